@@ -1,0 +1,47 @@
+// Builds dist/ from src/: one module for each source file, and with --types the declarations too.
+import { execFileSync } from 'node:child_process';
+import { existsSync, mkdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { dirname, join, sep } from 'node:path';
+import { build } from 'esbuild';
+import { filesUnder, root, tool } from './project.js';
+
+const sources = filesUnder('src');
+/** A folder named assets is shipped as it is. */
+const assets = sources.filter((file) => file.includes(`${sep}assets${sep}`));
+const modules = sources.filter((file) => file.endsWith('.ts') && !assets.includes(file));
+const inDist = (file) => join(root, 'dist', file.slice(join(root, 'src').length));
+const common = { absWorkingDir: root, write: false, logLevel: 'error' };
+
+const outputs = new Map(assets.map((file) => [inDist(file), readFileSync(file)]));
+const collect = ({ outputFiles }) => {
+  for (const { path, contents } of outputFiles) outputs.set(path, Buffer.from(contents));
+};
+collect(
+  await build({ ...common, entryPoints: modules, outbase: 'src', outdir: 'dist', target: 'node20.19' }),
+);
+// A file named *.script.ts also becomes one self-contained file for a <script> tag.
+for (const file of modules.filter((name) => name.endsWith('.script.ts'))) {
+  const outfile = inDist(file).replace(/\.script\.ts$/, '.min.js');
+  collect(
+    await build({ ...common, entryPoints: [file], outfile, bundle: true, minify: true, target: 'es2022' }),
+  );
+}
+
+// Only what changed is written, so a build never disturbs a process that runs from dist/.
+let changed = false;
+for (const [path, contents] of outputs) {
+  if (existsSync(path) && readFileSync(path).equals(contents)) continue;
+  mkdirSync(dirname(path), { recursive: true });
+  writeFileSync(path, contents, { mode: contents.subarray(0, 2).toString() === '#!' ? 0o755 : 0o644 });
+  changed = true;
+}
+for (const path of filesUnder('dist')) {
+  if (!outputs.has(path.replace(/\.d\.ts$/, '.js'))) rmSync(path);
+}
+
+if (process.argv.includes('--types')) {
+  const typesAt = statSync(join(root, 'dist/index.d.ts'), { throwIfNoEntry: false })?.mtimeMs ?? 0;
+  if (changed || modules.some((file) => statSync(file).mtimeMs > typesAt)) {
+    execFileSync(tool('tsc'), ['--noCheck'], { cwd: root, stdio: 'inherit' });
+  }
+}

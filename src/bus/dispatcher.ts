@@ -1,0 +1,118 @@
+import { busError, noHandlers } from './failures.js';
+import { Letter } from './letter.js';
+import type { RegistryFeed } from './registry.js';
+import { MAX_WAITING, type Route } from './route.js';
+import type { RouteTable } from './route-table.js';
+import type { Losses } from './types.js';
+import { copy } from './values.js';
+
+const NO_CONSUMER = 0;
+const QUEUE_FULL = 1;
+const WARNING_PERIOD = 10_000;
+const QUEUED = Promise.resolve();
+
+/** Chooses where a letter goes, holds it while there is no room, and counts what is lost. */
+export class Dispatcher {
+  #quietUntil = 0;
+
+  constructor(
+    private readonly routes: RouteTable,
+    private readonly registry: RegistryFeed,
+    private readonly counters: Int32Array,
+    private readonly warn: (message: string) => void,
+  ) {}
+
+  /** A request's fate goes to its `Pending`; a send's, to the promise. */
+  send(letter: Letter): Promise<void> {
+    this.registry.catchUp();
+    const route = this.routes.next(letter.address, letter.envelope);
+    if (route) return this.#offer(route, letter);
+    this.lose(letter);
+    return QUEUED;
+  }
+
+  publish(letter: Letter): Promise<void> {
+    this.registry.catchUp();
+    const routes = this.routes.everyone(letter.address, letter.envelope);
+    if (routes.length === 0) this.lose(letter);
+    let waits: Promise<void>[] | undefined;
+    for (const route of routes) {
+      const body = route.peer || routes.length === 1 ? letter.body : copy(letter.body);
+      const own = new Letter(letter.address, body, letter.rich, letter.weight, letter.envelope);
+      own.published = true;
+      if (route.peer) own.packed = letter.pack();
+      const queued = this.#offer(route, own);
+      if (queued === QUEUED) continue;
+      waits ??= [];
+      waits.push(queued);
+    }
+    return waits ? tolerated(Promise.all(waits).then(() => undefined)) : QUEUED;
+  }
+
+  /** Finds another consumer for a letter that was accepted once, and so is never refused. */
+  reroute(letter: Letter): void {
+    if (letter.pending?.settled) return;
+    this.registry.catchUp();
+    this.#reroute(letter);
+  }
+
+  /** Takes consumers out of turn, and moves on what waited for them. */
+  retire(gone: Route[]): void {
+    for (const route of gone) this.routes.remove(route);
+    for (const letter of gone.flatMap((route) => route.takeWaiting())) this.#reroute(letter);
+  }
+
+  lose(letter: Letter): void {
+    if (letter.pending) letter.pending.fail(noHandlers(letter.address));
+    else Atomics.add(this.counters, NO_CONSUMER, 1);
+    letter.waiter?.resolve();
+  }
+
+  losses(): Losses {
+    return {
+      noConsumer: Atomics.load(this.counters, NO_CONSUMER) >>> 0,
+      queueFull: Atomics.load(this.counters, QUEUE_FULL) >>> 0,
+    };
+  }
+
+  #reroute(letter: Letter): void {
+    const route = letter.published ? undefined : this.routes.next(letter.address, letter.envelope);
+    if (!route) this.lose(letter);
+    else if (route.hasRoom) route.send(letter);
+    else route.wait(letter);
+  }
+
+  #offer(route: Route, letter: Letter): Promise<void> {
+    if (route.hasRoom) {
+      route.send(letter);
+      return QUEUED;
+    }
+    if (!route.canWait) return this.#refuse(letter);
+    route.wait(letter);
+    if (letter.pending) return QUEUED;
+    return new Promise((resolve) => {
+      letter.waiter = { resolve };
+    });
+  }
+
+  #refuse(letter: Letter): Promise<void> {
+    const error = busError(
+      'QUEUE_FULL',
+      `The consumer of ${letter.address} is full, and ${MAX_WAITING} more messages wait for it. Await each send, or add consumers.`,
+    );
+    Atomics.add(this.counters, QUEUE_FULL, 1);
+    if (Date.now() >= this.#quietUntil) {
+      this.#quietUntil = Date.now() + WARNING_PERIOD;
+      this.warn(error.message);
+    }
+    if (!letter.pending) return tolerated(Promise.reject(error));
+    letter.pending.fail(error);
+    return QUEUED;
+  }
+}
+
+/** A refused sender is one that does not await. The refusal is logged, and must not crash it too. */
+function tolerated(promise: Promise<void>): Promise<void> {
+  promise.catch(() => undefined);
+  return promise;
+}

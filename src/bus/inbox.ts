@@ -1,0 +1,151 @@
+import { httpErrorOf } from '../errors/index.js';
+import { handlerFailed } from './failures.js';
+import { Fifo } from './fifo.js';
+import type { Letter } from './letter.js';
+import { BusMessage, type Owner } from './message.js';
+import { Kind, type Peer } from './peer.js';
+import type { Runnable } from './scheduler.js';
+
+export interface InboxOptions {
+  address: string;
+  autoReply: boolean;
+  concurrency: number;
+  maxQueued: number;
+  handle(message: BusMessage): unknown;
+}
+
+/** One consumer's queue, and the running of its handler. */
+export class Inbox implements Runnable {
+  scheduled = false;
+  readonly id: number;
+  readonly #queue = new Fifo<Letter>();
+  /** Credit goes back to other threads in lumps, not with each message. */
+  readonly #owed = new WeakMap<Peer, { weight: number }>();
+  #paused = false;
+  #running = 0;
+  #finished = 0;
+  #watchers: { until: number; resolve(): void }[] = [];
+
+  constructor(
+    private readonly owner: Owner,
+    readonly options: InboxOptions,
+  ) {
+    this.id = owner.exchange.nextId();
+  }
+
+  get queued(): number {
+    return this.#queue.length;
+  }
+
+  get paused(): boolean {
+    return this.#paused;
+  }
+
+  set paused(paused: boolean) {
+    this.#paused = paused;
+    this.#wake();
+    this.#notify();
+  }
+
+  push(letter: Letter): void {
+    this.#queue.push(letter);
+    this.#wake();
+  }
+
+  step(): boolean {
+    if (!this.#ready()) return false;
+    const letter = this.#queue.shift() as Letter;
+    if (letter.from) this.#repay(letter.from, letter.weight);
+    else letter.route?.credit(letter.weight);
+    const { ambient } = this.owner.exchange;
+    const carried = letter.envelope?.carried;
+    // Once storage is on, a handler would otherwise inherit the context of whoever woke the scheduler.
+    if (carried || ambient.active) ambient.run(carried, () => this.#deliver(letter));
+    else this.#deliver(letter);
+    return this.#ready();
+  }
+
+  /** Resolves when what is here now has been handled. A paused queue is not waited for. */
+  settled(): Promise<void> {
+    return new Promise((resolve) => {
+      this.#watchers.push({ until: this.#finished + this.#running + this.#queue.length, resolve });
+      this.#notify();
+    });
+  }
+
+  takeQueued(): Letter[] {
+    const letters = this.#queue.takeAll();
+    this.#notify();
+    return letters;
+  }
+
+  #ready(): boolean {
+    return this.#queue.length > 0 && !this.#paused && this.#running < this.options.concurrency;
+  }
+
+  #wake(): void {
+    if (!this.scheduled && this.#ready()) this.owner.exchange.scheduler.wake(this);
+  }
+
+  #repay(peer: Peer, weight: number): void {
+    let owed = this.#owed.get(peer);
+    if (!owed) {
+      owed = { weight: 0 };
+      this.#owed.set(peer, owed);
+    }
+    owed.weight += weight;
+    if (owed.weight * 4 < this.options.maxQueued) return;
+    peer.push(Kind.CREDIT, this.id, owed.weight);
+    owed.weight = 0;
+  }
+
+  #deliver(letter: Letter): void {
+    const message = new BusMessage(this.owner, letter);
+    this.#running++;
+    let result: unknown;
+    try {
+      result = this.options.handle(message);
+    } catch (error) {
+      this.#failed(message, error);
+      return;
+    }
+    if (typeof (result as PromiseLike<unknown> | undefined)?.then !== 'function') {
+      this.#succeeded(message, result);
+      return;
+    }
+    message.track();
+    (result as PromiseLike<unknown>).then(
+      (value) => this.#succeeded(message, value),
+      (error) => this.#failed(message, error),
+    );
+  }
+
+  #succeeded(message: BusMessage, result: unknown): void {
+    if (this.options.autoReply) message.reply(result);
+    else message.track();
+    this.#done();
+  }
+
+  #failed(message: BusMessage, error: unknown): void {
+    // An HttpError that reaches a caller is an answer, not a fault.
+    if (!message.expectsReply || !httpErrorOf(error)) this.owner.report(error);
+    if (message.expectsReply) message.reject(handlerFailed(error));
+    this.#done();
+  }
+
+  #done(): void {
+    this.#running--;
+    this.#finished++;
+    this.#wake();
+    if (this.#watchers.length > 0) this.#notify();
+  }
+
+  #notify(): void {
+    const idle = this.#running === 0 && !this.#ready();
+    this.#watchers = this.#watchers.filter(({ until, resolve }) => {
+      if (!idle && this.#finished < until) return true;
+      resolve();
+      return false;
+    });
+  }
+}

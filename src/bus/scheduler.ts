@@ -1,0 +1,54 @@
+import { performance } from 'node:perf_hooks';
+import { Fifo } from './fifo.js';
+
+export interface Runnable {
+  scheduled: boolean;
+  /** Does one unit of work, and says whether another is ready. */
+  step(): boolean;
+}
+
+/** How long deliveries may keep I/O and timers waiting, in milliseconds. */
+const SLICE = 4;
+const RESOLVED = Promise.resolve();
+
+/**
+ * Runs a thread's consumers in turn. It uses microtasks, which are fast, but gives way to the event
+ * loop after each slice: two verticles that talk without pause must not starve the rest.
+ */
+export class Scheduler {
+  readonly #ready = new Fifo<Runnable>();
+  #running = false;
+  /** When this turn of the event loop must end; 0 if no slice has begun in it. */
+  #sliceEnd = 0;
+
+  wake(task: Runnable): void {
+    if (task.scheduled) return;
+    task.scheduled = true;
+    this.#ready.push(task);
+    if (this.#running) return;
+    this.#running = true;
+    RESOLVED.then(this.#run);
+  }
+
+  readonly #run = (): void => {
+    if (this.#sliceEnd === 0) {
+      this.#sliceEnd = performance.now() + SLICE;
+      setImmediate(this.#nextTurn);
+    } else if (performance.now() > this.#sliceEnd) return;
+    const ready = this.#ready;
+    for (let steps = 1; ready.length > 0; steps++) {
+      const task = ready.shift() as Runnable;
+      if (task.step()) ready.push(task);
+      else task.scheduled = false;
+      // The clock is read after steps 1, 2, 4 and so on: often for slow work, seldom for quick.
+      const due = steps < 32 ? (steps & (steps - 1)) === 0 : (steps & 31) === 0;
+      if (due && ready.length > 0 && performance.now() > this.#sliceEnd) return;
+    }
+    this.#running = false;
+  };
+
+  readonly #nextTurn = (): void => {
+    this.#sliceEnd = 0;
+    if (this.#running) this.#run();
+  };
+}

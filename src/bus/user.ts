@@ -1,0 +1,46 @@
+/** Who made a request. */
+export interface User {
+  readonly id: string;
+  readonly claims: Readonly<Record<string, unknown>>;
+  has(authority: string): boolean;
+}
+
+/** A user as plain data: the form in which one travels with a message or rests in a session. */
+export interface Identity {
+  id: string;
+  claims?: Record<string, unknown>;
+  authorities?: readonly string[];
+  /** When the login ends, in milliseconds since 1970. */
+  expiresAt?: number;
+  /** The credential that the user came with, to pass on to another service. Never logged. */
+  token?: string;
+}
+
+class KnownUser implements User {
+  readonly id: string;
+  readonly claims: Readonly<Record<string, unknown>>;
+  readonly #identity: Identity;
+
+  constructor(identity: Identity) {
+    this.id = identity.id;
+    this.claims = identity.claims ?? {};
+    this.#identity = identity;
+  }
+
+  has(authority: string): boolean {
+    return this.#identity.authorities?.includes(authority) ?? false;
+  }
+
+  static identityOf(user: User): Identity {
+    return #identity in user ? user.#identity : { id: user.id, claims: user.claims };
+  }
+}
+
+export function createUser(identity: Identity): User {
+  return new KnownUser(identity);
+}
+
+/** Only a user from `createUser` keeps its authorities: a hand-made `has` cannot travel. */
+export function identityOf(user: User): Identity {
+  return KnownUser.identityOf(user);
+}

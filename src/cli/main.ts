@@ -1,0 +1,11 @@
+#!/usr/bin/env node
+import { Command } from 'commander';
+import { fail } from './fail.js';
+import { runCommand } from './run.js';
+
+const program = new Command('verticle')
+  .description('Runs verticles on every core, joined by one event bus.')
+  .showHelpAfterError('Add --help to see how it is used.');
+
+for (const command of [runCommand()]) program.addCommand(command.copyInheritedSettings(program));
+await program.parseAsync().catch(fail);

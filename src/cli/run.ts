@@ -1,0 +1,69 @@
+import { existsSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { Command, InvalidArgumentError, Option } from 'commander';
+import { LOG_LEVELS, type LogLevel, startRuntime } from '../runtime/index.js';
+import { readConf } from './conf.js';
+
+interface RunFlags {
+  instances: number;
+  worker?: boolean;
+  conf?: string;
+  eventLoops?: number;
+  stopTimeout?: number;
+  logLevel?: LogLevel;
+  logFormat?: 'pretty' | 'json';
+  logFile?: string;
+  D: Record<string, string>;
+}
+
+export function runCommand(): Command {
+  return new Command('run')
+    .description('Run a verticle')
+    .argument('<file|package>', 'a .ts or .js file, or an installed package')
+    .option('--instances <n>', 'how many instances to deploy', count, 1)
+    .option('--worker', 'run on the worker pool, where it may block')
+    .option('--conf <file|json>', 'the config, from a file or inline')
+    .option('-D <key=value>', 'a system property; may be repeated', property, {})
+    .option('--event-loops <n>', 'event-loop threads (default: one per core)', count)
+    .option('--stop-timeout <ms>', 'how long a stop may take (default: 10000)', count)
+    .addOption(new Option('--log-level <level>', 'the least level to log').choices(LOG_LEVELS))
+    .addOption(new Option('--log-format <format>', 'how lines look').choices(['pretty', 'json']))
+    .option('--log-file <file>', 'also append JSON lines to this file')
+    .addHelpText('after', '\nExample:\n  verticle run server.ts --instances 4 --conf conf.json')
+    .action(run);
+}
+
+async function run(target: string, flags: RunFlags): Promise<void> {
+  const { instances, worker, eventLoops, stopTimeout } = flags;
+  const config = await readConf(flags.conf);
+  const { runtime } = await startRuntime({
+    eventLoops,
+    stopTimeout,
+    properties: flags.D,
+    log: { level: flags.logLevel, format: flags.logFormat, file: flags.logFile },
+    onExit: (code) => process.exit(code),
+  });
+  let stopping = false;
+  const stop = (): void => {
+    stopping = true;
+    runtime.exit(0);
+  };
+  process.on('SIGTERM', stop).on('SIGINT', stop);
+  try {
+    await runtime.deploy(existsSync(target) ? resolve(target) : target, { instances, worker, config });
+  } catch (error) {
+    if (stopping || runtime.signal.aborted) return;
+    await runtime.close();
+    throw error;
+  }
+}
+
+function count(text: string): number {
+  if (/^[1-9]\d*$/.test(text)) return Number(text);
+  throw new InvalidArgumentError('Give a whole number, 1 or more.');
+}
+
+function property(text: string, earlier: Record<string, string>): Record<string, string> {
+  const [key = '', ...value] = text.split('=');
+  return { ...earlier, [key]: value.join('=') };
+}

@@ -1,0 +1,48 @@
+import type { Socket } from 'node:net';
+import type { Readable } from 'node:stream';
+import type { HttpLimits } from './limits.js';
+
+export type HttpVersion = '1.0' | '1.1' | '2.0';
+
+export interface ResponseHead {
+  readonly statusCode: number;
+  readonly statusMessage: string | undefined;
+  /** Checked names, in lower case, and values, in turn. Framing is left to the engine. */
+  readonly headerList: readonly string[] | undefined;
+}
+
+/** One request and its response, on some engine. `Request` and `Response` are built on this alone. */
+export interface Exchange {
+  readonly method: string;
+  readonly target: string;
+  readonly version: HttpVersion;
+  readonly socket: Socket;
+  readonly limits: HttpLimits;
+  /** Aborts when the client leaves before the response is complete. */
+  readonly signal: AbortSignal;
+
+  /** Every value of a header, whose name is given in lower case. */
+  headerValues(name: string): string[] | undefined;
+  /** Names as they were sent, and values, in turn. */
+  rawHeaders(): string[];
+
+  /** Either of these tells a client that waits for `100 Continue` to go on. Call one, once. */
+  readBody(limit: number): Promise<Buffer>;
+  streamBody(limit: number): Readable;
+
+  /** A whole response. `type` is its content type, if the head has none. */
+  send(head: ResponseHead, body: string | Uint8Array, type: string | undefined): void;
+  /** Starts a streamed response, of the given length if that is known. */
+  begin(head: ResponseHead, length: number | undefined): void;
+  /** `done` is called when there is room for more, or with an error if the client has left. */
+  write(chunk: Uint8Array, done: (error?: Error) => void): void;
+  end(trailers: readonly string[] | undefined): void;
+  /** Breaks off, so that the client cannot take half a response for a whole one. */
+  abort(): void;
+  /** Closes the connection after this response. */
+  closeAfter(): void;
+  /** Called once, when the response has been handed to the connection or never will be. */
+  onDone(listener: (complete: boolean) => void): void;
+  /** Takes the connection of an upgrade or CONNECT request out of HTTP, with what follows the head. */
+  takeSocket(): Socket;
+}

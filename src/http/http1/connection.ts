@@ -1,0 +1,339 @@
+import type { Socket } from 'node:net';
+import { HttpError } from '../../errors/index.js';
+import { Body, tooLarge } from '../body.js';
+import { errorBody, respond } from '../respond.js';
+import { Http1Exchange } from './exchange.js';
+import { Head } from './head.js';
+import { Output } from './output.js';
+import { Parser, type ParserEvents } from './parser.js';
+import type { Http1Server } from './server.js';
+
+/** A body's clock starts again after each of these, so a long upload needs only a least speed. */
+const BODY_STEP = 64 * 1024;
+/** How long a closing connection still reads, because closing on unread input would reset it. */
+const LINGER = 2000;
+/** A client that stops sending may have left. A stream to it that also stands still is ended. */
+const HALF_CLOSED_PATIENCE = 1000;
+
+/** One HTTP/1 connection: its pipeline of exchanges, its flow control, and its end. */
+export class Connection implements ParserEvents {
+  readonly #parser: Parser;
+  readonly #output: Output;
+  #first: Http1Exchange | undefined;
+  #last: Http1Exchange | undefined;
+  #count = 0;
+  /** The exchange whose body is arriving. */
+  #receiving: Http1Exchange | undefined;
+  /** `last`: no further request is parsed. `closing`: input is dropped. `raw`: no longer HTTP. */
+  #state: 'open' | 'last' | 'closing' | 'raw' = 'open';
+  /** Set while the parser or the pipeline is being worked on, which ends with a flush. */
+  #busy = false;
+  #flushScheduled = false;
+  #paused = false;
+  #inputEnded = false;
+  #endAfterPipeline = false;
+  #served = false;
+  /** When the wait for input began, by the server's coarse clock. */
+  #since: number;
+  #sent = 0;
+  #sentAt: number;
+
+  constructor(
+    readonly server: Http1Server,
+    readonly socket: Socket,
+  ) {
+    this.#parser = new Parser(this, server.limits);
+    this.#output = new Output(socket);
+    this.#since = this.#sentAt = server.now;
+    socket.on('error', ignore).on('end', this.#onEnd).on('drain', this.#onDrain);
+    socket.on('close', () => {
+      if (this.#state !== 'raw') this.#state = 'closing';
+      this.#dropPipeline();
+      server.forget(this);
+    });
+  }
+
+  /** Takes lent bytes. Returns false if reading should stop. */
+  readonly read = (bytes: Buffer, length: number): boolean => {
+    if (this.#state === 'raw') return this.socket.push(Buffer.copyBytesFrom(bytes, 0, length));
+    if (this.#state === 'closing') return true;
+    if (!this.#parser.hasKept && !this.#receiving && bytes[0] !== 13) this.#since = this.server.now;
+    this.#work(bytes, length);
+    return !this.#paused;
+  };
+
+  wantsRequest(): boolean {
+    if (this.#state !== 'open' || this.socket.writableNeedDrain) return false;
+    const last = this.#last;
+    return !last || (this.#count < this.server.limits.pipelining && runsBeside(last));
+  }
+
+  onHead(head: Head): void {
+    const exchange = new Http1Exchange(this, head);
+    if (head.chunked || head.length > 0) {
+      const { bodySize, streamedBodySize } = this.server.limits;
+      const limit = Math.max(bodySize, streamedBodySize);
+      if (head.length > limit) throw tooLarge(limit);
+      exchange.body = new Body(limit, head.length, this.#onDrain);
+      this.#receiving = exchange;
+      this.#since = this.server.now;
+    }
+    if (!head.keepAlive) this.#state = 'last';
+    this.#enqueue(exchange);
+    if (this.#first === exchange || runsBeside(exchange)) this.#dispatch(exchange);
+  }
+
+  onBody(bytes: Buffer, start: number, end: number): void {
+    const body = this.#receiving?.body;
+    if (!body) return;
+    const chunk = Buffer.allocUnsafe(end - start);
+    bytes.copy(chunk, 0, start, end);
+    if ((body.size % BODY_STEP) + chunk.length >= BODY_STEP) this.#since = this.server.now;
+    body.push(chunk);
+    if (body.failed) throw new HttpError(413);
+  }
+
+  onBodyEnd(): void {
+    this.#receiving?.body?.end();
+    this.#receiving = undefined;
+    this.#since = this.server.now;
+  }
+
+  emit(exchange: Http1Exchange, piece: string | Uint8Array): void {
+    if (exchange === this.#first && !exchange.held) this.#output.add(piece);
+    else if (exchange.held) exchange.held.push(piece);
+    else exchange.held = [piece];
+  }
+
+  whenRoom(exchange: Http1Exchange, done: (error?: Error) => void): void {
+    this.flushSoon();
+    if (exchange === this.#first && !this.socket.writableNeedDrain) done();
+    else if (exchange.blocked) exchange.blocked.push(done);
+    else exchange.blocked = [done];
+  }
+
+  /** An exchange has all of its response, or has been broken off. */
+  completed(): void {
+    this.#advance();
+    if (this.#busy) return;
+    // Its neighbours in the pipeline are likely to finish in this same turn.
+    if (this.#first) this.flushSoon();
+    else this.#work();
+  }
+
+  flushSoon(): void {
+    if (this.#busy || this.#flushScheduled) return;
+    this.#flushScheduled = true;
+    process.nextTick(() => {
+      this.#flushScheduled = false;
+      this.#work();
+    });
+  }
+
+  /** Whether the connection is to close after this exchange's response. */
+  endsWith(exchange: Http1Exchange): boolean {
+    return this.#endAfterPipeline && exchange === this.#last && !this.#parser.hasKept;
+  }
+
+  surrender(): Socket {
+    this.#state = 'raw';
+    this.#first = this.#last = undefined;
+    this.#output.flush();
+    this.socket.off('end', this.#onEnd).off('drain', this.#onDrain);
+    if (!this.#busy) this.#work();
+    return this.socket;
+  }
+
+  /** The next response is the last. With `closeIdle`, a connection that has none coming closes now. */
+  drain(closeIdle: boolean): void {
+    this.#endAfterPipeline = true;
+    const idle = !this.#first && !this.#receiving && !this.#parser.hasKept;
+    if (this.#state === 'raw') this.socket.end();
+    else if (closeIdle && idle && this.#state === 'open') this.#close();
+  }
+
+  /** Called by the server's clock. */
+  checkTime(now: number, slack: number): void {
+    const { limits } = this.server;
+    if (this.#state === 'raw') return;
+    const waited = now - this.#since - slack;
+    const unsent = this.socket.writableLength > 0;
+    const halfClosed = this.#inputEnded && this.#first?.begun;
+    if (unsent || halfClosed) {
+      const patience = unsent ? limits.idleTimeout : HALF_CLOSED_PATIENCE;
+      if (this.#stalledFor(now) - slack > patience) this.socket.destroy();
+    } else this.#sentAt = now;
+    if (unsent || this.#paused || this.#receiving?.awaitsContinue) this.#since = now;
+    else if (this.#state === 'closing') {
+      if (waited > LINGER) this.socket.destroy();
+    } else if (this.#receiving) {
+      if (waited > limits.bodyTimeout) this.#timeOut('body');
+    } else if (this.#parser.hasKept) {
+      if (waited > limits.headTimeout) this.#timeOut('head');
+    } else if (this.#first) this.#since = now;
+    else if (waited > Math.min(limits.idleTimeout, this.#served ? Infinity : limits.headTimeout)) {
+      this.#close();
+    }
+  }
+
+  /** Parses new bytes, or those that had to wait; then writes, and starts or stops reading. */
+  #work(bytes?: Buffer, length = 0): void {
+    if (this.#busy) return;
+    const parser = this.#parser;
+    this.#busy = true;
+    if (bytes) this.#parse(bytes, length);
+    this.#output.flush();
+    while (!parser.hungry && parser.hasKept && this.wantsRequest()) {
+      this.#parse(undefined, 0);
+      this.#output.flush();
+    }
+    this.#busy = false;
+    if (this.#state === 'raw') {
+      if (parser.hasKept) this.socket.unshift(parser.takeKept());
+      this.#setPaused(false);
+      return;
+    }
+    if (this.#inputEnded && parser.hungry && this.#receiving) {
+      this.#refuse(new HttpError(400, 'The request ended before its body did.'));
+      this.#output.flush();
+    }
+    const done = this.#state === 'last' || (this.#inputEnded && parser.hungry);
+    if (!this.#first && (done || this.#state === 'closing')) this.#close();
+    else this.#setPaused((!parser.hungry && parser.hasKept) || this.#receiving?.body?.full === true);
+  }
+
+  #parse(bytes: Buffer | undefined, length: number): void {
+    try {
+      if (bytes) this.#parser.feed(bytes, length);
+      else this.#parser.resume();
+    } catch (error) {
+      if (!(error instanceof HttpError)) this.server.report(error);
+      this.#refuse(error instanceof HttpError ? error : new HttpError(500));
+    }
+  }
+
+  /** Not the socket's `pause`, which would leave its stream paused for whoever takes it over. */
+  #setPaused(paused: boolean): void {
+    if (paused === this.#paused) return;
+    this.#paused = paused;
+    const handle = Reflect.get(this.socket, '_handle');
+    if (!handle) return;
+    handle.reading = !paused;
+    if (paused) handle.readStop();
+    else handle.readStart();
+  }
+
+  #enqueue(exchange: Http1Exchange): void {
+    if (this.#last) this.#last.next = exchange;
+    else this.#first = exchange;
+    this.#last = exchange;
+    this.#count++;
+  }
+
+  #dispatch(exchange: Http1Exchange): void {
+    exchange.dispatched = true;
+    respond(exchange, this.server.handler, this.server.report);
+  }
+
+  /** Sends what is ready, in order, and starts the request whose turn has come. */
+  #advance(): void {
+    for (let first = this.#first; first; first = this.#first) {
+      if (first.held) {
+        for (const piece of first.held) this.#output.add(piece);
+        first.held = undefined;
+      }
+      if (!first.finished) {
+        if (!first.dispatched) this.#dispatch(first);
+        else if (first.blocked && !this.socket.writableNeedDrain) first.unblock();
+        return;
+      }
+      this.#first = first.next;
+      if (!first.next) this.#last = undefined;
+      this.#count--;
+      this.#served = true;
+      if (!this.#parser.hasKept) this.#since = this.server.now;
+      if (first.blocked) first.unblock();
+      first.settle(true);
+      first.body?.discardUnread();
+      if (!first.keepAlive || this.#endsNow()) {
+        if (this.#state !== 'raw') this.#state = this.#state === 'closing' ? 'closing' : 'last';
+        this.#dropPipeline();
+      }
+    }
+  }
+
+  #endsNow(): boolean {
+    return this.#endAfterPipeline && this.server.closesIdle && !this.#first && !this.#parser.hasKept;
+  }
+
+  #dropPipeline(): void {
+    const first = this.#first;
+    this.#first = this.#last = undefined;
+    for (let exchange = first; exchange; exchange = exchange.next) exchange.leave();
+    if (this.#state === 'closing') this.#receiving?.leave();
+  }
+
+  /** Answers a fault in the input, after the requests before it, and reads no further. */
+  #refuse(error: HttpError): void {
+    let exchange = this.#receiving;
+    this.#receiving = undefined;
+    this.#state = 'closing';
+    this.#parser.takeKept();
+    if (!exchange) {
+      exchange = new Http1Exchange(this, new Head());
+      this.#enqueue(exchange);
+    }
+    exchange.keepAlive = false;
+    exchange.body?.fail(error);
+    if (exchange.begun) exchange.abort();
+    else {
+      const head = { statusCode: error.status, statusMessage: undefined, headerList: undefined };
+      exchange.send(head, errorBody(error.status, error), 'application/json; charset=utf-8');
+    }
+  }
+
+  #timeOut(part: string): void {
+    this.#refuse(new HttpError(408, `The request's ${part} came too slowly.`));
+    this.#work();
+  }
+
+  #close(): void {
+    const { socket } = this;
+    const moreMayCome = this.#state === 'closing' || this.#parser.inBody || this.#parser.hasKept;
+    this.#state = 'closing';
+    this.#receiving?.leave();
+    this.#setPaused(false);
+    if (socket.writableEnded) return;
+    this.#since = this.server.now;
+    if (moreMayCome && !this.#inputEnded) socket.end();
+    else socket.destroySoon();
+  }
+
+  #stalledFor(now: number): number {
+    const handle = Reflect.get(this.socket, '_handle');
+    const sent = (handle?.bytesWritten ?? 0) - (handle?.writeQueueSize ?? 0);
+    if (sent !== this.#sent) this.#sentAt = now;
+    this.#sent = sent;
+    return now - this.#sentAt;
+  }
+
+  readonly #onEnd = (): void => {
+    this.#inputEnded = true;
+    for (let exchange = this.#first; exchange; exchange = exchange.next) exchange.hintGone();
+    this.#work();
+  };
+
+  readonly #onDrain = (): void => {
+    if (!this.socket.writableNeedDrain) this.#first?.unblock();
+    this.#work();
+  };
+}
+
+/** Only requests that change nothing may run beside those around them (RFC 9112, 9.3.2). */
+function runsBeside({ method, head }: Http1Exchange): boolean {
+  return (method === 'GET' || method === 'HEAD') && !head.upgrade;
+}
+
+function ignore(): void {
+  // A connection that fails is closed, and its exchanges learn of it by that.
+}

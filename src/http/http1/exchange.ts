@@ -1,0 +1,246 @@
+import type { Socket } from 'node:net';
+import { Readable } from 'node:stream';
+import { VerticleError } from '../../errors/index.js';
+import type { Body } from '../body.js';
+import type { Exchange, HttpVersion, ResponseHead } from '../exchange.js';
+import type { HttpLimits } from '../limits.js';
+import { clientGone } from '../response.js';
+import { hasNoBody, reasonOf } from '../status.js';
+import type { Connection } from './connection.js';
+import { findHeader, type Head, listHeaders } from './head.js';
+
+const NO_BYTES = Buffer.alloc(0);
+
+/** One request on an HTTP/1 connection, and the framing of its response. */
+export class Http1Exchange implements Exchange {
+  readonly method: string;
+  readonly target: string;
+  body: Body | undefined = undefined;
+  /** The request behind this one in the pipeline. */
+  next: Http1Exchange | undefined = undefined;
+  /** Output that waits for the responses in front of it. */
+  held: (string | Uint8Array)[] | undefined = undefined;
+  /** Writers that wait for room. */
+  blocked: ((error?: Error) => void)[] | undefined = undefined;
+  dispatched = false;
+  begun = false;
+  finished = false;
+  keepAlive: boolean;
+  /** The client holds its body back until it is told to go on. */
+  awaitsContinue: boolean;
+  /** How the streamed body is framed: in chunks, not at all, or by a count of bytes to go. */
+  #framing: 'chunks' | 'none' | 'close' | number = 'none';
+  #outcome: boolean | undefined;
+  #listeners: ((complete: boolean) => void)[] | undefined;
+  #aborter: AbortController | undefined;
+
+  constructor(
+    private readonly connection: Connection,
+    readonly head: Head,
+  ) {
+    this.method = head.method;
+    this.target = head.target;
+    this.keepAlive = head.keepAlive;
+    this.awaitsContinue = head.expectsContinue && (head.chunked || head.length > 0);
+  }
+
+  get version(): HttpVersion {
+    return this.head.http11 ? '1.1' : '1.0';
+  }
+
+  get socket(): Socket {
+    return this.connection.socket;
+  }
+
+  get limits(): HttpLimits {
+    return this.connection.server.limits;
+  }
+
+  get signal(): AbortSignal {
+    this.#aborter ??= new AbortController();
+    return this.#aborter.signal;
+  }
+
+  headerValues(name: string): string[] | undefined {
+    return findHeader(this.head.text, name);
+  }
+
+  rawHeaders(): string[] {
+    return listHeaders(this.head.text);
+  }
+
+  readBody(limit: number): Promise<Buffer> {
+    const bytes = this.body?.read(limit) ?? Promise.resolve(NO_BYTES);
+    this.#invite();
+    return bytes;
+  }
+
+  streamBody(limit: number): Readable {
+    const stream = this.body?.stream(limit) ?? Readable.from([], { objectMode: false });
+    this.#invite();
+    return stream;
+  }
+
+  send(head: ResponseHead, body: string | Uint8Array, type: string | undefined): void {
+    if (this.finished) return;
+    const { connection } = this;
+    let text = this.#headText(head);
+    if (hasNoBody(head.statusCode)) connection.emit(this, `${text}\r\n`);
+    else {
+      const length = typeof body === 'string' ? Buffer.byteLength(body) : body.length;
+      if (type !== undefined) text += `content-type: ${type}\r\n`;
+      text += `content-length: ${length}\r\n\r\n`;
+      if (this.method === 'HEAD') connection.emit(this, text);
+      else if (typeof body === 'string' && body.length === length) connection.emit(this, text + body);
+      else {
+        connection.emit(this, text);
+        connection.emit(this, typeof body === 'string' ? Buffer.from(body) : body);
+      }
+    }
+    this.#finish();
+  }
+
+  begin(head: ResponseHead, length: number | undefined): void {
+    if (this.finished) return;
+    const framing = length ?? (this.head.http11 ? 'chunks' : 'close');
+    const bodiless = hasNoBody(head.statusCode);
+    this.#framing = bodiless || this.method === 'HEAD' ? 'none' : framing;
+    if (this.#framing === 'close') this.keepAlive = false;
+    let text = this.#headText(head);
+    if (framing === 'chunks' && !bodiless) text += 'transfer-encoding: chunked\r\n';
+    else if (length !== undefined && !bodiless) text += `content-length: ${length}\r\n`;
+    this.connection.emit(this, `${text}\r\n`);
+    this.connection.flushSoon();
+  }
+
+  write(chunk: Uint8Array, done: (error?: Error) => void): void {
+    const { connection } = this;
+    const framing = this.#framing;
+    if (typeof framing === 'number' && chunk.length > framing) this.#breakOff('longer');
+    if (this.finished) {
+      done(clientGone());
+      return;
+    }
+    if (typeof framing === 'number') this.#framing = framing - chunk.length;
+    if (chunk.length > 0 && framing !== 'none') {
+      if (framing === 'chunks') connection.emit(this, `${chunk.length.toString(16)}\r\n`);
+      connection.emit(this, chunk);
+      if (framing === 'chunks') connection.emit(this, '\r\n');
+    }
+    connection.whenRoom(this, done);
+  }
+
+  end(trailers: readonly string[] | undefined): void {
+    if (typeof this.#framing === 'number' && this.#framing > 0) this.#breakOff('shorter');
+    if (this.finished) return;
+    if (this.#framing === 'chunks') this.connection.emit(this, `0\r\n${lines(trailers)}\r\n`);
+    this.#finish();
+  }
+
+  abort(): void {
+    if (this.finished) return;
+    this.keepAlive = false;
+    this.leave();
+    this.connection.completed();
+  }
+
+  closeAfter(): void {
+    this.keepAlive = false;
+  }
+
+  onDone(listener: (complete: boolean) => void): void {
+    if (this.#outcome !== undefined) listener(this.#outcome);
+    else if (this.#listeners) this.#listeners.push(listener);
+    else this.#listeners = [listener];
+  }
+
+  takeSocket(): Socket {
+    if (!this.head.upgrade || this.begun || this.finished) {
+      throw new VerticleError(
+        'NOT_UPGRADABLE',
+        'Only the socket of a CONNECT or upgrade request can be taken, before any response.',
+      );
+    }
+    this.finished = true;
+    const socket = this.connection.surrender();
+    this.settle(true);
+    return socket;
+  }
+
+  /** Tells the handler that the client may be gone. What it sends is still written. */
+  hintGone(): void {
+    this.#aborter ??= new AbortController();
+    this.#aborter.abort(clientGone());
+  }
+
+  /** Nothing more of this exchange will reach the client. */
+  leave(): void {
+    this.finished = true;
+    this.hintGone();
+    this.body?.fail(clientGone());
+    this.unblock(clientGone());
+    this.settle(false);
+  }
+
+  unblock(error?: Error): void {
+    const { blocked } = this;
+    this.blocked = undefined;
+    for (const done of blocked ?? []) done(error);
+  }
+
+  settle(complete: boolean): void {
+    if (this.#outcome !== undefined) return;
+    this.#outcome = complete;
+    if (!this.#listeners) return;
+    for (const listener of this.#listeners) {
+      try {
+        listener(complete);
+      } catch (error) {
+        this.connection.server.report(error);
+      }
+    }
+  }
+
+  #invite(): void {
+    if (!this.awaitsContinue || this.begun || this.body?.failed) return;
+    this.awaitsContinue = false;
+    this.connection.emit(this, 'HTTP/1.1 100 Continue\r\n\r\n');
+    this.connection.flushSoon();
+  }
+
+  #finish(): void {
+    this.finished = true;
+    this.connection.completed();
+  }
+
+  #breakOff(how: string): void {
+    if (this.finished) return;
+    const message = `The body of ${this.method} ${this.target} is ${how} than its Content-Length.`;
+    this.connection.server.report(new VerticleError('LENGTH_MISMATCH', message));
+    this.abort();
+  }
+
+  #headText({ statusCode, statusMessage, headerList }: ResponseHead): string {
+    const { connection, body } = this;
+    this.begun = true;
+    // Whether a body that was never invited, or was refused, will still come cannot be known.
+    const unframed = body !== undefined && !body.complete && (this.awaitsContinue || body.failed);
+    if (unframed || connection.endsWith(this)) this.keepAlive = false;
+    const { server } = connection;
+    let text: string;
+    if (statusCode === 200 && statusMessage === undefined && !headerList) text = server.okHead;
+    else {
+      const hasDate = headerList?.some((name, at) => name === 'date' && at % 2 === 0);
+      text = `HTTP/1.1 ${statusCode} ${statusMessage ?? reasonOf(statusCode)}\r\n`;
+      text += hasDate ? lines(headerList) : server.dateLine + lines(headerList);
+    }
+    if (!this.keepAlive) return `${text}connection: close\r\n`;
+    return this.head.http11 ? text : `${text}connection: keep-alive\r\n`;
+  }
+}
+
+function lines(fields: readonly string[] | undefined): string {
+  let text = '';
+  for (let at = 0; fields && at < fields.length; at += 2) text += `${fields[at]}: ${fields[at + 1]}\r\n`;
+  return text;
+}

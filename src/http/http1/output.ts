@@ -1,0 +1,33 @@
+import type { Socket } from 'node:net';
+
+/** Up to here, bytes are cheaper to copy into the text than to write apart. */
+const INLINE_BYTES = 2048;
+const MAX_GATHERED = 64 * 1024;
+
+/** Gathers what a connection sends, so that the replies to one read leave in one write. */
+export class Output {
+  #text = '';
+
+  constructor(private readonly socket: Socket) {}
+
+  /** Text is Latin-1: one byte for each character. */
+  add(piece: string | Uint8Array): void {
+    if (typeof piece === 'string') this.#text += piece;
+    else if (piece.length <= INLINE_BYTES) {
+      this.#text += Buffer.from(piece.buffer, piece.byteOffset, piece.length).toString('latin1');
+    } else if (this.socket.writable) {
+      this.socket.cork();
+      this.flush();
+      this.socket.write(piece);
+      this.socket.uncork();
+    }
+    if (this.#text.length > MAX_GATHERED) this.flush();
+  }
+
+  flush(): void {
+    const text = this.#text;
+    if (text === '') return;
+    this.#text = '';
+    if (this.socket.writable) this.socket.write(text, 'latin1');
+  }
+}

@@ -1,0 +1,139 @@
+import { Readable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
+import { httpErrorOf } from '../errors/index.js';
+import type { Exchange } from './exchange.js';
+import { type Params, Request } from './request.js';
+import { Response } from './response.js';
+import { hasNoBody, reasonOf } from './status.js';
+
+/** What it returns is the response: text, bytes, a stream, a web `Response`, JSON, or nothing. */
+export type Handler<P = Params> = (req: Request<P>, res: Response) => unknown;
+
+/** A handler, or an object with one, such as a router. */
+export type HandlerLike = Handler | { handle: Handler; prepare?(): void };
+
+export type Report = (error: unknown) => void;
+
+const TEXT = 'text/plain; charset=utf-8';
+const JSON_TYPE = 'application/json; charset=utf-8';
+const BYTES = 'application/octet-stream';
+/** They describe the body that was meant, not the error that goes out in its place. */
+const BODY_HEADERS = ['type', 'length', 'encoding', 'disposition', 'range'].map((n) => `content-${n}`);
+
+export function toHandler(target: HandlerLike): Handler {
+  if (typeof target === 'function') return target;
+  target.prepare?.();
+  return (req, res) => target.handle(req, res);
+}
+
+/** Runs a handler for an exchange, and sends its result or its error. */
+export function respond(exchange: Exchange, handler: Handler, report: Report): void {
+  const res = new Response(exchange);
+  try {
+    const result = handler(new Request(exchange), res);
+    if (typeof (result as PromiseLike<unknown> | undefined)?.then === 'function') {
+      void sendLater(res, result, report);
+    } else sendResult(res, result, report);
+  } catch (error) {
+    sendError(res, error, report);
+  }
+}
+
+async function sendLater(res: Response, result: unknown, report: Report): Promise<void> {
+  try {
+    sendResult(res, await result, report);
+  } catch (error) {
+    sendError(res, error, report);
+  }
+}
+
+function sendResult(res: Response, result: unknown, report: Report): void {
+  if (res.begun) {
+    if (result instanceof Readable) result.destroy();
+  } else if (typeof result === 'string') res.sendWhole(result, TEXT);
+  else if (result === undefined || result === res) {
+    if (!res.hasStatus) res.statusCode = 204;
+    res.end();
+  } else if (typeof result !== 'object' || result === null || isPlain(result)) sendJson(res, result);
+  else if (result instanceof Uint8Array) res.sendWhole(result, BYTES);
+  else if (result instanceof ArrayBuffer) res.sendWhole(new Uint8Array(result), BYTES);
+  else if (Symbol.asyncIterator in result) sendStream(res, result as AsyncIterable<unknown>, report);
+  // By its tag, because naming the global would load Node's whole fetch client.
+  else if (Reflect.get(result, Symbol.toStringTag) === 'Response') {
+    sendWebResponse(res, result as globalThis.Response, report);
+  } else sendJson(res, result);
+}
+
+function isPlain(result: object): boolean {
+  return result.constructor === Object || Array.isArray(result);
+}
+
+function sendJson(res: Response, result: unknown): void {
+  const json: string | undefined = JSON.stringify(result);
+  if (json === undefined) throw new TypeError(`A handler returned a ${typeof result}: not JSON.`);
+  res.sendWhole(json, JSON_TYPE);
+}
+
+function sendWebResponse(res: Response, web: globalThis.Response, report: Report): void {
+  res.status(web.status, web.statusText || undefined);
+  for (const [name, value] of web.headers) {
+    if (name === 'set-cookie') res.appendHeader(name, value);
+    else res.header(name, value);
+  }
+  if (web.body) sendStream(res, web.body, report);
+  else res.end();
+}
+
+function sendStream(res: Response, body: AsyncIterable<unknown>, report: Report): void {
+  const source = toReadable(body);
+  if (!res.getHeader('content-type') && !hasNoBody(res.statusCode)) res.header('content-type', BYTES);
+  if (res.exchange.method === 'HEAD' || hasNoBody(res.statusCode)) {
+    source.on('error', () => undefined).destroy();
+    res.flushHeaders().end();
+    return;
+  }
+  // The head waits for the first piece, so that a source that fails to open still gets its status.
+  const pieces = async function* (): AsyncGenerator<unknown> {
+    yield* source;
+  };
+  res.onDone((complete) => complete || source.destroy());
+  pipeline(pieces, res.stream()).catch((error) => sendError(res, error, report));
+}
+
+function toReadable(body: AsyncIterable<unknown>): Readable {
+  if (body instanceof Readable) return body;
+  return 'getReader' in body ? Readable.fromWeb(body as ReadableStream) : Readable.from(body);
+}
+
+/** The one place where an error becomes a response. Only an `HttpError`'s text reaches the client. */
+function sendError(res: Response, error: unknown, report: Report): void {
+  const known = httpErrorOf(error);
+  if (!known && !causedByLeaving(res, error)) report(error);
+  if (res.headersSent) {
+    if (!res.ended) res.exchange.abort();
+    return;
+  }
+  try {
+    for (const name of BODY_HEADERS) res.removeHeader(name);
+    for (const [name, value] of Object.entries(known?.headers ?? {})) res.header(name, value);
+    const status = known?.status ?? 500;
+    res.status(status).sendWhole(errorBody(status, known), JSON_TYPE);
+  } catch (failure) {
+    if (known) sendError(res, failure, report);
+    else res.exchange.abort();
+  }
+}
+
+function causedByLeaving({ exchange: { signal } }: Response, error: unknown): boolean {
+  if (!signal.aborted) return false;
+  const { code, name } = Object(error);
+  return name === 'AbortError' || code === 'CLIENT_GONE' || code === 'ERR_STREAM_PREMATURE_CLOSE';
+}
+
+export function errorBody(
+  status: number,
+  { code = `HTTP_${status}`, message = '', fields }: { code?: string; message?: string; fields?: unknown } = {},
+): string {
+  const text = message && message !== `Status ${status}` ? message : reasonOf(status);
+  return JSON.stringify({ error: { status, code, message: text, fields } });
+}

@@ -1,0 +1,40 @@
+import type { Socket } from 'node:net';
+import { type AnyContext, internals, type ListenOptions, type Server, serve } from '../runtime/index.js';
+
+export type TcpServerOptions = ListenOptions;
+
+/** How long a peer gets to read the last bytes and close its side. */
+const FAREWELL = 1000;
+
+/** Serves TCP. Instances of one deployment share the port. */
+export function serveTcp(
+  ctx: AnyContext,
+  options: TcpServerOptions,
+  handler: (socket: Socket) => unknown,
+): Promise<Server> {
+  const { report } = internals(ctx);
+  const sockets = new Set<Socket>();
+  return serve(ctx, options, {
+    protocol: 'tcp',
+    accept(socket) {
+      socket.allowHalfOpen = false;
+      sockets.add(socket);
+      socket.on('close', () => sockets.delete(socket));
+      socket.on('error', (err) => ctx.log.debug({ err }, 'A TCP connection failed'));
+      (async () => handler(socket))().catch((error) => {
+        socket.destroy();
+        report(error);
+      });
+    },
+    async drain() {
+      const closed = [...sockets].map((socket) => {
+        socket.setTimeout(FAREWELL, () => socket.destroy()).end();
+        return new Promise((resolve) => socket.once('close', resolve));
+      });
+      await Promise.all(closed);
+    },
+    close() {
+      for (const socket of sockets) socket.destroy();
+    },
+  });
+}

@@ -1,0 +1,130 @@
+import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
+import { type Batch, Exchange, type HostId } from '../../bus/index.js';
+import { VerticleError } from '../../errors/index.js';
+import { SharedClient } from '../../shared/index.js';
+import { createLogger } from '../log/logger.js';
+import type { Logger } from '../log/types.js';
+import {
+  type Connection,
+  type HostCalls,
+  type HostSetup,
+  type InstanceSpec,
+  type StopPhase,
+  type SupervisorCalls,
+  Vital,
+} from '../protocol.js';
+import { Rpc, type Wire } from '../rpc.js';
+import type { DrainNotice, Verticle } from '../types.js';
+import { LocalInstance } from './context.js';
+
+/** Runs verticles on one thread, the main thread included, as the supervisor tells it to. */
+export class Host implements HostCalls {
+  readonly supervisor: Rpc<SupervisorCalls>;
+  readonly log: Logger;
+  readonly exchange: Exchange;
+  readonly shared: SharedClient;
+  readonly instances: Map<number, LocalInstance> = new Map();
+  /** Function verticles, while they are being deployed. */
+  readonly functions: Map<number, { verticle: Verticle; base: string }> = new Map();
+  readonly listeners: Map<number, (connection: Connection) => void> = new Map();
+  /** What features keep once for each thread, such as a pool that its verticles share. */
+  readonly slots: Map<unknown, unknown> = new Map();
+  readonly ready: Promise<void>;
+
+  constructor(
+    readonly setup: HostSetup,
+    wire: Wire,
+  ) {
+    const supervisor = new Rpc<SupervisorCalls>(wire);
+    this.supervisor = supervisor;
+    this.log = createLogger(setup.log, {
+      thread: setup.name,
+      ambient: () => this.exchange.ambient,
+      tap: (line) => supervisor.notify('logged', [line]),
+    });
+    this.exchange = new Exchange(setup.exchange, {
+      warn: (message) => this.log.warn(message),
+      linkToOtherNode: (to) => ({
+        post: (batch) => supervisor.notify('toCluster', [to, batch]),
+        close: () => undefined,
+      }),
+      syncCluster: async () => {
+        // It fails only once the runtime has closed, when there is nobody left to tell.
+        if (setup.clustered) await supervisor.call('syncCluster').catch(() => undefined);
+      },
+    });
+    this.shared = new SharedClient({
+      table: (...args) => supervisor.call('table', ...args),
+      lock: (...args) => supervisor.call('lock', ...args),
+      unlock: (attempt) => supervisor.call('unlock', attempt),
+    });
+    supervisor.serve<HostCalls>(this);
+    this.ready = supervisor.call('snapshot').then((all) => this.exchange.registry.start(all));
+  }
+
+  link(id: HostId, port: MessagePort): void {
+    const { exchange } = this;
+    const peer = exchange.peer(id);
+    port.on('message', (batch: Batch) => exchange.receive(peer, batch));
+    port.on('close', () => exchange.lose(id));
+    peer.attach({
+      post: (batch) => port.postMessage(batch),
+      close() {
+        for (let next = receiveMessageOnPort(port); next; next = receiveMessageOnPort(port)) {
+          exchange.receive(peer, next.message);
+        }
+        port.close();
+      },
+    });
+  }
+
+  async start(spec: InstanceSpec): Promise<void> {
+    const { code } = spec;
+    const given = 'fn' in code ? this.functions.get(code.fn) : undefined;
+    const instance = new LocalInstance(this, spec, 'fn' in code ? `${given?.base}` : code.source);
+    this.instances.set(spec.id, instance);
+    const run = async (): Promise<void> => {
+      await this.ready;
+      const verticle = 'fn' in code ? given?.verticle : defaultOf(await import(code.module));
+      if (typeof verticle !== 'function') {
+        throw new VerticleError(
+          'NOT_A_VERTICLE',
+          `${spec.name} has no default export that is a function. Write: export default async function (ctx) { … }`,
+        );
+      }
+      await verticle(instance.context);
+      await this.exchange.surroundings.syncCluster();
+    };
+    await instance.scope.track(run());
+  }
+
+  async stop(id: number, phase: StopPhase, notice: DrainNotice): Promise<void> {
+    const instance = this.instances.get(id);
+    if (phase === 'close') this.instances.delete(id);
+    await instance?.stop(phase, notice);
+  }
+
+  connection(listener: number, connection: Connection): void {
+    if ('fd' in connection) Atomics.add(this.setup.vitals, Vital.CONNECTIONS_TAKEN, 1);
+    this.listeners.get(listener)?.(connection);
+  }
+
+  fromCluster(from: HostId, batch: Batch): void {
+    // The sender's consumers must be known before what it says of them is read.
+    this.exchange.registry.catchUp();
+    this.exchange.receive(this.exchange.peer(from), batch);
+  }
+
+  lockLost(attempt: number): void {
+    this.shared.lost(attempt);
+  }
+
+  retire(): Promise<void> {
+    return this.exchange.barrier();
+  }
+}
+
+/** CommonJS that was compiled from a module has its default export one level down. */
+function defaultOf(module: { default?: { default?: unknown } }): unknown {
+  return typeof module.default === 'function' ? module.default : module.default?.default;
+}

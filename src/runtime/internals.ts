@@ -1,0 +1,70 @@
+import { type Ambient, nodeOf, pack } from '../bus/index.js';
+import { LocalInstance } from './host/context.js';
+import type { Overview } from './protocol.js';
+import type { AnyContext } from './types.js';
+
+export interface ServiceOptions {
+  /** Only the first caller's is used. */
+  config?: unknown;
+  /** `main` suits light work. `own` gets a thread to itself, and may block. Default `main`. */
+  thread?: 'main' | 'own';
+}
+
+/** What features need of the runtime, and users do not. */
+export interface Internals {
+  /** The verticle's name in logs. */
+  readonly name: string;
+  /** The URL that the verticle's relative paths start from. */
+  readonly base: string;
+  readonly node: string;
+  /** `<node>:<number>`, which no other thread ever has. */
+  readonly thread: string;
+  /** No other instance on any node ever has it. */
+  readonly instanceId: string;
+  readonly clustered: boolean;
+  readonly properties: Readonly<Record<string, string>>;
+  readonly ambient: Ambient;
+  /** Hands an error of user code to `onError`, or to the log. */
+  report(error: unknown): void;
+  /** The names of what the verticle has open. */
+  opened(): string[];
+  /** A value that all verticles of this runtime on this thread share. */
+  perThread<T>(key: unknown, make: () => T): T;
+  /**
+   * Starts one of the toolkit's own modules as a verticle, once for this node, however many ask. It
+   * outlives reloads and dead threads, and stops last. Talk to it on local `INTERNAL_PREFIX` addresses.
+   */
+  startService(name: string, module: URL, options?: ServiceOptions): Promise<void>;
+  /** Reaches `ClusterMembership.call` on the main thread. */
+  callCluster<T>(name: string, ...args: unknown[]): Promise<T>;
+  overview(): Promise<Overview>;
+}
+
+export function internals(ctx: AnyContext): Internals {
+  const { host, spec, scope, base, bus } = LocalInstance.of(ctx);
+  const { supervisor, setup, slots } = host;
+  return {
+    name: spec.name,
+    base,
+    node: nodeOf(setup.exchange.host),
+    thread: setup.exchange.host,
+    instanceId: `${setup.exchange.host}:${spec.id}`,
+    clustered: setup.clustered,
+    properties: setup.properties,
+    ambient: host.exchange.ambient,
+    report: scope.report,
+    opened: () => [
+      ...[...scope.resources].map(({ name }) => name),
+      ...[...bus.consumers].map(({ address }) => `consumer of ${address}`),
+    ],
+    perThread<T>(key: unknown, make: () => T): T {
+      if (!slots.has(key)) slots.set(key, make());
+      return slots.get(key) as T;
+    },
+    startService: async (name, module, { config = {}, thread = 'main' } = {}) =>
+      supervisor.call('startService', { name, module: module.href, config: pack(config), thread }),
+    callCluster: <T>(name: string, ...args: unknown[]) =>
+      supervisor.call('callCluster', name, args) as Promise<T>,
+    overview: () => supervisor.call('overview'),
+  };
+}

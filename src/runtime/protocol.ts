@@ -1,0 +1,128 @@
+import type { AddressInfo, Socket } from 'node:net';
+import type { MessagePort } from 'node:worker_threads';
+import type { Batch, ExchangeSetup, HostId, Packed, RegistryChange } from '../bus/index.js';
+import type { SharedCalls } from '../shared/index.js';
+import type { LogSetup } from './log/types.js';
+import type { DrainNotice } from './types.js';
+
+/** What a thread is born with. */
+export interface HostSetup {
+  name: string;
+  exchange: ExchangeSetup;
+  log: LogSetup;
+  clustered: boolean;
+  stopTimeout: number;
+  properties: Record<string, string>;
+  /** Counters that the main thread can read while this one is blocked, or dead. */
+  vitals: Int32Array;
+}
+
+export const Vital = { HEARTBEAT: 0, CONNECTIONS_TAKEN: 1 } as const;
+export const HEARTBEAT_PERIOD = 250;
+
+/** A file or package, by where it is named from; or a function that its thread keeps. */
+export type Source = { specifier: string; from: string } | { fn: number; name: string };
+
+export interface DeployRequest {
+  source: Source;
+  instances: number;
+  worker: boolean;
+  config: Packed;
+}
+
+export interface InstanceSpec {
+  id: number;
+  deploymentId: string;
+  name: string;
+  index: number;
+  instances: number;
+  config: Packed;
+  /** The module to import and the file that it was written in, or a function's number. */
+  code: { module: string; source: string } | { fn: number };
+}
+
+/** The steps of a stop, in order. */
+export type StopPhase = 'drain' | 'settle' | 'quiesce' | 'hooks' | 'close';
+
+export interface ListenRequest {
+  /** Such as `http` or `tcp`: the start of the URL in the log. Only like servers share a port. */
+  protocol: string;
+  host: string;
+  port: number;
+  path?: string | undefined;
+  share: boolean;
+  backlog?: number | undefined;
+}
+
+export type Connection =
+  | { fd: number }
+  | { socket: Socket }
+  | { relay: string; ticket: string; remote: Partial<AddressInfo>; local: Partial<AddressInfo> };
+
+export interface BlockingRequest {
+  specifier: string;
+  from: string;
+  name: string;
+  args: Packed;
+}
+
+export interface ServiceRequest {
+  name: string;
+  module: string;
+  config: Packed;
+  thread: 'main' | 'own';
+}
+
+export interface Overview {
+  node: string;
+  generation: number;
+  stopping: boolean;
+  restarts: number;
+  threads: { id: HostId; name: string }[];
+  instances: {
+    id: number;
+    deploymentId: string;
+    name: string;
+    index: number;
+    thread: HostId;
+    /** The instance that deployed it; 0 is the root context. */
+    parent: number;
+    state: string;
+  }[];
+}
+
+/** What a thread may ask of the main thread. */
+export interface SupervisorCalls extends SharedCalls {
+  snapshot(): RegistryChange[];
+  deploy(parent: number, request: DeployRequest): Promise<string>;
+  undeploy(caller: number, deploymentId: string): Promise<void>;
+  startService(request: ServiceRequest): Promise<void>;
+  /** The module to import for a specifier in the user's file `from`. */
+  load(specifier: string, from: string): Promise<string>;
+  listen(instance: number, listener: number, request: ListenRequest): Promise<AddressInfo>;
+  unlisten(listener: number): Promise<void>;
+  block(call: number, request: BlockingRequest): Promise<Packed>;
+  cancelBlock(call: number): void;
+  toCluster(to: HostId, batch: Batch): void;
+  syncCluster(): Promise<void>;
+  callCluster(name: string, args: unknown[]): unknown;
+  overview(): Overview;
+  logged(line: string): void;
+  exit(code: number): void;
+}
+
+/** What the main thread may ask of a thread. */
+export interface HostCalls {
+  link(peer: HostId, port: MessagePort): void;
+  start(spec: InstanceSpec): Promise<void>;
+  stop(instance: number, phase: StopPhase, notice: DrainNotice): Promise<void>;
+  connection(listener: number, connection: Connection): void;
+  fromCluster(from: HostId, batch: Batch): void;
+  lockLost(attempt: number): void;
+  /** Sees the thread's last messages out, before it is ended. */
+  retire(): Promise<void>;
+}
+
+export interface BlockingThreadCalls {
+  run(module: string, name: string, args: Packed): Promise<Packed>;
+}

@@ -1,0 +1,36 @@
+import { pathToFileURL } from 'node:url';
+import { pack } from '../bus/index.js';
+import { LocalInstance } from './host/context.js';
+import type { Runtime, RuntimeOptions } from './types.js';
+
+export interface Started {
+  runtime: Runtime;
+  /** The user's files, for the command to watch. */
+  sourceFiles(): string[];
+}
+
+/** Starts a runtime in this process. Paths that its root context deploys start at the working directory. */
+export async function createRuntime(options: RuntimeOptions = {}): Promise<Runtime> {
+  return (await startRuntime(options)).runtime;
+}
+
+export async function startRuntime(options: RuntimeOptions): Promise<Started> {
+  // Loaded on use: every thread imports this file, and only the main thread needs a supervisor.
+  const { Supervisor } = await import('./supervisor/supervisor.js');
+  const config = pack(options.config ?? {}, 'config');
+  const supervisor = new Supervisor(options);
+  const spec = { id: 0, deploymentId: 'root', name: 'root', index: 0, instances: 1, config };
+  const root = new LocalInstance(supervisor.host, spec, pathToFileURL(`${process.cwd()}/`).href);
+  supervisor.host.instances.set(spec.id, root);
+  try {
+    await supervisor.start();
+  } catch (error) {
+    await supervisor.close();
+    throw error;
+  }
+  const runtime = Object.assign(root.context, {
+    reload: () => supervisor.reloads.reload(),
+    close: () => supervisor.close(),
+  });
+  return { runtime, sourceFiles: () => supervisor.reloads.files() };
+}

@@ -1,0 +1,38 @@
+import { availableParallelism } from 'node:os';
+import type { BusOptions } from '../bus/index.js';
+import { checkDuration, checkInteger } from '../errors/index.js';
+import type { RestartOptions, RuntimeOptions } from './types.js';
+
+/** The runtime's options, checked and with their defaults. */
+export interface Settings {
+  eventLoops: number;
+  workers: number;
+  stopTimeout: number;
+  bus: Required<BusOptions>;
+  restart: Required<RestartOptions>;
+  blockedLimit: { eventLoop: number; worker: number };
+  maxHeapMb: number | undefined;
+}
+
+export function settingsOf(options: RuntimeOptions): Settings {
+  const { bus, restart, blockedLimit, maxHeapMb } = options;
+  return {
+    eventLoops: checkInteger('eventLoops', options.eventLoops ?? availableParallelism(), 1, 1024),
+    workers: checkInteger('workers', options.workers ?? 20, 1, 1024),
+    stopTimeout: checkInteger('stopTimeout', options.stopTimeout ?? 10_000, 1, 2 ** 30),
+    bus: {
+      timeout: checkDuration('bus.timeout', bus?.timeout ?? 30_000),
+      maxBodySize: checkInteger('bus.maxBodySize', bus?.maxBodySize ?? 16 * 1024 * 1024, 1),
+    },
+    restart: {
+      limit: checkInteger('restart.limit', restart?.limit ?? 10, 0),
+      window: checkInteger('restart.window', restart?.window ?? 60_000, 1),
+      delay: checkDuration('restart.delay', restart?.delay ?? 50),
+    },
+    blockedLimit: {
+      eventLoop: checkInteger('blockedLimit.eventLoop', blockedLimit?.eventLoop ?? 2000, 1),
+      worker: checkInteger('blockedLimit.worker', blockedLimit?.worker ?? 60_000, 1),
+    },
+    maxHeapMb: maxHeapMb === undefined ? undefined : checkInteger('maxHeapMb', maxHeapMb, 16),
+  };
+}

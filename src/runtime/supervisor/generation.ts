@@ -1,0 +1,33 @@
+import { mkdirSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import { Compiler, type Loader } from '../loader/compiler.js';
+import type { LogSetup } from '../log/types.js';
+import type { Settings } from '../settings.js';
+import { BlockingPool } from './blocking-pool.js';
+import type { Scratch } from './scratch.js';
+
+/** One version of the user's code. Node cannot unload a module, so each has threads of its own. */
+export class Generation {
+  readonly loader: Loader;
+  readonly blocking: BlockingPool;
+  #directory: string | undefined;
+
+  constructor(
+    readonly number: number,
+    scratch: Scratch,
+    settings: Settings,
+    log: LogSetup,
+  ) {
+    this.loader = new Compiler(() => {
+      this.#directory ??= mkdirSync(join(scratch.path, `code-${number}`), { recursive: true });
+      return this.#directory as string;
+    });
+    this.blocking = new BlockingPool(this.loader, settings, log);
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([this.blocking.close(), this.loader.close()]);
+    if (this.#directory) await rm(this.#directory, { recursive: true, force: true });
+  }
+}

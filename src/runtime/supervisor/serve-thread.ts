@@ -1,0 +1,48 @@
+import { VerticleError } from '../../errors/index.js';
+import type { SupervisorCalls } from '../protocol.js';
+import type { Generation } from './generation.js';
+import type { Supervisor } from './supervisor.js';
+import type { Thread } from './thread.js';
+
+/** Answers one thread's calls. Returns what frees the thread's locks and blocking calls once it has gone. */
+export function serveThread(supervisor: Supervisor, thread: Thread): () => void {
+  const shared = supervisor.shared.session((attempt) => thread.rpc.notify('lockLost', [attempt]));
+  const blockingCalls = new Map<number, AbortController>();
+  const generation = (): Generation => thread.generation ?? supervisor.generation;
+
+  thread.rpc.serve<SupervisorCalls>({
+    ...shared.calls,
+    snapshot: () => supervisor.host.exchange.snapshot(),
+    deploy: (parent, request) => supervisor.deployments.deploy(parent, request),
+    undeploy: (caller, id) => supervisor.deployments.undeploy(caller, id),
+    startService: (request) => supervisor.deployments.startService(request),
+    load: async (specifier, from) => (await generation().loader.load(specifier, from)).module,
+    async listen(id, listener, request) {
+      const instance = supervisor.deployments.instances.get(id);
+      if (instance && !instance.stopped) return supervisor.ports.listen({ instance, listener }, request);
+      throw new VerticleError('STOPPED', 'The verticle is stopping, so it cannot listen.');
+    },
+    async unlisten(listener) {
+      supervisor.ports.leave((m) => m.instance.thread === thread && m.listener === listener);
+    },
+    block(call, request) {
+      const cancel = new AbortController();
+      blockingCalls.set(call, cancel);
+      return generation()
+        .blocking.run(request, cancel.signal)
+        .finally(() => blockingCalls.delete(call));
+    },
+    cancelBlock: (call) => blockingCalls.get(call)?.abort(),
+    toCluster: (to, batch) => supervisor.gateway.send(thread.id, to, batch),
+    syncCluster: () => supervisor.gateway.sync(),
+    callCluster: (name, args) => supervisor.gateway.call(thread.id, name, args),
+    overview: () => supervisor.overview(),
+    logged: (line) => supervisor.options.log?.onRecord?.(JSON.parse(line)),
+    exit: (code) => supervisor.exit(code),
+  });
+
+  return () => {
+    shared.close();
+    for (const call of blockingCalls.values()) call.abort();
+  };
+}
