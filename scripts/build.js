@@ -17,13 +17,26 @@ const collect = ({ outputFiles }) => {
   for (const { path, contents } of outputFiles) outputs.set(path, Buffer.from(contents));
 };
 collect(
-  await build({ ...common, entryPoints: modules, outbase: 'src', outdir: 'dist', target: 'node20.19' }),
+  await build({
+    ...common,
+    entryPoints: modules,
+    outbase: 'src',
+    outdir: 'dist',
+    target: 'node20.19',
+  }),
 );
 // A file named *.script.ts also becomes one self-contained file for a <script> tag.
 for (const file of modules.filter((name) => name.endsWith('.script.ts'))) {
   const outfile = inDist(file).replace(/\.script\.ts$/, '.min.js');
   collect(
-    await build({ ...common, entryPoints: [file], outfile, bundle: true, minify: true, target: 'es2022' }),
+    await build({
+      ...common,
+      entryPoints: [file],
+      outfile,
+      bundle: true,
+      minify: true,
+      target: 'es2022',
+    }),
   );
 }
 
@@ -32,7 +45,9 @@ let changed = false;
 for (const [path, contents] of outputs) {
   if (existsSync(path) && readFileSync(path).equals(contents)) continue;
   mkdirSync(dirname(path), { recursive: true });
-  writeFileSync(path, contents, { mode: contents.subarray(0, 2).toString() === '#!' ? 0o755 : 0o644 });
+  writeFileSync(path, contents, {
+    mode: contents.subarray(0, 2).toString() === '#!' ? 0o755 : 0o644,
+  });
   changed = true;
 }
 for (const path of filesUnder('dist')) {

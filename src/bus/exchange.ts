@@ -84,7 +84,9 @@ export class Exchange {
   /** What a new thread must know. */
   snapshot(): RegistryChange[] {
     this.registry.catchUp();
-    const consumers = this.#routes.all().map(({ consumer }) => ({ type: 'add' as const, consumer }));
+    const consumers = this.#routes
+      .all()
+      .map(({ consumer }) => ({ type: 'add' as const, consumer }));
     return [{ type: 'promote', generation: this.#routes.current }, ...consumers];
   }
 

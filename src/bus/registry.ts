@@ -36,6 +36,7 @@ export class RegistryFeed {
   readonly #channel: BroadcastChannel;
   readonly #version: Int32Array;
   #seen = -1;
+  #closed = false;
   /** Holds changes back until the state that they build on is there. */
   #early: RegistryChange[] | undefined = [];
 
@@ -57,14 +58,14 @@ export class RegistryFeed {
 
   announce(change: RegistryChange): void {
     this.catchUp();
-    this.#channel.postMessage(change);
+    if (!this.#closed) this.#channel.postMessage(change);
     Atomics.add(this.#version, 0, 1);
     this.apply(change);
   }
 
   catchUp(): void {
     const version = Atomics.load(this.#version, 0);
-    if (version === this.#seen) return;
+    if (version === this.#seen || this.#closed) return;
     this.#seen = version;
     const port = this.#channel as unknown as MessagePort;
     for (let next = receiveMessageOnPort(port); next; next = receiveMessageOnPort(port)) {
@@ -73,6 +74,7 @@ export class RegistryFeed {
   }
 
   close(): void {
+    this.#closed = true;
     this.#channel.close();
   }
 

@@ -69,7 +69,8 @@ export class VerticleBus implements Bus, ConsumerOwner {
       this.#inbound = [...this.#inbound, interceptor as InboundInterceptor];
     } else throw invalidArgument(`Intercept "inbound" or "outbound", not "${direction}".`);
     return () => {
-      if (direction === 'outbound') this.#outbound = this.#outbound.filter((i) => i !== interceptor);
+      if (direction === 'outbound')
+        this.#outbound = this.#outbound.filter((i) => i !== interceptor);
       else this.#inbound = this.#inbound.filter((i) => i !== interceptor);
     };
   }
@@ -115,7 +116,12 @@ export class VerticleBus implements Bus, ConsumerOwner {
         : chain(this.#inbound, message, () => checked(message));
   }
 
-  #submit(kind: Outgoing['kind'], target: Target, body: unknown, options?: RequestOptions): unknown {
+  #submit(
+    kind: Outgoing['kind'],
+    target: Target,
+    body: unknown,
+    options?: RequestOptions,
+  ): unknown {
     try {
       const address = nameOf(target);
       if (this.#outbound.length === 0) return this.#check(kind, target, address, body, options);
@@ -139,7 +145,9 @@ export class VerticleBus implements Bus, ConsumerOwner {
     const refuse = (error: Error): Promise<unknown> => Promise.reject(error);
     const post = (): Promise<unknown> => this.#post(kind, address, body, options);
     const { request, reply } = target;
-    const sent = request ? checkBody(request, body, `A message to ${address}`, post, refuse) : post();
+    const sent = request
+      ? checkBody(request, body, `A message to ${address}`, post, refuse)
+      : post();
     if (!reply || kind !== 'request') return sent;
     return (sent as Promise<Message>).then((answer) => {
       const accept = async (output: unknown): Promise<unknown> =>

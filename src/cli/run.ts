@@ -50,7 +50,11 @@ async function run(target: string, flags: RunFlags): Promise<void> {
   };
   process.on('SIGTERM', stop).on('SIGINT', stop);
   try {
-    await runtime.deploy(existsSync(target) ? resolve(target) : target, { instances, worker, config });
+    await runtime.deploy(existsSync(target) ? resolve(target) : target, {
+      instances,
+      worker,
+      config,
+    });
   } catch (error) {
     if (stopping || runtime.signal.aborted) return;
     await runtime.close();

@@ -62,7 +62,12 @@ export class Body {
 
   /** The response is out. Unless someone is reading, the rest is dropped as it comes. */
   discardUnread(): void {
-    if (this.complete || this.#reader || (this.#stream?.readableDidRead && !this.#stream.isPaused())) return;
+    if (
+      this.complete ||
+      this.#reader ||
+      (this.#stream?.readableDidRead && !this.#stream.isPaused())
+    )
+      return;
     this.#discard();
   }
 
@@ -105,7 +110,8 @@ export class Body {
   #narrow(limit: number): void {
     this.limit = limit;
     if (Math.max(this.size, this.declaredLength) > limit) this.fail(tooLarge(limit));
-    else if (this.#discarding) this.fail(new HttpError(400, 'The body was read after the response.'));
+    else if (this.#discarding)
+      this.fail(new HttpError(400, 'The body was read after the response.'));
   }
 
   #makeRoom(): void {

@@ -18,7 +18,9 @@ const TEXT = 'text/plain; charset=utf-8';
 const JSON_TYPE = 'application/json; charset=utf-8';
 const BYTES = 'application/octet-stream';
 /** They describe the body that was meant, not the error that goes out in its place. */
-const BODY_HEADERS = ['type', 'length', 'encoding', 'disposition', 'range'].map((n) => `content-${n}`);
+const BODY_HEADERS = ['type', 'length', 'encoding', 'disposition', 'range'].map(
+  (n) => `content-${n}`,
+);
 
 export function toHandler(target: HandlerLike): Handler {
   if (typeof target === 'function') return target;
@@ -54,10 +56,12 @@ function sendResult(res: Response, result: unknown, report: Report): void {
   else if (result === undefined || result === res) {
     if (!res.hasStatus) res.statusCode = 204;
     res.end();
-  } else if (typeof result !== 'object' || result === null || isPlain(result)) sendJson(res, result);
+  } else if (typeof result !== 'object' || result === null || isPlain(result))
+    sendJson(res, result);
   else if (result instanceof Uint8Array) res.sendWhole(result, BYTES);
   else if (result instanceof ArrayBuffer) res.sendWhole(new Uint8Array(result), BYTES);
-  else if (Symbol.asyncIterator in result) sendStream(res, result as AsyncIterable<unknown>, report);
+  else if (Symbol.asyncIterator in result)
+    sendStream(res, result as AsyncIterable<unknown>, report);
   // By its tag, because naming the global would load Node's whole fetch client.
   else if (Reflect.get(result, Symbol.toStringTag) === 'Response') {
     sendWebResponse(res, result as globalThis.Response, report);
@@ -86,7 +90,8 @@ function sendWebResponse(res: Response, web: globalThis.Response, report: Report
 
 function sendStream(res: Response, body: AsyncIterable<unknown>, report: Report): void {
   const source = toReadable(body);
-  if (!res.getHeader('content-type') && !hasNoBody(res.statusCode)) res.header('content-type', BYTES);
+  if (!res.getHeader('content-type') && !hasNoBody(res.statusCode))
+    res.header('content-type', BYTES);
   if (res.exchange.method === 'HEAD' || hasNoBody(res.statusCode)) {
     source.on('error', () => undefined).destroy();
     res.flushHeaders().end();
@@ -132,7 +137,11 @@ function causedByLeaving({ exchange: { signal } }: Response, error: unknown): bo
 
 export function errorBody(
   status: number,
-  { code = `HTTP_${status}`, message = '', fields }: { code?: string; message?: string; fields?: unknown } = {},
+  {
+    code = `HTTP_${status}`,
+    message = '',
+    fields,
+  }: { code?: string; message?: string; fields?: unknown } = {},
 ): string {
   const text = message && message !== `Status ${status}` ? message : reasonOf(status);
   return JSON.stringify({ error: { status, code, message: text, fields } });

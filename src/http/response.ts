@@ -44,7 +44,8 @@ export class Response {
   status(code: number, message?: string): this {
     this.#checkOpen();
     this.statusCode = checkInteger('A status', code, 200, 999);
-    this.statusMessage = message === undefined ? message : checkValue('the status message', message);
+    this.statusMessage =
+      message === undefined ? message : checkValue('the status message', message);
     this.hasStatus = true;
     return this;
   }
@@ -79,7 +80,8 @@ export class Response {
     const list = this.headerList;
     let found: string | undefined;
     for (let at = 0; list && at < list.length; at += 2) {
-      if (list[at] === lower) found = found === undefined ? list[at + 1] : `${found}, ${list[at + 1]}`;
+      if (list[at] === lower)
+        found = found === undefined ? list[at + 1] : `${found}, ${list[at + 1]}`;
     }
     return found;
   }
@@ -161,7 +163,8 @@ export class Response {
         done();
       },
       destroy: (error, done) => {
-        if (this.#state === 'streaming' || (this.#state === 'open' && !error)) this.exchange.abort();
+        if (this.#state === 'streaming' || (this.#state === 'open' && !error))
+          this.exchange.abort();
         done(error);
       },
     });
@@ -179,7 +182,11 @@ export class Response {
       exchange.begin(head, this.#length);
       exchange.end(undefined);
     } else {
-      exchange.send(head, body, this.headerList && this.getHeader('content-type') ? undefined : type);
+      exchange.send(
+        head,
+        body,
+        this.headerList && this.getHeader('content-type') ? undefined : type,
+      );
     }
   }
 

@@ -1,5 +1,11 @@
 import { invalidArgument } from '../errors/index.js';
-import { type AnyContext, internals, type ListenOptions, type Server, serve } from '../runtime/index.js';
+import {
+  type AnyContext,
+  internals,
+  type ListenOptions,
+  type Server,
+  serve,
+} from '../runtime/index.js';
 import { Http1Server } from './http1/server.js';
 import { type HttpLimits, limitsOf } from './limits.js';
 import { type HandlerLike, toHandler } from './respond.js';
@@ -20,12 +26,16 @@ export async function serveHttp(
   }
   const port = options.port ?? portFromEnvironment();
   const engine = new Http1Server(toHandler(handler), limitsOf(options.limits), report);
-  return serve(ctx, { ...options, port }, {
-    protocol: 'http',
-    acceptRaw: (socket) => engine.accept(socket),
-    drain: (notice) => engine.drain(notice),
-    close: () => engine.close(),
-  });
+  return serve(
+    ctx,
+    { ...options, port },
+    {
+      protocol: 'http',
+      acceptRaw: (socket) => engine.accept(socket),
+      drain: (notice) => engine.drain(notice),
+      close: () => engine.close(),
+    },
+  );
 }
 
 function portFromEnvironment(): number {

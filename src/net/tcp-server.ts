@@ -1,5 +1,11 @@
 import type { Socket } from 'node:net';
-import { type AnyContext, internals, type ListenOptions, type Server, serve } from '../runtime/index.js';
+import {
+  type AnyContext,
+  internals,
+  type ListenOptions,
+  type Server,
+  serve,
+} from '../runtime/index.js';
 
 export type TcpServerOptions = ListenOptions;
 

@@ -10,6 +10,16 @@ export interface ServiceOptions {
   thread?: 'main' | 'own';
 }
 
+/** One value of a metric. Samples with the same name and labels are summed over instances. */
+export interface Sample {
+  /** As Prometheus shows it, such as `verticle_mqtt_clients`. */
+  name: string;
+  help: string;
+  kind: 'counter' | 'gauge';
+  labels?: Record<string, string>;
+  value: number;
+}
+
 /** What features need of the runtime, and users do not. */
 export interface Internals {
   /** The verticle's name in logs. */
@@ -38,10 +48,12 @@ export interface Internals {
   /** Reaches `ClusterMembership.call` on the main thread. */
   callCluster<T>(name: string, ...args: unknown[]): Promise<T>;
   overview(): Promise<Overview>;
+  /** Offers metrics while the verticle runs. `read` is called only when someone asks. Returns an undo. */
+  expose(read: () => Sample[] | Promise<Sample[]>): () => void;
 }
 
 export function internals(ctx: AnyContext): Internals {
-  const { host, spec, scope, base, bus } = LocalInstance.of(ctx);
+  const { host, spec, scope, base, bus, metrics } = LocalInstance.of(ctx);
   const { supervisor, setup, slots } = host;
   return {
     name: spec.name,
@@ -66,5 +78,9 @@ export function internals(ctx: AnyContext): Internals {
     callCluster: <T>(name: string, ...args: unknown[]) =>
       supervisor.call('callCluster', name, args) as Promise<T>,
     overview: () => supervisor.call('overview'),
+    expose(read) {
+      metrics.add(read);
+      return () => void metrics.delete(read);
+    },
   };
 }

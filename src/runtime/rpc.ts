@@ -11,8 +11,7 @@ export interface Wire {
 
 /** A call has a name; with `id` 0 it wants no answer. */
 type Packet =
-  | { id: number; name: string; args: unknown[] }
-  | { id: number; result?: unknown; error?: Thrown };
+  { id: number; name: string; args: unknown[] } | { id: number; result?: unknown; error?: Thrown };
 
 /** Typed calls between the main thread and one other. Calls start in the order in which they were made. */
 export class Rpc<Remote extends Methods<Remote>> {

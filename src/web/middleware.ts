@@ -1,4 +1,10 @@
-import { decodeComponent, type Handler, type Params, type Request, type Response } from '../http/index.js';
+import {
+  decodeComponent,
+  type Handler,
+  type Params,
+  type Request,
+  type Response,
+} from '../http/index.js';
 
 /** Resolves to the result of what follows. */
 export type Next = () => Promise<unknown>;
@@ -34,12 +40,18 @@ function link(step: Middleware, rest: Handler): Handler {
 
 /** Runs `step` only for paths below `prefix`, however they are spelled, because it may be a guard. */
 export function below(prefix: string, step: Middleware): Middleware {
-  const wanted = prefix.toLowerCase().split('/').filter((part) => part !== '' && part !== '*');
+  const wanted = prefix
+    .toLowerCase()
+    .split('/')
+    .filter((part) => part !== '' && part !== '*');
   const matches = (parts: string[]): boolean =>
     wanted.every((part, at) => (part.startsWith(':') ? at < parts.length : parts[at] === part));
   return (req, res, next) => {
     const path = req.subPath;
-    const literal = path.split('/').slice(1).map((part) => decodeComponent(part).toLowerCase());
+    const literal = path
+      .split('/')
+      .slice(1)
+      .map((part) => decodeComponent(part).toLowerCase());
     return matches(literal) || matches(resolved(literal)) ? step(req, res, next) : next();
   };
 }

@@ -1,5 +1,11 @@
 import { invalidArgument } from '../errors/index.js';
-import { decodeComponent, type Handler, HttpError, type Request, type Response } from '../http/index.js';
+import {
+  decodeComponent,
+  type Handler,
+  HttpError,
+  type Request,
+  type Response,
+} from '../http/index.js';
 import { compose, type Middleware } from './middleware.js';
 import { RouteTree } from './route-tree.js';
 
@@ -28,12 +34,15 @@ export class RouteTable {
 
   constructor(routes: readonly FlatRoute[], fallbacks: readonly Fallback[]) {
     const of = (method: string): FlatRoute[] => routes.filter((route) => route.method === method);
-    const methods = new Set(routes.flatMap(({ method }) => (method === 'GET' ? [method, 'HEAD'] : method)));
+    const methods = new Set(
+      routes.flatMap(({ method }) => (method === 'GET' ? [method, 'HEAD'] : method)),
+    );
     methods.delete(ANY_METHOD);
     for (const method of methods) {
       const tree = new RouteTree<FlatRoute>();
       for (const route of of(method)) {
-        if (!tree.add(route.pattern, route)) throw invalidArgument(`${method} ${route.pattern} has two routes.`);
+        if (!tree.add(route.pattern, route))
+          throw invalidArgument(`${method} ${route.pattern} has two routes.`);
       }
       for (const route of [...(method === 'HEAD' ? of('GET') : []), ...of(ANY_METHOD)]) {
         tree.add(route.pattern, route);

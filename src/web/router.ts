@@ -1,5 +1,12 @@
 import { invalidArgument } from '../errors/index.js';
-import { type Handler, type HandlerLike, type Params, type Request, type Response, toHandler } from '../http/index.js';
+import {
+  type Handler,
+  type HandlerLike,
+  type Params,
+  type Request,
+  type Response,
+  toHandler,
+} from '../http/index.js';
 import { below, compose, type Middleware } from './middleware.js';
 import { ANY_METHOD, type Fallback, type FlatRoute, RouteTable } from './route-table.js';
 
@@ -76,7 +83,8 @@ export class Router {
   use(...given: (string | Middleware)[]): this {
     const prefix = typeof given[0] === 'string' ? checkPath(given.shift() as string) : undefined;
     for (const step of given) {
-      if (typeof step !== 'function') throw invalidArgument('use takes middleware. Mount a router.');
+      if (typeof step !== 'function')
+        throw invalidArgument('use takes middleware. Mount a router.');
       this.#middleware.push({ prefix, step });
     }
     return this.#changed();

@@ -199,7 +199,8 @@ export class Connection implements ParserEvents {
     }
     const done = this.#state === 'last' || (this.#inputEnded && parser.hungry);
     if (!this.#first && (done || this.#state === 'closing')) this.#close();
-    else this.#setPaused((!parser.hungry && parser.hasKept) || this.#receiving?.body?.full === true);
+    else
+      this.#setPaused((!parser.hungry && parser.hasKept) || this.#receiving?.body?.full === true);
   }
 
   #parse(bytes: Buffer | undefined, length: number): void {
@@ -263,7 +264,9 @@ export class Connection implements ParserEvents {
   }
 
   #endsNow(): boolean {
-    return this.#endAfterPipeline && this.server.closesIdle && !this.#first && !this.#parser.hasKept;
+    return (
+      this.#endAfterPipeline && this.server.closesIdle && !this.#first && !this.#parser.hasKept
+    );
   }
 
   #dropPipeline(): void {

@@ -91,7 +91,8 @@ export class Http1Exchange implements Exchange {
       if (type !== undefined) text += `content-type: ${type}\r\n`;
       text += `content-length: ${length}\r\n\r\n`;
       if (this.method === 'HEAD') connection.emit(this, text);
-      else if (typeof body === 'string' && body.length === length) connection.emit(this, text + body);
+      else if (typeof body === 'string' && body.length === length)
+        connection.emit(this, text + body);
       else {
         connection.emit(this, text);
         connection.emit(this, typeof body === 'string' ? Buffer.from(body) : body);
@@ -241,6 +242,7 @@ export class Http1Exchange implements Exchange {
 
 function lines(fields: readonly string[] | undefined): string {
   let text = '';
-  for (let at = 0; fields && at < fields.length; at += 2) text += `${fields[at]}: ${fields[at + 1]}\r\n`;
+  for (let at = 0; fields && at < fields.length; at += 2)
+    text += `${fields[at]}: ${fields[at + 1]}\r\n`;
   return text;
 }

@@ -92,7 +92,11 @@ export function parseHead(
       for (let i = colon + 1; i < at; i++) {
         if (IN_HOST[bytes[i] as number] !== 1) throw malformed('a bad Host');
       }
-    } else if (size < SPECIAL.length && SPECIAL[size] !== '' && spells(bytes, name, SPECIAL[size] as string)) {
+    } else if (
+      size < SPECIAL.length &&
+      SPECIAL[size] !== '' &&
+      spells(bytes, name, SPECIAL[size] as string)
+    ) {
       special ??= [];
       special.push(size, colon - start + 1, at - start);
     }
@@ -166,7 +170,8 @@ function readSpecial(head: Head, special: number[]): void {
     const name = SPECIAL[special[at] as number];
     const value = head.text.slice(special[at + 1], special[at + 2]);
     if (name === 'connection') {
-      const options = value === ' keep-alive' ? ['keep-alive'] : trim(value).toLowerCase().split(',').map(trim);
+      const options =
+        value === ' keep-alive' ? ['keep-alive'] : trim(value).toLowerCase().split(',').map(trim);
       close ||= options.includes('close');
       head.keepAlive ||= options.includes('keep-alive');
       wantsUpgrade ||= options.includes('upgrade');
@@ -213,7 +218,11 @@ export function findHeader(text: string, lower: string): string[] | undefined {
   for (let line = text.indexOf('\n') + 1; line < text.length; ) {
     const next = text.indexOf('\n', line) + 1;
     const colon = line + lower.length;
-    if (colon < next && text.charCodeAt(colon) === COLON && text.slice(line, colon).toLowerCase() === lower) {
+    if (
+      colon < next &&
+      text.charCodeAt(colon) === COLON &&
+      text.slice(line, colon).toLowerCase() === lower
+    ) {
       values ??= [];
       values.push(trim(text.slice(colon + 1, next - 2)));
     }

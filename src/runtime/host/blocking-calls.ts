@@ -25,7 +25,10 @@ export class BlockingCalls {
     return new Promise<Packed>((resolve, reject) => {
       signal?.throwIfAborted();
       if (this.#waiting >= MAX_CALLS) {
-        throw new VerticleError('QUEUE_FULL', `${MAX_CALLS} blocking calls already wait. Await some.`);
+        throw new VerticleError(
+          'QUEUE_FULL',
+          `${MAX_CALLS} blocking calls already wait. Await some.`,
+        );
       }
       const { supervisor, exchange } = this.host;
       const request = { specifier, from: this.from, name, args: pack(args, 'args') };
@@ -44,7 +47,8 @@ export class BlockingCalls {
         reject(reason);
       };
       const run = async (): Promise<void> => {
-        if (this.#open.has(cancel)) await supervisor.call('block', id, request).then(resolve, reject);
+        if (this.#open.has(cancel))
+          await supervisor.call('block', id, request).then(resolve, reject);
         finish();
         this.#waiting--;
       };

@@ -17,7 +17,10 @@ supervisor.serve<BlockingThreadCalls>({
     const work = exported[name] ?? exported.default?.[name];
     if (typeof work !== 'function') {
       const names = Object.keys(exported).join(', ') || 'nothing';
-      throw new VerticleError('NO_SUCH_EXPORT', `No function ${name}: the module exports ${names}.`);
+      throw new VerticleError(
+        'NO_SUCH_EXPORT',
+        `No function ${name}: the module exports ${names}.`,
+      );
     }
     return pack(await work(...unpack<unknown[]>(args)), 'result');
   },

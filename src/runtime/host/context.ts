@@ -1,6 +1,7 @@
 import { type Bus, pack, unpack, VerticleBus } from '../../bus/index.js';
 import { checkInteger, invalidArgument } from '../../errors/index.js';
 import type { SharedData } from '../../shared/index.js';
+import type { Sample } from '../internals.js';
 import type { Logger } from '../log/types.js';
 import type { InstanceSpec, Source, StopPhase } from '../protocol.js';
 import type {
@@ -28,6 +29,7 @@ export class LocalInstance {
   readonly scope: Scope;
   readonly bus: VerticleBus;
   readonly context: Context;
+  readonly metrics: Set<() => Sample[] | Promise<Sample[]>> = new Set();
   readonly #blocking: BlockingCalls;
 
   constructor(
@@ -120,7 +122,9 @@ export class LocalInstance {
       throw invalidArgument('Deploy a path, a URL, a package name or a function.');
     }
     if (worker) {
-      throw invalidArgument('A function cannot be a worker. Put it in a file, and deploy the file.');
+      throw invalidArgument(
+        'A function cannot be a worker. Put it in a file, and deploy the file.',
+      );
     }
     const fn = host.exchange.nextId();
     host.functions.set(fn, { verticle, base: this.base });

@@ -66,10 +66,16 @@ export class Host implements HostCalls {
     const { exchange } = this;
     const peer = exchange.peer(id);
     port.on('message', (batch: Batch) => exchange.receive(peer, batch));
-    port.on('close', () => exchange.lose(id));
+    let closed = false;
+    port.on('close', () => {
+      closed = true;
+      exchange.lose(id);
+    });
     peer.attach({
       post: (batch) => port.postMessage(batch),
       close() {
+        // Node 20 crashes when a port is read after its close event.
+        if (closed) return;
         for (let next = receiveMessageOnPort(port); next; next = receiveMessageOnPort(port)) {
           exchange.receive(peer, next.message);
         }

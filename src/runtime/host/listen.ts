@@ -77,7 +77,10 @@ export async function listen(
     const onread = buffer && { buffer, callback: (length: number) => read?.(buffer, length) };
     const settings = { allowHalfOpen: true, onread } as SocketConstructorOpts;
     if ('fd' in connection) {
-      read = adopt(new Socket({ ...settings, fd: connection.fd, readable: true, writable: true }), true);
+      read = adopt(
+        new Socket({ ...settings, fd: connection.fd, readable: true, writable: true }),
+        true,
+      );
       return;
     }
     const opened = openRelayed(connection, settings, (socket) => {

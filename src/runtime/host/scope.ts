@@ -34,7 +34,10 @@ export class Scope {
   own(resource: Resource): () => void {
     if (this.#closed) {
       void this.#guard(() => resource.close());
-      throw new VerticleError('STOPPED', `The verticle has stopped, so ${resource.name} was closed.`);
+      throw new VerticleError(
+        'STOPPED',
+        `The verticle has stopped, so ${resource.name} was closed.`,
+      );
     }
     this.resources.add(resource);
     return () => void this.resources.delete(resource);
@@ -73,12 +76,15 @@ export class Scope {
   async drain(notice: DrainNotice): Promise<void> {
     this.#stopping.abort(new VerticleError('STOPPED', 'The verticle is stopping.'));
     this.#cancelTimers();
-    const drains = [...this.resources].map((resource) => this.#guard(() => resource.drain?.(notice)));
+    const drains = [...this.resources].map((resource) =>
+      this.#guard(() => resource.drain?.(notice)),
+    );
     await Promise.all([...drains, ...this.#running]);
   }
 
   async runStopHooks(): Promise<void> {
-    for (let hook = this.stopHooks.pop(); hook; hook = this.stopHooks.pop()) await this.#guard(hook);
+    for (let hook = this.stopHooks.pop(); hook; hook = this.stopHooks.pop())
+      await this.#guard(hook);
   }
 
   /** Every close begins at once, so that one that hangs keeps no other open. */

@@ -17,7 +17,11 @@ export type Engine = Acceptor & {
 };
 
 /** Puts an engine on a shared port, and ties it to the verticle. */
-export async function serve(ctx: AnyContext, options: ListenOptions, engine: Engine): Promise<Server> {
+export async function serve(
+  ctx: AnyContext,
+  options: ListenOptions,
+  engine: Engine,
+): Promise<Server> {
   const listener = await listen(ctx, options, engine).catch((error) => {
     engine.close();
     throw error;

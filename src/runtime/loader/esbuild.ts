@@ -98,7 +98,14 @@ export class Esbuild {
         conditions: [],
         mainFields: ['main'],
         logLevel: 'silent',
-        plugins: [{ name: 'resolver', setup: (build) => void (resolver = build) }],
+        plugins: [
+          {
+            name: 'resolver',
+            setup(build) {
+              resolver = build;
+            },
+          },
+        ],
       });
       return { api, context, resolver: resolver as Api.PluginBuild };
     })();

@@ -1,6 +1,6 @@
+import { createRequire } from 'node:module';
 import { dirname } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import { createRequire } from 'node:module';
 
 /** Stand in for `import.meta` and `import(…)`, which would otherwise start from the compiled file. */
 export const SOURCE_META = '$sourceMeta';
@@ -21,7 +21,9 @@ export function prologue(file: string): string {
 }
 
 /** Gives this thread's compiled modules what their prologue calls. */
-export function serveCompiledModules(load: (specifier: string, from: string) => Promise<string>): void {
+export function serveCompiledModules(
+  load: (specifier: string, from: string) => Promise<string>,
+): void {
   Reflect.set(globalThis, Symbol.for(HOOK), (url: string) => {
     const filename = fileURLToPath(url);
     const resolve = (specifier: string): string => {

@@ -34,7 +34,10 @@ export class BlockingPool {
     private readonly log: LogSetup,
   ) {}
 
-  async run({ specifier, from, name, args }: BlockingRequest, signal: AbortSignal): Promise<Packed> {
+  async run(
+    { specifier, from, name, args }: BlockingRequest,
+    signal: AbortSignal,
+  ): Promise<Packed> {
     const key = `${from}\0${specifier}`;
     const module = this.#modules.get(key) ?? (await this.loader.load(specifier, from)).module;
     this.#modules.set(key, module);

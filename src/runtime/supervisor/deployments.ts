@@ -53,7 +53,12 @@ export class Deployments {
     let started = this.#services.get(name);
     if (!started) {
       const source = { specifier: module, from: module };
-      started = this.#deploy(this.system, { source, config, instances: 1, worker: false }, name, thread);
+      started = this.#deploy(
+        this.system,
+        { source, config, instances: 1, worker: false },
+        name,
+        thread,
+      );
       this.#services.set(name, started);
       started.catch(() => this.#services.delete(name));
     }
@@ -89,7 +94,10 @@ export class Deployments {
         }),
       );
       if (instances.some(({ state }) => state === 'gone' && !record.undeploying)) {
-        throw new VerticleError('THREAD_DIED', `A thread of ${name} died while the others started.`);
+        throw new VerticleError(
+          'THREAD_DIED',
+          `A thread of ${name} died while the others started.`,
+        );
       }
       for (const instance of instances) if (!instance.stopped) instance.state = 'running';
     } catch (error) {
@@ -133,7 +141,11 @@ export class Deployments {
     this.records.set(record.id, record);
     parent.children.add(record);
     try {
-      await this.launch(record, indexesOf(record), parent.thread.generation ?? this.world.generation);
+      await this.launch(
+        record,
+        indexesOf(record),
+        parent.thread.generation ?? this.world.generation,
+      );
     } catch (error) {
       await this.#remove(record);
       throw error;

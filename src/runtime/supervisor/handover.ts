@@ -9,7 +9,10 @@ import { Relay } from './relay.js';
 import type { Scratch } from './scratch.js';
 import type { Thread } from './thread.js';
 
-const DUPLICATE_CLOSE_ON_EXEC: Partial<Record<NodeJS.Platform, number>> = { linux: 1030, darwin: 67 };
+const DUPLICATE_CLOSE_ON_EXEC: Partial<Record<NodeJS.Platform, number>> = {
+  linux: 1030,
+  darwin: 67,
+};
 
 /** Descriptors that were sent to a thread, and that it may not have taken yet. */
 interface Underway {
@@ -62,7 +65,13 @@ export class Handover {
 
   recover(dead: Thread): void {
     for (const { fd, redeal } of this.#untaken(dead).descriptors.takeAll()) {
-      const options = { fd, readable: true, writable: true, allowHalfOpen: true, pauseOnCreate: true };
+      const options = {
+        fd,
+        readable: true,
+        writable: true,
+        allowHalfOpen: true,
+        pauseOnCreate: true,
+      };
       redeal(new Socket(options));
     }
   }
@@ -74,7 +83,11 @@ export class Handover {
   #transfer(socket: Socket, thread: Thread, listener: number): boolean {
     if (!this.#canTransfer) return false;
     try {
-      thread.rpc.notify('connection', [listener, { socket }], [socket as unknown as TransferListItem]);
+      thread.rpc.notify(
+        'connection',
+        [listener, { socket }],
+        [socket as unknown as TransferListItem],
+      );
     } catch {
       this.#canTransfer = false;
     }
@@ -84,7 +97,8 @@ export class Handover {
   #untaken(thread: Thread): Underway {
     const underway = this.#underway.get(thread) ?? { sent: 0, descriptors: new Fifo() };
     this.#underway.set(thread, underway);
-    const untaken = (underway.sent - Atomics.load(thread.setup.vitals, Vital.CONNECTIONS_TAKEN)) | 0;
+    const untaken =
+      (underway.sent - Atomics.load(thread.setup.vitals, Vital.CONNECTIONS_TAKEN)) | 0;
     while (underway.descriptors.length > untaken) underway.descriptors.shift();
     return underway;
   }

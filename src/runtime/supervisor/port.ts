@@ -41,7 +41,10 @@ export class Port {
     private readonly world: PortSurroundings,
   ) {
     this.number = request.port;
-    this.#server = createServer({ pauseOnConnect: true, allowHalfOpen: true, noDelay: true }, this.#deal);
+    this.#server = createServer(
+      { pauseOnConnect: true, allowHalfOpen: true, noDelay: true },
+      this.#deal,
+    );
     this.bound = this.#bind();
   }
 
@@ -67,13 +70,23 @@ export class Port {
     const { log } = this.world;
     try {
       if (path) await removeStaleSocket(path);
-      await once(this.#server.listen(path ? { path, backlog } : { host, port, backlog }), 'listening');
+      await once(
+        this.#server.listen(path ? { path, backlog } : { host, port, backlog }),
+        'listening',
+      );
     } catch (cause) {
-      if ((cause as NodeJS.ErrnoException).code === 'EADDRINUSE') throw inUse(this.place, 'another program');
-      throw new VerticleError('LISTEN_FAILED', `Cannot listen on ${this.place}: ${messageOf(cause)}`, { cause });
+      if ((cause as NodeJS.ErrnoException).code === 'EADDRINUSE')
+        throw inUse(this.place, 'another program');
+      throw new VerticleError(
+        'LISTEN_FAILED',
+        `Cannot listen on ${this.place}: ${messageOf(cause)}`,
+        { cause },
+      );
     }
     this.#server.on('error', (err) => log.error({ err }, `Accepting on ${this.place} failed`));
-    const address = path ? { address: path, port: 0, family: 'unix' } : (this.#server.address() as AddressInfo);
+    const address = path
+      ? { address: path, port: 0, family: 'unix' }
+      : (this.#server.address() as AddressInfo);
     this.number = address.port;
     log.info(`Listening on ${protocol}://${this.place}`);
     return address;
@@ -95,7 +108,8 @@ export class Port {
       return;
     }
     socket.destroy();
-    if (!this.#closed) log.warn(`Refused a connection on ${this.place}: ${MAX_WAITING} already wait`);
+    if (!this.#closed)
+      log.warn(`Refused a connection on ${this.place}: ${MAX_WAITING} already wait`);
   };
 
   /** In a reload, the old code serves until all of the new has started. */

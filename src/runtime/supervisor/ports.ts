@@ -30,7 +30,11 @@ export class Ports {
     if (!port) {
       this.#handover ??= this.createHandover();
       const { generation } = this;
-      port = new Port(request, instance.lineage, { handover: this.#handover, log: this.log, generation });
+      port = new Port(request, instance.lineage, {
+        handover: this.#handover,
+        log: this.log,
+        generation,
+      });
       this.#ports.add(port);
     }
     port.lineage = instance.lineage;
@@ -97,8 +101,11 @@ function mayJoin(port: Port, request: ListenRequest, instance: Instance): boolea
   const rivals = port.members
     .map((member) => member.instance)
     // New code may take a port from any of the code that it replaces.
-    .filter(({ thread }) => [undefined, generation ?? thread.generation?.number].includes(thread.generation?.number));
-  if (request.share && port.request.share && port.request.protocol === request.protocol) return true;
+    .filter(({ thread }) =>
+      [undefined, generation ?? thread.generation?.number].includes(thread.generation?.number),
+    );
+  if (request.share && port.request.share && port.request.protocol === request.protocol)
+    return true;
   if (port.members.length === 0) return port.lineage === instance.lineage;
   return rivals.every((rival) => rival !== instance && rival.lineage === instance.lineage);
 }

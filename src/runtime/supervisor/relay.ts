@@ -30,7 +30,11 @@ export class Relay {
     this.#unfetched.set(ticket, this.#watch(outer));
     outer.once('close', () => this.#unfetched.delete(ticket));
     outer.setTimeout(FETCH_TIMEOUT, () => outer.destroy());
-    const remote = { address: outer.remoteAddress, port: outer.remotePort, family: outer.remoteFamily };
+    const remote = {
+      address: outer.remoteAddress,
+      port: outer.remotePort,
+      family: outer.remoteFamily,
+    };
     return { relay: this.#path, ticket, remote, local: outer.address() };
   }
 

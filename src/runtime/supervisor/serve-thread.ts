@@ -19,7 +19,8 @@ export function serveThread(supervisor: Supervisor, thread: Thread): () => void 
     load: async (specifier, from) => (await generation().loader.load(specifier, from)).module,
     async listen(id, listener, request) {
       const instance = supervisor.deployments.instances.get(id);
-      if (instance && !instance.stopped) return supervisor.ports.listen({ instance, listener }, request);
+      if (instance && !instance.stopped)
+        return supervisor.ports.listen({ instance, listener }, request);
       throw new VerticleError('STOPPED', 'The verticle is stopping, so it cannot listen.');
     },
     async unlisten(listener) {

@@ -91,7 +91,8 @@ export class Supervisor {
   async start(): Promise<void> {
     await this.host.ready;
     const { cluster } = this.options;
-    if (cluster) this.shared.cluster = (await this.gateway.join(cluster, this.threads, this.log)).shared;
+    if (cluster)
+      this.shared.cluster = (await this.gateway.join(cluster, this.threads, this.log)).shared;
   }
 
   createGeneration(number: number): Generation {

@@ -77,7 +77,10 @@ export class Threads {
     for (const thread of threads) thread.retired = true;
     await within(RETIRE_TIMEOUT, Promise.allSettled(threads.map(({ rpc }) => rpc.call('retire'))));
     // A thread that is stuck in native code cannot be ended, and must not hold up the stop.
-    await within(RETIRE_TIMEOUT, Promise.all(threads.map(({ wire }) => (wire as Worker).terminate())));
+    await within(
+      RETIRE_TIMEOUT,
+      Promise.all(threads.map(({ wire }) => (wire as Worker).terminate())),
+    );
   }
 
   #add(thread: Thread): Thread {

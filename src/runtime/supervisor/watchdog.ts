@@ -36,7 +36,11 @@ export function startWatchdog(
       const beats = Atomics.load(thread.setup.vitals, Vital.HEARTBEAT);
       const pulse = pulses.get(thread);
       if (pulse?.beats !== beats || beats === 0) {
-        pulses.set(thread, { beats, since: now, warnAfter: Math.max(limit, HEARTBEAT_PERIOD * 1.5) });
+        pulses.set(thread, {
+          beats,
+          since: now,
+          warnAfter: Math.max(limit, HEARTBEAT_PERIOD * 1.5),
+        });
       } else if (now - pulse.since >= pulse.warnAfter) {
         warn(thread, now - pulse.since);
         pulse.warnAfter *= 2;

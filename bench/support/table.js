@@ -1,0 +1,42 @@
+export function median(values) {
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}
+
+function figure(value) {
+  const [scale, suffix] = value >= 1e6 ? [1e6, 'M'] : value >= 1e4 ? [1e3, 'k'] : [1, ''];
+  return `${Number((value / scale).toPrecision(3))}${suffix}`;
+}
+
+/** The median, and half the range as a share of it. */
+function summary(values) {
+  const spread = (Math.max(...values) - Math.min(...values)) / 2 / Math.abs(median(values) || 1);
+  return figure(median(values)) + (values.length > 1 ? ` ±${Math.round(spread * 100)}%` : '');
+}
+
+const verdict = (met) => (met ? 'met' : '**missed**');
+
+function linesOf({ work, unit, samples, targets, lowerIsBetter, limit }) {
+  const [[, ours], ...others] = Object.entries(samples);
+  const within = (value, bound) => (lowerIsBetter ? value <= bound : value >= bound);
+  const sign = lowerIsBetter ? '≤' : '≥';
+  const bounded =
+    limit === undefined ? '' : `${sign} ${limit} ${verdict(within(median(ours), limit))}`;
+  const peers = others.map(([name, values]) => {
+    const ratio = median(ours) / median(values);
+    const target = targets[name];
+    const judged =
+      target === undefined ? bounded : `${sign} ${target}x ${verdict(within(ratio, target))}`;
+    return [name, summary(values), `${ratio.toFixed(2)}x`, judged];
+  });
+  return (peers.length > 0 ? peers : [['', '', '', bounded]]).map((peer, index) => [
+    ...(index === 0 ? [work, unit, summary(ours)] : ['', '', '']),
+    ...peer,
+  ]);
+}
+
+export function tableOf(rows) {
+  const head = ['Work', 'Unit', 'Verticle', 'Beside', 'Its figure', 'Ratio', 'Target'];
+  const lines = [head, head.map(() => '-'), ...rows.flatMap(linesOf)];
+  return lines.map((cells) => `| ${cells.join(' | ')} |`).join('\n');
+}
