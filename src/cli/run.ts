@@ -3,10 +3,12 @@ import { resolve } from 'node:path';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { LOG_LEVELS, type LogLevel, startRuntime } from '../runtime/index.js';
 import { readConf } from './conf.js';
+import { keepRunning } from './lifecycle.js';
 
 interface RunFlags {
   instances: number;
   worker?: boolean;
+  watch?: boolean;
   conf?: string;
   eventLoops?: number;
   stopTimeout?: number;
@@ -23,6 +25,7 @@ export function runCommand(): Command {
     .option('--instances <n>', 'how many instances to deploy', count, 1)
     .option('--worker', 'run on the worker pool, where it may block')
     .option('--conf <file|json>', 'the config, from a file or inline')
+    .option('--watch', 'reload when a source file is saved, as SIGHUP does')
     .option('-D <key=value>', 'a system property; may be repeated', property, {})
     .option('--event-loops <n>', 'event-loop threads (default: one per core)', count)
     .option('--stop-timeout <ms>', 'how long a stop may take (default: 10000)', count)
@@ -36,30 +39,18 @@ export function runCommand(): Command {
 async function run(target: string, flags: RunFlags): Promise<void> {
   const { instances, worker, eventLoops, stopTimeout } = flags;
   const config = await readConf(flags.conf);
-  const { runtime } = await startRuntime({
+  const { runtime, sourceFiles } = await startRuntime({
     eventLoops,
     stopTimeout,
     properties: flags.D,
     log: { level: flags.logLevel, format: flags.logFormat, file: flags.logFile },
     onExit: (code) => process.exit(code),
   });
-  let stopping = false;
-  const stop = (): void => {
-    stopping = true;
-    runtime.exit(0);
-  };
-  process.on('SIGTERM', stop).on('SIGINT', stop);
-  try {
-    await runtime.deploy(existsSync(target) ? resolve(target) : target, {
-      instances,
-      worker,
-      config,
-    });
-  } catch (error) {
-    if (stopping || runtime.signal.aborted) return;
-    await runtime.close();
-    throw error;
-  }
+  const verticle = existsSync(target) ? resolve(target) : target;
+  await keepRunning(runtime, {
+    deploy: () => runtime.deploy(verticle, { instances, worker, config }),
+    watched: flags.watch ? sourceFiles : undefined,
+  });
 }
 
 function count(text: string): number {
