@@ -6,11 +6,13 @@ import {
   type Server,
   serve,
 } from '../runtime/index.js';
+import { serverTls, type TlsOptions } from '../tls/index.js';
 import { Http1Server } from './http1/server.js';
 import { type HttpLimits, limitsOf } from './limits.js';
 import { type HandlerLike, toHandler } from './respond.js';
 
 export interface HttpOptions extends ListenOptions {
+  tls?: TlsOptions | undefined;
   limits?: Partial<HttpLimits>;
 }
 
@@ -29,12 +31,12 @@ export async function serveHttp(
   return serve(
     ctx,
     { ...options, port },
-    {
+    await serverTls(ctx, options.tls, {
       protocol: 'http',
       acceptRaw: (socket) => engine.accept(socket),
       drain: (notice) => engine.drain(notice),
       close: () => engine.close(),
-    },
+    }),
   );
 }
 

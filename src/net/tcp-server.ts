@@ -1,26 +1,30 @@
 import type { Socket } from 'node:net';
 import {
   type AnyContext,
+  type Engine,
   internals,
   type ListenOptions,
   type Server,
   serve,
 } from '../runtime/index.js';
+import { serverTls, type TlsOptions } from '../tls/index.js';
 
-export type TcpServerOptions = ListenOptions;
+export interface TcpServerOptions extends ListenOptions {
+  tls?: TlsOptions | undefined;
+}
 
 /** How long a peer gets to read the last bytes and close its side. */
 const FAREWELL = 1000;
 
 /** Serves TCP. Instances of one deployment share the port. */
-export function serveTcp(
+export async function serveTcp(
   ctx: AnyContext,
   options: TcpServerOptions,
   handler: (socket: Socket) => unknown,
 ): Promise<Server> {
   const { report } = internals(ctx);
   const sockets = new Set<Socket>();
-  return serve(ctx, options, {
+  const engine: Engine = {
     protocol: 'tcp',
     accept(socket) {
       socket.allowHalfOpen = false;
@@ -42,5 +46,6 @@ export function serveTcp(
     close() {
       for (const socket of sockets) socket.destroy();
     },
-  });
+  };
+  return serve(ctx, options, await serverTls(ctx, options.tls, engine));
 }
