@@ -1,0 +1,113 @@
+import { availableParallelism } from 'node:os';
+import { type Dialect, Kysely, sql, type Transaction } from 'kysely';
+import { checkDuration, checkInteger, invalidArgument, VerticleError } from '../errors/index.js';
+import type { AnyContext } from '../runtime/index.js';
+import { connectPostgres } from './postgres.js';
+import { sqliteDialect, startSqlite } from './sqlite.js';
+
+export type DatabaseKind = 'sqlite' | 'postgres';
+
+export interface DatabaseOptions {
+  /** `sqlite:PATH`, `sqlite::memory:` or `postgres://…`. Default: `DATABASE_URL`, else `sqlite:verticle.db`. */
+  url?: string | undefined;
+  /** Milliseconds until a transaction (on PostgreSQL, an idle one) is rolled back. Default 30000. */
+  transactionTimeout?: number;
+  /** PostgreSQL connections for each thread. Default 10. */
+  maxConnections?: number;
+  /** Threads that read a SQLite file. Default: half the cores, from 1 to 4. */
+  readers?: number;
+}
+
+interface Backend {
+  kind: DatabaseKind;
+  dialect: Dialect;
+  /** For transactions that change the schema, and may take long. */
+  schemaDialect: Dialect;
+  release(): Promise<void>;
+}
+
+// biome-ignore lint/suspicious/noExplicitAny: untyped rows, until the caller names its tables
+export type AnyTables = any;
+
+/** PostgreSQL's advisory locks are named by numbers. This one spells "verticle". */
+const SCHEMA_LOCK = 0x76657274_69636c65n;
+
+/** A Kysely that closes with its verticle. */
+export class Database<Tables = AnyTables> extends Kysely<Tables> {
+  readonly kind: DatabaseKind;
+  readonly #backend: Backend;
+  readonly #disown: () => void;
+  #closed: Promise<void> | undefined;
+
+  /** @internal */
+  constructor(ctx: AnyContext, backend: Backend) {
+    super({ dialect: backend.dialect });
+    this.kind = backend.kind;
+    this.#backend = backend;
+    this.#disown = ctx.own({ name: `${backend.kind} database`, close: () => this.close() });
+  }
+
+  /**
+   * A transaction with no time limit, of which one runs at a time among all who use the database.
+   * On SQLite it checks foreign keys at its end, so that tables can be rebuilt.
+   */
+  changeSchema<T>(work: (transaction: Transaction<AnyTables>) => Promise<T>): Promise<T> {
+    const db = new Kysely<AnyTables>({ dialect: this.#backend.schemaDialect });
+    return db.transaction().execute(async (transaction) => {
+      if (this.kind === 'postgres') {
+        await sql`set local idle_in_transaction_session_timeout = 0`.execute(transaction);
+        await sql`select pg_advisory_xact_lock(${SCHEMA_LOCK})`.execute(transaction);
+        return work(transaction);
+      }
+      const result = await work(transaction);
+      const orphans = sql<{ table: string; parent: string }>`
+        select * from pragma_foreign_key_check limit 1`;
+      const [orphan] = (await orphans.execute(transaction)).rows;
+      if (!orphan) return result;
+      const message = `Rows of ${orphan.table} would refer to rows that ${orphan.parent} lacks.`;
+      throw new VerticleError('BROKEN_REFERENCE', message);
+    });
+  }
+
+  close(): Promise<void> {
+    this.#disown();
+    this.#closed ??= super.destroy().then(this.#backend.release);
+    return this.#closed;
+  }
+
+  override destroy(): Promise<void> {
+    return this.close();
+  }
+}
+
+/** Resolves once the database has been reached. */
+export async function openDatabase<Tables = AnyTables>(
+  ctx: AnyContext,
+  options: DatabaseOptions = {},
+): Promise<Database<Tables>> {
+  const url = options.url ?? (process.env.DATABASE_URL || 'sqlite:verticle.db');
+  const timeout = checkDuration('transactionTimeout', options.transactionTimeout ?? 30_000);
+
+  if (/^postgres(?:ql)?:\/\//.test(url)) {
+    const maxConnections = checkInteger('maxConnections', options.maxConnections ?? 10, 1);
+    const pool = await connectPostgres(ctx, { url, maxConnections, transactionTimeout: timeout });
+    return new Database(ctx, { ...pool, kind: 'postgres', schemaDialect: pool.dialect });
+  }
+
+  const path = /^sqlite:(?:\/\/)?(.+)$/s.exec(url)?.[1];
+  if (!path) {
+    // The rest of it may hold a password.
+    const start = /^[a-z0-9+]{1,20}:/i.exec(url)?.[0] ?? 'neither';
+    throw invalidArgument(
+      `A database URL is sqlite:PATH or postgres://…, but this one starts with ${start}`,
+    );
+  }
+  const half = Math.min(4, Math.ceil(availableParallelism() / 2));
+  const at = await startSqlite(ctx, path, checkInteger('readers', options.readers ?? half, 1, 64));
+  return new Database(ctx, {
+    kind: 'sqlite',
+    dialect: sqliteDialect(ctx.bus, at, { timeout, changesSchema: false }),
+    schemaDialect: sqliteDialect(ctx.bus, at, { timeout: 0, changesSchema: true }),
+    release: async () => {},
+  });
+}

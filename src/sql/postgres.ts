@@ -1,0 +1,73 @@
+import { type Dialect, PostgresDialect, type PostgresPool } from 'kysely';
+import type { Pool } from 'pg';
+import { messageOf, VerticleError } from '../errors/index.js';
+import { type AnyContext, internals } from '../runtime/index.js';
+
+const CONNECT_TIMEOUT = 30_000;
+
+export interface PostgresSettings {
+  url: string;
+  maxConnections: number;
+  transactionTimeout: number;
+}
+
+interface SharedPool {
+  pool: Pool;
+  users: number;
+}
+
+/** The verticles of a thread share a pool, so that many small ones do not exhaust the server. */
+export async function connectPostgres(
+  ctx: AnyContext,
+  settings: PostgresSettings,
+): Promise<{ dialect: Dialect; release(): Promise<void> }> {
+  const pg = await loadDriver();
+  const pools = internals(ctx).perThread(connectPostgres, () => new Map<string, SharedPool>());
+  const key = JSON.stringify(settings);
+  const shared = pools.get(key) ?? { pool: createPool(pg, settings), users: 0 };
+  pools.set(key, shared);
+  shared.users++;
+  const release = async (): Promise<void> => {
+    if (--shared.users > 0) return;
+    pools.delete(key);
+    await shared.pool.end();
+  };
+  try {
+    (await shared.pool.connect()).release();
+  } catch (cause) {
+    await release();
+    const reason = messageOf(cause) || (cause as { code?: string }).code;
+    const message = `Cannot connect to PostgreSQL: ${reason}. Check the database URL.`;
+    throw new VerticleError('DATABASE_UNAVAILABLE', message, { cause });
+  }
+  const pool = { connect: () => shared.pool.connect(), end: async () => {} };
+  return { dialect: new PostgresDialect({ pool: pool as PostgresPool }), release };
+}
+
+function createPool(pg: typeof import('pg').default, settings: PostgresSettings): Pool {
+  const types = new pg.TypeOverrides();
+  types.setTypeParser(pg.types.builtins.INT8, (text: string) =>
+    Number.isSafeInteger(Number(text)) ? Number(text) : BigInt(text),
+  );
+  const pool = new pg.Pool({
+    connectionString: settings.url,
+    max: settings.maxConnections,
+    connectionTimeoutMillis: CONNECT_TIMEOUT,
+    idle_in_transaction_session_timeout: settings.transactionTimeout,
+    keepAlive: true,
+    types,
+  });
+  // A lost connection fails the query that uses it next. Unheard, its event would end the thread.
+  pool.on('error', () => {});
+  pool.on('connect', (client) => client.on('error', () => {}));
+  return pool;
+}
+
+async function loadDriver(): Promise<typeof import('pg').default> {
+  try {
+    return (await import('pg')).default;
+  } catch (cause) {
+    const message = 'PostgreSQL needs the package pg. Run: npm install pg';
+    throw new VerticleError('MISSING_PACKAGE', message, { cause });
+  }
+}
