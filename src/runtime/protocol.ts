@@ -11,6 +11,8 @@ export interface HostSetup {
   exchange: ExchangeSetup;
   log: LogSetup;
   clustered: boolean;
+  /** Under the test kit, which wants to know of leaks. */
+  testing: boolean;
   stopTimeout: number;
   properties: Record<string, string>;
   /** Counters that the main thread can read while this one is blocked, or dead. */
@@ -52,6 +54,8 @@ export interface ListenRequest {
   path?: string | undefined;
   share: boolean;
   backlog?: number | undefined;
+  /** The port that was asked for, where the test kit gives a free one in its place. */
+  wanted?: number;
 }
 
 export type Connection =
@@ -79,6 +83,8 @@ export interface Overview {
   stopping: boolean;
   restarts: number;
   threads: { id: HostId; name: string }[];
+  /** In the order opened, each with the ids of the instances that serve it. */
+  ports: { protocol: string; host: string; port: number; instances: number[] }[];
   instances: {
     id: number;
     deploymentId: string;
@@ -119,6 +125,8 @@ export interface HostCalls {
   connection(listener: number, connection: Connection): void;
   fromCluster(from: HostId, batch: Batch): void;
   lockLost(attempt: number): void;
+  /** What the thread's verticles have left open, once they have stopped. */
+  leaks(): Promise<string[]>;
   /** Sees the thread's last messages out, before it is ended. */
   retire(): Promise<void>;
 }

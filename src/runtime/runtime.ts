@@ -14,11 +14,15 @@ export async function createRuntime(options: RuntimeOptions = {}): Promise<Runti
   return (await startRuntime(options)).runtime;
 }
 
-export async function startRuntime(options: RuntimeOptions): Promise<Started> {
+/** With `onLeaks` it runs for the test kit: servers get free ports, and closing looks for leaks. */
+export async function startRuntime(
+  options: RuntimeOptions,
+  onLeaks?: (leaks: string[]) => void,
+): Promise<Started> {
   // Loaded on use: every thread imports this file, and only the main thread needs a supervisor.
   const { Supervisor } = await import('./supervisor/supervisor.js');
   const config = pack(options.config ?? {}, 'config');
-  const supervisor = new Supervisor(options);
+  const supervisor = new Supervisor(options, onLeaks);
   const spec = { id: 0, deploymentId: 'root', name: 'root', index: 0, instances: 1, config };
   const root = new LocalInstance(supervisor.host, spec, pathToFileURL(`${process.cwd()}/`).href);
   supervisor.host.instances.set(spec.id, root);

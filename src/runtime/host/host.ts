@@ -16,6 +16,7 @@ import {
 import { Rpc, type Wire } from '../rpc.js';
 import type { DrainNotice, Verticle } from '../types.js';
 import { LocalInstance } from './context.js';
+import { LeakWatch } from './leaks.js';
 
 /** Runs verticles on one thread, the main thread included, as the supervisor tells it to. */
 export class Host implements HostCalls {
@@ -30,6 +31,7 @@ export class Host implements HostCalls {
   /** What features keep once for each thread, such as a pool that its verticles share. */
   readonly slots: Map<unknown, unknown> = new Map();
   readonly ready: Promise<void>;
+  #leakWatch: LeakWatch | undefined;
 
   constructor(
     readonly setup: HostSetup,
@@ -101,7 +103,8 @@ export class Host implements HostCalls {
       await verticle(instance.context);
       await this.exchange.surroundings.syncCluster();
     };
-    await instance.scope.track(run());
+    if (this.setup.testing) this.#leakWatch ??= new LeakWatch(this.setup.name);
+    await instance.scope.track(this.#leakWatch?.run(spec.name, run) ?? run());
   }
 
   async stop(id: number, phase: StopPhase, notice: DrainNotice): Promise<void> {
@@ -123,6 +126,10 @@ export class Host implements HostCalls {
 
   lockLost(attempt: number): void {
     this.shared.lost(attempt);
+  }
+
+  async leaks(): Promise<string[]> {
+    return this.#leakWatch?.finish() ?? [];
   }
 
   retire(): Promise<void> {

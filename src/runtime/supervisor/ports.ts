@@ -1,6 +1,6 @@
 import type { AddressInfo } from 'node:net';
 import type { Logger } from '../log/types.js';
-import type { ListenRequest } from '../protocol.js';
+import type { ListenRequest, Overview } from '../protocol.js';
 import type { Handover } from './handover.js';
 import { inUse, type Member, Port } from './port.js';
 import type { Thread } from './thread.js';
@@ -16,10 +16,15 @@ export class Ports {
     private readonly createHandover: () => Handover,
     private readonly log: Logger,
     private readonly generation: () => number,
+    /** Whether every server gets a free port on loopback, whatever it asks for. */
+    private readonly freePorts: boolean,
   ) {}
 
-  async listen(member: Member, request: ListenRequest): Promise<AddressInfo> {
+  async listen(member: Member, asked: ListenRequest): Promise<AddressInfo> {
     const { instance } = member;
+    const request = this.freePorts
+      ? { ...asked, host: '127.0.0.1', port: 0, wanted: asked.port }
+      : asked;
     const anyPort = request.port === 0 && !request.path;
     let port = [...this.#ports].find((open) =>
       anyPort ? isTwin(open, request, instance) : isAt(open, request),
@@ -45,6 +50,15 @@ export class Ports {
       this.#ports.delete(port);
       throw error;
     }
+  }
+
+  list(): Overview['ports'] {
+    return [...this.#ports].map(({ request: { protocol, host }, number, members }) => ({
+      protocol,
+      host,
+      port: number,
+      instances: members.map(({ instance }) => instance.id),
+    }));
   }
 
   leave(leaves: (member: Member) => boolean): void {
@@ -91,7 +105,8 @@ function isTwin(port: Port, request: ListenRequest, instance: Instance): boolean
     !port.request.path &&
     port.request.host === request.host &&
     port.request.protocol === request.protocol &&
-    port.lineage === instance.lineage &&
+    port.request.wanted === request.wanted &&
+    (port.lineage === instance.lineage || Boolean(request.wanted && request.share)) &&
     !port.members.some((member) => member.instance === instance)
   );
 }

@@ -47,13 +47,17 @@ export class Supervisor {
   #closed: Promise<void> | undefined;
   #exiting = false;
 
-  constructor(readonly options: RuntimeOptions) {
+  constructor(
+    readonly options: RuntimeOptions,
+    private readonly onLeaks?: (leaks: string[]) => void,
+  ) {
     setMaxListeners(0, this.stopping);
     this.settings = settingsOf(options);
     this.#logSetup = openLog(options.log);
     const common = {
       log: this.#logSetup,
       clustered: options.cluster !== undefined,
+      testing: onLeaks !== undefined,
       stopTimeout: this.settings.stopTimeout,
       properties: { ...options.properties },
     };
@@ -72,6 +76,7 @@ export class Supervisor {
       () => new Handover(options.handover, this.#scratch),
       this.log,
       () => this.generation.number,
+      common.testing,
     );
     this.#watchdog = startWatchdog(this.threads, this.settings.blockedLimit, this.log);
   }
@@ -114,6 +119,7 @@ export class Supervisor {
       stopping: this.stopping.aborted,
       restarts: this.#restarts.count,
       threads: [...this.threads.all.values()].map(({ id, name }) => ({ id, name })),
+      ports: this.ports.list(),
       instances: [...this.deployments.records.values()].flatMap((record) =>
         [...record.instances].map(({ id, index, thread, state }) => ({
           id,
@@ -148,6 +154,7 @@ export class Supervisor {
     this.#stopping.abort();
     if (membership) await within(LEAVE_TIMEOUT, membership.withdraw());
     await deployments.stop([deployments.root], 'stop');
+    if (this.onLeaks) await this.#reportLeaks(this.onLeaks);
     await this.reloads.close();
     await deployments.stop([deployments.system], 'stop');
     await threads.retire(threads.of(undefined));
@@ -162,6 +169,12 @@ export class Supervisor {
     this.shared.close();
     this.#scratch.remove();
     closeLog(this.#logSetup);
+  }
+
+  async #reportLeaks(report: (leaks: string[]) => void): Promise<void> {
+    const threads = [...this.threads.all.values()];
+    const asked = threads.map(({ rpc }) => rpc.call('leaks').then(report));
+    await within(this.settings.stopTimeout, Promise.allSettled(asked));
   }
 
   #bury(thread: Thread, death: VerticleError): void {
