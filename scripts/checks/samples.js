@@ -41,7 +41,7 @@ export default function checkSamples() {
   // The examples are what users copy, so they are held to the same types.
   write(
     'tsconfig.json',
-    JSON.stringify({ compilerOptions, include: ['.', '../examples/**/*.ts'] }),
+    JSON.stringify({ compilerOptions, include: ['.', '../examples/**/*.ts', '../test/types'] }),
   );
   const { stdout, status } = spawnSync(tool('tsc'), ['--pretty', 'false'], {
     cwd: out,

@@ -1,0 +1,168 @@
+// Feeds the same byte streams to our parser and to node:http, and compares how they cut them.
+import assert from 'node:assert/strict';
+import { createServer } from 'node:http';
+import { Duplex } from 'node:stream';
+import fc from 'fast-check';
+import { Parser } from '../../dist/http/http1/parser.js';
+import { limitsOf } from '../../dist/http/limits.js';
+
+const limits = limitsOf();
+const pick = fc.constantFrom;
+const SMUGGLED = 'GET /smuggled HTTP/1.1\r\nHost: a\r\n\r\n';
+
+const payload = fc.oneof(
+  fc.string({ minLength: 1, maxLength: 20 }),
+  pick(SMUGGLED, '0\r\n\r\n', '\r\n', '\xff\x00'),
+);
+const chunk = fc
+  .tuple(payload, pick('', '0'), pick('', '', ';a', ';a=b', ';a="b c"'))
+  .map(([data, pad, extension]) => `${pad}${data.length.toString(16)}${extension}\r\n${data}\r\n`);
+const body = fc.oneof(
+  fc.constant(['', '']),
+  fc
+    .tuple(pick('Content-Length: ', 'content-length:', 'CONTENT-LENGTH:  0'), payload)
+    .map(([name, data]) => [`${name}${data.length}\r\n`, data]),
+  fc
+    .tuple(pick('chunked', 'Chunked'), fc.array(chunk, { maxLength: 3 }), pick('', 'Sum: 1\r\n'))
+    .map(([coding, chunks, trailer]) => [
+      `Transfer-Encoding: ${coding}\r\n`,
+      `${chunks.join('')}0\r\n${trailer}\r\n`,
+    ]),
+);
+const header = pick(
+  'Accept: */*\r\n',
+  'Empty:\r\n',
+  'Latin: \xe9\t \r\n',
+  'Connection: keep-alive\r\n',
+  'Content-Lengths: 3\r\n',
+  'X: Content-Length: 3\r\n',
+);
+const request = fc
+  .tuple(
+    pick('GET', 'POST', 'PUT', 'DELETE', 'HEAD', 'OPTIONS'),
+    pick('/', '/a/b?c=d', '/%20', 'http://a/b'),
+    fc.array(header, { maxLength: 2 }),
+    body,
+  )
+  .map(
+    ([method, target, headers, [framing, content]]) =>
+      `${method} ${target} HTTP/1.1\r\nHost: a\r\n${headers.join('')}${framing}\r\n${content}`,
+  );
+
+export const validStreams = fc.array(request, { minLength: 1, maxLength: 3 });
+
+const splinter = fc.oneof(
+  pick(
+    '',
+    '\r',
+    '\n',
+    '\r\n',
+    ' ',
+    '\t',
+    '\0',
+    '\x0b',
+    '\xa0',
+    ':',
+    ';',
+    ',',
+    '"',
+    '\\',
+    '+',
+    '-',
+    '0',
+    '1',
+    'f',
+    '0x',
+  ),
+  pick(
+    'Content-Length: 5\r\n',
+    'Content-Length: 0\r\n',
+    'Transfer-Encoding: chunked\r\n',
+    'Transfer-Encoding: identity\r\n',
+    'Transfer-Encoding:\r\n',
+    'Connection: close\r\n',
+    'Host: b\r\n',
+    ', chunked',
+    ' HTTP/1.0\r\n',
+    '0\r\n\r\n',
+  ),
+  fc.integer({ min: 0, max: 255 }).map((code) => String.fromCharCode(code)),
+);
+const edit = fc.record({ at: fc.nat(), snap: fc.boolean(), remove: fc.nat(2), insert: splinter });
+
+export const mutatedStreams = fc
+  .tuple(validStreams, fc.array(edit, { minLength: 1, maxLength: 3 }))
+  .map(([requests, edits]) =>
+    edits.reduce((text, { at, snap, remove, insert }) => {
+      // Half of the edits go to the start of a line, where they can make a whole header.
+      const anywhere = at % (text.length + 1);
+      const place = snap ? text.lastIndexOf('\n', anywhere) + 1 : anywhere;
+      return text.slice(0, place) + insert + text.slice(place + (snap ? 0 : remove));
+    }, requests.join('')),
+  );
+
+/** The whole requests that our parser finds in `pieces`, and the status with which it gave up. */
+function ours(pieces) {
+  const requests = [];
+  let current;
+  let open = true;
+  const parser = new Parser(
+    {
+      wantsRequest: () => open,
+      onHead(head) {
+        current = { method: head.method, target: head.target, body: '' };
+        open = head.keepAlive;
+        if (!head.chunked && head.length <= 0) requests.push(current);
+      },
+      onBody(bytes, start, end) {
+        current.body += bytes.toString('latin1', start, end);
+      },
+      onBodyEnd: () => requests.push(current),
+    },
+    limits,
+  );
+  try {
+    for (const piece of pieces) parser.feed(Buffer.from(piece, 'latin1'), piece.length);
+    return { requests, refused: false, finished: !parser.inBody && !parser.hasKept };
+  } catch (error) {
+    if (!error.status) throw error;
+    return { requests, refused: true, finished: false };
+  }
+}
+
+async function nodes(stream) {
+  const seen = [];
+  const server = createServer((req) => {
+    const entry = { req, body: '' };
+    seen.push(entry);
+    req.setEncoding('latin1').on('data', (text) => {
+      entry.body += text;
+    });
+    req.on('error', () => {});
+  }).on('clientError', () => {});
+  const socket = new Duplex({ read() {}, write: (_chunk, _encoding, done) => done() });
+  server.emit('connection', socket);
+  socket.push(Buffer.from(stream, 'latin1'));
+  await new Promise(setImmediate);
+  const whole = seen.filter(({ req }) => req.complete);
+  socket.destroy();
+  return whole.map(({ req, body }) => ({ method: req.method, target: req.url, body }));
+}
+
+/** We may refuse sooner than node:http, but whatever we accept, it frames in the same way. */
+export async function compareFraming(stream) {
+  const result = ours([stream]);
+  const theirs = await nodes(stream);
+  const expected = result.finished ? theirs : theirs.slice(0, result.requests.length);
+  assert.deepEqual(result.requests, expected);
+
+  const cuts = Array.from(stream, (_, at) => [stream.slice(0, at), stream.slice(at)]);
+  for (const pieces of [...cuts, [...stream]]) {
+    const { requests, refused, finished } = ours(pieces);
+    assert.deepEqual(requests, result.requests);
+    assert.equal(finished, result.finished);
+    // A fault in a line that has not ended yet may be found only once it does.
+    if (stream.endsWith('\n')) assert.equal(refused, result.refused);
+  }
+  return result;
+}

@@ -1,0 +1,11 @@
+// A long run of the framing comparison: npm run fuzz -- [runs] [seed]
+import fc from 'fast-check';
+import { compareFraming, mutatedStreams } from './framing.js';
+
+const [numRuns = 100_000, seed = Date.now() % 2 ** 31] = process.argv.slice(2).map(Number);
+console.log(`${numRuns} streams from the seed ${seed}`);
+await fc.assert(
+  fc.asyncProperty(mutatedStreams, async (stream) => void (await compareFraming(stream))),
+  { numRuns, seed },
+);
+console.log('Every stream was framed as node:http frames it.');
