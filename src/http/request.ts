@@ -1,11 +1,17 @@
-import type { Socket } from 'node:net';
+import type { X509Certificate } from 'node:crypto';
 import type { Readable } from 'node:stream';
+import type { TLSSocket } from 'node:tls';
 import type { User } from '../bus/index.js';
 import { HttpError, messageOf, VerticleError } from '../errors/index.js';
+import { decodeMarked, decoderFor } from './charset.js';
 import type { Exchange, HttpVersion } from './exchange.js';
+import type { Hop } from './proxies.js';
 import { parseQuery } from './query.js';
 
 export type Params = Record<string, string>;
+
+/** What middleware leaves for what follows. Add your own fields by declaration merging. */
+export interface Locals extends Record<string | symbol, unknown> {}
 
 export interface BodyOptions {
   /** In bytes. It can only be lower than the server's limit. */
@@ -14,6 +20,7 @@ export interface BodyOptions {
 
 const NO_PARAMS: Params = Object.freeze(Object.create(null));
 const SLASH = 47;
+const ABSOLUTE = /^https?:\/\/([^/?]*)/i;
 
 /** An HTTP request. Headers, the query and the body are worked out only when asked for. */
 export class Request<P = Params> {
@@ -28,11 +35,14 @@ export class Request<P = Params> {
   /** The pattern of the route that matched. */
   route: string | undefined = undefined;
   user: User | undefined = undefined;
+  /** Set by the access log. */
+  id: string | undefined = undefined;
   /** @internal */
   readonly exchange: Exchange;
   #parameters: [string, string][] | undefined;
   #query: Record<string, string | undefined> | undefined;
   #body: Promise<Buffer> | Readable | undefined;
+  #locals: Locals | undefined;
 
   /** @internal */
   constructor(exchange: Exchange) {
@@ -87,8 +97,42 @@ export class Request<P = Params> {
     return headers;
   }
 
+  /** A place for middleware to leave values, for this request alone. */
+  get locals(): Locals {
+    this.#locals ??= Object.create(null) as Locals;
+    return this.#locals;
+  }
+
+  /** The client's address. Like `scheme` and `host`, it heeds the headers of trusted proxies. */
   get remoteAddress(): string | undefined {
-    return this.exchange.socket.remoteAddress;
+    return this.#forwarded()?.for ?? this.exchange.socket.remoteAddress;
+  }
+
+  get scheme(): 'http' | 'https' {
+    const proto = this.#forwarded()?.proto as 'http' | 'https' | undefined;
+    return proto ?? ('encrypted' in this.exchange.socket ? 'https' : 'http');
+  }
+
+  /** The host that the client asked for, with its port if it named one. The client chooses it. */
+  get host(): string | undefined {
+    return this.#forwarded()?.host ?? ABSOLUTE.exec(this.url)?.[1] ?? this.header('host');
+  }
+
+  /** `url` with its scheme and host. */
+  get absoluteUrl(): string {
+    const { localAddress = 'localhost', localPort } = this.exchange.socket;
+    const name = localAddress.includes(':') ? `[${localAddress}]` : localAddress;
+    const host = this.host || (localPort ? `${name}:${localPort}` : name);
+    const rest = this.url.replace(ABSOLUTE, '');
+    return `${this.scheme}://${host}${/^[/?]/.test(rest) ? rest : ''}`;
+  }
+
+  /** The certificate that the client showed, if an authority that the server trusts has signed it. */
+  get clientCertificate(): X509Certificate | undefined {
+    const socket = this.exchange.socket as TLSSocket;
+    // Not `getPeerX509Certificate`, which on some versions of Node answers only once.
+    const raw = socket.authorized ? socket.getPeerCertificate()?.raw : undefined;
+    return raw && new (process.getBuiltinModule('node:crypto').X509Certificate)(raw);
   }
 
   /** Aborts when the client leaves before the response is complete. */
@@ -97,13 +141,16 @@ export class Request<P = Params> {
   }
 
   bytes(options?: BodyOptions): Promise<Buffer> {
-    const { bodySize } = this.exchange.limits;
+    const { bodySize } = this.exchange.site.limits;
     this.#body ??= this.exchange.readBody(Math.min(options?.limit ?? bodySize, bodySize));
     return this.#body instanceof Promise ? this.#body : Promise.reject(bodyTaken());
   }
 
-  text(options?: BodyOptions): Promise<string> {
-    return this.bytes(options).then(decodeUtf8);
+  /** In the charset that `Content-Type` declares, else UTF-8. */
+  async text(options?: BodyOptions): Promise<string> {
+    const decode = decoderFor(this.header('content-type'));
+    if (decode) return decode(await this.bytes(options));
+    throw new HttpError(415, 'The charset of the body is unknown. Use UTF-8.');
   }
 
   /** Zero bytes is no body, and gives `undefined`. */
@@ -112,15 +159,19 @@ export class Request<P = Params> {
   }
 
   stream(options?: BodyOptions): Readable {
-    const { streamedBodySize: largest } = this.exchange.limits;
+    const { streamedBodySize: largest } = this.exchange.site.limits;
     this.#body ??= this.exchange.streamBody(Math.min(options?.limit ?? largest, largest));
     if (this.#body instanceof Promise) throw bodyTaken();
     return this.#body;
   }
 
-  /** Takes over the connection of a CONNECT or upgrade request. The answer is then yours to write. */
-  takeSocket(): Socket {
-    return this.exchange.takeSocket();
+  /** @internal Aborts `signal`, to tell the handler that nobody waits for it any more. */
+  abort(reason: Error): void {
+    this.exchange.hintGone(reason);
+  }
+
+  #forwarded(): Hop | undefined {
+    return this.exchange.site.proxies?.clientOf(this.exchange);
   }
 
   #allParameters(): [string, string][] {
@@ -130,14 +181,9 @@ export class Request<P = Params> {
   }
 }
 
-function decodeUtf8(bytes: Buffer): string {
-  const marked = bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf;
-  return bytes.toString('utf8', marked ? 3 : 0);
-}
-
 function parseJson(bytes: Buffer): unknown {
   try {
-    return bytes.length === 0 ? undefined : JSON.parse(decodeUtf8(bytes));
+    return bytes.length === 0 ? undefined : JSON.parse(decodeMarked(bytes));
   } catch (error) {
     throw new HttpError(400, `The body is not JSON: ${messageOf(error)}`, { code: 'BAD_JSON' });
   }

@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
-import { pipeline } from 'node:stream/promises';
-import { httpErrorOf } from '../errors/index.js';
+import { finished, pipeline } from 'node:stream/promises';
+import { type HttpError, httpErrorOf } from '../errors/index.js';
 import type { Exchange } from './exchange.js';
 import { type Params, Request } from './request.js';
 import { Response } from './response.js';
@@ -52,10 +52,10 @@ async function sendLater(res: Response, result: unknown, report: Report): Promis
 function sendResult(res: Response, result: unknown, report: Report): void {
   if (res.begun) {
     if (result instanceof Readable) result.destroy();
+    if (!res.headersSent) watchStream(res, report);
   } else if (typeof result === 'string') res.sendWhole(result, TEXT);
   else if (result === undefined || result === res) {
-    if (!res.hasStatus) res.statusCode = 204;
-    res.end();
+    sendPrepared(res, report);
   } else if (typeof result !== 'object' || result === null || isPlain(result))
     sendJson(res, result);
   else if (result instanceof Uint8Array) res.sendWhole(result, BYTES);
@@ -66,6 +66,21 @@ function sendResult(res: Response, result: unknown, report: Report): void {
   else if (Reflect.get(result, Symbol.toStringTag) === 'Response') {
     sendWebResponse(res, result as globalThis.Response, report);
   } else sendJson(res, result);
+}
+
+function sendPrepared(res: Response, report: Report): void {
+  const { prepared } = res;
+  res.prepared = undefined;
+  if (prepared) void sendLater(res, prepared(), report);
+  else {
+    if (!res.hasStatus) res.statusCode = 204;
+    res.end();
+  }
+}
+
+/** The handler has returned and left a pipe running, whose failure nobody else would answer. */
+function watchStream(res: Response, report: Report): void {
+  finished(res.stream()).catch((error) => res.headersSent || sendError(res, error, report));
 }
 
 function isPlain(result: object): boolean {
@@ -83,6 +98,10 @@ function sendWebResponse(res: Response, web: globalThis.Response, report: Report
   for (const [name, value] of web.headers) {
     if (name === 'set-cookie') res.appendHeader(name, value);
     else res.header(name, value);
+  }
+  if (web.url && web.headers.has('content-encoding')) {
+    // It came from `fetch`, which has unpacked the body but left these.
+    res.removeHeader('content-encoding').removeHeader('content-length');
   }
   if (web.body) sendStream(res, web.body, report);
   else res.end();
@@ -130,9 +149,18 @@ function sendError(res: Response, error: unknown, report: Report): void {
 }
 
 function causedByLeaving({ exchange: { signal } }: Response, error: unknown): boolean {
-  if (!signal.aborted) return false;
   const { code, name } = Object(error);
-  return name === 'AbortError' || code === 'CLIENT_GONE' || code === 'ERR_STREAM_PREMATURE_CLOSE';
+  if (code === 'CLIENT_GONE') return true;
+  return (
+    signal.aborted &&
+    (error === signal.reason || name === 'AbortError' || code === 'ERR_STREAM_PREMATURE_CLOSE')
+  );
+}
+
+/** Answers a fault that no handler gets to see. */
+export function sendRefusal(exchange: Exchange, error: HttpError): void {
+  const head = { statusCode: error.status, statusMessage: undefined, headerList: undefined };
+  exchange.send(head, errorBody(error.status, error), JSON_TYPE);
 }
 
 export function errorBody(

@@ -1,7 +1,12 @@
-import { Writable } from 'node:stream';
-import { checkInteger, VerticleError } from '../errors/index.js';
-import type { Exchange, ResponseHead } from './exchange.js';
-import { checkName, checkValue } from './fields.js';
+import { type Duplex, Writable } from 'node:stream';
+import { checkInteger, invalidArgument, VerticleError } from '../errors/index.js';
+import type { DrainNotice } from '../runtime/index.js';
+import { type CompressionOptions, Compressor, checkCompression } from './compression.js';
+import { EventStream, type EventStreamOptions } from './events.js';
+import { clientGone, type Exchange, type ResponseHead, type ResponseSink } from './exchange.js';
+import { checkName, checkValue, encodeLocation, fieldOf } from './fields.js';
+import { openFile, type SendFileOptions } from './file.js';
+import { mayBeIgnored } from './ignorable.js';
 
 export type HeaderValue = string | number | readonly string[];
 
@@ -17,6 +22,9 @@ export class Response {
   hasStatus = false;
   /** @internal */
   readonly exchange: Exchange;
+  /** @internal Gives the result, if the handler and its middleware give none of their own. */
+  prepared: (() => unknown) | undefined = undefined;
+  #sink: ResponseSink;
   #state: 'open' | 'streaming' | 'ended' = 'open';
   #length: number | undefined;
   #trailers: string[] | undefined;
@@ -26,6 +34,7 @@ export class Response {
   /** @internal */
   constructor(exchange: Exchange) {
     this.exchange = exchange;
+    this.#sink = exchange;
   }
 
   get headersSent(): boolean {
@@ -77,13 +86,7 @@ export class Response {
   getHeader(name: string): string | undefined {
     const lower = name.toLowerCase();
     if (lower === 'content-length') return this.#length?.toString();
-    const list = this.headerList;
-    let found: string | undefined;
-    for (let at = 0; list && at < list.length; at += 2) {
-      if (list[at] === lower)
-        found = found === undefined ? list[at + 1] : `${found}, ${list[at + 1]}`;
-    }
-    return found;
+    return fieldOf(this.headerList, lower);
   }
 
   removeHeader(name: string): this {
@@ -110,6 +113,60 @@ export class Response {
     return this;
   }
 
+  /** Sets the status and `Location`. What a URL cannot hold is percent-encoded. */
+  redirect(location: string | URL, status: 301 | 302 | 303 | 307 | 308 = 302): this {
+    return this.status(status).header('location', encodeLocation(String(location)));
+  }
+
+  /** Makes a file the body, with its type, ETag and ranges. It rejects with 404 if there is none. */
+  sendFile(path: string | URL, options: SendFileOptions = {}): Promise<this> {
+    const body = openFile(this, path, options);
+    this.prepared = () => body;
+    return mayBeIgnored((resolve, reject) => {
+      body.then(
+        () => resolve(this),
+        (error) => {
+          this.prepared = undefined;
+          reject(error);
+        },
+      );
+    });
+  }
+
+  /** Begins a stream of server-sent events. */
+  sse(options: EventStreamOptions = {}): EventStream {
+    return new EventStream(this, options);
+  }
+
+  /** Compresses the body, if its type and size are worth it and the client agrees. `false` undoes that. */
+  compress(options: CompressionOptions | false = {}): this {
+    this.#checkOpen();
+    this.#sink = options ? new Compressor(this.exchange, checkCompression(options)) : this.exchange;
+    return this;
+  }
+
+  /** Answers CONNECT with 200, or an upgrade with 101, and gives the connection for another protocol. */
+  takeSocket(): Duplex {
+    const { exchange } = this;
+    const connects = exchange.method === 'CONNECT';
+    const head = this.switchProtocols(connects ? 200 : 101);
+    if (!connects) {
+      this.headerList = [...(head.headerList ?? []), 'connection', 'upgrade'];
+      const [asked = ''] = exchange.headerValues('upgrade') ?? [];
+      if (!this.getHeader('upgrade')) this.headerList.push('upgrade', asked.replace(/,.*/, ''));
+    }
+    const socket = exchange.takeSocket(head);
+    return socket.once(
+      'close',
+      exchange.site.onShutdown(() => socket.end()),
+    );
+  }
+
+  /** For a response that would never end by itself: called when the server begins to drain. */
+  onShutdown(listener: (notice: DrainNotice) => void): this {
+    return this.onDone(this.exchange.site.onShutdown(listener));
+  }
+
   /** The last moment to change the status or the headers. */
   beforeHead(listener: () => void): this {
     this.#beforeHead ??= [];
@@ -128,18 +185,17 @@ export class Response {
     if (this.#state !== 'open') return this;
     const head = this.#head();
     this.#state = 'streaming';
-    this.exchange.begin(head, this.#length);
+    this.#sink.begin(head, this.#length);
     return this;
   }
 
   /** Sends a piece of the body. Await it, to go no faster than the client; it rejects once that has left. */
   write(chunk: string | Uint8Array): Promise<void> {
-    const written = new Promise<void>((resolve, reject) => {
-      this.#write(toBytes(chunk), (error) => (error ? reject(error) : resolve()));
+    const bytes = toBytes(chunk);
+    this.flushHeaders();
+    return mayBeIgnored((resolve, reject) => {
+      this.writeThen(bytes, (error) => (error ? reject(error) : resolve()));
     });
-    // A client that leaves is no fault of a handler that did not wait for it.
-    written.catch(() => undefined);
-    return written;
   }
 
   end(last: string | Uint8Array = ''): void {
@@ -148,16 +204,16 @@ export class Response {
       this.sendWhole(last, undefined);
       return;
     }
-    this.#write(toBytes(last), () => undefined);
+    this.writeThen(toBytes(last), () => undefined);
     this.#state = 'ended';
-    this.exchange.end(this.#trailers);
+    this.#sink.end(this.#trailers);
   }
 
   /** The body as a stream. Ending it ends the response; destroying it breaks the response off. */
   stream(): Writable {
     if (this.#writable) return this.#writable;
     const writable = new Writable({
-      write: (chunk, _encoding, done) => this.#write(chunk, done),
+      write: (chunk, _encoding, done) => this.writeThen(chunk, done),
       final: (done) => {
         this.end();
         done();
@@ -177,25 +233,34 @@ export class Response {
   sendWhole(body: string | Uint8Array, type: string | undefined): void {
     const head = this.#head();
     this.#state = 'ended';
-    const { exchange } = this;
-    if (this.#length !== undefined && body.length === 0 && exchange.method === 'HEAD') {
-      exchange.begin(head, this.#length);
-      exchange.end(undefined);
-    } else {
-      exchange.send(
-        head,
-        body,
-        this.headerList && this.getHeader('content-type') ? undefined : type,
-      );
-    }
+    const sink = this.#sink;
+    if (this.#length !== undefined && body.length === 0 && this.exchange.method === 'HEAD') {
+      sink.begin(head, this.#length);
+      sink.end(undefined);
+    } else sink.send(head, body, fieldOf(this.headerList, 'content-type') ? undefined : type);
   }
 
-  #write(chunk: Uint8Array, done: (error?: Error) => void): void {
+  /** @internal Ends the response, for a caller that takes the connection over. */
+  switchProtocols(status: number): ResponseHead {
+    if (!this.exchange.upgradable || this.begun) {
+      throw new VerticleError(
+        'NOT_UPGRADABLE',
+        'Only the socket of a CONNECT or upgrade request can be taken, before any response.',
+      );
+    }
+    this.statusCode = status;
+    const head = this.#head();
+    this.#state = 'ended';
+    return head;
+  }
+
+  /** @internal */
+  writeThen(chunk: Uint8Array, done: (error?: Error) => void): void {
     if (this.#state === 'ended') {
       done(new VerticleError('RESPONSE_SENT', 'The response has ended, so takes no more.'));
       return;
     }
-    this.flushHeaders().exchange.write(chunk, done);
+    this.flushHeaders().#sink.write(chunk, done);
   }
 
   #head(): ResponseHead {
@@ -213,10 +278,8 @@ export class Response {
   }
 }
 
-export function clientGone(): VerticleError {
-  return new VerticleError('CLIENT_GONE', 'The client left before the exchange was complete.');
-}
-
 function toBytes(chunk: string | Uint8Array): Uint8Array {
-  return typeof chunk === 'string' ? Buffer.from(chunk) : chunk;
+  if (chunk instanceof Uint8Array) return chunk;
+  if (typeof chunk === 'string') return Buffer.from(chunk);
+  throw invalidArgument(`A piece of a body is text or bytes, not ${typeof chunk}.`);
 }

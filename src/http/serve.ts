@@ -7,13 +7,22 @@ import {
   serve,
 } from '../runtime/index.js';
 import { serverTls, type TlsOptions } from '../tls/index.js';
-import { Http1Server } from './http1/server.js';
+import { type CompressionOptions, checkCompression } from './compression.js';
+import { Connection } from './http1/connection.js';
 import { type HttpLimits, limitsOf } from './limits.js';
-import { type HandlerLike, toHandler } from './respond.js';
+import { Proxies, type ProxyHeaders } from './proxies.js';
+import { type Handler, type HandlerLike, toHandler } from './respond.js';
+import { Site } from './site.js';
 
 export interface HttpOptions extends ListenOptions {
   tls?: TlsOptions | undefined;
   limits?: Partial<HttpLimits>;
+  /** Compresses every response that is worth it. Default false. */
+  compression?: boolean | CompressionOptions | undefined;
+  /** Whose forwarded headers count: addresses, CIDR ranges, `loopback`, `private`, `unix`. Default: nobody's. */
+  trustedProxies?: readonly string[] | undefined;
+  /** Which headers those proxies set. The other kind is ignored. Default `x-forwarded`. */
+  proxyHeaders?: ProxyHeaders | undefined;
 }
 
 /** Serves HTTP. Instances of one deployment share the port, which defaults to `PORT`, else 8080. */
@@ -27,17 +36,33 @@ export async function serveHttp(
     throw invalidArgument('serveHttp(ctx, options, handler) needs a function or a Router last.');
   }
   const port = options.port ?? portFromEnvironment();
-  const engine = new Http1Server(toHandler(handler), limitsOf(options.limits), report);
+  const { compression, trustedProxies, proxyHeaders } = options;
+  const site = new Site(
+    compressing(toHandler(handler), compression),
+    limitsOf(options.limits),
+    report,
+    trustedProxies && new Proxies(trustedProxies, proxyHeaders),
+  );
   return serve(
     ctx,
     { ...options, port },
     await serverTls(ctx, options.tls, {
       protocol: 'http',
-      acceptRaw: (socket) => engine.accept(socket),
-      drain: (notice) => engine.drain(notice),
-      close: () => engine.close(),
+      acceptRaw: (socket) => {
+        const connection = new Connection(site, socket);
+        site.add(connection);
+        return connection.read;
+      },
+      drain: (notice) => site.drain(notice),
+      close: () => site.close(),
     }),
   );
+}
+
+function compressing(handler: Handler, compression: HttpOptions['compression']): Handler {
+  if (!compression) return handler;
+  const options = checkCompression(compression === true ? {} : compression);
+  return (req, res) => handler(req, res.compress(options));
 }
 
 function portFromEnvironment(): number {

@@ -1,3 +1,6 @@
+import type { ResponseHead } from './exchange.js';
+import { fieldLines } from './fields.js';
+
 // Not an import: that would load all of Node's HTTP clients on every thread.
 const { STATUS_CODES, METHODS } = process.getBuiltinModule('node:http');
 
@@ -9,4 +12,10 @@ export function reasonOf(status: number): string {
 
 export function hasNoBody(status: number): boolean {
   return status === 204 || status === 304 || status < 200;
+}
+
+/** An HTTP/1 head, without its empty last line. */
+export function headText({ statusCode, statusMessage, headerList }: ResponseHead): string {
+  const reason = statusMessage ?? reasonOf(statusCode);
+  return `HTTP/1.1 ${statusCode} ${reason}\r\n${fieldLines(headerList)}`;
 }

@@ -1,12 +1,12 @@
 import type { Socket } from 'node:net';
 import { HttpError } from '../../errors/index.js';
 import { Body, tooLarge } from '../body.js';
-import { errorBody, respond } from '../respond.js';
+import { respond, sendRefusal } from '../respond.js';
+import type { Site, SiteConnection } from '../site.js';
 import { Http1Exchange } from './exchange.js';
 import { Head } from './head.js';
 import { Output } from './output.js';
 import { Parser, type ParserEvents } from './parser.js';
-import type { Http1Server } from './server.js';
 
 /** A body's clock starts again after each of these, so a long upload needs only a least speed. */
 const BODY_STEP = 64 * 1024;
@@ -16,7 +16,7 @@ const LINGER = 2000;
 const HALF_CLOSED_PATIENCE = 1000;
 
 /** One HTTP/1 connection: its pipeline of exchanges, its flow control, and its end. */
-export class Connection implements ParserEvents {
+export class Connection implements ParserEvents, SiteConnection {
   readonly #parser: Parser;
   readonly #output: Output;
   #first: Http1Exchange | undefined;
@@ -39,17 +39,17 @@ export class Connection implements ParserEvents {
   #sentAt: number;
 
   constructor(
-    readonly server: Http1Server,
+    readonly site: Site,
     readonly socket: Socket,
   ) {
-    this.#parser = new Parser(this, server.limits);
+    this.#parser = new Parser(this, site.limits);
     this.#output = new Output(socket);
-    this.#since = this.#sentAt = server.now;
+    this.#since = this.#sentAt = site.now;
     socket.on('error', ignore).on('end', this.#onEnd).on('drain', this.#onDrain);
     socket.on('close', () => {
       if (this.#state !== 'raw') this.#state = 'closing';
       this.#dropPipeline();
-      server.forget(this);
+      site.forget(this);
     });
   }
 
@@ -57,7 +57,7 @@ export class Connection implements ParserEvents {
   readonly read = (bytes: Buffer, length: number): boolean => {
     if (this.#state === 'raw') return this.socket.push(Buffer.copyBytesFrom(bytes, 0, length));
     if (this.#state === 'closing') return true;
-    if (!this.#parser.hasKept && !this.#receiving && bytes[0] !== 13) this.#since = this.server.now;
+    if (!this.#parser.hasKept && !this.#receiving && bytes[0] !== 13) this.#since = this.site.now;
     this.#work(bytes, length);
     return !this.#paused;
   };
@@ -65,18 +65,18 @@ export class Connection implements ParserEvents {
   wantsRequest(): boolean {
     if (this.#state !== 'open' || this.socket.writableNeedDrain) return false;
     const last = this.#last;
-    return !last || (this.#count < this.server.limits.pipelining && runsBeside(last));
+    return !last || (this.#count < this.site.limits.pipelining && runsBeside(last));
   }
 
   onHead(head: Head): void {
     const exchange = new Http1Exchange(this, head);
     if (head.chunked || head.length > 0) {
-      const { bodySize, streamedBodySize } = this.server.limits;
+      const { bodySize, streamedBodySize } = this.site.limits;
       const limit = Math.max(bodySize, streamedBodySize);
       if (head.length > limit) throw tooLarge(limit);
       exchange.body = new Body(limit, head.length, this.#onDrain);
       this.#receiving = exchange;
-      this.#since = this.server.now;
+      this.#since = this.site.now;
     }
     if (!head.keepAlive) this.#state = 'last';
     this.#enqueue(exchange);
@@ -88,15 +88,19 @@ export class Connection implements ParserEvents {
     if (!body) return;
     const chunk = Buffer.allocUnsafe(end - start);
     bytes.copy(chunk, 0, start, end);
-    if ((body.size % BODY_STEP) + chunk.length >= BODY_STEP) this.#since = this.server.now;
+    if ((body.size % BODY_STEP) + chunk.length >= BODY_STEP) this.#since = this.site.now;
     body.push(chunk);
-    if (body.failed) throw new HttpError(413);
+    if (!body.failed) return;
+    // Its reader has the error, and answers. Nothing more is parsed.
+    this.#receiving?.closeAfter();
+    this.#receiving = undefined;
+    this.#state = 'closing';
   }
 
   onBodyEnd(): void {
     this.#receiving?.body?.end();
     this.#receiving = undefined;
-    this.#since = this.server.now;
+    this.#since = this.site.now;
   }
 
   emit(exchange: Http1Exchange, piece: string | Uint8Array): void {
@@ -107,7 +111,8 @@ export class Connection implements ParserEvents {
 
   whenRoom(exchange: Http1Exchange, done: (error?: Error) => void): void {
     this.flushSoon();
-    if (exchange === this.#first && !this.socket.writableNeedDrain) done();
+    const { socket } = this;
+    if (exchange === this.#first && socket.writable && !socket.writableNeedDrain) done();
     else if (exchange.blocked) exchange.blocked.push(done);
     else exchange.blocked = [done];
   }
@@ -144,17 +149,14 @@ export class Connection implements ParserEvents {
     return this.socket;
   }
 
-  /** The next response is the last. With `closeIdle`, a connection that has none coming closes now. */
   drain(closeIdle: boolean): void {
     this.#endAfterPipeline = true;
     const idle = !this.#first && !this.#receiving && !this.#parser.hasKept;
-    if (this.#state === 'raw') this.socket.end();
-    else if (closeIdle && idle && this.#state === 'open') this.#close();
+    if (closeIdle && idle && this.#state === 'open') this.#close();
   }
 
-  /** Called by the server's clock. */
   checkTime(now: number, slack: number): void {
-    const { limits } = this.server;
+    const { limits } = this.site;
     if (this.#state === 'raw') return;
     const waited = now - this.#since - slack;
     const unsent = this.socket.writableLength > 0;
@@ -165,7 +167,7 @@ export class Connection implements ParserEvents {
     } else this.#sentAt = now;
     if (unsent || this.#paused || this.#receiving?.awaitsContinue) this.#since = now;
     else if (this.#state === 'closing') {
-      if (waited > LINGER) this.socket.destroy();
+      if (!this.#first && waited > LINGER) this.socket.destroy();
     } else if (this.#receiving) {
       if (waited > limits.bodyTimeout) this.#timeOut('body');
     } else if (this.#parser.hasKept) {
@@ -208,7 +210,7 @@ export class Connection implements ParserEvents {
       if (bytes) this.#parser.feed(bytes, length);
       else this.#parser.resume();
     } catch (error) {
-      if (!(error instanceof HttpError)) this.server.report(error);
+      if (!(error instanceof HttpError)) this.site.report(error);
       this.#refuse(error instanceof HttpError ? error : new HttpError(500));
     }
   }
@@ -233,7 +235,7 @@ export class Connection implements ParserEvents {
 
   #dispatch(exchange: Http1Exchange): void {
     exchange.dispatched = true;
-    respond(exchange, this.server.handler, this.server.report);
+    respond(exchange, this.site.handler, this.site.report);
   }
 
   /** Sends what is ready, in order, and starts the request whose turn has come. */
@@ -252,7 +254,7 @@ export class Connection implements ParserEvents {
       if (!first.next) this.#last = undefined;
       this.#count--;
       this.#served = true;
-      if (!this.#parser.hasKept) this.#since = this.server.now;
+      if (!this.#parser.hasKept) this.#since = this.site.now;
       if (first.blocked) first.unblock();
       first.settle(true);
       first.body?.discardUnread();
@@ -264,9 +266,7 @@ export class Connection implements ParserEvents {
   }
 
   #endsNow(): boolean {
-    return (
-      this.#endAfterPipeline && this.server.closesIdle && !this.#first && !this.#parser.hasKept
-    );
+    return this.#endAfterPipeline && this.site.closesIdle && !this.#first && !this.#parser.hasKept;
   }
 
   #dropPipeline(): void {
@@ -289,10 +289,7 @@ export class Connection implements ParserEvents {
     exchange.keepAlive = false;
     exchange.body?.fail(error);
     if (exchange.begun) exchange.abort();
-    else {
-      const head = { statusCode: error.status, statusMessage: undefined, headerList: undefined };
-      exchange.send(head, errorBody(error.status, error), 'application/json; charset=utf-8');
-    }
+    else sendRefusal(exchange, error);
   }
 
   #timeOut(part: string): void {
@@ -307,7 +304,7 @@ export class Connection implements ParserEvents {
     this.#receiving?.leave();
     this.#setPaused(false);
     if (socket.writableEnded) return;
-    this.#since = this.server.now;
+    this.#since = this.site.now;
     if (moreMayCome && !this.#inputEnded) socket.end();
     else socket.destroySoon();
   }

@@ -1,11 +1,16 @@
 import type { Socket } from 'node:net';
 import { Readable } from 'node:stream';
-import { VerticleError } from '../../errors/index.js';
 import type { Body } from '../body.js';
-import type { Exchange, HttpVersion, ResponseHead } from '../exchange.js';
-import type { HttpLimits } from '../limits.js';
-import { clientGone } from '../response.js';
-import { hasNoBody, reasonOf } from '../status.js';
+import {
+  clientGone,
+  type Exchange,
+  type HttpVersion,
+  lengthMismatch,
+  type ResponseHead,
+} from '../exchange.js';
+import { fieldLines, fieldOf } from '../fields.js';
+import type { Site } from '../site.js';
+import { hasNoBody, headText } from '../status.js';
 import type { Connection } from './connection.js';
 import { findHeader, type Head, listHeaders } from './head.js';
 
@@ -52,8 +57,12 @@ export class Http1Exchange implements Exchange {
     return this.connection.socket;
   }
 
-  get limits(): HttpLimits {
-    return this.connection.server.limits;
+  get site(): Site {
+    return this.connection.site;
+  }
+
+  get upgradable(): boolean {
+    return this.head.upgrade;
   }
 
   get signal(): AbortSignal {
@@ -128,13 +137,15 @@ export class Http1Exchange implements Exchange {
       connection.emit(this, chunk);
       if (framing === 'chunks') connection.emit(this, '\r\n');
     }
-    connection.whenRoom(this, done);
+    // With nothing to send there is always room, and an endless writer would never yield.
+    if (framing === 'none') setImmediate(done);
+    else connection.whenRoom(this, done);
   }
 
   end(trailers: readonly string[] | undefined): void {
     if (typeof this.#framing === 'number' && this.#framing > 0) this.#breakOff('shorter');
     if (this.finished) return;
-    if (this.#framing === 'chunks') this.connection.emit(this, `0\r\n${lines(trailers)}\r\n`);
+    if (this.#framing === 'chunks') this.connection.emit(this, `0\r\n${fieldLines(trailers)}\r\n`);
     this.#finish();
   }
 
@@ -155,23 +166,18 @@ export class Http1Exchange implements Exchange {
     else this.#listeners = [listener];
   }
 
-  takeSocket(): Socket {
-    if (!this.head.upgrade || this.begun || this.finished) {
-      throw new VerticleError(
-        'NOT_UPGRADABLE',
-        'Only the socket of a CONNECT or upgrade request can be taken, before any response.',
-      );
-    }
+  takeSocket(head?: ResponseHead): Socket {
+    if (this.finished) throw clientGone();
+    if (head) this.connection.emit(this, `${headText(head)}\r\n`);
     this.finished = true;
     const socket = this.connection.surrender();
     this.settle(true);
     return socket;
   }
 
-  /** Tells the handler that the client may be gone. What it sends is still written. */
-  hintGone(): void {
+  hintGone(reason: Error = clientGone()): void {
     this.#aborter ??= new AbortController();
-    this.#aborter.abort(clientGone());
+    this.#aborter.abort(reason);
   }
 
   /** Nothing more of this exchange will reach the client. */
@@ -197,7 +203,7 @@ export class Http1Exchange implements Exchange {
       try {
         listener(complete);
       } catch (error) {
-        this.connection.server.report(error);
+        this.site.report(error);
       }
     }
   }
@@ -216,33 +222,24 @@ export class Http1Exchange implements Exchange {
 
   #breakOff(how: string): void {
     if (this.finished) return;
-    const message = `The body of ${this.method} ${this.target} is ${how} than its Content-Length.`;
-    this.connection.server.report(new VerticleError('LENGTH_MISMATCH', message));
+    this.site.report(lengthMismatch(this, how));
     this.abort();
   }
 
-  #headText({ statusCode, statusMessage, headerList }: ResponseHead): string {
+  #headText(head: ResponseHead): string {
+    const { statusCode, statusMessage, headerList } = head;
     const { connection, body } = this;
     this.begun = true;
     // Whether a body that was never invited, or was refused, will still come cannot be known.
     const unframed = body !== undefined && !body.complete && (this.awaitsContinue || body.failed);
     if (unframed || connection.endsWith(this)) this.keepAlive = false;
-    const { server } = connection;
+    const { site } = connection;
     let text: string;
-    if (statusCode === 200 && statusMessage === undefined && !headerList) text = server.okHead;
-    else {
-      const hasDate = headerList?.some((name, at) => name === 'date' && at % 2 === 0);
-      text = `HTTP/1.1 ${statusCode} ${statusMessage ?? reasonOf(statusCode)}\r\n`;
-      text += hasDate ? lines(headerList) : server.dateLine + lines(headerList);
-    }
+    if (headerList && fieldOf(headerList, 'date') !== undefined) text = headText(head);
+    else if (statusCode !== 200 || statusMessage !== undefined)
+      text = headText(head) + site.dateLine;
+    else text = headerList ? site.okHead + fieldLines(headerList) : site.okHead;
     if (!this.keepAlive) return `${text}connection: close\r\n`;
     return this.head.http11 ? text : `${text}connection: keep-alive\r\n`;
   }
-}
-
-function lines(fields: readonly string[] | undefined): string {
-  let text = '';
-  for (let at = 0; fields && at < fields.length; at += 2)
-    text += `${fields[at]}: ${fields[at + 1]}\r\n`;
-  return text;
 }

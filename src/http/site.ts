@@ -1,20 +1,31 @@
 import type { Socket } from 'node:net';
-import type { DrainNotice, Reader } from '../../runtime/index.js';
-import type { HttpLimits } from '../limits.js';
-import type { Handler, Report } from '../respond.js';
-import { Connection } from './connection.js';
+import type { DrainNotice } from '../runtime/index.js';
+import type { HttpLimits } from './limits.js';
+import type { Proxies } from './proxies.js';
+import type { Handler, Report } from './respond.js';
 
 const LONGEST_TICK = 500;
 
-/** One instance's HTTP/1 connections. A single coarse clock serves all their timeouts and the date. */
-export class Http1Server {
+/** A connection on any engine. */
+export interface SiteConnection {
+  readonly socket: Socket;
+  /** The next response is the last. With `closeIdle`, a connection that has none coming closes now. */
+  drain(closeIdle: boolean): void;
+  /** `slack` is how far the clock may be ahead of the truth. */
+  checkTime(now: number, slack: number): void;
+}
+
+/** One instance's HTTP server, whatever the engines. One coarse clock serves all timeouts and the date. */
+export class Site {
   now = 0;
   dateLine = '';
   /** The start of the commonest response. */
   okHead = '';
   /** Set once the server is stopping for good, not being replaced. */
   closesIdle = false;
-  readonly #connections = new Set<Connection>();
+  #notice: DrainNotice | undefined;
+  readonly #connections = new Set<SiteConnection>();
+  readonly #lasting = new Set<(notice: DrainNotice) => void>();
   readonly #clock: NodeJS.Timeout;
   #onEmpty: (() => void)[] = [];
 
@@ -22,6 +33,7 @@ export class Http1Server {
     readonly handler: Handler,
     readonly limits: HttpLimits,
     readonly report: Report,
+    readonly proxies: Proxies | undefined,
   ) {
     const shortest = Math.min(limits.headTimeout, limits.bodyTimeout, limits.idleTimeout);
     const period = Math.min(LONGEST_TICK, Math.ceil(shortest / 4));
@@ -33,23 +45,32 @@ export class Http1Server {
     }, period);
   }
 
-  accept(socket: Socket): Reader {
-    const connection = new Connection(this, socket);
+  add(connection: SiteConnection): void {
     this.#connections.add(connection);
-    return connection.read;
+    if (this.#notice) connection.drain(false);
   }
 
-  forget(connection: Connection): void {
+  forget(connection: SiteConnection): void {
     this.#connections.delete(connection);
     if (this.#connections.size === 0) for (const resolve of this.#onEmpty.splice(0)) resolve();
+  }
+
+  /** For what would never end by itself: `end` is called when the server drains. Returns an undo. */
+  onShutdown(end: (notice: DrainNotice) => void): () => void {
+    this.#lasting.add(end);
+    if (this.#notice) setImmediate(() => this.#endLasting());
+    return () => void this.#lasting.delete(end);
   }
 
   /**
    * Lets running requests finish. In a reload an idle connection stays until the deadline: its client
    * may be sending at this very moment, and is told to close with the reply to that.
    */
-  async drain({ reason, deadline }: DrainNotice): Promise<void> {
+  async drain(notice: DrainNotice): Promise<void> {
+    const { reason, deadline } = notice;
+    this.#notice = notice;
     for (const connection of this.#connections) connection.drain(false);
+    this.#endLasting();
     if (reason === 'stop') {
       // Two turns, for requests that have arrived but were not read yet.
       await new Promise((resolve) => setImmediate(() => setImmediate(resolve)));
@@ -62,6 +83,17 @@ export class Http1Server {
   close(): void {
     clearInterval(this.#clock);
     for (const { socket } of this.#connections) socket.destroy();
+  }
+
+  #endLasting(): void {
+    for (const end of this.#lasting) {
+      this.#lasting.delete(end);
+      try {
+        end(this.#notice as DrainNotice);
+      } catch (error) {
+        this.report(error);
+      }
+    }
   }
 
   #emptied(deadline: number): Promise<void> {

@@ -1,0 +1,66 @@
+import { basename, dirname, resolve } from 'node:path';
+import type { Readable } from 'node:stream';
+import { fileURLToPath } from 'node:url';
+import { HttpError } from '../errors/index.js';
+import type { Response } from './response.js';
+
+export interface SendFileOptions {
+  /** The folder that the path starts from, and cannot leave. Give it for any path that a client chose. */
+  root?: string | URL;
+  /** Sent with status 404 if the file is not there. Default: a 404 `HttpError`. */
+  notFound?: string | URL;
+}
+
+const CONDITIONS = ['match', 'none-match', 'modified-since', 'unmodified-since', 'range']
+  .map((name) => `if-${name}`)
+  .concat('range');
+
+/** Sets the status and headers for a file, and gives its bytes. */
+export async function openFile(
+  res: Response,
+  path: string | URL,
+  { root, notFound }: SendFileOptions,
+): Promise<Readable | undefined> {
+  const { default: send } = await import('@fastify/send');
+  const { exchange } = res;
+  const conditional = res.statusCode === 200 && ['GET', 'HEAD'].includes(exchange.method);
+  const headers = Object.fromEntries(
+    (conditional ? CONDITIONS : []).map((name) => [name, exchange.headerValues(name)?.join(', ')]),
+  );
+  const name = root === undefined ? basename(toPath(path)) : String(path);
+  const found = await send(
+    { method: 'GET', headers } as never,
+    `/${encodeURIComponent(name.replace(/^\/+/, ''))}`,
+    {
+      root: root === undefined ? dirname(toPath(path)) : toPath(root),
+      dotfiles: root === undefined ? 'allow' : 'ignore',
+      index: false,
+      cacheControl: false,
+    },
+  );
+  const { statusCode, stream } = found;
+  stream.on('error', () => undefined);
+  res.onDone(() => stream.destroy());
+  if (found.type === 'error' && statusCode === 500) throw found.metadata.error;
+  if (statusCode === 412 || statusCode === 416) {
+    const range = found.headers['Content-Range'];
+    throw new HttpError(
+      statusCode,
+      undefined,
+      range ? { headers: { 'content-range': range } } : {},
+    );
+  }
+  if (found.type !== 'file') {
+    if (notFound === undefined) throw new HttpError(404);
+    return openFile(res.status(404), notFound, {});
+  }
+  if (statusCode !== 200 || !res.hasStatus) res.status(statusCode);
+  for (const [field, value] of Object.entries(found.headers)) {
+    if (field !== 'Content-Type' || !res.getHeader(field)) res.header(field, value);
+  }
+  return statusCode === 304 ? undefined : stream;
+}
+
+function toPath(path: string | URL): string {
+  return path instanceof URL ? fileURLToPath(path) : resolve(path);
+}
