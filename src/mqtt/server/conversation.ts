@@ -1,0 +1,230 @@
+import { FAILURE, malformed, protocolError, Reason, Violation } from '../reasons.js';
+import type { MqttMessage, QoS } from '../types.js';
+import type { Aliases } from '../wire/aliases.js';
+import { DUP, MAX_PACKET_ID, PINGRESP, RETAIN, Type } from '../wire/bytes.js';
+import { decodeProperties } from '../wire/codec.js';
+import { type IncomingPublication, toBuffer } from '../wire/content.js';
+import {
+  type Frame,
+  readAck,
+  readAuth,
+  readDisconnect,
+  readSubscribe,
+  readTopic,
+  readUnsubscribe,
+} from '../wire/packets.js';
+import { NO_PROPERTIES, scanProperties } from '../wire/properties.js';
+import type { Reader } from '../wire/reader.js';
+import type { PacketHandler } from './connection.js';
+import type { MqttEndpoint } from './endpoint.js';
+import type { Events } from './events.js';
+import type { Settings } from './options.js';
+
+/** The flags that each packet other than PUBLISH must have, by type. */
+const FLAGS: Record<number, number> = {
+  [Type.PUBACK]: 0,
+  [Type.PUBREC]: 0,
+  [Type.PUBREL]: 2,
+  [Type.PUBCOMP]: 0,
+  [Type.SUBSCRIBE]: 2,
+  [Type.UNSUBSCRIBE]: 2,
+  [Type.PINGREQ]: 0,
+  [Type.DISCONNECT]: 0,
+  [Type.AUTH]: 0,
+};
+
+/** Reads what a client sends after its CONNECT, and turns it into the events of its endpoint. */
+export class Conversation implements PacketHandler {
+  /** Takes each PUBLISH in place of the `publish` event, still encoded. */
+  receiver: { received(publication: IncomingPublication): void } | undefined;
+  aliases: Aliases | undefined;
+  /** The ids of the client's messages that are not finished, where something depends on them. */
+  #open: Set<number> | undefined;
+  /** The automatic answers that still wait for a handler, which later ones must not overtake. */
+  #answers: Promise<unknown> | undefined;
+
+  constructor(
+    private readonly endpoint: MqttEndpoint,
+    private readonly settings: Settings,
+  ) {}
+
+  expect(first: number): void {
+    const type = first >> 4;
+    const { protocolVersion, connected } = this.endpoint;
+    if (!connected && type !== Type.AUTH && type !== Type.DISCONNECT) {
+      throw protocolError('A packet came in the middle of authentication');
+    }
+    if (type === Type.PUBLISH) {
+      if ((first & 6) === 6) throw malformed('The QoS is 3');
+      if ((first & (DUP | 6)) === DUP) throw malformed('A QoS 0 message is marked as a duplicate');
+      return;
+    }
+    if (type === Type.CONNECT) throw protocolError('A second CONNECT came');
+    const flags = FLAGS[type];
+    if (flags === undefined || (type === Type.AUTH && protocolVersion < 5)) {
+      throw (type === 0 ? malformed : protocolError)(`A client sends no packet of type ${type}`);
+    }
+    // MQTT 3.1 marks these as duplicates too, when it sends them again.
+    const mask = protocolVersion === 3 && flags === 2 ? 7 : 15;
+    if ((first & mask) !== flags) throw malformed('The flags of a packet are wrong');
+  }
+
+  packet(reader: Reader, start: number): void {
+    const first = reader.buffer[start] as number;
+    if (first >> 4 === Type.PUBLISH) return this.#publish(reader, first);
+    reader.buffer[start] = first & ~DUP;
+    const { endpoint } = this;
+    const frame: Frame = { reader, start, version: endpoint.protocolVersion };
+    switch (first >> 4) {
+      case Type.PUBACK:
+        return this.#acknowledged('puback', frame);
+      case Type.PUBCOMP:
+        return this.#acknowledged('pubcomp', frame);
+      case Type.PUBREC:
+        return this.#acknowledged('pubrec', frame);
+      case Type.PUBREL:
+        return this.#released(frame);
+      case Type.SUBSCRIBE: {
+        const request = readSubscribe(frame);
+        const granted = request.subscriptions.map(({ qos }) => qos);
+        return this.#tell('subscribe', request, () => endpoint.suback(request.packetId, granted));
+      }
+      case Type.UNSUBSCRIBE: {
+        const request = readUnsubscribe(frame);
+        const codes = request.filters.map(() => Reason.SUCCESS);
+        return this.#tell('unsubscribe', request, () => endpoint.unsuback(request.packetId, codes));
+      }
+      case Type.PINGREQ:
+        reader.finish();
+        endpoint.connection.write(PINGRESP);
+        return void endpoint.emit('ping', undefined, this);
+      case Type.AUTH:
+        return this.#auth(frame);
+      default:
+        return this.#disconnect(frame);
+    }
+  }
+
+  failed(error: unknown): void {
+    if (!(error instanceof Violation)) return this.crashed(error);
+    const { clientId, remoteAddress } = this.endpoint;
+    const { reason, message } = error;
+    this.settings.log.info(
+      { clientId, remoteAddress, reason },
+      `Closed an MQTT client: ${message}`,
+    );
+    this.endpoint.close(reason, { reasonString: message });
+  }
+
+  crashed(error: unknown): void {
+    this.settings.report(error);
+    this.endpoint.close(Reason.UNSPECIFIED_ERROR);
+  }
+
+  ended(): void {
+    this.endpoint.finish({ clean: false, reasonCode: undefined });
+  }
+
+  /** The client's message with this id has had its last answer. */
+  finished(packetId: number): void {
+    this.#open?.delete(packetId);
+  }
+
+  #publish(reader: Reader, first: number): void {
+    const { endpoint, aliases } = this;
+    const name = reader.text();
+    const qos = ((first >> 1) & 3) as QoS;
+    const packetId = qos === 0 ? 0 : reader.packetId();
+    const { passed, expiry, alias } = aliases ? scanProperties(reader, 'PUBLISH') : NO_PROPERTIES;
+    if (aliases && alias === 0 && name === '') throw protocolError('There is no topic or alias');
+    const publication: IncomingPublication = {
+      topic: aliases && alias !== 0 ? aliases.resolve(alias, name) : readTopic(name),
+      properties: passed,
+      payload: reader.rest(),
+      qos,
+      retain: (first & RETAIN) !== 0,
+      expiry,
+      packetId,
+      dup: (first & DUP) !== 0,
+    };
+    const repeated = qos > 0 && this.#note(packetId);
+    if (this.receiver) this.receiver.received(publication);
+    else if (qos === 0) endpoint.emit('publish', messageOf(publication), this);
+    else if (qos === 1)
+      this.#tell('publish', messageOf(publication), () => endpoint.puback(packetId));
+    else if (repeated && this.settings.autoAck) this.#answer(() => endpoint.pubrec(packetId));
+    else this.#tell('publish', messageOf(publication), () => endpoint.pubrec(packetId));
+  }
+
+  /** Counts a message as open, and says whether it already was. */
+  #note(packetId: number): boolean {
+    const { autoAck, receiveMaximum } = this.settings;
+    if (!autoAck && receiveMaximum === MAX_PACKET_ID) return false;
+    this.#open ??= new Set();
+    if (this.#open.has(packetId)) return true;
+    if (this.#open.add(packetId).size > receiveMaximum && this.endpoint.protocolVersion === 5) {
+      const what = `Over ${receiveMaximum} messages await an answer (receiveMaximum)`;
+      throw new Violation(Reason.RECEIVE_MAXIMUM_EXCEEDED, what);
+    }
+    return false;
+  }
+
+  #acknowledged(name: 'puback' | 'pubrec' | 'pubcomp', frame: Frame): void {
+    const { endpoint } = this;
+    const ack = readAck(frame);
+    if (name !== 'pubrec' || ack.reasonCode >= FAILURE) {
+      endpoint.emit(name, ack, this);
+      endpoint.outbox?.settle(name, ack);
+    } else if (endpoint.handles(name)) this.#tell(name, ack, () => endpoint.pubrel(ack.packetId));
+    else endpoint.pubrel(ack.packetId);
+  }
+
+  #released(frame: Frame): void {
+    const ack = readAck(frame);
+    // The id may be used again at once, for a message that is new.
+    if (this.settings.autoAck) this.finished(ack.packetId);
+    this.#tell('pubrel', ack, () => this.endpoint.pubcomp(ack.packetId));
+  }
+
+  #auth(frame: Frame): void {
+    const { endpoint } = this;
+    const auth = readAuth(frame);
+    const method = endpoint.properties.authenticationMethod;
+    if (method === undefined || auth.properties.authenticationMethod !== method) {
+      throw protocolError('AUTH must name the method that CONNECT named');
+    }
+    if (!endpoint.handles('auth')) throw protocolError('This server takes no AUTH');
+    if (!endpoint.connected) endpoint.hold();
+    endpoint.emit('auth', auth, this);
+  }
+
+  #disconnect(frame: Frame): void {
+    const { endpoint } = this;
+    const disconnect = readDisconnect(frame);
+    if (disconnect.properties.sessionExpiryInterval && !endpoint.properties.sessionExpiryInterval) {
+      throw protocolError('DISCONNECT gives an expiry to a session that had none');
+    }
+    endpoint.emit('disconnect', disconnect, this);
+    endpoint.finish({ clean: true, reasonCode: disconnect.reasonCode });
+  }
+
+  #tell<Name extends keyof Events>(name: Name, event: Events[Name], answer: () => void): void {
+    const running = this.endpoint.emit(name, event, this);
+    if (this.settings.autoAck) this.#answer(answer, running);
+  }
+
+  #answer(answer: () => void, running?: Promise<unknown>): void {
+    if (!running && !this.#answers) return answer();
+    const answers = Promise.all([this.#answers, running]).then(() => {
+      if (this.#answers === answers) this.#answers = undefined;
+      answer();
+    });
+    this.#answers = answers;
+  }
+}
+
+function messageOf({ expiry, ...publication }: IncomingPublication): MqttMessage {
+  const properties = decodeProperties(publication.properties);
+  if (expiry >= 0) properties.messageExpiryInterval = expiry;
+  return { ...publication, payload: toBuffer(publication.payload), properties };
+}

@@ -1,0 +1,79 @@
+import { randomBytes } from 'node:crypto';
+import { protocolError, Reason, refusalFor, Violation } from '../reasons.js';
+import type { ProtocolVersion } from '../types.js';
+import { Type } from '../wire/bytes.js';
+import { encode } from '../wire/codec.js';
+import { type Connect, readConnect, readVersion } from '../wire/packets.js';
+import type { Reader } from '../wire/reader.js';
+import type { Connection, PacketHandler } from './connection.js';
+import type { Settings } from './options.js';
+
+/** A CONNECT that is in order. */
+export interface Greeting extends Connect {
+  readonly version: ProtocolVersion;
+  readonly clientId: string;
+}
+
+/** Has a connection until its CONNECT is read. */
+export class Handshake implements PacketHandler {
+  #version: ProtocolVersion = 4;
+
+  constructor(
+    private readonly connection: Connection,
+    private readonly settings: Settings,
+    private readonly greeted: (connection: Connection, greeting: Greeting) => void,
+  ) {}
+
+  expect(first: number): void {
+    if (first !== Type.CONNECT << 4) throw protocolError('The first packet is not CONNECT');
+  }
+
+  packet(reader: Reader, start: number): void {
+    const version = readVersion(reader);
+    this.#version = version;
+    const connect = readConnect({ reader, start, version });
+    this.greeted(this.connection, { ...connect, version, clientId: this.#clientId(connect) });
+  }
+
+  failed(error: unknown): void {
+    const { connection, settings } = this;
+    if (error instanceof Violation) {
+      const { reason } = error;
+      const { remoteAddress } = connection.transport.socket;
+      settings.log.info({ remoteAddress, reason }, `Closed an MQTT connection: ${error.message}`);
+      // Before MQTT 5, a CONNECT that is merely malformed gets no answer.
+      const known: number[] = [
+        Reason.UNSUPPORTED_PROTOCOL_VERSION,
+        Reason.CLIENT_IDENTIFIER_NOT_VALID,
+      ];
+      if (this.#version === 5 || known.includes(reason)) {
+        connection.write(connackPacket(this.#version, refusalFor(this.#version, reason)));
+      }
+    } else settings.report(error);
+    connection.close();
+  }
+
+  ended(): void {
+    this.connection.close();
+  }
+
+  #clientId({ packet: { clientId, clean } }: Connect): string {
+    const { autoClientId, maxClientIdLength } = this.settings;
+    const refuse = (what: string): Violation =>
+      new Violation(Reason.CLIENT_IDENTIFIER_NOT_VALID, `The client id ${what}`);
+    if (this.#version === 3 && clientId.length > maxClientIdLength) {
+      throw refuse(`has over ${maxClientIdLength} characters (maxClientIdLength)`);
+    }
+    if (clientId !== '') return clientId;
+    const assignable = this.#version === 5 || (this.#version === 4 && clean);
+    if (!autoClientId || !assignable) throw refuse('is empty');
+    return randomBytes(11).toString('hex');
+  }
+}
+
+function connackPacket(version: ProtocolVersion, code: number): string {
+  return encode(
+    { cmd: 'connack', sessionPresent: false, returnCode: code, reasonCode: code },
+    version,
+  );
+}
