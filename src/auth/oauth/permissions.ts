@@ -1,0 +1,71 @@
+import { hash } from 'node:crypto';
+import { identityOf, type User } from '../../bus/index.js';
+import { invalidArgument } from '../../errors/index.js';
+import { TokenCache } from '../cache.js';
+import { invalidToken, OAuthError } from '../errors.js';
+import type { Rule } from '../rules.js';
+import { needed, type Settings } from './settings.js';
+import type { Transport } from './transport.js';
+
+const UMA_TICKET = 'urn:ietf:params:oauth:grant-type:uma-ticket';
+
+/** Keycloak's authorization services, for the resources of our own client. */
+export class Permissions {
+  readonly #settings: Settings;
+  readonly #transport: Transport;
+  readonly #decisions: TokenCache<boolean>;
+
+  constructor(settings: Settings, transport: Transport) {
+    this.#settings = settings;
+    this.#transport = transport;
+    this.#decisions = new TokenCache(settings.maxCachedTokens);
+  }
+
+  rule(resource: string, scope: string | undefined): Rule {
+    // Keycloak reads # and , as separators, which would turn one question into another.
+    if (!/^[^#]+$/.test(resource ?? '') || !/^[^#,]+$/.test(scope ?? 'any')) {
+      throw invalidArgument(
+        'A permission is a resource with no "#", and one scope with no "#" or ",".',
+      );
+    }
+    const permission = scope === undefined ? resource : `${resource}#${scope}`;
+    const url = needed(this.#settings, 'tokenUrl', 'permissions');
+    const form = new URLSearchParams({
+      grant_type: UMA_TICKET,
+      audience: needed(this.#settings, 'clientId', 'permissions'),
+      permission,
+      response_mode: 'decision',
+    });
+    const name = `permission:${permission}`;
+    const check = (user: User) => user.has(name) || this.#decide(user, permission, url, form);
+    return Object.defineProperty(check, 'name', { value: name });
+  }
+
+  async #decide(
+    user: User,
+    permission: string,
+    url: string,
+    form: URLSearchParams,
+  ): Promise<boolean> {
+    const { token, expiresAt = Infinity } = identityOf(user);
+    if (token === undefined) return false;
+    const key = hash('sha256', `${token} ${permission}`, 'base64');
+    return this.#decisions.load(key, async () => {
+      const value = await this.#ask(url, form, token);
+      const { answerTtl, clockSkew } = this.#settings;
+      return { value, until: Math.min(expiresAt - clockSkew, Date.now() + answerTtl) };
+    });
+  }
+
+  async #ask(url: string, form: URLSearchParams, token: string): Promise<boolean> {
+    try {
+      const headers = { authorization: `Bearer ${token}` };
+      return (await this.#transport.call(url, { form, headers })).result === true;
+    } catch (error) {
+      if (!(error instanceof OAuthError)) throw error;
+      if (error.status === 401) throw invalidToken('is no longer accepted by the provider');
+      if (/^(access_denied|invalid_resource|invalid_scope)$/.test(error.reason)) return false;
+      throw this.#transport.unavailable(`it gave no decision. ${error.message}`);
+    }
+  }
+}
