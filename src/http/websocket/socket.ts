@@ -232,6 +232,7 @@ export class WebSocket implements AsyncIterable<WebSocketMessage> {
   }
 
   #beat(): void {
+    if (!this.open) return;
     // While it is not reading, it could not hear an answer. The ping still finds a dead connection.
     if (this.#heard || this.raw.isPaused) this.raw.ping();
     else this.raw.terminate();
