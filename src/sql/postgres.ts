@@ -1,5 +1,5 @@
 import { type Dialect, PostgresDialect, type PostgresPool } from 'kysely';
-import type { Pool } from 'pg';
+import type { Pool, PoolClient } from 'pg';
 import { messageOf, VerticleError } from '../errors/index.js';
 import { type AnyContext, internals } from '../runtime/index.js';
 
@@ -40,8 +40,24 @@ export async function connectPostgres(
     const message = `Cannot connect to PostgreSQL: ${reason}. Check the database URL.`;
     throw new VerticleError('DATABASE_UNAVAILABLE', message, { cause });
   }
-  const pool = { connect: () => shared.pool.connect(), end: async () => {} };
+  const pool = {
+    connect: () => shared.pool.connect().then(honestAboutCommit),
+    end: async () => {},
+  };
   return { dialect: new PostgresDialect({ pool: pool as PostgresPool }), release };
+}
+
+/** After a statement has failed, PostgreSQL answers a commit by rolling back, with no error. */
+function honestAboutCommit(client: PoolClient): object {
+  return {
+    release: () => client.release(),
+    async query(sql: string, values: unknown[]) {
+      const result = await client.query(sql, values);
+      if (sql !== 'commit' || result.command !== 'ROLLBACK') return result;
+      const message = 'The transaction was rolled back, because one of its statements failed.';
+      throw new VerticleError('TRANSACTION_ENDED', message);
+    },
+  };
 }
 
 function createPool(pg: typeof import('pg').default, settings: PostgresSettings): Pool {

@@ -81,6 +81,11 @@ export function sqliteDialect(bus: Bus, at: SqliteAddresses, begin: Begin): Dial
   };
 }
 
+/** Errs towards writing: a `with` may hold a write, and `for update` takes locks. */
+export function onlyReads({ sql }: CompiledQuery): boolean {
+  return /^\s*select\b/i.test(sql) && !/\bfor (?:no key |key )?(?:update|share)\b/i.test(sql);
+}
+
 class Connection implements DatabaseConnection {
   #held: Message<number> | undefined;
 
@@ -89,9 +94,9 @@ class Connection implements DatabaseConnection {
     private readonly at: SqliteAddresses,
   ) {}
 
-  executeQuery<Row>({ sql, parameters, query }: CompiledQuery): Promise<QueryResult<Row>> {
-    const reads = query.kind === 'SelectQueryNode' || /^\s*select\b/i.test(sql);
-    const address = this.#held ? this.at.within : reads ? this.at.read : this.at.write;
+  executeQuery<Row>(query: CompiledQuery): Promise<QueryResult<Row>> {
+    const { sql, parameters } = query;
+    const address = this.#held ? this.at.within : onlyReads(query) ? this.at.read : this.at.write;
     const statement = this.#held ? [sql, parameters, this.#held.body] : [sql, parameters];
     return this.bus.request<Outcome<Row>>(address, statement, OPTIONS).then(resultOf, rethrow);
   }

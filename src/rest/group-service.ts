@@ -1,0 +1,95 @@
+import type { Message } from '../bus/index.js';
+import { messageOf, VerticleError } from '../errors/index.js';
+import type { Context, Verticle } from '../runtime/index.js';
+import { type Database, type DatabaseOptions, openDatabase } from '../sql/index.js';
+import { type Call, inCall } from './call.js';
+import {
+  addressOf,
+  type EndpointSpec,
+  type GroupSpec,
+  type RequestOf,
+  type ResultOf,
+} from './definitions.js';
+import type { Entities } from './repository.js';
+import { parse } from './validate.js';
+
+/** A function for every endpoint of a group. */
+export type GroupLogic<G extends GroupSpec, C> = {
+  [Name in keyof G['endpoints']]: (
+    request: RequestOf<G['endpoints'][Name], 'output'>,
+    call: C,
+  ) => ResultOf<G['endpoints'][Name], 'input'> | Promise<ResultOf<G['endpoints'][Name], 'input'>>;
+};
+
+export interface GroupService {
+  group: GroupSpec;
+  logic: object;
+}
+
+/** The deployer's own config, and beside it how to reach the database. */
+export interface WorkerConfig {
+  $database: DatabaseOptions;
+}
+
+export function groupService<G extends GroupSpec>(
+  group: G,
+  logic: GroupLogic<G, never>,
+): GroupService {
+  return { group, logic };
+}
+
+/** The verticle that serves the blocking endpoints of these groups, on a worker thread. */
+export function blockingService(
+  entities: Entities,
+  groups: GroupService[],
+): Verticle<WorkerConfig> {
+  return async (ctx) => {
+    const db = await openDatabase(ctx, ctx.config.$database);
+    await Promise.all(groups.map((group) => serveGroup(ctx, group, { db, entities }, true)));
+  };
+}
+
+/** Serves either the blocking endpoints of a group, or the others. */
+export async function serveGroup(
+  ctx: Context,
+  { group, logic }: GroupService,
+  { db, entities }: { db: Database; entities: Entities },
+  blocking: boolean,
+): Promise<void> {
+  const consumers = Object.entries(group.endpoints).map(([name, endpoint]) => {
+    const place = `${group.name}.${name}`;
+    const implementation = Reflect.get(logic, name);
+    if (typeof implementation !== 'function' || implementation === Reflect.get({}, name)) {
+      const message = `The endpoint ${place} has no function. Add ${name} to the group's logic file.`;
+      throw new VerticleError('MISSING_LOGIC', message);
+    }
+    if (Boolean(endpoint.blocking) !== blocking) return undefined;
+    const handler = ({ body, user }: Message) => {
+      const request = checkRequest(endpoint, Object(body));
+      return inCall({ ctx, db, entities, user, writes: false }, async (call: Call) =>
+        checkResult(place, endpoint, await implementation.call(logic, request, call)),
+      );
+    };
+    return ctx.bus.consumer(addressOf(group, name), handler).ready;
+  });
+  await Promise.all(consumers);
+}
+
+function checkRequest(endpoint: EndpointSpec, given: Record<string, unknown>): object {
+  const { params, query, body } = endpoint;
+  return {
+    ...(params && { params: parse(params, given.params ?? {}) }),
+    ...(query && { query: parse(query, given.query ?? {}) }),
+    ...(body && { body: parse(body, given.body) }),
+  };
+}
+
+/** Clients rely on the model, so a result is held to it, and loses the fields that it does not name. */
+function checkResult(place: string, { result }: EndpointSpec, value: unknown): unknown {
+  try {
+    return result && parse(result, value);
+  } catch (error) {
+    const message = `The result of ${place} does not fit the model: ${messageOf(error)}`;
+    throw new VerticleError('INVALID_RESULT', message);
+  }
+}
