@@ -1,6 +1,6 @@
 function crunch(body) {
   let sum = 0;
-  for (let n = 0; n < 200_000; n++) sum = (sum * 31 + n) | 0;
+  for (let n = 0; n < 200_000; n++) sum = Math.imul(sum, 31) ^ n;
   return { ...body, sum };
 }
 

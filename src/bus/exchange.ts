@@ -6,7 +6,17 @@ import { asBusError, busError, noHandlers, receiverLost } from './failures.js';
 import type { Inbox } from './inbox.js';
 import { type Envelope, Letter } from './letter.js';
 import type { Owner } from './message.js';
-import { type Batch, FRAME_LENGTH, type HostId, Kind, type Link, nodeOf, Peer } from './peer.js';
+import { OpenRequests } from './open-requests.js';
+import {
+  type Batch,
+  FRAME_LENGTH,
+  type FrameBody,
+  type HostId,
+  Kind,
+  type Link,
+  nodeOf,
+  Peer,
+} from './peer.js';
 import { Pending } from './pending.js';
 import { type RegistryChange, RegistryFeed, type RegistrySetup } from './registry.js';
 import { Route } from './route.js';
@@ -37,6 +47,7 @@ export interface Surroundings {
 
 /** A body takes one more place in a queue for each of these, so that a queue is bounded in bytes. */
 const BYTES_PER_PLACE = 64 * 1024;
+const BRIEF_SIZE = 1024;
 /** How long a stop waits to hear that another thread has nothing more on its way here. */
 const BARRIER_TIMEOUT = 1000;
 
@@ -52,7 +63,7 @@ export class Exchange {
   onChange: ((change: RegistryChange) => void) | undefined;
   readonly #routes: RouteTable;
   readonly #peers = new Map<HostId, Peer>();
-  readonly #away = new Map<number, Pending>();
+  readonly #away = new OpenRequests();
   readonly #pings = new Map<number, { peer: Peer; done(): void }>();
   readonly #measure = new Measure();
   #lastId = 0;
@@ -74,9 +85,9 @@ export class Exchange {
   peer(host: HostId): Peer {
     let peer = this.#peers.get(host);
     if (!peer) {
-      peer = new Peer(host);
+      peer = new Peer(host, this.#onThisNode(host));
       this.#peers.set(host, peer);
-      if (!this.#onThisNode(host)) peer.attach(this.surroundings.linkToOtherNode(host));
+      if (!peer.onThisNode) peer.attach(this.surroundings.linkToOtherNode(host));
     }
     return peer;
   }
@@ -109,7 +120,9 @@ export class Exchange {
       );
     }
     const weight = 1 + ((measure.size / BYTES_PER_PLACE) | 0);
-    return new Letter(address, copied, measure.rich, weight, envelope);
+    const letter = new Letter(address, copied, measure.rich, weight, envelope);
+    letter.brief = !measure.rich && measure.size < BRIEF_SIZE && isRecord(copied);
+    return letter;
   }
 
   /** Makes a request. It goes to a consumer, or with `post` elsewhere, as a dialogue's turn does. */
@@ -157,7 +170,7 @@ export class Exchange {
   }
 
   forget(pending: Pending): void {
-    this.#away.delete(pending.id);
+    this.#away.delete(pending);
     pending.peer = undefined;
   }
 
@@ -244,9 +257,10 @@ export class Exchange {
     if (pending) {
       pending.id = this.nextId();
       pending.peer = peer;
-      this.#away.set(pending.id, pending);
+      this.#away.add(pending);
     }
-    peer.push(kind, target, pending ? pending.id : 0, address, letter.pack(), envelope, weight);
+    const body = letter.brief && peer.onThisNode ? (letter.body as FrameBody) : letter.pack();
+    peer.push(kind, target, pending ? pending.id : 0, address, body, envelope, weight);
     if (peer.closed) pending?.fail(receiverLost(address, 'went away'));
   }
 
@@ -294,11 +308,11 @@ export class Exchange {
 }
 
 function arrived(from: Peer, batch: Batch, at: number): Letter {
-  const packed = batch[at + 4] as Packed;
+  const body = batch[at + 4] as FrameBody;
   const letter = new Letter(
     batch[at + 3] as string,
-    unpack(packed),
-    typeof packed !== 'string',
+    isRecord(body) ? body : unpack(body),
+    Array.isArray(body),
     batch[at + 6] as number,
     batch[at + 5] as Envelope | undefined,
   );
@@ -306,6 +320,10 @@ function arrived(from: Peer, batch: Batch, at: number): Letter {
   letter.replyId = batch[at + 2] as number;
   letter.published = batch[at] === Kind.PUBLISH;
   return letter;
+}
+
+function isRecord(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
 function checkHeaders(headers: Record<string, string>): Record<string, string> {

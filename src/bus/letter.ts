@@ -27,6 +27,8 @@ export class Letter {
   /** Settles the promise of a `send` that had to wait for room. */
   waiter: { resolve(): void } | undefined = undefined;
   packed: Packed | undefined = undefined;
+  /** Whether the body is a record so small that JSON would be the slower way to another thread. */
+  brief = false;
 
   constructor(
     readonly address: string,

@@ -29,6 +29,8 @@ export const Kind = {
  * and weight. A flat list of mostly primitives is what crosses threads fastest.
  */
 export type Batch = unknown[];
+/** Between the threads of one node, a small record of JSON values goes as itself. */
+export type FrameBody = Packed | Record<string, unknown>;
 export const FRAME_LENGTH = 7;
 const MAX_BATCH = 64 * FRAME_LENGTH;
 
@@ -46,7 +48,10 @@ export class Peer {
   #busy = false;
   closed = false;
 
-  constructor(readonly id: HostId) {}
+  constructor(
+    readonly id: HostId,
+    readonly onThisNode: boolean,
+  ) {}
 
   /** A thread's consumers can be known before its link is; frames wait for the link. */
   attach(link: Link): void {
@@ -59,7 +64,7 @@ export class Peer {
     target: number,
     replyId = 0,
     address = '',
-    body: Packed = '',
+    body: FrameBody = '',
     envelope: Envelope | undefined = undefined,
     weight = 0,
   ): void {

@@ -68,6 +68,22 @@ export function busBehaviour(where, open) {
       await fc.assert(fc.asyncProperty(anything, survives), { seed: 7, numRuns: 150 });
     });
 
+    it('carries a burst of generated records unchanged', async ({ bus, far, to }) => {
+      await far(echo, to);
+      const key = fc.oneof(
+        fc.constantFrom('a', 'b', '7', '__proto__'),
+        fc.string({ unit: 'binary' }),
+      );
+      const field = fc.oneof(fc.jsonValue({ maxDepth: 2 }), fc.double(), fc.constant('\ud83d'));
+      const records = fc.array(fc.tuple(key, field), { maxLength: 4 }).map(Object.fromEntries);
+      const bodies = structuredClone(fc.sample(records, { seed: 7, numRuns: 3000 }));
+      const replies = await Promise.all(bodies.map((body) => bus.request(to, body)));
+      assert.deepEqual(
+        replies.map(({ body }) => body),
+        bodies,
+      );
+    });
+
     it('copies a body when it is sent', async ({ bus, far, to }) => {
       await far(echo, to);
       const body = { list: [1], bytes: Buffer.from('a') };

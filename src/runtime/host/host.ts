@@ -1,5 +1,5 @@
-import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
-import { type Batch, Exchange, type HostId } from '../../bus/index.js';
+import type { MessagePort } from 'node:worker_threads';
+import { type Batch, Exchange, type HostId, linkPort } from '../../bus/index.js';
 import { VerticleError } from '../../errors/index.js';
 import { SharedClient } from '../../shared/index.js';
 import { createLogger } from '../log/logger.js';
@@ -65,25 +65,7 @@ export class Host implements HostCalls {
   }
 
   link(id: HostId, port: MessagePort): void {
-    const { exchange } = this;
-    const peer = exchange.peer(id);
-    port.on('message', (batch: Batch) => exchange.receive(peer, batch));
-    let closed = false;
-    port.on('close', () => {
-      closed = true;
-      exchange.lose(id);
-    });
-    peer.attach({
-      post: (batch) => port.postMessage(batch),
-      close() {
-        // Node 20 crashes when a port is read after its close event.
-        if (closed) return;
-        for (let next = receiveMessageOnPort(port); next; next = receiveMessageOnPort(port)) {
-          exchange.receive(peer, next.message);
-        }
-        port.close();
-      },
-    });
+    linkPort(this.exchange, id, port);
   }
 
   async start(spec: InstanceSpec): Promise<void> {
