@@ -13,6 +13,11 @@ const inDist = (file) => join(root, 'dist', file.slice(join(root, 'src').length)
 const common = { absWorkingDir: root, write: false, logLevel: 'error' };
 
 const outputs = new Map(assets.map((file) => [inDist(file), readFileSync(file)]));
+// Copied, so that a bundled application has it too.
+outputs.set(
+  join(root, 'dist/sockjs/assets/sockjs.min.js'),
+  readFileSync(new URL(import.meta.resolve('sockjs-client/dist/sockjs.min.js'))),
+);
 const collect = ({ outputFiles }) => {
   for (const { path, contents } of outputFiles) outputs.set(path, Buffer.from(contents));
 };

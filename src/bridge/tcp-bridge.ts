@@ -1,0 +1,81 @@
+import type { Socket } from 'node:net';
+import type { PeerCertificate, TLSSocket } from 'node:tls';
+import type { User } from '../bus/index.js';
+import { checkInteger, httpErrorOf } from '../errors/index.js';
+import { type AnyContext, type ListenOptions, type Server, serve } from '../runtime/index.js';
+import { closeAfterWork, type FrameLimits, frameLimitsOf, Outbox } from '../sockjs/index.js';
+import { serverTls, type TlsOptions } from '../tls/index.js';
+import { Bridge } from './bridge.js';
+import { TCP } from './dialect.js';
+import { TcpChannel } from './tcp-channel.js';
+import type { BridgeOptions } from './types.js';
+
+export interface TcpClientInfo {
+  readonly remoteAddress: string | undefined;
+  /** The client's certificate, if it has shown one that `tls.ca` vouches for. */
+  readonly certificate: PeerCertificate | undefined;
+}
+
+type Admission = User | boolean | undefined;
+
+export interface TcpBridgeOptions extends BridgeOptions, ListenOptions, FrameLimits {
+  tls?: TlsOptions;
+  /** Gives a new connection's user, or `true` for none. Anything else closes it. Default: all are let in. */
+  authenticate?: (client: TcpClientInfo) => Admission | PromiseLike<Admission>;
+  /** Open connections of one instance, past which new ones are closed. Default 50000. */
+  maxConnections?: number;
+}
+
+const KEEP_ALIVE = 30_000;
+
+/** The event bus for programs in any language, in the frames of Vert.x's TCP bridge. */
+export async function serveTcpBridge(ctx: AnyContext, options: TcpBridgeOptions): Promise<Server> {
+  const { authenticate, maxConnections = 50_000 } = options;
+  checkInteger('maxConnections', maxConnections, 1);
+  const limits = frameLimitsOf(options);
+  const bridge = new Bridge(ctx, TCP, options);
+  const outbox = Outbox.of(ctx);
+  const sockets = new Set<Socket>();
+  let draining = false;
+
+  const open = (socket: Socket, admission: Admission): void => {
+    const user = typeof admission === 'object' ? admission : undefined;
+    if (draining || socket.destroyed || !(user || admission === true)) {
+      socket.destroy();
+      return;
+    }
+    const { remoteAddress } = socket;
+    const peer = { transport: 'tcp', url: '', headers: {}, remoteAddress, user };
+    bridge.accept(new TcpChannel(peer, socket, outbox, limits));
+  };
+
+  const engine = await serverTls(ctx, options.tls, {
+    protocol: 'tcp',
+    accept(socket) {
+      socket.on('error', (err) => ctx.log.debug({ err }, 'A connection to the TCP bridge failed'));
+      if (sockets.size >= maxConnections) return open(socket, false);
+      sockets.add(socket.setKeepAlive(true, KEEP_ALIVE).on('close', () => sockets.delete(socket)));
+      if (!authenticate) return open(socket, true);
+      (async () => open(socket, await authenticate(infoOf(socket))))().catch((error) => {
+        socket.destroy();
+        if (!httpErrorOf(error)) bridge.runtime.report(error);
+      });
+    },
+    async drain(notice) {
+      draining = true;
+      const channels = [...bridge.connections].map(({ channel }) => channel as TcpChannel);
+      await closeAfterWork(channels, notice);
+      await Promise.all(channels.map((channel) => channel.closed()));
+    },
+    close() {
+      for (const socket of sockets) socket.destroy();
+    },
+  });
+  return serve(ctx, options, engine);
+}
+
+function infoOf(socket: Socket): TcpClientInfo {
+  const secure = socket as TLSSocket;
+  const certificate = secure.authorized ? secure.getPeerCertificate() : undefined;
+  return { remoteAddress: socket.remoteAddress, certificate };
+}

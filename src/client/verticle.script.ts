@@ -1,0 +1,3 @@
+import { address, connectBus, ReplyError } from './index.js';
+
+Object.assign(globalThis, { Verticle: { address, connectBus, ReplyError } });

@@ -1,0 +1,15 @@
+import { VerticleError } from '../errors/index.js';
+
+export function clientTooSlow(limit: number): VerticleError {
+  return new VerticleError(
+    'CLIENT_TOO_SLOW',
+    `More than ${limit} bytes wait for a client, so it was closed. Send less, or raise maxUnsentBytes.`,
+  );
+}
+
+export function frameTooLarge(limit: number): VerticleError {
+  return new VerticleError(
+    'FRAME_TOO_LARGE',
+    `A client sent a frame of more than ${limit} bytes, so it was closed. Split it, or raise maxFrameBytes.`,
+  );
+}

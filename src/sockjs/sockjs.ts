@@ -1,0 +1,27 @@
+import { invalidArgument } from '../errors/index.js';
+import type { Handler } from '../http/index.js';
+import { type AnyContext, internals } from '../runtime/index.js';
+import { serveChannels } from './application.js';
+import { frameLimitsOf, type SockjsOptions } from './options.js';
+import { SockjsSocket } from './socket.js';
+
+/** A SockJS application, to mount on a router. `handler` gets each new client. */
+export function sockjs(
+  ctx: AnyContext,
+  options: SockjsOptions,
+  handler: (socket: SockjsSocket) => unknown,
+): Handler {
+  const { report } = internals(ctx);
+  if (typeof handler !== 'function') {
+    throw invalidArgument('sockjs(ctx, options, handler) needs a function last.');
+  }
+  const { maxUnsentBytes } = frameLimitsOf(options);
+  return serveChannels(ctx, options, (channel) => {
+    const socket = new SockjsSocket(channel, maxUnsentBytes, report);
+    socket.on('error', (err) => ctx.log.debug({ err }, 'A SockJS socket failed'));
+    (async () => handler(socket))().catch((error) => {
+      if (error !== socket.errored && error?.code !== 'ERR_STREAM_PREMATURE_CLOSE') report(error);
+      socket.destroy();
+    });
+  });
+}

@@ -1,0 +1,121 @@
+import type { Socket } from 'node:net';
+import type { WebSocket } from 'ws';
+import { VerticleError } from '../errors/index.js';
+import type { Peer } from './channel.js';
+import { frameTooLarge } from './errors.js';
+import type { Settings } from './options.js';
+import { BatchedChannel, type Outbox } from './outbox.js';
+import { closeFrame, type Framing, type Parcel, parseMessages } from './parcel.js';
+
+/** How long a client gets to read the rest and answer a close frame. */
+const FAREWELL = 5000;
+
+function frame(data: string | Buffer, binary = false): Buffer {
+  const length = Buffer.byteLength(data);
+  const start = length < 126 ? 2 : length < 65_536 ? 4 : 10;
+  const bytes = Buffer.allocUnsafe(start + length);
+  bytes[0] = binary ? 0x82 : 0x81;
+  bytes[1] = start === 2 ? length : start === 4 ? 126 : 127;
+  if (start === 4) bytes.writeUInt16BE(length, 2);
+  else if (start === 10) bytes.writeBigUInt64BE(BigInt(length), 2);
+  if (typeof data === 'string') bytes.write(data, start);
+  else data.copy(bytes, start);
+  return bytes;
+}
+
+const plainFraming: Framing = (parcel) => frame(parcel.data, parcel.binary);
+const sockjsFraming: Framing = (parcel) => frame(`a[${parcel.quoted}]`);
+
+/** A WebSocket, plain or with SockJS frames. Messages are framed here, so that clients can share the bytes. */
+export class WebSocketChannel extends BatchedChannel {
+  onGone: (() => void) | undefined;
+  readonly #ws: WebSocket;
+  readonly #plain: boolean;
+  #silent = false;
+  #farewell: NodeJS.Timeout | undefined;
+
+  constructor(peer: Peer, ws: WebSocket, socket: Socket, outbox: Outbox, settings: Settings) {
+    super(peer, socket, outbox, settings.maxUnsentBytes);
+    this.#ws = ws;
+    this.#plain = peer.transport === 'plain-websocket';
+    ws.on('message', (data, binary) => this.#receive(data as Buffer, binary));
+    ws.on('pong', () => {
+      this.#silent = false;
+      this.listener.onAlive?.();
+    });
+    ws.on('error', (error: NodeJS.ErrnoException) => {
+      const tooLarge = error.code === 'WS_ERR_UNSUPPORTED_MESSAGE_LENGTH';
+      this.error ??= tooLarge ? frameTooLarge(settings.maxFrameBytes) : error;
+      this.#closeSoon();
+    });
+    ws.on('close', () => {
+      clearTimeout(this.#farewell);
+      this.onGone?.();
+      this.listener.onClose(this.error);
+    });
+    if (!this.#plain) this.write(frame('o'));
+  }
+
+  protected get open(): boolean {
+    return this.#ws.readyState === this.#ws.OPEN;
+  }
+
+  send(parcel: Parcel): void {
+    this.write(parcel.framed(this.#plain ? plainFraming : sockjsFraming));
+  }
+
+  /** Drops a client that has not answered since the last beat, unless it is we who do not read. */
+  heartbeat(): void {
+    if (this.#silent && (!this.#ws.isPaused || this.unsent > 0)) {
+      this.destroy();
+      return;
+    }
+    this.#silent = true;
+    if (!this.#plain) this.write(frame('h'));
+    this.probe();
+  }
+
+  probe(): void {
+    if (this.open) this.#ws.ping();
+  }
+
+  pause(): void {
+    if (this.open) this.#ws.pause();
+  }
+
+  resume(): void {
+    this.#ws.resume();
+  }
+
+  close(code: number, reason: string): void {
+    if (!this.open) return;
+    if (!this.#plain) this.write(frame(closeFrame(code, reason)));
+    this.flush();
+    this.#ws.resume();
+    this.#ws.close(code, reason);
+    this.#closeSoon();
+  }
+
+  protected override written(): void {
+    if (this.#ws.isPaused) this.#silent = false;
+    super.written();
+  }
+
+  #closeSoon(): void {
+    this.#farewell ??= setTimeout(() => this.destroy(), FAREWELL);
+  }
+
+  #receive(data: Buffer, binary: boolean): void {
+    this.#silent = false;
+    if (this.error) return;
+    if (this.#plain) this.listener.onMessage(binary ? data : data.toString());
+    else if (data.length > 0) {
+      const messages = parseMessages(data.toString());
+      if (messages) for (const message of messages) this.listener.onMessage(message);
+      else {
+        this.error = new VerticleError('BROKEN_FRAME', 'A SockJS frame is a JSON array of texts.');
+        this.close(1002, 'Broken framing.');
+      }
+    }
+  }
+}
