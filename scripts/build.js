@@ -1,8 +1,9 @@
-// Builds dist/ from src/: one module for each source file, and with --types the declarations too.
+// Builds dist/ from src/: its modules and assets, and with --types the declarations too.
 import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
-import { dirname, join, sep } from 'node:path';
+import { dirname, join, relative, sep } from 'node:path';
 import { build } from 'esbuild';
+import { compile, folderOf, namedModules } from './compile.js';
 import { filesUnder, root, tool } from './project.js';
 
 const sources = filesUnder('src');
@@ -21,13 +22,15 @@ outputs.set(
 const collect = ({ outputFiles }) => {
   for (const { path, contents } of outputFiles) outputs.set(path, Buffer.from(contents));
 };
-collect(
-  await build({
-    ...common,
-    entryPoints: modules,
-    outbase: 'src',
-    outdir: 'dist',
-    target: 'node20.19',
+const entryPoints = new Set([
+  join(root, 'src/cli/main.ts'),
+  ...modules.filter((file) => /^([^/\\]+[/\\])?index\.ts$/.test(relative(join(root, 'src'), file))),
+  ...modules.flatMap(namedModules),
+]);
+const folders = [...new Set([...entryPoints].map(folderOf))];
+await Promise.all(
+  folders.map(async (folder) => {
+    collect({ outputFiles: await compile([...entryPoints].filter((e) => folderOf(e) === folder)) });
   }),
 );
 // A file named *.script.ts also becomes one self-contained file for a <script> tag.
@@ -55,8 +58,9 @@ for (const [path, contents] of outputs) {
   });
   changed = true;
 }
+const declarations = new Set(modules.map((file) => inDist(file).replace(/\.ts$/, '.d.ts')));
 for (const path of filesUnder('dist')) {
-  if (!outputs.has(path.replace(/\.d\.ts$/, '.js'))) rmSync(path);
+  if (!outputs.has(path) && !declarations.has(path)) rmSync(path);
 }
 
 if (process.argv.includes('--types')) {

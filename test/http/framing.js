@@ -3,9 +3,10 @@ import assert from 'node:assert/strict';
 import { createServer } from 'node:http';
 import { Duplex } from 'node:stream';
 import fc from 'fast-check';
-import { Parser } from '../../dist/http/http1/parser.js';
-import { limitsOf } from '../../dist/http/limits.js';
+import { importSource } from '../support/source.js';
 
+const { Parser } = await importSource('http/http1/parser.ts');
+const { limitsOf } = await importSource('http/limits.ts');
 const limits = limitsOf();
 const pick = fc.constantFrom;
 const SMUGGLED = 'GET /smuggled HTTP/1.1\r\nHost: a\r\n\r\n';
