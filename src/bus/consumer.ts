@@ -42,7 +42,15 @@ export class BusConsumer implements Consumer {
     owner.consumers.add(this);
     exchange.registry.announce({
       type: 'add',
-      consumer: { host, id, address, maxQueued, local: this.#local, generation },
+      consumer: {
+        host,
+        id,
+        address,
+        maxQueued,
+        local: this.#local,
+        generation,
+        note: options.note,
+      },
     });
   }
 

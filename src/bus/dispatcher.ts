@@ -1,4 +1,4 @@
-import { busError, noHandlers } from './failures.js';
+import { busError, noHandlers, stranded } from './failures.js';
 import { Letter } from './letter.js';
 import type { RegistryFeed } from './registry.js';
 import { MAX_WAITING, type Route } from './route.js';
@@ -27,8 +27,8 @@ export class Dispatcher {
     this.registry.catchUp();
     const route = this.routes.next(letter.address, letter.envelope);
     if (route) return this.#offer(route, letter);
-    this.lose(letter);
-    return QUEUED;
+    const error = this.lose(letter);
+    return error && !letter.pending ? tolerated(Promise.reject(error)) : QUEUED;
   }
 
   publish(letter: Letter): Promise<void> {
@@ -62,10 +62,16 @@ export class Dispatcher {
     for (const letter of gone.flatMap((route) => route.takeWaiting())) this.#reroute(letter);
   }
 
-  lose(letter: Letter): void {
-    if (letter.pending) letter.pending.fail(noHandlers(letter.address));
+  /** Returns an error if there may be a consumer, but beyond a link that is down. */
+  lose(letter: Letter): Error | undefined {
+    const { address, pending, published, envelope, waiter } = letter;
+    const cutOff = this.routes.stranded.has(address) && !published && !envelope?.localOnly;
+    const error = cutOff ? stranded(address) : undefined;
+    if (pending) pending.fail(error ?? noHandlers(address));
     else Atomics.add(this.counters, NO_CONSUMER, 1);
-    letter.waiter?.resolve();
+    if (error) waiter?.reject(error);
+    else waiter?.resolve();
+    return error;
   }
 
   losses(): Losses {
@@ -90,9 +96,11 @@ export class Dispatcher {
     if (!route.canWait) return this.#refuse(letter);
     route.wait(letter);
     if (letter.pending) return QUEUED;
-    return new Promise((resolve) => {
-      letter.waiter = { resolve };
-    });
+    return tolerated(
+      new Promise((resolve, reject) => {
+        letter.waiter = { resolve, reject };
+      }),
+    );
   }
 
   #refuse(letter: Letter): Promise<void> {

@@ -60,8 +60,8 @@ export class Exchange {
   readonly dispatcher: Dispatcher;
   readonly inboxes: Map<number, Inbox> = new Map();
   /** Told of each change after it has been applied. */
-  onChange: ((change: RegistryChange) => void) | undefined;
-  readonly #routes: RouteTable;
+  readonly watchers: Set<(change: RegistryChange) => void> = new Set();
+  readonly routes: RouteTable;
   readonly #peers = new Map<HostId, Peer>();
   readonly #away = new OpenRequests();
   readonly #pings = new Map<number, { peer: Peer; done(): void }>();
@@ -73,9 +73,9 @@ export class Exchange {
     readonly setup: ExchangeSetup,
     readonly surroundings: Surroundings,
   ) {
-    this.#routes = new RouteTable(setup.generation);
+    this.routes = new RouteTable(setup.generation);
     this.registry = new RegistryFeed(setup.registry, (change) => this.#apply(change));
-    this.dispatcher = new Dispatcher(this.#routes, this.registry, setup.losses, surroundings.warn);
+    this.dispatcher = new Dispatcher(this.routes, this.registry, setup.losses, surroundings.warn);
   }
 
   nextId(): number {
@@ -95,10 +95,7 @@ export class Exchange {
   /** What a new thread must know. */
   snapshot(): RegistryChange[] {
     this.registry.catchUp();
-    const consumers = this.#routes
-      .all()
-      .map(({ consumer }) => ({ type: 'add' as const, consumer }));
-    return [{ type: 'promote', generation: this.#routes.current }, ...consumers];
+    return this.routes.snapshot();
   }
 
   /** Copies a body, with its options, into a letter. Throws if it cannot be sent. */
@@ -188,7 +185,7 @@ export class Exchange {
       } else if (kind === Kind.FAILURE) {
         this.#away.get(target)?.fail(reviveThrown(unpack<Thrown>(batch[at + 4] as Packed)));
       } else if (kind === Kind.CREDIT) {
-        this.#routes.get(from.id, target)?.credit(batch[at + 2] as number);
+        this.routes.get(from.id, target)?.credit(batch[at + 2] as number);
       } else if (kind === Kind.RETURNED) this.#takeBack(arrived(from, batch, at));
       else if (kind === Kind.PING) from.push(Kind.PONG, target);
       else if (kind === Kind.PONG) this.#pings.get(target)?.done();
@@ -278,20 +275,27 @@ export class Exchange {
   #apply(change: RegistryChange): void {
     if (change.type === 'add') {
       const { host, id } = change.consumer;
-      if (this.#routes.get(host, id)) return;
+      if (this.routes.get(host, id)) return;
       const peer = host === this.setup.host ? undefined : this.peer(host);
-      this.#routes.add(new Route(change.consumer, peer, this.#onThisNode(host), this.#deliver));
+      this.routes.add(new Route(change.consumer, peer, this.#onThisNode(host), this.#deliver));
     } else if (change.type === 'remove') {
-      const route = this.#routes.get(change.host, change.id);
+      const route = this.routes.get(change.host, change.id);
       if (route) this.dispatcher.retire([route]);
-    } else if (change.type === 'lost') this.lose(change.host);
-    else this.#routes.promote(change.generation);
-    this.onChange?.(change);
+    } else if (change.type === 'lost') {
+      // What a thread of another node held is failed later, behind its last replies.
+      if (this.#onThisNode(change.host)) this.lose(change.host);
+      else this.dispatcher.retire(this.routes.onHost(change.host));
+    } else if (change.type === 'link') {
+      this.routes.linkUp = change.up;
+      this.routes.stranded = new Set(change.stranded);
+    } else if (change.type === 'promote') this.routes.promote(change.generation);
+    else for (const part of change.changes) this.#apply(part);
+    for (const watcher of this.watchers) watcher(change);
   }
 
   /** Forgets a thread that has gone, and fails the requests that it held. */
   lose(host: HostId): void {
-    this.dispatcher.retire(this.#routes.onHost(host));
+    this.dispatcher.retire(this.routes.onHost(host));
     const peer = this.#peers.get(host);
     if (!peer) return;
     this.#peers.delete(host);

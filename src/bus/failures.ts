@@ -9,6 +9,13 @@ export function noHandlers(address: string): ReplyError {
   return new ReplyError('NO_HANDLERS', `No handlers for address ${address}`);
 }
 
+export function stranded(address: string): ReplyError {
+  return busError(
+    'CLUSTER_UNAVAILABLE',
+    `The consumers of ${address} are on other nodes, and the link to the cluster is down. Retry later.`,
+  );
+}
+
 export function receiverLost(address: string, why: string): ReplyError {
   return busError(
     'RECEIVER_LOST',

@@ -25,7 +25,7 @@ export class Letter {
   route: Route | undefined = undefined;
   published = false;
   /** Settles the promise of a `send` that had to wait for room. */
-  waiter: { resolve(): void } | undefined = undefined;
+  waiter: { resolve(): void; reject(error: Error): void } | undefined = undefined;
   packed: Packed | undefined = undefined;
   /** Whether the body is a record so small that JSON would be the slower way to another thread. */
   brief = false;

@@ -11,6 +11,8 @@ export interface Registration {
   local: boolean;
   /** The version of the code that it belongs to. Absent where a reload replaces nothing. */
   generation?: number;
+  /** Text that every thread of every node can read for as long as the consumer lives. */
+  note?: string | undefined;
 }
 
 export type RegistryChange =
@@ -19,7 +21,11 @@ export type RegistryChange =
   /** The thread has gone, with its consumers and the requests that it held. */
   | { type: 'lost'; host: HostId }
   /** A reload has finished starting: this generation now gets the messages. */
-  | { type: 'promote'; generation: number };
+  | { type: 'promote'; generation: number }
+  /** Whether other nodes can be reached, and the addresses that were lost along with them. */
+  | { type: 'link'; up: boolean; stranded: string[] }
+  /** No send sees only a part of these. */
+  | { type: 'batch'; changes: RegistryChange[] };
 
 export interface RegistrySetup {
   channel: string;

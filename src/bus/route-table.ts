@@ -1,5 +1,6 @@
 import type { Envelope } from './letter.js';
 import type { HostId } from './peer.js';
+import type { Registration, RegistryChange } from './registry.js';
 import type { Route } from './route.js';
 
 interface Entry {
@@ -17,6 +18,10 @@ export class RouteTable {
   readonly #byHost = new Map<HostId, Map<number, Route>>();
   /** The generation that gets messages. A newer one, still starting, talks among itself. */
   current = 0;
+  /** While other nodes cannot be reached, every send prefers this one. */
+  linkUp = true;
+  /** Addresses whose consumers were given up while the link was down. */
+  stranded: ReadonlySet<string> = new Set();
 
   constructor(private readonly ownGeneration: number = 0) {}
 
@@ -28,8 +33,18 @@ export class RouteTable {
     return [...(this.#byHost.get(host)?.values() ?? [])];
   }
 
-  all(): Route[] {
-    return [...this.#byHost.values()].flatMap((routes) => [...routes.values()]);
+  consumers(): Registration[] {
+    const all = [...this.#byHost.values()].flatMap((routes) => [...routes.values()]);
+    return all.map(({ consumer }) => consumer);
+  }
+
+  /** What a new thread must know. */
+  snapshot(): RegistryChange[] {
+    return [
+      { type: 'promote', generation: this.current },
+      { type: 'link', up: this.linkUp, stranded: [...this.stranded] },
+      ...this.consumers().map((consumer) => ({ type: 'add' as const, consumer })),
+    ];
   }
 
   add(route: Route): void {
@@ -68,7 +83,7 @@ export class RouteTable {
     const entry = this.#byAddress.get(address);
     if (!entry) return undefined;
     let routes = this.#candidates(entry, envelope);
-    if (envelope?.near) routes = nearest(routes);
+    if (envelope?.near || !this.linkUp) routes = nearest(routes);
     if (routes.length < 2) return routes[0];
     for (let tried = 0; ; tried++) {
       const turn = entry.turn % routes.length;

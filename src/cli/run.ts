@@ -1,7 +1,8 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { Command, InvalidArgumentError, Option } from 'commander';
-import { LOG_LEVELS, type LogLevel, startRuntime } from '../runtime/index.js';
+import { invalidArgument } from '../errors/index.js';
+import { type Cluster, LOG_LEVELS, type LogLevel, startRuntime } from '../runtime/index.js';
 import { readConf } from './conf.js';
 import { keepRunning } from './lifecycle.js';
 
@@ -10,6 +11,9 @@ interface RunFlags {
   worker?: boolean;
   watch?: boolean;
   conf?: string;
+  cluster?: string;
+  clusterName?: string;
+  clusterConf?: string;
   eventLoops?: number;
   stopTimeout?: number;
   logLevel?: LogLevel;
@@ -25,6 +29,9 @@ export function runCommand(): Command {
     .option('--instances <n>', 'how many instances to deploy', count, 1)
     .option('--worker', 'run on the worker pool, where it may block')
     .option('--conf <file|json>', 'the config, from a file or inline')
+    .option('--cluster <urls>', 'join a cluster through NATS servers, separated by commas')
+    .option('--cluster-name <name>', 'keeps applications apart on one NATS (default: default)')
+    .option('--cluster-conf <file|json>', 'options of natsCluster, such as TLS and credentials')
     .option('--watch', 'reload when a source file is saved, as SIGHUP does')
     .option('-D <key=value>', 'a system property; may be repeated', property, {})
     .option('--event-loops <n>', 'event-loop threads (default: one per core)', count)
@@ -42,6 +49,7 @@ async function run(target: string, flags: RunFlags): Promise<void> {
   const { runtime, sourceFiles } = await startRuntime({
     eventLoops,
     stopTimeout,
+    cluster: await clusterOf(flags),
     properties: flags.D,
     log: { level: flags.logLevel, format: flags.logFormat, file: flags.logFile },
     onExit: (code) => process.exit(code),
@@ -51,6 +59,17 @@ async function run(target: string, flags: RunFlags): Promise<void> {
     deploy: () => runtime.deploy(verticle, { instances, worker, config }),
     watched: flags.watch ? sourceFiles : undefined,
   });
+}
+
+async function clusterOf(flags: RunFlags): Promise<Cluster | undefined> {
+  const { cluster, clusterName, clusterConf } = flags;
+  if (cluster === undefined) {
+    if (clusterName === undefined && clusterConf === undefined) return undefined;
+    throw invalidArgument('--cluster-name and --cluster-conf need --cluster nats://… beside them.');
+  }
+  const { natsCluster } = await import('../cluster/index.js');
+  const options = await readConf(clusterConf);
+  return natsCluster(cluster, { ...options, name: clusterName ?? options.name });
 }
 
 function count(text: string): number {

@@ -1,4 +1,4 @@
-import type { Batch, HostId, RegistryChange } from '../bus/index.js';
+import type { Batch, HostId, Registration, RegistryChange } from '../bus/index.js';
 import type { SharedBackend } from '../shared/index.js';
 import type { Logger } from './log/types.js';
 
@@ -7,14 +7,28 @@ export interface Cluster {
   join(node: ClusterNode): Promise<ClusterMembership>;
 }
 
-/** What a cluster may do to the node that it serves. */
+/** A change of the consumers that other nodes may see. */
+export type ConsumerChange = Extract<RegistryChange, { type: 'add' | 'remove' | 'lost' }>;
+
+/**
+ * What a cluster may do to the node that it serves. The cluster names the threads of other nodes,
+ * and never uses the name of a lost one again.
+ */
 export interface ClusterNode {
   readonly id: string;
   readonly log: Logger;
-  /** Makes a change on another node known to this node's threads. */
-  apply(change: RegistryChange): void;
+  /** This node's consumers, as announced so far. */
+  consumers(): Registration[];
+  /** Makes changes on another node known to this node's threads, all at one moment. */
+  apply(changes: ConsumerChange[]): void;
+  /** Says whether other nodes can be reached, and which addresses only they could serve. */
+  setLink(up: boolean, stranded: string[]): void;
   /** Hands a batch from another node to one of this node's threads. */
   deliver(from: HostId, to: HostId, batch: Batch): void;
+  /** Returns a batch that is sure not to have arrived, so that its sends find other consumers. */
+  giveBack(from: HostId, to: HostId, batch: Batch): void;
+  /** Publishes to this node's consumers of an address. */
+  emit(address: string, body: unknown): void;
 }
 
 /** What a cluster does for a node. */
@@ -22,13 +36,10 @@ export interface ClusterMembership {
   readonly shared: SharedBackend;
   /** Carries a batch to a thread of another node, in order and at most once. */
   send(from: HostId, to: HostId, batch: Batch): void;
-  /** Gets each change of this node's consumers, the local ones too. */
-  announce(change: RegistryChange): void;
+  announce(changes: ConsumerChange[]): void;
   /** Resolves once the other nodes know what was announced. It never waits for a silent one. */
   sync(): Promise<void>;
-  /** The node is about to stop: other nodes should send it nothing new. */
-  withdraw(): Promise<void>;
-  /** Serves the cluster's own features, such as durable queues, to any thread. */
-  call(from: HostId, name: string, args: unknown[]): unknown;
+  /** Serves the cluster's own features, such as its list of nodes, to any thread. */
+  call(name: string, args: unknown[]): unknown;
   leave(): Promise<void>;
 }

@@ -47,6 +47,10 @@ export interface Internals {
   startService(name: string, module: URL, options?: ServiceOptions): Promise<void>;
   /** Reaches `ClusterMembership.call` on the main thread. */
   callCluster<T>(name: string, ...args: unknown[]): Promise<T>;
+  /** The `note` of each consumer of `address` that a publish would reach, on any node. */
+  notes(address: string): string[];
+  /** Calls `listener`, in the midst of the change, whenever any consumer comes or goes. Returns an undo. */
+  onConsumersChange(listener: () => void): () => void;
   overview(): Promise<Overview>;
   /** Offers metrics while the verticle runs. `read` is called only when someone asks. Returns an undo. */
   expose(read: () => Sample[] | Promise<Sample[]>): () => void;
@@ -77,6 +81,15 @@ export function internals(ctx: AnyContext): Internals {
       supervisor.call('startService', { name, module: module.href, config: pack(config), thread }),
     callCluster: <T>(name: string, ...args: unknown[]) =>
       supervisor.call('callCluster', name, args) as Promise<T>,
+    notes(address) {
+      host.exchange.registry.catchUp();
+      const routes = host.exchange.routes.everyone(address, undefined);
+      return routes.flatMap(({ consumer }) => consumer.note ?? []);
+    },
+    onConsumersChange(listener) {
+      host.exchange.watchers.add(listener);
+      return () => void host.exchange.watchers.delete(listener);
+    },
     overview: () => supervisor.call('overview'),
     expose(read) {
       metrics.add(read);

@@ -124,6 +124,7 @@ export interface HostCalls {
   stop(instance: number, phase: StopPhase, notice: DrainNotice): Promise<void>;
   connection(listener: number, connection: Connection): void;
   fromCluster(from: HostId, batch: Batch): void;
+  lostInCluster(host: HostId): void;
   lockLost(attempt: number): void;
   /** What the thread's verticles have left open, once they have stopped. */
   leaks(): Promise<string[]>;

@@ -103,7 +103,20 @@ export class Host implements HostCalls {
   fromCluster(from: HostId, batch: Batch): void {
     // The sender's consumers must be known before what it says of them is read.
     this.exchange.registry.catchUp();
-    this.exchange.receive(this.exchange.peer(from), batch);
+    try {
+      this.exchange.receive(this.exchange.peer(from), batch);
+    } catch (err) {
+      this.log.error({ err }, `Dropped messages from ${from}: one of them cannot be read`);
+    }
+  }
+
+  async lostInCluster(host: HostId): Promise<void> {
+    await this.ready;
+    this.exchange.registry.catchUp();
+    this.exchange.flush();
+    // Sends that never left this node come back ahead of this answer, and find another consumer.
+    await this.supervisor.call('toCluster', host, []).catch(() => undefined);
+    this.exchange.lose(host);
   }
 
   lockLost(attempt: number): void {

@@ -1,44 +1,97 @@
-import { type Batch, type Exchange, type HostId, nodeOf } from '../../bus/index.js';
+import {
+  type Batch,
+  type Exchange,
+  FRAME_LENGTH,
+  type HostId,
+  Kind,
+  nodeOf,
+} from '../../bus/index.js';
 import { VerticleError } from '../../errors/index.js';
 import type { Cluster, ClusterMembership } from '../cluster.js';
 import type { Logger } from '../log/types.js';
+import { Exports } from './exports.js';
 import type { Threads } from './threads.js';
 
 /** Stands between this node's threads and its cluster. Without one, it does nothing. */
 export class Gateway {
   membership: ClusterMembership | undefined;
+  readonly #exports: Exports;
+  #due: NodeJS.Immediate | undefined;
 
-  constructor(private readonly exchange: Exchange) {}
+  constructor(private readonly exchange: Exchange) {
+    this.#exports = new Exports(exchange);
+  }
 
   async join(cluster: Cluster, threads: Threads, log: Logger): Promise<ClusterMembership> {
     const { exchange } = this;
-    const id = nodeOf(exchange.setup.host);
-    const membership = await cluster.join({
-      id,
+    const { registry } = exchange;
+    const deliver = (from: HostId, to: HostId, batch: Batch): void =>
+      threads.all.get(to)?.rpc.notify('fromCluster', [from, batch]);
+    this.membership = await cluster.join({
+      id: nodeOf(exchange.setup.host),
       log,
-      apply: (change) => exchange.registry.announce(change),
-      deliver: (from, to, batch) => threads.all.get(to)?.rpc.notify('fromCluster', [from, batch]),
+      consumers: () => this.#exports.all(),
+      apply(changes) {
+        registry.announce({ type: 'batch', changes });
+        for (const change of changes) {
+          if (change.type !== 'lost') continue;
+          // By the way that its batches took, so that its last replies are read first.
+          for (const { rpc } of threads.all.values()) rpc.notify('lostInCluster', [change.host]);
+        }
+      },
+      setLink: (up, stranded) => registry.announce({ type: 'link', up, stranded }),
+      deliver,
+      giveBack(from, to, batch) {
+        const returned = sendsReturned(batch);
+        if (returned.length > 0) deliver(to, from, returned);
+      },
+      emit: (address, body) =>
+        void exchange.dispatcher.publish(exchange.write(address, body, { localOnly: true })),
     });
-    exchange.onChange = (change) => {
-      if (change.type === 'promote') return;
-      const host = change.type === 'add' ? change.consumer.host : change.host;
-      if (nodeOf(host) === id) membership.announce(change);
-    };
-    this.membership = membership;
-    return membership;
+    exchange.watchers.add((change) => {
+      this.#exports.note(change);
+      this.#due ??= setImmediate(() => {
+        this.#due = undefined;
+        this.#announce();
+      });
+    });
+    return this.membership;
   }
 
   send(from: HostId, to: HostId, batch: Batch): void {
-    this.membership?.send(from, to, batch);
+    // A message may name a consumer that was made just before it, such as one to answer to.
+    this.#announce();
+    if (batch.length > 0) this.membership?.send(from, to, batch);
   }
 
   async sync(): Promise<void> {
-    this.exchange.registry.catchUp();
+    this.#announce();
     await this.membership?.sync();
   }
 
-  call(from: HostId, name: string, args: unknown[]): unknown {
-    if (this.membership) return this.membership.call(from, name, args);
+  /** The node is about to stop: other nodes should send it nothing new. */
+  withdraw(): Promise<void> {
+    this.#exports.withdraw();
+    return this.sync();
+  }
+
+  call(name: string, args: unknown[]): unknown {
+    if (this.membership) return this.membership.call(name, args);
     throw new VerticleError('NOT_CLUSTERED', 'This needs a cluster. Start with --cluster nats://…');
   }
+
+  #announce(): void {
+    this.exchange.registry.catchUp();
+    const changes = this.#exports.takeChanges();
+    if (changes.length > 0) this.membership?.announce(changes);
+  }
+}
+
+function sendsReturned(batch: Batch): Batch {
+  const returned: Batch = [];
+  for (let at = 0; at < batch.length; at += FRAME_LENGTH) {
+    if (batch[at] !== Kind.SEND) continue;
+    returned.push(Kind.RETURNED, 0, ...batch.slice(at + 2, at + FRAME_LENGTH));
+  }
+  return returned;
 }

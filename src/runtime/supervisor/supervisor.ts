@@ -152,7 +152,7 @@ export class Supervisor {
     const { deployments, threads, host } = this;
     const { membership } = this.gateway;
     this.#stopping.abort();
-    if (membership) await within(LEAVE_TIMEOUT, membership.withdraw());
+    if (membership) await within(LEAVE_TIMEOUT, this.gateway.withdraw());
     await deployments.stop([deployments.root], 'stop');
     if (this.onLeaks) await this.#reportLeaks(this.onLeaks);
     await this.reloads.close();
