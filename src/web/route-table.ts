@@ -1,4 +1,3 @@
-import { invalidArgument } from '../errors/index.js';
 import {
   decodeComponent,
   type Handler,
@@ -7,58 +6,61 @@ import {
   type Response,
 } from '../http/index.js';
 import { compose, type Middleware } from './middleware.js';
+import { type FlatRoute, prefixTree, RouteSet } from './route-set.js';
 import { RouteTree } from './route-tree.js';
 
 export const ANY_METHOD = '*';
 
-/** A route with its full pattern, behind all the middleware that applies to it. */
-export interface FlatRoute {
-  method: string;
-  pattern: string;
-  handler: Handler;
-  /** The prefix, if the handler is mounted. */
-  mount?: string;
+/** A router and all that is mounted in it, laid flat. */
+export interface Layout {
+  routes: FlatRoute[];
+  /** What answers the requests below a prefix that no route takes. The first for a prefix counts. */
+  fallbacks: { prefix: string; handler: Handler }[];
+  hosts: { name: string; prefix: string; layout: Layout }[];
 }
 
-/** A router's middleware also sees the requests below its prefix that no route takes. */
-export interface Fallback {
-  prefix: string;
-  middleware: readonly Middleware[];
-}
+export const notFound: Handler = () => {
+  throw new HttpError(404);
+};
 
-/** A router and all that is mounted in it, flattened so that depth costs a request nothing. */
+/** Finds a request's handler in one step, so that the depth of mounts costs it nothing. */
 export class RouteTable {
-  readonly #byMethod = new Map<string, RouteTree<FlatRoute>>();
-  readonly #otherMethods = new RouteTree<FlatRoute>();
-  readonly #fallbacks = new RouteTree<readonly Middleware[]>();
+  readonly #byMethod = new Map<string, RouteSet>();
+  readonly #otherMethods: RouteSet;
+  readonly #fallbacks = new RouteTree<Handler>();
+  readonly #hosts: { name: string; below: RouteTree<RouteTable> }[];
 
-  constructor(routes: readonly FlatRoute[], fallbacks: readonly Fallback[]) {
-    const of = (method: string): FlatRoute[] => routes.filter((route) => route.method === method);
-    const methods = new Set(
-      routes.flatMap(({ method }) => (method === 'GET' ? [method, 'HEAD'] : method)),
-    );
-    methods.delete(ANY_METHOD);
-    for (const method of methods) {
-      const tree = new RouteTree<FlatRoute>();
-      for (const route of of(method)) {
-        if (!tree.add(route.pattern, route))
-          throw invalidArgument(`${method} ${route.pattern} has two routes.`);
-      }
-      for (const route of [...(method === 'HEAD' ? of('GET') : []), ...of(ANY_METHOD)]) {
-        tree.add(route.pattern, route);
-      }
-      this.#byMethod.set(method, tree);
+  constructor({ routes, fallbacks, hosts }: Layout) {
+    const setOf = (...methods: string[]): RouteSet =>
+      new RouteSet(
+        [false, true].flatMap((mounts) =>
+          methods.map((method) =>
+            routes.filter((route) => route.method === method && Boolean(route.mounted) === mounts),
+          ),
+        ),
+      );
+    for (const method of new Set(routes.map((route) => route.method))) {
+      if (method !== ANY_METHOD) this.#byMethod.set(method, setOf(method, ANY_METHOD));
     }
-    for (const route of of(ANY_METHOD)) this.#otherMethods.add(route.pattern, route);
-    for (const { prefix, middleware } of fallbacks) {
-      this.#fallbacks.add(prefix || '/', middleware);
-      this.#fallbacks.add(`${prefix}/*`, middleware);
-    }
+    if (this.#byMethod.has('GET')) this.#byMethod.set('HEAD', setOf('HEAD', 'GET', ANY_METHOD));
+    this.#otherMethods = setOf(ANY_METHOD);
+    for (const { prefix, handler } of fallbacks) prefixTree(prefix, handler, this.#fallbacks);
+    const exactness = (name: string): number => (name.startsWith('*') ? name.length : 1000);
+    this.#hosts = hosts
+      .toSorted((a, b) => exactness(b.name) - exactness(a.name))
+      .map(({ name, prefix, layout }) => ({
+        name,
+        below: prefixTree(prefix, new RouteTable(layout)),
+      }));
   }
 
   handle(req: Request, res: Response): unknown {
     const path = req.subPath;
     decodeComponent(path);
+    if (this.#hosts.length > 0) {
+      const table = this.#tableOfHost(req);
+      if (table) return table.handle(req, res);
+    }
     const match = (this.#byMethod.get(req.method) ?? this.#otherMethods).find(path);
     if (!match) return this.#refuse(req, res);
     // Behind a handler mount, the parameters of the mount's prefix are there already.
@@ -67,11 +69,28 @@ export class RouteTable {
     return match.store.handler(req, res);
   }
 
+  #tableOfHost(req: Request): RouteTable | undefined {
+    const host = (req.host ?? '').toLowerCase().replace(/\.?(?::\d*)?$/, '');
+    for (const { name, below } of this.#hosts) {
+      const named = name.startsWith('*') ? host.endsWith(name.slice(1)) : host === name;
+      const table = named && below.find(req.subPath)?.store;
+      if (table) return table;
+    }
+    return undefined;
+  }
+
   #refuse(req: Request, res: Response): unknown {
     const path = req.subPath;
-    const allowed = [...this.#byMethod].filter(([, tree]) => tree.find(path)).map(([name]) => name);
-    return compose(this.#fallbacks.find(path)?.store ?? [], () => {
-      if (allowed.length === 0) throw new HttpError(404);
+    const allowed: string[] = [];
+    let outer: readonly Middleware[] | undefined;
+    for (const [method, set] of this.#byMethod) {
+      const route = set.find(path)?.store;
+      if (!route) continue;
+      allowed.push(method);
+      if (!outer || route.outer.length > outer.length) outer = route.outer;
+    }
+    if (!outer) return (this.#fallbacks.find(path)?.store ?? notFound)(req, res);
+    return compose(outer, () => {
       throw new HttpError(405, undefined, { headers: { allow: allowed.sort().join(', ') } });
     })(req, res);
   }

@@ -7,8 +7,10 @@ import {
   type Response,
   toHandler,
 } from '../http/index.js';
-import { below, compose, type Middleware } from './middleware.js';
-import { ANY_METHOD, type Fallback, type FlatRoute, RouteTable } from './route-table.js';
+import { catching, type ErrorHandler } from './catching.js';
+import { type Definition, layOut } from './layout.js';
+import { type Middleware, traitsOf } from './middleware.js';
+import { ANY_METHOD, RouteTable } from './route-table.js';
 
 type NameIn<Text extends string> = Text extends `${infer Name}${'/' | '-' | '.' | '('}${string}`
   ? NameIn<Name>
@@ -21,59 +23,60 @@ type NamesIn<Path extends string> = Path extends `${string}:${infer Rest}`
     : never;
 
 /** A path's own parameters are sure to be there. Those of the mounts above it are looked up by name. */
-export type ParamsOf<Path extends string> = Params & {
-  [Name in NamesIn<Path> as Name extends `${string}?` ? never : Name]: string;
+export type ParamsOf<Path extends string | RegExp> = Params & {
+  [Name in NamesIn<Path extends string ? Path : ''> as Name extends `${string}?` ? never : Name]: string;
 };
 
-type Steps<Path extends string> = [...Middleware<ParamsOf<Path>>[], Handler<ParamsOf<Path>>];
+type Steps<Path extends string | RegExp> = [...Middleware<ParamsOf<Path>>[], Handler<ParamsOf<Path>>];
 
 /** Chooses a handler by method and path. The most specific route wins, in whatever order they were added. */
 export class Router {
-  readonly #routes: FlatRoute[] = [];
-  readonly #middleware: { prefix: string | undefined; step: Middleware }[] = [];
-  readonly #mounts: { prefix: string; router: Router }[] = [];
+  readonly #own: Definition = { routes: [], middleware: [], catchers: [], children: [] };
   readonly #parents: Router[] = [];
   #table: RouteTable | undefined;
 
-  get<Path extends string>(path: Path, ...steps: Steps<Path>): this {
+  get<Path extends string | RegExp>(path: Path, ...steps: Steps<Path>): this {
     return this.route('GET', path, ...steps);
   }
 
-  head<Path extends string>(path: Path, ...steps: Steps<Path>): this {
+  head<Path extends string | RegExp>(path: Path, ...steps: Steps<Path>): this {
     return this.route('HEAD', path, ...steps);
   }
 
-  post<Path extends string>(path: Path, ...steps: Steps<Path>): this {
+  post<Path extends string | RegExp>(path: Path, ...steps: Steps<Path>): this {
     return this.route('POST', path, ...steps);
   }
 
-  put<Path extends string>(path: Path, ...steps: Steps<Path>): this {
+  put<Path extends string | RegExp>(path: Path, ...steps: Steps<Path>): this {
     return this.route('PUT', path, ...steps);
   }
 
-  patch<Path extends string>(path: Path, ...steps: Steps<Path>): this {
+  patch<Path extends string | RegExp>(path: Path, ...steps: Steps<Path>): this {
     return this.route('PATCH', path, ...steps);
   }
 
-  delete<Path extends string>(path: Path, ...steps: Steps<Path>): this {
+  delete<Path extends string | RegExp>(path: Path, ...steps: Steps<Path>): this {
     return this.route('DELETE', path, ...steps);
   }
 
-  options<Path extends string>(path: Path, ...steps: Steps<Path>): this {
+  options<Path extends string | RegExp>(path: Path, ...steps: Steps<Path>): this {
     return this.route('OPTIONS', path, ...steps);
   }
 
-  all<Path extends string>(path: Path, ...steps: Steps<Path>): this {
+  all<Path extends string | RegExp>(path: Path, ...steps: Steps<Path>): this {
     return this.route(ANY_METHOD, path, ...steps);
   }
 
-  route<Path extends string>(method: string, path: Path, ...steps: Steps<Path>): this {
+  route<Path extends string | RegExp>(method: string, path: Path, ...steps: Steps<Path>): this {
     if (steps.length === 0 || steps.some((step) => typeof step !== 'function')) {
       throw invalidArgument(`The route ${path} needs middleware, if any, and then a handler.`);
     }
-    const handler = compose(steps.slice(0, -1) as Middleware[], steps.at(-1) as Handler);
-    const pattern = path === '*' ? '/*' : checkPath(path);
-    this.#routes.push({ method: method.toUpperCase(), pattern, handler });
+    this.#own.routes.push({
+      method: method.toUpperCase(),
+      path: path instanceof RegExp ? path : path === '*' ? '/*' : checkPath(path),
+      steps: steps.slice(0, -1) as Middleware[],
+      handler: steps.at(-1) as Handler,
+    });
     return this.#changed();
   }
 
@@ -81,62 +84,70 @@ export class Router {
   use(...middleware: Middleware[]): this;
   use(prefix: string, ...middleware: Middleware[]): this;
   use(...given: (string | Middleware)[]): this {
-    const prefix = typeof given[0] === 'string' ? checkPath(given.shift() as string) : undefined;
+    const prefix = typeof given[0] === 'string' ? checkPrefix(given.shift() as string) : '';
     for (const step of given) {
       if (typeof step !== 'function')
         throw invalidArgument('use takes middleware. Mount a router.');
-      this.#middleware.push({ prefix, step });
+      this.#own.middleware.push({ prefix, step });
     }
     return this.#changed();
   }
 
   /** Gives all below `prefix` to a router, or to a handler, which finds the rest in `req.subPath`. */
   mount(prefix: string, target: HandlerLike): this {
-    const base = checkPath(prefix).replace(/\/\*?$/, '');
-    if (target instanceof Router) {
-      this.#mounts.push({ prefix: base, router: target });
-      target.#parents.push(this);
-    } else {
-      const handler = toHandler(target);
-      for (const pattern of [base || '/', `${base}/*`]) {
-        this.#routes.push({ method: ANY_METHOD, pattern, handler, mount: base });
-      }
+    const mount = checkPrefix(prefix);
+    if (target instanceof Router) return this.#adopt(target, mount, undefined);
+    if (typeof target !== 'function' && typeof target?.handle !== 'function') {
+      throw invalidArgument(`Mount a router or a handler at ${prefix}. Did you forget an await?`);
     }
+    const handler = toHandler(target);
+    const method = traitsOf(handler).relative ? 'GET' : ANY_METHOD;
+    for (const path of mount ? [mount, `${mount}/*`] : ['/', '/*']) {
+      this.#own.routes.push({ method, path, steps: [], handler, mount });
+    }
+    return this.#changed();
+  }
+
+  /** Gives all requests for a host, such as `example.com` or `*.example.com`, to `target`. */
+  host(name: string, target: HandlerLike): this {
+    if (!/^(?:(?:\*\.)?[\w.-]+|\[[\da-f:]+\])$/i.test(name)) {
+      throw invalidArgument(`A host is a name with no port, and may start with "*.": "${name}".`);
+    }
+    const router = target instanceof Router ? target : new Router().mount('/', target);
+    return this.#adopt(router, '', name.toLowerCase());
+  }
+
+  /** Answers what no route takes, here and in the routers below that have none. The status starts as 404. */
+  notFound(handler: Handler): this {
+    this.#own.notFound = (req, res) => handler(req, res.status(404));
+    return this.#changed();
+  }
+
+  /** Gets the errors of this router's middleware, routes and mounts. Handlers are tried in the order added. */
+  catch(handler: ErrorHandler): this {
+    this.#own.catchers.unshift(catching(handler));
     return this.#changed();
   }
 
   /** Finds mistakes in the routes now, which would otherwise show with the first request. */
   prepare(): void {
-    this.#table ??= this.#build();
+    this.#table ??= new RouteTable(layOut(this.#own));
   }
 
   handle(req: Request, res: Response): unknown {
-    this.#table ??= this.#build();
+    this.#table ??= new RouteTable(layOut(this.#own));
     return this.#table.handle(req, res);
   }
 
-  #build(): RouteTable {
-    const routes: FlatRoute[] = [];
-    const fallbacks: Fallback[] = [];
-    this.#flatten('', [], routes, fallbacks);
-    return new RouteTable(routes, fallbacks);
+  #adopt(child: Router, prefix: string, host: string | undefined): this {
+    if (this.#isWithin(child)) throw invalidArgument('A router cannot be mounted inside itself.');
+    this.#own.children.push({ prefix, host, definition: child.#own });
+    child.#parents.push(this);
+    return this.#changed();
   }
 
-  #flatten(base: string, outer: Middleware[], routes: FlatRoute[], fallbacks: Fallback[]): void {
-    const middleware = [
-      ...outer,
-      ...this.#middleware.map(({ prefix, step }) => (prefix ? below(base + prefix, step) : step)),
-    ];
-    fallbacks.push({ prefix: base, middleware });
-    for (const { method, pattern, handler, mount } of this.#routes) {
-      const last = mount === undefined ? handler : descend(base + mount, handler);
-      const composed = compose(middleware, last);
-      routes.push({ method, pattern: base + pattern, handler: composed });
-      if (base && pattern === '/') routes.push({ method, pattern: base, handler: composed });
-    }
-    for (const { prefix, router } of this.#mounts) {
-      router.#flatten(base + prefix, middleware, routes, fallbacks);
-    }
+  #isWithin(other: Router): boolean {
+    return this === other || this.#parents.some((parent) => parent.#isWithin(other));
   }
 
   #changed(): this {
@@ -146,13 +157,8 @@ export class Router {
   }
 }
 
-/** Takes a mount's prefix off `subPath`, by segments, since it may hold parameters and escapes. */
-function descend(prefix: string, handler: Handler): Handler {
-  const depth = prefix.split('/').length;
-  return (req, res) => {
-    req.subPath = `/${req.subPath.split('/').slice(depth).join('/')}`;
-    return handler(req, res);
-  };
+function checkPrefix(prefix: string): string {
+  return checkPath(prefix).replace(/\/\*?$/, '');
 }
 
 function checkPath(path: string): string {

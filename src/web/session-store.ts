@@ -1,0 +1,133 @@
+import { createHash, randomBytes } from 'node:crypto';
+import { type Identity, INTERNAL_PREFIX, Measure, pack } from '../bus/index.js';
+import { checkInteger, HttpError, VerticleError } from '../errors/index.js';
+import type { AnyContext } from '../runtime/index.js';
+import type { SharedData, SharedMap } from '../shared/index.js';
+import { Capacity } from './capacity.js';
+
+const FORMAT = 1;
+const MINUTE = 60_000;
+/** The longest that shared data keeps an entry with a ttl. */
+const LONGEST_TTL = 2 ** 31 - 1;
+
+export interface SessionLimits {
+  /** Ends a session that has had no request for this long. Default 30 minutes. */
+  idleTimeout?: number | undefined;
+  /** Ends a session this long after it began or its user logged in. Default 7 days. */
+  maxAge?: number | undefined;
+  /** Past it, a new session is refused with 503. Default 100000. */
+  maxSessions?: number | undefined;
+  /** Of one session's data and user. Default 64 KiB. */
+  maxSessionBytes?: number | undefined;
+}
+
+export interface SessionRecord {
+  format: number;
+  startedAt: number;
+  touchedAt: number;
+  identity: Identity | undefined;
+  data: Map<string, unknown>;
+}
+
+export function emptyRecord(): SessionRecord {
+  const now = Date.now();
+  return { format: FORMAT, startedAt: now, touchedAt: now, identity: undefined, data: new Map() };
+}
+
+/** Only the client has the token, so an id that shows in a log or a dump opens no session. */
+export function idOf(token: string): string {
+  return createHash('sha256').update(token).digest('base64url');
+}
+
+/** Session records in shared data. Each write names the record that it replaces. */
+export class SessionStore {
+  readonly #shared: SharedData;
+  readonly #name: string;
+  readonly #map: SharedMap<SessionRecord>;
+  readonly #capacity: Capacity;
+  readonly #idleTimeout: number;
+  readonly #maxAge: number;
+  readonly #maxBytes: number;
+
+  constructor(ctx: AnyContext, name: string, limits: SessionLimits) {
+    const { idleTimeout = 30 * MINUTE, maxAge = 7 * 24 * 60 * MINUTE } = limits;
+    const { maxSessions = 100_000, maxSessionBytes = 64 * 1024 } = limits;
+    this.#shared = ctx.shared;
+    this.#name = `${INTERNAL_PREFIX}sessions.${name}`;
+    this.#map = ctx.shared.map(this.#name);
+    this.#capacity = new Capacity(this.#map, checkInteger('maxSessions', maxSessions, 1));
+    this.#idleTimeout = checkInteger('idleTimeout', idleTimeout, 1, LONGEST_TTL);
+    this.#maxAge = checkInteger('maxAge', Math.min(maxAge, Number.MAX_SAFE_INTEGER), 1);
+    this.#maxBytes = checkInteger('maxSessionBytes', maxSessionBytes, 1);
+  }
+
+  async read(id: string): Promise<SessionRecord | undefined> {
+    const record = await this.#map.get(id);
+    if (record && record.format !== FORMAT) {
+      throw new VerticleError(
+        'SESSION_FORMAT',
+        `A session is stored in format ${record.format}, and this version reads ${FORMAT}. Upgrade it.`,
+      );
+    }
+    return record && this.#timeLeft(record) > 0 ? record : undefined;
+  }
+
+  /** Reads a session and restarts its idle time, with a write at most once in a tenth of that. */
+  async visit(id: string): Promise<SessionRecord | undefined> {
+    const record = await this.read(id);
+    if (!record || Date.now() - record.touchedAt < this.#idleTimeout / 10) return record;
+    return (await this.replace(id, record, record)) ?? this.read(id);
+  }
+
+  /** Resolves to the token of the new session. One that takes over from another needs no room. */
+  async add(record: SessionRecord, { takesOver = false } = {}): Promise<string> {
+    const token = randomBytes(32).toString('base64url');
+    await this.#map.put(idOf(token), this.#checked(record), this.#expiry(record));
+    if (takesOver || (await this.#capacity.admits())) return token;
+    await this.#map.delete(idOf(token));
+    throw new HttpError(503, 'There are too many sessions. Try again later.', {
+      code: 'SESSIONS_FULL',
+    });
+  }
+
+  /** Resolves to what was written, or to nothing if the session is no longer `before`. */
+  async replace(
+    id: string,
+    before: SessionRecord,
+    after: SessionRecord,
+  ): Promise<SessionRecord | undefined> {
+    const record = this.#checked({ ...after, touchedAt: Date.now() });
+    const written = await this.#map.compareAndSet(id, before, record, this.#expiry(record));
+    return written ? record : undefined;
+  }
+
+  remove(id: string, expected?: SessionRecord): Promise<boolean> {
+    return expected ? this.#map.compareAndDelete(id, expected) : this.#map.delete(id);
+  }
+
+  withLock<T>(id: string, work: () => Promise<T>): Promise<T> {
+    return this.#shared.withLock(`${this.#name}.${id}`, work);
+  }
+
+  size(): Promise<number> {
+    return this.#map.size();
+  }
+
+  #timeLeft({ startedAt, touchedAt }: SessionRecord): number {
+    return Math.min(startedAt + this.#maxAge, touchedAt + this.#idleTimeout) - Date.now();
+  }
+
+  #expiry(record: SessionRecord): { ttl: number } {
+    return { ttl: Math.max(1, this.#timeLeft(record)) };
+  }
+
+  #checked(record: SessionRecord): SessionRecord {
+    const measure = new Measure();
+    pack(record, 'session', measure);
+    if (measure.size <= this.#maxBytes) return record;
+    throw new VerticleError(
+      'SESSION_TOO_LARGE',
+      `A session would have ${measure.size} bytes; maxSessionBytes is ${this.#maxBytes}. Keep less in it.`,
+    );
+  }
+}
