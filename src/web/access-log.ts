@@ -30,7 +30,17 @@ export function accessLog(ctx: AnyContext, options: AccessLogOptions = {}): Midd
       const duration = Math.round((performance.now() - start) * 10) / 10;
       const { id: requestId, route, user } = req;
       ctx.log[level](
-        { requestId, method, path, route, status, duration, complete, remoteAddress, user: user?.id },
+        {
+          requestId,
+          method,
+          path,
+          route,
+          status,
+          duration,
+          complete,
+          remoteAddress,
+          user: user?.id,
+        },
         '%s %s %s',
         method,
         path,

@@ -30,7 +30,8 @@ export function fromConnect(middleware: ConnectMiddleware): Middleware {
 /** Errors of that world carry their status, and say with `expose` whether the client may read them. */
 function translated(error: unknown): unknown {
   const { status, statusCode = status, expose = statusCode < 500 } = Object(error);
-  if (error instanceof HttpError || !(statusCode >= 400 && statusCode < 600) || !expose) return error;
+  if (error instanceof HttpError || !(statusCode >= 400 && statusCode < 600) || !expose)
+    return error;
   return new HttpError(statusCode, messageOf(error), { cause: error });
 }
 

@@ -25,7 +25,9 @@ export function cors(options: CorsOptions): Middleware {
   const { origin: given, credentials = false } = options;
   const everyone = given === '*';
   if (everyone && credentials) {
-    throw invalidArgument('With credentials, list the origins: "*" would let any site act as the user.');
+    throw invalidArgument(
+      'With credentials, list the origins: "*" would let any site act as the user.',
+    );
   }
   const allows = typeof given === 'function' ? given : everyone ? () => true : originMatcher(given);
   const methods = (options.methods ?? METHODS).join(', ').toUpperCase();

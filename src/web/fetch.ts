@@ -18,7 +18,8 @@ const FORBIDDEN = new Set(['CONNECT', 'TRACE', 'TRACK']);
 /** Makes a handler of a `fetch` function, or of an application that has one, such as Hono's. */
 export function fromFetch(app: Fetch | { fetch: Fetch }, options: FetchOptions = {}): Handler {
   const handle = typeof app === 'function' ? app : app?.fetch?.bind(app);
-  if (!handle) throw invalidArgument('fromFetch takes a function, or an object with a fetch method.');
+  if (!handle)
+    throw invalidArgument('fromFetch takes a function, or an object with a fetch method.');
   return (req) => {
     const { method } = req;
     if (FORBIDDEN.has(method)) throw new HttpError(501);
@@ -26,13 +27,16 @@ export function fromFetch(app: Fetch | { fetch: Fetch }, options: FetchOptions =
       name.startsWith(':') ? [] : [[name, req.header(name) ?? '']],
     );
     const bodiless = method === 'GET' || method === 'HEAD';
-    const request = new globalThis.Request(urlOf(req, options.keepPrefix ? req.path : req.subPath), {
-      method,
-      headers,
-      signal: req.signal,
-      body: bodiless ? null : (Readable.toWeb(req.stream()) as ReadableStream),
-      duplex: 'half',
-    });
+    const request = new globalThis.Request(
+      urlOf(req, options.keepPrefix ? req.path : req.subPath),
+      {
+        method,
+        headers,
+        signal: req.signal,
+        body: bodiless ? null : (Readable.toWeb(req.stream()) as ReadableStream),
+        duplex: 'half',
+      },
+    );
     return handle(request, { req });
   };
 }

@@ -24,10 +24,15 @@ type NamesIn<Path extends string> = Path extends `${string}:${infer Rest}`
 
 /** A path's own parameters are sure to be there. Those of the mounts above it are looked up by name. */
 export type ParamsOf<Path extends string | RegExp> = Params & {
-  [Name in NamesIn<Path extends string ? Path : ''> as Name extends `${string}?` ? never : Name]: string;
+  [Name in NamesIn<Path extends string ? Path : ''> as Name extends `${string}?`
+    ? never
+    : Name]: string;
 };
 
-type Steps<Path extends string | RegExp> = [...Middleware<ParamsOf<Path>>[], Handler<ParamsOf<Path>>];
+type Steps<Path extends string | RegExp> = [
+  ...Middleware<ParamsOf<Path>>[],
+  Handler<ParamsOf<Path>>,
+];
 
 /** Chooses a handler by method and path. The most specific route wins, in whatever order they were added. */
 export class Router {

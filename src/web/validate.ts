@@ -110,7 +110,9 @@ async function checkLists(
     );
   const first = await attempt(new Set());
   if (!first.issues) return first;
-  const refused = new Set([...wholeKeysOf(first)].filter((key) => lists.get(`${key}`)?.length === 1));
+  const refused = new Set(
+    [...wholeKeysOf(first)].filter((key) => lists.get(String(key))?.length === 1),
+  );
   if (refused.size === 0) return first;
   // A key that is refused as a list too is simply wrong, and its first complaint is the true one.
   for (const key of wholeKeysOf(await attempt(refused))) refused.delete(key);
