@@ -1,0 +1,5 @@
+#!/usr/bin/env bash
+# A real Spring Cloud Config Server, for the tests of its config store.
+set -euo pipefail
+cd "$(dirname "$0")/../.."
+bash .ci/maven.sh spring test/config/spring/pom.xml

@@ -1,0 +1,20 @@
+import { invalidArgument, VerticleError } from '../../errors/index.js';
+import { decode, withPlainLineEnds } from '../text.js';
+import { isValues, type Values } from '../values.js';
+import type { Input } from './format.js';
+import parseJson from './json.js';
+
+/** The whole content, as the value of `raw.key`. */
+export default async function parseRaw({ bytes, config, name }: Input): Promise<Values> {
+  const { 'raw.key': key, 'raw.type': type = 'string', 'raw.encoding': encoding } = config;
+  if (typeof key !== 'string') throw invalidArgument('The raw format needs "raw.key" in config.');
+  if (type === 'binary') return { [key]: Buffer.from(bytes) };
+  const text = encoding ? new TextDecoder(String(encoding)).decode(bytes) : decode(bytes, name);
+  if (type === 'string') return { [key]: text };
+  if (type !== 'json-object' && type !== 'json-array') {
+    throw invalidArgument(`"raw.type" is string, json-object, json-array or binary, not ${type}.`);
+  }
+  const value = await parseJson({ name, text: withPlainLineEnds(text) });
+  if (type === 'json-array' ? Array.isArray(value) : isValues(value)) return { [key]: value };
+  throw new VerticleError('CONFIG_SYNTAX', `${name} does not hold a ${type}.`);
+}

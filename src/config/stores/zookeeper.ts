@@ -1,0 +1,42 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Store, StoreContext } from './store.js';
+import { Refusal, type Server, Session } from './zookeeper-session.js';
+
+/** The data of one node. */
+export default function zookeeper({ options, parse }: StoreContext): Store {
+  const [, hosts = '', chroot = ''] = /^([^/]*)(.*?)\/?$/s.exec(options.required('connection')) ?? [];
+  const servers = hosts.split(',').map((server) => {
+    const [, host, port = '2181'] = /^\[?(.+?)\]?(?::(\d+))?$/.exec(server.trim()) ?? [];
+    if (!host) throw options.wrong('connection', 'a list such as "one:2181,two:2181"');
+    return { host, port: Number(port) };
+  });
+  const path = `${chroot}/${options.required('path').replace(/^\//, '')}`.replace(/(?<=.)\/$/, '');
+  const maxRetries = options.number('maxRetries') ?? 3;
+  const baseSleep = options.number('baseSleepTimeBetweenRetries') ?? 1000;
+  const name = `zookeeper ${hosts}${path}`;
+  let session: Session | undefined;
+  // A random start spreads a fleet over the servers.
+  let turn = Math.floor(Math.random() * servers.length);
+
+  const getData = async (signal: AbortSignal): Promise<Buffer | undefined> => {
+    for (let failures = 1; ; failures++) {
+      signal.throwIfAborted();
+      if (!session?.alive) session = new Session(servers[turn++ % servers.length] as Server);
+      try {
+        return await session.getData(path, signal);
+      } catch (error) {
+        const rounds = failures / servers.length;
+        if (error instanceof Refusal || rounds >= maxRetries + 1) throw error;
+        if (Number.isInteger(rounds)) await sleep(baseSleep * 2 ** (rounds - 1), 0, { signal });
+      }
+    }
+  };
+  return {
+    name,
+    async read(signal) {
+      const data = await getData(signal);
+      return data ? parse(data, { name, signal }) : {};
+    },
+    close: () => session?.close(),
+  };
+}
