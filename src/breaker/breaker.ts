@@ -1,5 +1,5 @@
 import { checkDuration, checkInteger, invalidArgument, VerticleError } from '../errors/index.js';
-import { type AnyContext, internals, type Sample } from '../runtime/index.js';
+import { type AnyContext, type Internals, internals, type Sample } from '../runtime/index.js';
 import { Call, Calls } from './call.js';
 import { Circuit } from './circuit.js';
 import { Metrics, OUTCOMES } from './metrics.js';
@@ -22,6 +22,7 @@ export class CircuitBreaker<Substitute = never> {
   readonly name: string;
   readonly #ctx: AnyContext;
   readonly #node: string;
+  readonly #hasConsumer: Internals['hasConsumer'];
   readonly #calls: Calls;
   readonly #fallback: Fallback<Substitute> | undefined;
   readonly #listeners = new Set<{ state: BreakerState; listener: () => unknown }>();
@@ -30,7 +31,7 @@ export class CircuitBreaker<Substitute = never> {
   #announced: BreakerState = 'CLOSED';
 
   constructor(ctx: AnyContext, name: string, options: BreakerOptions<Substitute> = {}) {
-    const { clustered, node, report, expose } = internals(ctx);
+    const { clustered, node, report, expose, hasConsumer } = internals(ctx);
     if (typeof name !== 'string' || name === '') throw invalidArgument('A breaker needs a name.');
     const settings = checkSettings(options);
     const period = checkDuration('notificationPeriod', options.notificationPeriod ?? 2000);
@@ -40,6 +41,7 @@ export class CircuitBreaker<Substitute = never> {
     );
     this.name = name;
     this.#ctx = ctx;
+    this.#hasConsumer = hasConsumer;
     this.#node = clustered ? node : 'local';
     this.#options = { ...options };
     this.#fallback = callback('fallback', options.fallback);
@@ -141,7 +143,10 @@ export class CircuitBreaker<Substitute = never> {
 
   #checkInUse(): void {
     if (!this.#calls.closed) return;
-    throw new VerticleError('CLOSED', `Breaker "${this.name}" is no longer in use. Make a new one.`);
+    throw new VerticleError(
+      'CLOSED',
+      `Breaker "${this.name}" is no longer in use. Make a new one.`,
+    );
   }
 
   #listen(state: BreakerState, listener: () => unknown): () => void {
@@ -163,6 +168,7 @@ export class CircuitBreaker<Substitute = never> {
   #notify(): void {
     const { notificationAddress = DEFAULT_ADDRESS, notificationLocalOnly = true } = this.#options;
     if (notificationAddress === null) return;
+    if (!this.#hasConsumer(notificationAddress, notificationLocalOnly)) return;
     this.#ctx.bus
       .publish(notificationAddress, this.snapshot(), { localOnly: notificationLocalOnly })
       // A listener that has fallen behind must not fail calls, and a later snapshot replaces this.

@@ -49,6 +49,11 @@ export class Dispatcher {
     return waits ? tolerated(Promise.all(waits).then(() => undefined)) : QUEUED;
   }
 
+  hasConsumer(address: string, localOnly: boolean): boolean {
+    this.registry.catchUp();
+    return this.routes.everyone(address, { localOnly }).length > 0;
+  }
+
   /** Finds another consumer for a letter that was accepted once, and so is never refused. */
   reroute(letter: Letter): void {
     if (letter.pending?.settled) return;

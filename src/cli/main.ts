@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 import { Command } from 'commander';
+import { configCommand } from './config.js';
 import { fail } from './fail.js';
 import { runCommand } from './run.js';
 
@@ -7,5 +8,6 @@ const program = new Command('verticle')
   .description('Runs verticles on every core, joined by one event bus.')
   .showHelpAfterError('Add --help to see how it is used.');
 
-for (const command of [runCommand()]) program.addCommand(command.copyInheritedSettings(program));
+for (const command of [runCommand(), configCommand()])
+  program.addCommand(command.copyInheritedSettings(program));
 await program.parseAsync().catch(fail);

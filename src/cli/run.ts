@@ -3,7 +3,7 @@ import { resolve } from 'node:path';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { invalidArgument } from '../errors/index.js';
 import { type Cluster, LOG_LEVELS, type LogLevel, startRuntime } from '../runtime/index.js';
-import { readConf } from './conf.js';
+import { property, readConf } from './conf.js';
 import { keepRunning } from './lifecycle.js';
 
 interface RunFlags {
@@ -28,7 +28,7 @@ export function runCommand(): Command {
     .argument('<file|package>', 'a .ts or .js file, or an installed package')
     .option('--instances <n>', 'how many instances to deploy', count, 1)
     .option('--worker', 'run on the worker pool, where it may block')
-    .option('--conf <file|json>', 'the config, from a file or inline')
+    .option('--conf <file|json>', 'the config: a file in any format, or inline JSON')
     .option('--cluster <urls>', 'join a cluster through NATS servers, separated by commas')
     .option('--cluster-name <name>', 'keeps applications apart on one NATS (default: default)')
     .option('--cluster-conf <file|json>', 'options of natsCluster, such as TLS and credentials')
@@ -68,16 +68,11 @@ async function clusterOf(flags: RunFlags): Promise<Cluster | undefined> {
     throw invalidArgument('--cluster-name and --cluster-conf need --cluster nats://… beside them.');
   }
   const { natsCluster } = await import('../cluster/index.js');
-  const options = await readConf(clusterConf);
+  const options = await readConf(clusterConf, '--cluster-conf');
   return natsCluster(cluster, { ...options, name: clusterName ?? options.name });
 }
 
 function count(text: string): number {
   if (/^[1-9]\d*$/.test(text)) return Number(text);
   throw new InvalidArgumentError('Give a whole number, 1 or more.');
-}
-
-function property(text: string, earlier: Record<string, string>): Record<string, string> {
-  const [key = '', ...value] = text.split('=');
-  return { ...earlier, [key]: value.join('=') };
 }

@@ -36,6 +36,8 @@ export interface Internals {
   readonly ambient: Ambient;
   /** Hands an error of user code to `onError`, or to the log. */
   report(error: unknown): void;
+  /** Whether a publish would reach anyone. Ask before a notice whose loss should not be counted. */
+  hasConsumer(address: string, localOnly: boolean): boolean;
   /** The names of what the verticle has open. */
   opened(): string[];
   /** A value that all verticles of this runtime on this thread share. */
@@ -69,6 +71,7 @@ export function internals(ctx: AnyContext): Internals {
     properties: setup.properties,
     ambient: host.exchange.ambient,
     report: scope.report,
+    hasConsumer: (address, localOnly) => host.exchange.dispatcher.hasConsumer(address, localOnly),
     opened: () => [
       ...[...scope.resources].map(({ name }) => name),
       ...[...bus.consumers].map(({ address }) => `consumer of ${address}`),
