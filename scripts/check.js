@@ -17,9 +17,10 @@ const checks = {
   publint: command('publint', '--strict'),
   samples: script('samples'),
   codes: script('codes'),
+  api: script('api'),
 };
 
-const named = process.argv.slice(2);
+const named = process.argv.slice(2).filter((word) => !word.startsWith('--'));
 for (const name of named.length > 0 ? named : Object.keys(checks)) {
   const problems = await (async () => checks[name]())().catch((error) => [error.message]);
   console.log(`${problems.length > 0 ? 'FAILED' : 'ok'} ${name}`);
