@@ -31,6 +31,8 @@ export interface Turn {
 
 export interface RateLimiter {
   take(key: string): Promise<Turn>;
+  /** What `take` would say, with nothing counted. Many callers at once may all be allowed. */
+  peek(key: string): Promise<Turn>;
   /** Gives back a turn that was allowed, such as a login that proved right. */
   refund(key: string): Promise<void>;
   reset(key: string): Promise<void>;
@@ -48,6 +50,11 @@ export function createRateLimiter(ctx: AnyContext, options: RateLimiterOptions):
   const capacity = new Capacity(counts, checkInteger('maxKeys', options.maxKeys ?? 1_000_000, 1));
   const entryOf = (key: string): string =>
     key.length <= MAX_PLAIN_KEY ? key : createHash('sha512').update(key).digest('base64url');
+  const turnOf = async (entry: string, count: number): Promise<Turn> => {
+    if (count <= limit) return { allowed: true, remaining: limit - count, retryAfter: 0 };
+    const end = (await ends.get(entry)) ?? Date.now() + ttl;
+    return { allowed: false, remaining: 0, retryAfter: Math.max(1, end - Date.now()) };
+  };
 
   return {
     async take(key) {
@@ -60,10 +67,9 @@ export function createRateLimiter(ctx: AnyContext, options: RateLimiterOptions):
         }
         await ends.put(entry, Date.now() + ttl, { ttl });
       }
-      if (count <= limit) return { allowed: true, remaining: limit - count, retryAfter: 0 };
-      const end = (await ends.get(entry)) ?? Date.now() + ttl;
-      return { allowed: false, remaining: 0, retryAfter: Math.max(1, end - Date.now()) };
+      return turnOf(entry, count);
     },
+    peek: async (key) => turnOf(entryOf(key), ((await counts.get(entryOf(key))) ?? 0) + 1),
     async refund(key) {
       const entry = entryOf(key);
       const count = await counts.increment(entry, -1, { ttl });
@@ -94,7 +100,7 @@ export function rateLimit(ctx: AnyContext, options: RateLimitOptions): Middlewar
 }
 
 /** The client's address; for IPv6 its /64 network, all of which one client commonly owns. */
-export function clientKey(req: Request): string {
+export function clientKey(req: Pick<Request, 'remoteAddress'>): string {
   const address = (req.remoteAddress ?? '').replace(/^::ffff:(?=\d+\.)/i, '');
   if (!address.includes(':')) return address;
   const [head = [], tail = []] = address.split('::').map((part) => part.match(/[^:]+/g) ?? []);

@@ -174,12 +174,11 @@ describe('no temporary file stays', () => {
       headers: MULTIPART,
       agent: false,
     });
-    let status;
     const answered = new Promise((resolve) =>
-      upload.on('response', (reply) => resolve((status = reply.resume().statusCode))),
+      upload.on('response', (reply) => resolve(reply.resume().statusCode)),
     );
     upload.on('error', () => {}).write(part('a', 'whole', 'a') + part('b', 'x'.repeat(5000), 'b'));
-    await eventually(() => status || readdirSync(temp).length === 2);
+    await eventually(() => upload.res || readdirSync(temp).length === 2);
     return { upload, answered };
   }
 

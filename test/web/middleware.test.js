@@ -176,7 +176,9 @@ test('a limiter refunds, resets, opens a new window, and bounds its keys', async
   const allowed = async (key) => (await limiter.take(key)).allowed;
   const long = 'x'.repeat(10_000);
   await limiter.refund('a');
+  assert.equal((await limiter.peek('a')).allowed, true);
   assert.equal(await allowed('a'), true);
+  assert.equal((await limiter.peek('a')).allowed, false);
   await limiter.refund('a');
   assert.deepEqual([await allowed('a'), await allowed('a')], [true, false]);
   assert.deepEqual([await allowed(long), await allowed('third')], [true, false]);
