@@ -33,7 +33,7 @@ export interface ParentOptions<Nullable extends boolean = boolean> extends Colum
 
 export interface Field<Schema extends z.ZodType = z.ZodType> {
   readonly schema: Schema;
-  readonly options: FieldOptions & ParentOptions;
+  readonly options: FieldOptions | ParentOptions;
   readonly parent?: string;
 }
 
@@ -128,7 +128,7 @@ export function field<Schema extends z.ZodType>(
 /** A field that holds the id of a row of the entity named, which makes this entity its child. */
 export function parent<Nullable extends boolean = false>(
   entityName: string,
-  options: ParentOptions<Nullable> = {},
+  options?: ParentOptions<Nullable>,
 ): Field<Nullable extends true ? z.ZodNullable<z.ZodInt> : z.ZodInt>;
 export function parent(entityName: string, options: ParentOptions = {}): Field {
   return { schema: options.nullable ? z.int().nullable() : z.int(), options, parent: entityName };

@@ -11,7 +11,6 @@ export interface FieldSpec {
   optional?: boolean;
   nullable?: boolean;
   findBy?: boolean;
-  unique?: boolean;
   /** The parent's table, and the path that lists one parent's children. */
   parent?: { table: string; listPath: string };
   /** The keys that lead to each date inside a `json` value. Lists take no key. */

@@ -4,7 +4,7 @@ import type { Operation } from '../model/index.js';
 import type { Handler, Router } from '../web/index.js';
 import { addressOf, type EntitySpec, type GroupSpec } from './definitions.js';
 import type { Guard } from './guard.js';
-import { fromText, paramsOf, queryOf, single } from './url-values.js';
+import { fromText, paramsOf, queryOf, routeName, single } from './url-values.js';
 import { checkId, invalid, isRecord, own } from './validate.js';
 
 const inData = ({ body }: Message): object => ({ data: body ?? null });
@@ -70,7 +70,7 @@ export function groupRoutes(router: Router, bus: Bus, group: GroupSpec, guard: G
     group.endpoints,
   )) {
     const address = addressOf(group, name);
-    router.route(method, path, ...guard(authority), async (req) => {
+    router.route(method, path.replace(/:[^/]+/g, routeName), ...guard(authority), async (req) => {
       const request = {
         params: params && paramsOf(req, params),
         query: query && queryOf(req, query.shape),

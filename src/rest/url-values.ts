@@ -17,11 +17,16 @@ export function single(req: Request, name: string): string {
   return text;
 }
 
+/** To the router, a dash would end the parameter's name. */
+export function routeName(parameter: string): string {
+  return parameter.replaceAll('-', '_');
+}
+
 export function paramsOf(req: Request, { shape }: z.ZodObject): object {
   return Object.fromEntries(
     Object.entries(shape).map(([name, schema]) => [
       name,
-      fromText(innermost(schema).type, req.params[name] as string),
+      fromText(innermost(schema).type, req.params[routeName(name)] as string),
     ]),
   );
 }

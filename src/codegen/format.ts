@@ -1,0 +1,31 @@
+import * as babel from 'prettier/plugins/babel';
+import * as estree from 'prettier/plugins/estree';
+import { format } from 'prettier/standalone';
+import { messageOf, VerticleError } from '../errors/index.js';
+
+/** Formats the TypeScript and JavaScript among `files`. No project's settings are read, so all get the same. */
+export async function formatAll(files: Record<string, string>): Promise<Record<string, string>> {
+  const formatted = Object.entries(files).map(async ([path, text]) => [
+    path,
+    /\.[cm]?[jt]s$/.test(path) ? await formatCode(path, text) : text,
+  ]);
+  return Object.fromEntries(await Promise.all(formatted));
+}
+
+async function formatCode(filepath: string, text: string): Promise<string> {
+  const parser = filepath.endsWith('ts') ? 'babel-ts' : 'babel';
+  try {
+    return await format(text, {
+      filepath,
+      parser,
+      plugins: [babel, estree],
+      printWidth: 100,
+      singleQuote: true,
+    });
+  } catch (error) {
+    throw new VerticleError(
+      'TEMPLATE_FAILED',
+      `${filepath} would not be valid code: ${messageOf(error)}`,
+    );
+  }
+}
