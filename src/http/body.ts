@@ -4,6 +4,13 @@ import { HttpError } from '../errors/index.js';
 /** What is held for a handler that has not asked for the body yet. */
 const HIGH_WATER = 64 * 1024;
 
+/** A body's clock starts again after each of these, so a long upload needs only a least speed. */
+export const BODY_STEP = 64 * 1024;
+
+export function tooSlow(part: string): HttpError {
+  return new HttpError(408, `The request's ${part} came too slowly.`);
+}
+
 export function tooLarge(limit: number): HttpError {
   return new HttpError(413, `The body is over the limit of ${limit} bytes.`);
 }

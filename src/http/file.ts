@@ -25,7 +25,9 @@ export async function openFile(
   const { exchange } = res;
   const conditional = res.statusCode === 200 && ['GET', 'HEAD'].includes(exchange.method);
   const headers = Object.fromEntries(
-    (conditional ? CONDITIONS : []).map((name) => [name, exchange.headerValues(name)?.join(', ')]),
+    (conditional ? CONDITIONS : [])
+      .map((name) => [name, exchange.headerValues(name)?.join(', ')])
+      .filter(([, value]) => value),
   );
   const name = root === undefined ? basename(toPath(path)) : String(path);
   const found = await send(

@@ -18,6 +18,8 @@ export interface HttpLimits {
   idleTimeout: number;
   /** Requests of one connection that may await their reply. At it, reading stops. Default 32. */
   pipelining: number;
+  /** Requests that may run at once on one HTTP/2 connection. Default 128. */
+  concurrentStreams: number;
 }
 
 export function limitsOf(given: Partial<HttpLimits> = {}): HttpLimits {
@@ -36,5 +38,6 @@ export function limitsOf(given: Partial<HttpLimits> = {}): HttpLimits {
     // Above the 60 s of common load balancers, so that they close first and reuse no dead connection.
     idleTimeout: limit('idleTimeout', 72_000),
     pipelining: limit('pipelining', 32),
+    concurrentStreams: Math.min(limit('concurrentStreams', 128), 2 ** 31 - 1),
   };
 }

@@ -1,14 +1,19 @@
+import type { Socket } from 'node:net';
+import type { TLSSocket } from 'node:tls';
 import { invalidArgument } from '../errors/index.js';
 import {
   type AnyContext,
+  type Engine,
   internals,
   type ListenOptions,
+  type Reader,
   type Server,
   serve,
 } from '../runtime/index.js';
 import { serverTls, type TlsOptions } from '../tls/index.js';
 import { type CompressionOptions, checkCompression } from './compression.js';
 import { Connection } from './http1/connection.js';
+import { Http2Connection } from './http2/connection.js';
 import { type HttpLimits, limitsOf } from './limits.js';
 import { Proxies, type ProxyHeaders } from './proxies.js';
 import { type Handler, type HandlerLike, toHandler } from './respond.js';
@@ -16,6 +21,10 @@ import { Site } from './site.js';
 
 export interface HttpOptions extends ListenOptions {
   tls?: TlsOptions | undefined;
+  /** What speaks HTTP/1: our `own` engine, which is the default and much faster, or `node:http`. */
+  engine?: 'own' | 'node' | undefined;
+  /** Whether clients may use HTTP/2: by ALPN on TLS, and by prior knowledge in clear text. Default true. */
+  http2?: boolean | undefined;
   limits?: Partial<HttpLimits>;
   /** Compresses every response that is worth it. Default false. */
   compression?: boolean | CompressionOptions | undefined;
@@ -36,27 +45,45 @@ export async function serveHttp(
     throw invalidArgument('serveHttp(ctx, options, handler) needs a function or a Router last.');
   }
   const port = options.port ?? portFromEnvironment();
-  const { compression, trustedProxies, proxyHeaders } = options;
+  const { engine = 'own', http2 = true, compression, trustedProxies, proxyHeaders } = options;
+  if (engine !== 'own' && engine !== 'node') {
+    throw invalidArgument(`engine is "own" or "node", not "${engine}". Both also serve HTTP/2.`);
+  }
+  const nodeEngine = engine === 'node' && (await import('./node/engine.js')).nodeEngine;
   const site = new Site(
     compressing(toHandler(handler), compression),
     limitsOf(options.limits),
     report,
     trustedProxies && new Proxies(trustedProxies, proxyHeaders),
+    http2,
   );
-  return serve(
-    ctx,
-    { ...options, port },
-    await serverTls(ctx, options.tls, {
-      protocol: 'http',
-      acceptRaw: (socket) => {
-        const connection = new Connection(site, socket);
-        site.add(connection);
-        return connection.read;
-      },
-      drain: (notice) => site.drain(notice),
-      close: () => site.close(),
-    }),
-  );
+  const accepting = nodeEngine
+    ? { accept: acceptor(site, nodeEngine(site)) }
+    : { acceptRaw: rawAcceptor(site) };
+  const plain: Engine = {
+    protocol: 'http',
+    ...accepting,
+    drain: (notice) => site.drain(notice),
+    close: () => site.close(),
+  };
+  const alpn = http2 ? ['h2', 'http/1.1', 'http/1.0'] : ['http/1.1', 'http/1.0'];
+  return serve(ctx, { ...options, port }, await serverTls(ctx, options.tls, plain, alpn));
+}
+
+function acceptor(site: Site, serveHttp1: (socket: Socket) => void): (socket: Socket) => void {
+  return (socket) => (choseHttp2(socket) ? new Http2Connection(site, socket) : serveHttp1(socket));
+}
+
+function rawAcceptor(site: Site): (socket: Socket) => Reader {
+  return (socket) => {
+    if (!choseHttp2(socket)) return new Connection(site, socket).read;
+    new Http2Connection(site, socket);
+    return (bytes) => socket.push(bytes);
+  };
+}
+
+function choseHttp2(socket: Socket): boolean {
+  return (socket as TLSSocket).alpnProtocol === 'h2';
 }
 
 function compressing(handler: Handler, compression: HttpOptions['compression']): Handler {

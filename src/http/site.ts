@@ -34,6 +34,7 @@ export class Site {
     readonly limits: HttpLimits,
     readonly report: Report,
     readonly proxies: Proxies | undefined,
+    readonly http2: boolean,
   ) {
     const shortest = Math.min(limits.headTimeout, limits.bodyTimeout, limits.idleTimeout);
     const period = Math.min(LONGEST_TICK, Math.ceil(shortest / 4));

@@ -1,6 +1,8 @@
 import type { Socket } from 'node:net';
 import { HttpError } from '../../errors/index.js';
-import { Body, tooLarge } from '../body.js';
+import { BODY_STEP, Body, tooLarge, tooSlow } from '../body.js';
+import { Http2Connection, PREFACE_START } from '../http2/connection.js';
+import { HALF_CLOSED_PATIENCE, LINGER, Progress } from '../progress.js';
 import { respond, sendRefusal } from '../respond.js';
 import type { Site, SiteConnection } from '../site.js';
 import { Http1Exchange } from './exchange.js';
@@ -8,17 +10,11 @@ import { Head } from './head.js';
 import { Output } from './output.js';
 import { Parser, type ParserEvents } from './parser.js';
 
-/** A body's clock starts again after each of these, so a long upload needs only a least speed. */
-const BODY_STEP = 64 * 1024;
-/** How long a closing connection still reads, because closing on unread input would reset it. */
-const LINGER = 2000;
-/** A client that stops sending may have left. A stream to it that also stands still is ended. */
-const HALF_CLOSED_PATIENCE = 1000;
-
 /** One HTTP/1 connection: its pipeline of exchanges, its flow control, and its end. */
 export class Connection implements ParserEvents, SiteConnection {
   readonly #parser: Parser;
   readonly #output: Output;
+  readonly #progress: Progress;
   #first: Http1Exchange | undefined;
   #last: Http1Exchange | undefined;
   #count = 0;
@@ -35,8 +31,8 @@ export class Connection implements ParserEvents, SiteConnection {
   #served = false;
   /** When the wait for input began, by the server's coarse clock. */
   #since: number;
-  #sent = 0;
-  #sentAt: number;
+  /** Until its first bytes show that it is not HTTP/2. */
+  #undecided: boolean;
 
   constructor(
     readonly site: Site,
@@ -44,19 +40,23 @@ export class Connection implements ParserEvents, SiteConnection {
   ) {
     this.#parser = new Parser(this, site.limits);
     this.#output = new Output(socket);
-    this.#since = this.#sentAt = site.now;
+    this.#progress = new Progress(socket, site.now);
+    this.#undecided = site.http2;
+    this.#since = site.now;
     socket.on('error', ignore).on('end', this.#onEnd).on('drain', this.#onDrain);
     socket.on('close', () => {
       if (this.#state !== 'raw') this.#state = 'closing';
       this.#dropPipeline();
       site.forget(this);
     });
+    site.add(this);
   }
 
   /** Takes lent bytes. Returns false if reading should stop. */
   readonly read = (bytes: Buffer, length: number): boolean => {
     if (this.#state === 'raw') return this.socket.push(Buffer.copyBytesFrom(bytes, 0, length));
     if (this.#state === 'closing') return true;
+    if (this.#undecided && this.#switchesToHttp2(bytes, length)) return true;
     if (!this.#parser.hasKept && !this.#receiving && bytes[0] !== 13) this.#since = this.site.now;
     this.#work(bytes, length);
     return !this.#paused;
@@ -160,11 +160,9 @@ export class Connection implements ParserEvents, SiteConnection {
     if (this.#state === 'raw') return;
     const waited = now - this.#since - slack;
     const unsent = this.socket.writableLength > 0;
-    const halfClosed = this.#inputEnded && this.#first?.begun;
-    if (unsent || halfClosed) {
-      const patience = unsent ? limits.idleTimeout : HALF_CLOSED_PATIENCE;
-      if (this.#stalledFor(now) - slack > patience) this.socket.destroy();
-    } else this.#sentAt = now;
+    const halfClosed = this.#inputEnded && this.#first?.begun === true;
+    const stalled = this.#progress.stalledFor(now, unsent || halfClosed) - slack;
+    if (stalled > (unsent ? limits.idleTimeout : HALF_CLOSED_PATIENCE)) this.socket.destroy();
     if (unsent || this.#paused || this.#receiving?.awaitsContinue) this.#since = now;
     else if (this.#state === 'closing') {
       if (!this.#first && waited > LINGER) this.socket.destroy();
@@ -293,7 +291,7 @@ export class Connection implements ParserEvents, SiteConnection {
   }
 
   #timeOut(part: string): void {
-    this.#refuse(new HttpError(408, `The request's ${part} came too slowly.`));
+    this.#refuse(tooSlow(part));
     this.#work();
   }
 
@@ -309,12 +307,21 @@ export class Connection implements ParserEvents, SiteConnection {
     else socket.destroySoon();
   }
 
-  #stalledFor(now: number): number {
-    const handle = Reflect.get(this.socket, '_handle');
-    const sent = (handle?.bytesWritten ?? 0) - (handle?.writeQueueSize ?? 0);
-    if (sent !== this.#sent) this.#sentAt = now;
-    this.#sent = sent;
-    return now - this.#sentAt;
+  #switchesToHttp2(bytes: Buffer, length: number): boolean {
+    const kept = this.#parser.takeKept();
+    const needed = PREFACE_START.length - kept.length;
+    const start = kept.toString('latin1') + bytes.toString('latin1', 0, Math.min(length, needed));
+    this.#undecided = PREFACE_START.startsWith(start);
+    if (start !== PREFACE_START) {
+      if (kept.length > 0) this.#parser.feed(kept, kept.length);
+      return false;
+    }
+    this.surrender()
+      .pause()
+      .push(Buffer.concat([kept, bytes.subarray(0, length)]));
+    new Http2Connection(this.site, this.socket);
+    this.site.forget(this);
+    return true;
   }
 
   readonly #onEnd = (): void => {

@@ -1,0 +1,94 @@
+import type { ServerHttp2Session, ServerHttp2Stream } from 'node:http2';
+import type { Socket } from 'node:net';
+import { LINGER, Progress } from '../progress.js';
+import type { Site, SiteConnection } from '../site.js';
+import { Http2Exchange } from './exchange.js';
+
+/** How a client that knows beforehand that we speak HTTP/2 begins. No HTTP/1 method does. */
+export const PREFACE_START = 'PRI';
+
+/** What a client may send ahead, for one request and for all. Node's 64 KiB would slow every upload. */
+const STREAM_WINDOW = 256 * 1024;
+const CONNECTION_WINDOW = 4 * 1024 * 1024;
+/** Node counts unsent responses, and past this many MB refuses every new request. */
+const SESSION_MEMORY = 1024;
+/** In a reload, an idle client that asks within this time is told to leave with its reply, and so cannot cross it. */
+const RELOAD_PATIENCE = 1000;
+
+/** One HTTP/2 connection, on `node:http2`. */
+export class Http2Connection implements SiteConnection {
+  readonly #session: ServerHttp2Session;
+  readonly #exchanges = new Set<Http2Exchange>();
+  readonly #progress: Progress;
+  #patience: number;
+  #draining = false;
+  #since: number;
+
+  constructor(
+    readonly site: Site,
+    readonly socket: Socket,
+  ) {
+    const { headSize, headerCount, concurrentStreams, headTimeout, idleTimeout } = site.limits;
+    this.#since = site.now;
+    this.#progress = new Progress(socket, site.now);
+    this.#patience = Math.min(headTimeout, idleTimeout);
+    socket.allowHalfOpen = false;
+    socket.on('error', () => undefined).on('close', () => site.forget(this));
+    // Node would only reset a stream at its limits. With room above ours, the client gets a status.
+    const maxHeaderListSize = Math.min(2 * headSize + 64 * headerCount, 2 ** 24);
+    this.#session = process.getBuiltinModule('node:http2').performServerHandshake(socket, {
+      settings: {
+        maxConcurrentStreams: concurrentStreams,
+        initialWindowSize: STREAM_WINDOW,
+        maxHeaderListSize,
+      },
+      maxHeaderListPairs: 2 * headerCount + 4,
+      maxSendHeaderBlockLength: maxHeaderListSize,
+      maxSessionMemory: SESSION_MEMORY,
+    });
+    this.#session.setLocalWindowSize(CONNECTION_WINDOW);
+    this.#session.on('error', () => undefined).on('stream', this.#onStream as () => void);
+    site.add(this);
+  }
+
+  /** Running requests finish, and the client takes new ones to a new connection. */
+  goAway(): void {
+    this.#session.close();
+  }
+
+  drain(closeIdle: boolean): void {
+    this.#draining = true;
+    this.#since = this.site.now;
+    this.#patience = RELOAD_PATIENCE;
+    if (closeIdle || this.#exchanges.size > 0) this.goAway();
+  }
+
+  checkTime(now: number, slack: number): void {
+    let unsent = false;
+    for (const exchange of this.#exchanges) {
+      exchange.checkTime(now, slack);
+      unsent ||= exchange.stream.writableLength > 0;
+      this.#since = now;
+    }
+    const idle = now - this.#since - slack;
+    const stalled = this.#progress.stalledFor(now, unsent) - slack;
+    const leaving = this.#session.closed || this.#session.destroyed;
+    if (stalled > this.site.limits.idleTimeout || (leaving && idle > LINGER)) this.socket.destroy();
+    else if (!leaving && idle > this.#patience) {
+      this.#since = now;
+      this.goAway();
+    }
+  }
+
+  readonly #onStream = (stream: ServerHttp2Stream, _: unknown, __: number, raw: string[]): void => {
+    const exchange = new Http2Exchange(this, stream, raw);
+    this.#exchanges.add(exchange);
+    this.#patience = this.site.limits.idleTimeout;
+    stream.once('close', () => {
+      this.#exchanges.delete(exchange);
+      this.#since = this.site.now;
+    });
+    if (this.#draining) this.goAway();
+    exchange.start();
+  };
+}

@@ -1,0 +1,100 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
+import { clientGone, type ResponseHead } from '../exchange.js';
+import { headText, reasonOf } from '../status.js';
+import { StreamedExchange } from '../streamed-exchange.js';
+import type { NodeConnection } from './connection.js';
+
+export function hasBody({ headers }: IncomingMessage): boolean {
+  return headers['transfer-encoding'] !== undefined || Number(headers['content-length']) > 0;
+}
+
+/** One request on `node:http`. */
+export class NodeExchange extends StreamedExchange {
+  started = false;
+  #response: ServerResponse | undefined;
+  #last: boolean;
+
+  /** An upgradable request comes with no `response`. */
+  constructor(
+    private readonly connection: NodeConnection,
+    readonly request: IncomingMessage,
+    response: ServerResponse | undefined,
+  ) {
+    super(connection.site, connection.socket, {
+      method: request.method as string,
+      target: request.url as string,
+      version: request.httpVersion === '1.0' ? '1.0' : '1.1',
+      headers: request.rawHeaders,
+      source: response && hasBody(request) ? request : undefined,
+      upgradable: !response,
+    });
+    this.#response = response;
+    this.#last = !response;
+  }
+
+  /** Whether the connection ends with this response. */
+  get last(): boolean {
+    return this.#last || this.#response?.shouldKeepAlive === false;
+  }
+
+  closeAfter(): void {
+    this.#last = true;
+  }
+
+  takeSocket(head?: ResponseHead): Socket {
+    if (this.finished) throw clientGone();
+    if (head) this.socket.write(`${headText(head)}\r\n`, 'latin1');
+    this.begun = true;
+    this.settle(true);
+    return this.connection.surrender();
+  }
+
+  protected writeHead(
+    { statusCode, statusMessage }: ResponseHead,
+    fields: string[],
+    bodiless: boolean,
+  ): void {
+    this.#response ??= this.connection.responseTo(this);
+    const response = this.#response;
+    if (this.#last || this.connection.endsWith(this)) response.shouldKeepAlive = false;
+    response.writeHead(statusCode, statusMessage ?? reasonOf(statusCode), fields);
+    process.nextTick(() => {
+      if (this.finished) return;
+      // `flushHeaders` would write the head as UTF-8, but an empty write is ignored where no body may follow.
+      if (bodiless) response.flushHeaders();
+      else response.write(Buffer.alloc(0));
+    });
+  }
+
+  protected writeContinue(): void {
+    this.#response?.writeContinue();
+  }
+
+  protected writeChunk(chunk: Uint8Array, flushed: (error?: Error | null) => void): boolean {
+    const response = this.#response as ServerResponse;
+    return response.write(chunk, flushed) && !response.writableNeedDrain;
+  }
+
+  protected writeEnd(last: string | Uint8Array, trailers: readonly string[] = []): void {
+    const pairs = trailers.flatMap((name, at): [string, string][] =>
+      at % 2 === 0 ? [[name, trailers[at + 1] as string]] : [],
+    );
+    if (pairs.length > 0) this.#response?.addTrailers(pairs);
+    this.#response?.end(typeof last === 'string' ? Buffer.from(last) : last);
+  }
+
+  /** It waits for the responses in front of it, and for what it has written itself. */
+  protected reset(): void {
+    const response = this.#response;
+    const close = (): void => void setImmediate(() => this.connection.close());
+    this.#last = true;
+    if (!response || response.socket) close();
+    else response.once('socket', close);
+  }
+
+  protected stopBody(): void {
+    this.#last = true;
+    this.request.resume();
+  }
+}
