@@ -7,7 +7,14 @@ const order = z.object({
   customer: z.string().min(1).max(100),
   note: z.string().max(500),
   items: z
-    .array(z.object({ sku: z.string().min(1), title: z.string(), count: z.int().min(1), price: z.number().min(0) }))
+    .array(
+      z.object({
+        sku: z.string().min(1),
+        title: z.string(),
+        count: z.int().min(1),
+        price: z.number().min(0),
+      }),
+    )
     .max(100),
 });
 
@@ -23,6 +30,9 @@ export default async function (ctx: Context): Promise<void> {
   const api = new Router()
     .use(cors({ origin: ['https://app.example.test'] }), identify)
     .get('/hello/:name', (req) => ({ text: `Hello ${req.params.name} of ${req.locals.tenant}` }));
-  const place = validate({ body: order }, ({ body }) => ({ customer: body.customer, items: body.items.length }));
+  const place = validate({ body: order }, ({ body }) => ({
+    customer: body.customer,
+    items: body.items.length,
+  }));
   await serveHttp(ctx, {}, new Router().post('/orders', place).mount('/api', api));
 }

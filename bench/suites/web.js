@@ -20,7 +20,11 @@ const ROWS = [
     work: 'POST of 1 KB of validated JSON',
     target: 1.3,
     path: '/orders',
-    request: { method: 'POST', headers: { 'content-type': 'application/json' }, body: JSON.stringify(order) },
+    request: {
+      method: 'POST',
+      headers: { 'content-type': 'application/json' },
+      body: JSON.stringify(order),
+    },
     expect: '{"customer":"Ann Lee","items":12}',
     async check(url, request) {
       const body = JSON.stringify({ ...order, items: [{ ...items[0], count: 0 }] });
@@ -56,6 +60,11 @@ export default async function (bench) {
       await load(WARM_UP_SECONDS);
       contenders[name] = async () => (await load()).perCpuSecond;
     }
-    await bench.compare({ work, unit: 'requests per CPU second', targets: { Fastify: target }, contenders });
+    await bench.compare({
+      work,
+      unit: 'requests per CPU second',
+      targets: { Fastify: target },
+      contenders,
+    });
   }
 }

@@ -14,7 +14,12 @@ export interface Picture {
 const MAX_PICTURES = 500;
 
 /** By the first bytes, because a client can claim any type and any name. */
-const SIGNATURES = { png: /^\x89PNG\r\n/, jpg: /^\xff\xd8\xff/, gif: /^GIF8[79]a/, webp: /^RIFF.{4}WEBP/s };
+const SIGNATURES = {
+  png: /^\x89PNG\r\n/,
+  jpg: /^\xff\xd8\xff/,
+  gif: /^GIF8[79]a/,
+  webp: /^RIFF.{4}WEBP/s,
+};
 
 /** Pictures and their captions in a folder, which all instances share. */
 export async function openAlbum(directory: string) {

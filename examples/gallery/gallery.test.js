@@ -43,7 +43,8 @@ test('only a visitor who has joined adds pictures, and only the author removes o
   assert.equal(file.headers.get('content-type'), 'image/gif');
   assert.deepEqual(Buffer.from(await file.arrayBuffer()), GIF);
 
-  const remove = async (visitor) => (await visitor.fetch(`/api/pictures/${added.id}`, { method: 'DELETE' })).status;
+  const remove = async (visitor) =>
+    (await visitor.fetch(`/api/pictures/${added.id}`, { method: 'DELETE' })).status;
   assert.deepEqual([await remove(bob), await remove(ann), await remove(ann)], [403, 204, 404]);
   assert.deepEqual(readdirSync(join(directory, 'pictures')), []);
 });
@@ -75,7 +76,9 @@ test('a picture shows at once in a browser on the other instance', needsChromium
   }
 
   const buffer = await ann.screenshot({ clip: { x: 0, y: 0, width: 120, height: 90 } });
-  await ann.locator('#drop input').setInputFiles({ name: 'café + sea.png', mimeType: 'image/png', buffer });
+  await ann
+    .locator('#drop input')
+    .setInputFiles({ name: 'café + sea.png', mimeType: 'image/png', buffer });
   const picture = bob.getByAltText('café + sea');
   assert.equal(await picture.evaluate((img) => img.decode().then(() => img.naturalWidth)), 120);
   assert.match(await bob.locator('figcaption span').textContent(), /^<b>Ann<\/b> · /);
@@ -89,27 +92,44 @@ test('a picture shows at once in a browser on the other instance', needsChromium
 });
 
 for (const secure of [true, false]) {
-  test(`curl joins, uploads and lists over HTTP/2 ${secure ? 'with TLS' : 'in clear text'}`, needsCommand('curl'), async (t) => {
-    const { server, files } = certificates();
-    const { app } = await gallery(t, secure ? { tls: server } : {});
-    const cwd = tempFolder({ 'dawn.gif': GIF });
-    const curl = async (path, ...args) => {
-      const { stdout } = await promisify(execFile)(
-        'curl',
-        [
-          ...['--disable', '--silent', '--show-error', '--noproxy', '*', '-b', 'jar', '-c', 'jar'],
-          ...(secure ? ['--http2', '--cacert', files.ca] : ['--http2-prior-knowledge']),
-          ...['--write-out', '\n%{http_version} %{http_code}', ...args, app.url + path],
-        ],
-        { cwd },
-      );
-      const end = stdout.lastIndexOf('\n');
-      return { body: stdout.slice(0, end), outcome: stdout.slice(end + 1) };
-    };
-    assert.match((await curl('/')).body, /<title>Gallery/);
-    assert.equal((await curl('/api/session', '-d', 'name=Ann')).outcome, '2 200');
-    assert.equal((await curl('/api/pictures', '-F', 'picture=@dawn.gif')).outcome, '2 201');
-    const [{ file }] = JSON.parse((await curl('/api/pictures')).body);
-    assert.deepEqual(await curl(`/pictures/${file}`, '-r', '0-5'), { body: 'GIF89a', outcome: '2 206' });
-  });
+  test(
+    `curl joins, uploads and lists over HTTP/2 ${secure ? 'with TLS' : 'in clear text'}`,
+    needsCommand('curl'),
+    async (t) => {
+      const { server, files } = certificates();
+      const { app } = await gallery(t, secure ? { tls: server } : {});
+      const cwd = tempFolder({ 'dawn.gif': GIF });
+      const curl = async (path, ...args) => {
+        const { stdout } = await promisify(execFile)(
+          'curl',
+          [
+            ...[
+              '--disable',
+              '--silent',
+              '--show-error',
+              '--noproxy',
+              '*',
+              '-b',
+              'jar',
+              '-c',
+              'jar',
+            ],
+            ...(secure ? ['--http2', '--cacert', files.ca] : ['--http2-prior-knowledge']),
+            ...['--write-out', '\n%{http_version} %{http_code}', ...args, app.url + path],
+          ],
+          { cwd },
+        );
+        const end = stdout.lastIndexOf('\n');
+        return { body: stdout.slice(0, end), outcome: stdout.slice(end + 1) };
+      };
+      assert.match((await curl('/')).body, /<title>Gallery/);
+      assert.equal((await curl('/api/session', '-d', 'name=Ann')).outcome, '2 200');
+      assert.equal((await curl('/api/pictures', '-F', 'picture=@dawn.gif')).outcome, '2 201');
+      const [{ file }] = JSON.parse((await curl('/api/pictures')).body);
+      assert.deepEqual(await curl(`/pictures/${file}`, '-r', '0-5'), {
+        body: 'GIF89a',
+        outcome: '2 206',
+      });
+    },
+  );
 }

@@ -1,7 +1,21 @@
 import { randomUUID } from 'node:crypto';
 import { type Context, createUser } from 'verticle';
 import { serveHttp, type TlsOptions, websocket } from 'verticle/http';
-import { accessLog, createSessions, csrf, HttpError, type Request, Router, rateLimit, securityHeaders, staticFiles, timeout, UploadedFile, type User, validate } from 'verticle/web';
+import {
+  accessLog,
+  createSessions,
+  csrf,
+  HttpError,
+  type Request,
+  Router,
+  rateLimit,
+  securityHeaders,
+  staticFiles,
+  timeout,
+  UploadedFile,
+  type User,
+  validate,
+} from 'verticle/web';
 import { z } from 'zod';
 import { openAlbum } from './album.ts';
 
@@ -45,7 +59,12 @@ export default async function (ctx: Context<{ directory?: string; tls?: TlsOptio
     .post('/session', rateLimit(ctx, { limit: 20 }), signIn)
     .delete('/session', async (req, res) => (await sessions.load(req, res)).end())
     .get('/pictures', album.list)
-    .post('/pictures', (req, _res, next) => userOf(req) && next(), rateLimit(ctx, { limit: 60 }), upload)
+    .post(
+      '/pictures',
+      (req, _res, next) => userOf(req) && next(),
+      rateLimit(ctx, { limit: 60 }),
+      upload,
+    )
     .delete('/pictures/:id', remove);
 
   const live = websocket(ctx, async (socket) => {
@@ -60,7 +79,7 @@ export default async function (ctx: Context<{ directory?: string; tls?: TlsOptio
     .mount('/pictures', staticFiles(album.pictures, { maxAge: YEAR, immutable: true }))
     .mount('/', staticFiles(new URL('./public', import.meta.url)));
 
-  await serveHttp(ctx, { tls: ctx.config.tls, http2: true, compression: true }, router);
+  await serveHttp(ctx, { tls: ctx.config.tls, compression: true }, router);
 }
 
 function visitorOf({ user }: Request) {

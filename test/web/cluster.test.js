@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { createSessions } from 'verticle/web';
-import { needsNats, PATIENT, startNats } from '../support/nats.js';
 import { natsCluster } from 'verticle/cluster';
 import { createTestKit } from 'verticle/testing';
+import { createSessions } from 'verticle/web';
+import { needsNats, PATIENT, startNats } from '../support/nats.js';
 import { call } from './support.js';
 
 test('two nodes share sessions and a rate limit', needsNats(), async (t) => {
