@@ -1,5 +1,6 @@
 import type { AnyContext } from '../../runtime/index.js';
 import { createProvider } from './create.js';
+import { HeldTokens } from './held-tokens.js';
 import type { ProviderOptions } from './options.js';
 import { badSettings, readSettings, type SettingsSource } from './settings-file.js';
 import type { Token } from './token.js';
@@ -27,9 +28,10 @@ export async function googleServiceAccount(
     tokenUrl: token_uri as string,
     ...options,
   });
+  const held = new HeldTokens();
   return {
     token: ({ scopes, subject }) =>
-      provider.hold(JSON.stringify([scopes, subject]), () => {
+      held.get(JSON.stringify([scopes, subject]), () => {
         const iat = Math.floor(Date.now() / 1000);
         const exp = iat + LIFETIME_SECONDS;
         return provider.jwtBearer({

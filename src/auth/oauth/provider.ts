@@ -5,10 +5,11 @@ import { HttpError, invalidArgument, VerticleError } from '../../errors/index.js
 import type { AnyContext } from '../../runtime/index.js';
 import type { TokenVerifier } from '../bearer.js';
 import { wordsOf } from '../claims.js';
-import { invalidToken, isUnavailable } from '../errors.js';
+import { invalidToken } from '../errors.js';
 import type { Rule } from '../rules.js';
 import { decodeJwt, type KeyInput, readKey } from '../verify/jwt.js';
 import { Client, UNCHECKED_ID_TOKEN } from './client.js';
+import { HeldTokens } from './held-tokens.js';
 import { Permissions } from './permissions.js';
 import { needed, type Settings } from './settings.js';
 import { hasShopifySignature } from './shopify.js';
@@ -41,21 +42,7 @@ export interface AssertionOptions extends GrantOptions {
   claims: Record<string, unknown>;
 }
 
-interface Held {
-  token?: Token;
-  renewAt: number;
-  renewing?: Promise<Token> | undefined;
-}
-
 const JWT_BEARER = 'urn:ietf:params:oauth:grant-type:jwt-bearer';
-const MAX_HELD_TOKENS = 100;
-const RENEWAL_MARGIN = 30_000;
-
-/** When to replace a token that has just come: a little before its end, and never in its first half. */
-export function renewalTime({ expiresAt }: Token): number {
-  if (expiresAt === undefined) return Infinity;
-  return expiresAt - Math.min(RENEWAL_MARGIN, (expiresAt - Date.now()) / 2);
-}
 
 /** An OAuth2 or OpenID Connect server, as one of its clients sees it. */
 export class Provider implements TokenVerifier {
@@ -63,7 +50,7 @@ export class Provider implements TokenVerifier {
   readonly #client: Client;
   readonly #verifier: Verifier;
   readonly #permissions: Permissions;
-  readonly #held = new Map<string, Held>();
+  readonly #held = new HeldTokens();
 
   /** @internal */
   constructor(ctx: AnyContext, settings: Settings, transport = new Transport(ctx, settings)) {
@@ -113,7 +100,7 @@ export class Provider implements TokenVerifier {
   async startLogin(options: GrantOptions & { redirectUri: string }): Promise<PendingLogin> {
     this.#checkGrant('a browser login');
     needed(this.#settings, 'authorizationUrl', 'a browser login');
-    const { redirectUri, params, scopes = this.#loginScopes() } = options;
+    const { redirectUri, params, scopes = this.loginScopes() } = options;
     return this.#client.use(async (library, config) => {
       const state = library.randomState();
       const nonce =
@@ -170,7 +157,7 @@ export class Provider implements TokenVerifier {
         code: 'BAD_LOGIN_REQUEST',
       });
     }
-    const { scopes = this.#loginScopes(), params } = options;
+    const { scopes = this.loginScopes(), params } = options;
     const fields = { ...this.#parameters({ scopes, params }), username, password };
     return this.#grant('the password grant', scopes, (library, config) =>
       library.genericGrantRequest(config, 'password', fields),
@@ -180,7 +167,7 @@ export class Provider implements TokenVerifier {
   /** The client's own token. It is kept and renewed before its end, so ask for it at each use. */
   clientCredentials(options: GrantOptions = {}): Promise<Token> {
     const fields = this.#parameters(options);
-    return this.hold(JSON.stringify(fields), () =>
+    return this.#held.get(JSON.stringify(fields), () =>
       this.#grant('client credentials', options.scopes, (library, config) =>
         library.clientCredentialsGrant(config, fields),
       ),
@@ -223,22 +210,10 @@ export class Provider implements TokenVerifier {
     return new Token(this, { ...rest, refreshToken, idToken });
   }
 
-  /** @internal One request for all who ask, and a token that still holds outlasts an outage. */
-  async hold(key: string, obtain: () => Promise<Token>): Promise<Token> {
-    const held = this.#held.get(key) ?? { renewAt: 0 };
-    if (held.token && Date.now() < held.renewAt) return held.token;
-    this.#held.set(key, held);
-    if (this.#held.size > MAX_HELD_TOKENS)
-      this.#held.delete(this.#held.keys().next().value as string);
-    held.renewing ??= obtain()
-      .then((token) => Object.assign(held, { token, renewAt: renewalTime(token) }).token)
-      .finally(() => {
-        held.renewing = undefined;
-      });
-    return held.renewing.catch((error) => {
-      if (isUnavailable(error) && held.token?.expired() === false) return held.token;
-      throw error;
-    });
+  /** @internal Drops all that is remembered of a token that has been revoked. */
+  forget(token: string): void {
+    this.#verifier.users.delete(token);
+    this.#held.forget(token);
   }
 
   async #grant(
@@ -285,7 +260,8 @@ export class Provider implements TokenVerifier {
     throw new VerticleError('AUTH_UNSUPPORTED', `A bearer-only client cannot do ${purpose}.`);
   }
 
-  #loginScopes(): readonly string[] {
+  /** @internal */
+  loginScopes(): readonly string[] {
     return this.#settings.scopes ?? (this.#verifier.hasKeys ? ['openid', 'profile', 'email'] : []);
   }
 

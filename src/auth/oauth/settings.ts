@@ -115,14 +115,14 @@ export function checkUrl(
   const { sslRequired, dangerouslyAllowHttp } = options;
   if (url.protocol === 'https:' || dangerouslyAllowHttp || sslRequired === 'none') return;
   const host = url.hostname.replace(/^\[|\]$/g, '');
-  if (sslRequired !== 'all' && isLoopback(host)) return;
+  if (sslRequired !== 'all' && isLoopback(url.hostname)) return;
   if (sslRequired === 'external' && isPrivate(host)) return;
   const remedy = sslRequired ? `ssl-required is "${sslRequired}"` : 'or set dangerouslyAllowHttp';
   throw new VerticleError('HTTPS_REQUIRED', `${name} (${url.origin}) must use HTTPS: ${remedy}.`);
 }
 
-function isLoopback(host: string): boolean {
-  return host === 'localhost' || host === '::1' || (isIP(host) === 4 && host.startsWith('127.'));
+export function isLoopback(host: string): boolean {
+  return host === 'localhost' || host === '[::1]' || (isIP(host) === 4 && host.startsWith('127.'));
 }
 
 /** Private addresses, and names that no public DNS serves, such as `keycloak` in a container network. */

@@ -78,7 +78,7 @@ export class Token {
   async revoke(type: TokenType = 'access_token'): Promise<void> {
     const token = this.#raw(type);
     await this.#provider.client.revoke(token, type);
-    this.#provider.verifier.users.delete(token);
+    this.#provider.forget(token);
   }
 
   async introspect(type: TokenType = 'access_token'): Promise<Claims & { active: boolean }> {
@@ -113,10 +113,10 @@ export class Token {
 
   /** Ends the login with no browser: Keycloak's whole session, and elsewhere these tokens. */
   async logout(): Promise<void> {
-    const { settings, client, verifier } = this.#provider;
+    const { settings, client } = this.#provider;
     if (this.refreshToken && settings.logoutUrl?.endsWith('/protocol/openid-connect/logout')) {
       await client.post(settings.logoutUrl, { refresh_token: this.refreshToken });
-      verifier.users.delete(this.accessToken);
+      this.#provider.forget(this.accessToken);
       return;
     }
     if (this.refreshToken) await this.revoke('refresh_token');

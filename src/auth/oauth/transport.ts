@@ -1,4 +1,5 @@
 import { messageOf } from '../../errors/index.js';
+import { createHttpClient, type HttpClient } from '../../http/index.js';
 import type { AnyContext } from '../../runtime/index.js';
 import { isRecord } from '../claims.js';
 import { OAuthError, providerUnavailable } from '../errors.js';
@@ -29,6 +30,7 @@ const USER_FAULTS = new Map([
 export class Transport {
   readonly #ctx: AnyContext;
   readonly #settings: Settings;
+  #http: Promise<HttpClient> | undefined;
   #warnedAt = 0;
 
   constructor(ctx: AnyContext, settings: Settings) {
@@ -62,15 +64,13 @@ export class Transport {
   }
 
   async #send(url: URL, { method, headers, form }: Call) {
-    const reply = await fetch(url, {
-      method: method ?? (form ? 'POST' : 'GET'),
-      headers: { accept: 'application/json', 'user-agent': 'verticle', ...headers },
-      body: form,
-      redirect: 'manual',
-      signal: AbortSignal.timeout(this.#settings.timeout),
+    const { tls, timeout } = this.#settings;
+    this.#http ??= createHttpClient(this.#ctx, { tls, timeout, maxRedirects: 0, maxReplyBytes: MAX_REPLY_BYTES });
+    const reply = await (await this.#http).request(method ?? (form ? 'POST' : 'GET'), url, {
+      headers: { ...headers, accept: 'application/json', 'user-agent': 'verticle' },
+      form,
     });
-    const text = (await reply.text()).slice(0, MAX_REPLY_BYTES);
-    return { status: reply.status, type: reply.headers.get('content-type') ?? '', text };
+    return { status: reply.status, type: reply.header('content-type') ?? '', text: await reply.text() };
   }
 
   #secretsOf(url: URL, { headers = {}, form }: Call): string[] {

@@ -1,0 +1,37 @@
+import { INTERNAL_PREFIX, identityOf, type User } from '../bus/index.js';
+import type { AnyContext } from '../runtime/index.js';
+
+/** One of the provider's sessions, or else every login of a user. The bridges listen for it too. */
+export type EndedLogin = { sid: string; id?: undefined } | { id: string; sid?: undefined };
+
+const LOGIN_ENDED = `${INTERNAL_PREFIX}login.ended`;
+const LONGEST_TIMER = 2 ** 31 - 1;
+
+export function announceEnd(ctx: AnyContext, login: EndedLogin): Promise<void> {
+  return ctx.bus.publish(LOGIN_ENDED, login);
+}
+
+/**
+ * For a connection that outlasts its request: calls `listener` once, when the user's token expires
+ * or the user logs out on any instance. Call the result when the connection closes.
+ */
+export function onLoginEnd(ctx: AnyContext, user: User, listener: () => unknown): () => void {
+  const { expiresAt = Infinity } = identityOf(user);
+  let listening = true;
+  const stop = (): void => {
+    listening = false;
+    timer?.cancel();
+    void consumer.unregister();
+  };
+  const end = (): unknown => {
+    if (!listening) return;
+    stop();
+    return listener();
+  };
+  const left = Math.max(0, expiresAt - Date.now());
+  const timer = left < Infinity ? ctx.setTimer(Math.min(left, LONGEST_TIMER), end) : undefined;
+  const consumer = ctx.bus.consumer<EndedLogin>(LOGIN_ENDED, ({ body: { sid, id } }) => {
+    if (sid === undefined ? id === user.id : sid === user.claims.sid) return end();
+  });
+  return stop;
+}
