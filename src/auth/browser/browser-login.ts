@@ -1,6 +1,12 @@
 import { HttpError, invalidArgument, messageOf, VerticleError } from '../../errors/index.js';
 import type { AnyContext } from '../../runtime/index.js';
-import { createSessions, type Middleware, type Request, type Response, type Sessions } from '../../web/index.js';
+import {
+  createSessions,
+  type Middleware,
+  type Request,
+  type Response,
+  type Sessions,
+} from '../../web/index.js';
 import { isUnauthorized, loginRequired } from '../errors.js';
 import { isNavigation, localPath, returnPath } from '../navigation.js';
 import type { GrantOptions, Provider } from '../oauth/provider.js';
@@ -32,7 +38,11 @@ type Action = (req: Request, res: Response) => Promise<unknown>;
 
 const MAX_LOGOUT_BYTES = 64 * 1024;
 
-export function browserLogin(ctx: AnyContext, provider: Provider, options: BrowserLoginOptions = {}): BrowserLogin {
+export function browserLogin(
+  ctx: AnyContext,
+  provider: Provider,
+  options: BrowserLoginOptions = {},
+): BrowserLogin {
   const { prefix: given = '/', publicUrl, afterLogout = '/', scopes, params } = options;
   checkOptions(provider, { ...options, prefix: given, afterLogout });
   const prefix = given.replace(/\/\*?$/, '');
@@ -40,11 +50,20 @@ export function browserLogin(ctx: AnyContext, provider: Provider, options: Brows
   const cookie = { secure: publicUrl?.startsWith('https:') || undefined };
   const sessions = options.sessions ?? createSessions(ctx, { cookie });
   const logins = new Logins(ctx, provider, sessions);
-  const urlOf = (req: Request, path: string): string => withoutSlash(publicUrl ?? ownUrl(req)) + path;
+  const urlOf = (req: Request, path: string): string =>
+    withoutSlash(publicUrl ?? ownUrl(req)) + path;
 
-  const start = async (req: Request, res: Response, returnTo: string | undefined): Promise<unknown> => {
+  const start = async (
+    req: Request,
+    res: Response,
+    returnTo: string | undefined,
+  ): Promise<unknown> => {
     const redirectUri = urlOf(req, `${prefix}/callback`);
-    const { url, state, nonce, codeVerifier } = await provider.startLogin({ redirectUri, scopes, params });
+    const { url, state, nonce, codeVerifier } = await provider.startLogin({
+      redirectUri,
+      scopes,
+      params,
+    });
     new PendingLogins(req, res, cookie).add(state, { nonce, codeVerifier, returnTo });
     return res.header('cache-control', 'no-store').redirect(url, returnPath(req) ? 302 : 303);
   };
@@ -56,11 +75,18 @@ export function browserLogin(ctx: AnyContext, provider: Provider, options: Brows
     if (pending) {
       const redirectUri = urlOf(req, `${prefix}/callback`);
       const asked = scopes ?? provider.loginScopes();
-      await logins.begin(session, await provider.finishLogin({ ...pending, state, redirectUri, scopes: asked }, req.url));
+      await logins.begin(
+        session,
+        await provider.finishLogin({ ...pending, state, redirectUri, scopes: asked }, req.url),
+      );
     } else if (!(await logins.userOf(session))) {
-      throw new HttpError(400, 'This login has expired, or began in another browser. Log in again.', {
-        code: 'BAD_CALLBACK',
-      });
+      throw new HttpError(
+        400,
+        'This login has expired, or began in another browser. Log in again.',
+        {
+          code: 'BAD_CALLBACK',
+        },
+      );
     }
     return res.redirect(urlOf(req, localPath(pending?.returnTo) ?? (prefix || '/')));
   };
@@ -75,7 +101,9 @@ export function browserLogin(ctx: AnyContext, provider: Provider, options: Brows
     res.header('cache-control', 'no-store');
     if (token && logoutUrl) return res.redirect(token.logoutUrl({ returnTo }), 303);
     if (revocationUrl) {
-      await token?.logout().catch((error) => ctx.log.warn(`A logout left its tokens valid: ${messageOf(error)}`));
+      await token
+        ?.logout()
+        .catch((error) => ctx.log.warn(`A logout left its tokens valid: ${messageOf(error)}`));
     }
     return res.redirect(returnTo, 303);
   };
@@ -121,11 +149,17 @@ export function browserLogin(ctx: AnyContext, provider: Provider, options: Brows
   });
 }
 
-function checkOptions(provider: Provider, { prefix, afterLogout, publicUrl }: BrowserLoginOptions): void {
+function checkOptions(
+  provider: Provider,
+  { prefix, afterLogout, publicUrl }: BrowserLoginOptions,
+): void {
   const { settings } = provider ?? {};
-  if (!settings) throw invalidArgument('browserLogin takes ctx and a provider. Is an await missing?');
-  for (const name of ['clientId', 'authorizationUrl', 'tokenUrl'] as const) needed(settings, name, 'a browser login');
-  if (settings.bearerOnly) throw new VerticleError('AUTH_UNSUPPORTED', 'A bearer-only client cannot do a browser login.');
+  if (!settings)
+    throw invalidArgument('browserLogin takes ctx and a provider. Is an await missing?');
+  for (const name of ['clientId', 'authorizationUrl', 'tokenUrl'] as const)
+    needed(settings, name, 'a browser login');
+  if (settings.bearerOnly)
+    throw new VerticleError('AUTH_UNSUPPORTED', 'A bearer-only client cannot do a browser login.');
   if (!localPath(prefix) || !localPath(afterLogout)) {
     throw invalidArgument('prefix and afterLogout are paths, which start with one slash.');
   }

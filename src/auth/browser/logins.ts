@@ -78,7 +78,8 @@ export class Logins {
     const { identity } = session;
     await session.end();
     const sid = identity?.claims?.sid;
-    if (identity) await announceEnd(this.#ctx, typeof sid === 'string' ? { sid } : { id: identity.id });
+    if (identity)
+      await announceEnd(this.#ctx, typeof sid === 'string' ? { sid } : { id: identity.id });
     return token;
   }
 
@@ -116,7 +117,8 @@ export class Logins {
       }
     }
     // Saved before all else, since the old refresh token may now be spent.
-    if (renewAt !== stored.renewAt || stored.listedAs !== session.id) await this.#save(session, token, renewAt);
+    if (renewAt !== stored.renewAt || stored.listedAs !== session.id)
+      await this.#save(session, token, renewAt);
     if (token.expired()) {
       if (token.refreshToken) throw providerUnavailable('a refresh failed');
       return session.end().then(() => undefined);
@@ -132,10 +134,18 @@ export class Logins {
 
   async #save(session: Session, token: Token, renewAt: number): Promise<void> {
     const { id: listedAs, identity } = session;
-    await session.set(KEY, { client: this.#client, token: token.export(), renewAt, listedAs } satisfies Stored);
+    await session.set(KEY, {
+      client: this.#client,
+      token: token.export(),
+      renewAt,
+      listedAs,
+    } satisfies Stored);
     if (!listedAs || !identity) return;
     // Past the token's end, the next request must refresh, which the provider can refuse.
-    const ttl = Math.min(LONGEST_TTL, DAY + Math.max(0, (token.expiresAt ?? Infinity) - Date.now()));
+    const ttl = Math.min(
+      LONGEST_TTL,
+      DAY + Math.max(0, (token.expiresAt ?? Infinity) - Date.now()),
+    );
     const { sid } = token.claims;
     await this.#list({ id: identity.id }, listedAs, ttl);
     if (sid) await this.#list({ sid }, listedAs, ttl);

@@ -37,7 +37,11 @@ export class Attempts {
   }
 
   /** Resolves to nothing for wrong credentials, and rejects with 429 after too many of those. */
-  async run(name: string | undefined, from: Origin, find: () => Found | Promise<Found>): Promise<User | undefined> {
+  async run(
+    name: string | undefined,
+    from: Origin,
+    find: () => Found | Promise<Found>,
+  ): Promise<User | undefined> {
     const address = clientKey(from);
     const counters: Counter[] = [[this.#wide, `address ${address}`]];
     if (name !== undefined) {
@@ -58,17 +62,25 @@ export function limitAttempts(
   check: PasswordCheck,
   options: AttemptOptions = {},
 ): (name: unknown, password: unknown, from: Origin) => Promise<User> {
-  if (typeof check !== 'function') throw invalidArgument('Give a function that checks a name and a password.');
+  if (typeof check !== 'function')
+    throw invalidArgument('Give a function that checks a name and a password.');
   const attempts = new Attempts(ctx, options);
-  const fits = (text: unknown): text is string => typeof text === 'string' && text.length <= MAX_PASSWORD_LENGTH;
+  const fits = (text: unknown): text is string =>
+    typeof text === 'string' && text.length <= MAX_PASSWORD_LENGTH;
   return async (name, password, from) => {
     if (!fits(name) || !fits(password)) {
-      throw new HttpError(400, `Give a username and a password, as text of up to ${MAX_PASSWORD_LENGTH} characters.`, {
-        code: 'BAD_LOGIN_REQUEST',
-      });
+      throw new HttpError(
+        400,
+        `Give a username and a password, as text of up to ${MAX_PASSWORD_LENGTH} characters.`,
+        {
+          code: 'BAD_LOGIN_REQUEST',
+        },
+      );
     }
     // Some directories take an empty password for an anonymous login, and say yes.
-    const user = await attempts.run(name, from, () => (name && password ? check(name, password) : false));
+    const user = await attempts.run(name, from, () =>
+      name && password ? check(name, password) : false,
+    );
     if (user) return user;
     throw wrongCredentials('Password');
   };
@@ -85,7 +97,8 @@ async function userFrom(find: () => Found | Promise<Found>): Promise<User | unde
   try {
     const found = await find();
     if (!found) return undefined;
-    if (typeof found.id !== 'string') throw invalidArgument('A check gives a user with an id as text, or nothing.');
+    if (typeof found.id !== 'string')
+      throw invalidArgument('A check gives a user with an id as text, or nothing.');
     return 'has' in found ? found : createUser(found);
   } catch (error) {
     if (isUnauthorized(error)) return undefined;

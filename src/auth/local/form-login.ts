@@ -1,6 +1,13 @@
 import { invalidArgument } from '../../errors/index.js';
 import type { AnyContext } from '../../runtime/index.js';
-import { createSessions, csrf, type Middleware, type Request, type Response, type Sessions } from '../../web/index.js';
+import {
+  createSessions,
+  csrf,
+  type Middleware,
+  type Request,
+  type Response,
+  type Sessions,
+} from '../../web/index.js';
 import { isUnauthorized, loginRequired } from '../errors.js';
 import { announceEnd } from '../login-end.js';
 import { isNavigation, localPath, returnPath } from '../navigation.js';
@@ -27,10 +34,16 @@ export interface FormLogin extends Middleware {
 
 const MAX_FORM_BYTES = 32 * 1024;
 
-export function formLogin(ctx: AnyContext, check: PasswordCheck, options: FormLoginOptions = {}): FormLogin {
+export function formLogin(
+  ctx: AnyContext,
+  check: PasswordCheck,
+  options: FormLoginOptions = {},
+): FormLogin {
   const { page = '/login', home = '/', sessions = createSessions(ctx) } = options;
   if (!localPath(page) || !localPath(home) || page.includes('?')) {
-    throw invalidArgument('page and home are paths, which start with one slash. page has no query.');
+    throw invalidArgument(
+      'page and home are paths, which start with one slash. page has no query.',
+    );
   }
   const logIn = limitAttempts(ctx, check, options);
   const guard = csrf();
@@ -48,7 +61,10 @@ export function formLogin(ctx: AnyContext, check: PasswordCheck, options: FormLo
       return next();
     }
     if (!isNavigation(req)) throw loginRequired('Cookie');
-    return res.redirect(`${page}?${new URLSearchParams({ returnTo: returnPath(req) ?? home })}`, 303);
+    return res.redirect(
+      `${page}?${new URLSearchParams({ returnTo: returnPath(req) ?? home })}`,
+      303,
+    );
   };
 
   const submit: Action = async (req, res) => {

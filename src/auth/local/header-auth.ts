@@ -2,7 +2,14 @@ import { invalidArgument } from '../../errors/index.js';
 import type { AnyContext } from '../../runtime/index.js';
 import type { Middleware } from '../../web/index.js';
 import { isUnauthorized, loginRequired } from '../errors.js';
-import { type ApiKeyCheck, type AttemptOptions, Attempts, limitAttempts, type PasswordCheck, wrongCredentials } from './attempts.js';
+import {
+  type ApiKeyCheck,
+  type AttemptOptions,
+  Attempts,
+  limitAttempts,
+  type PasswordCheck,
+  wrongCredentials,
+} from './attempts.js';
 
 interface HeaderOptions extends AttemptOptions {
   /** Lets a request with no credentials on, with no user. Wrong ones are still refused. Default false. */
@@ -20,7 +27,11 @@ export interface ApiKeyOptions extends HeaderOptions {
 }
 
 /** Sets `req.user` by HTTP Basic. */
-export function basicAuth(ctx: AnyContext, check: PasswordCheck, options: BasicOptions = {}): Middleware {
+export function basicAuth(
+  ctx: AnyContext,
+  check: PasswordCheck,
+  options: BasicOptions = {},
+): Middleware {
   const { realm = 'Restricted', optional } = options;
   if (!/^[ -~]*$/.test(realm)) throw invalidArgument('A realm is printable ASCII.');
   const challenge = `Basic realm=${JSON.stringify(realm)}, charset="UTF-8"`;
@@ -40,7 +51,11 @@ export function basicAuth(ctx: AnyContext, check: PasswordCheck, options: BasicO
 }
 
 /** Sets `req.user` by a key in a header. */
-export function apiKeyAuth(ctx: AnyContext, check: ApiKeyCheck, options: ApiKeyOptions = {}): Middleware {
+export function apiKeyAuth(
+  ctx: AnyContext,
+  check: ApiKeyCheck,
+  options: ApiKeyOptions = {},
+): Middleware {
   if (typeof check !== 'function') throw invalidArgument('Give a function that checks a key.');
   const { header = 'x-api-key', optional } = options;
   const challenge = `ApiKey header=${JSON.stringify(header)}`;

@@ -31,14 +31,26 @@ export async function verifyPassword(password: string, hash: string | undefined)
   if (!salt || !key) throw invalidArgument('This is no scrypt hash. Make one with hashPassword.');
   const expected = Buffer.from(key, 'base64');
   const cost = { ln: Number(ln), r: Number(r), p: Number(p) };
-  return timingSafeEqual(await derive(password, Buffer.from(salt, 'base64'), expected.length, cost), expected);
+  return timingSafeEqual(
+    await derive(password, Buffer.from(salt, 'base64'), expected.length, cost),
+    expected,
+  );
 }
 
-function derive(password: string, salt: Buffer, length: number, { ln, r, p }: Cost): Promise<Buffer> {
+function derive(
+  password: string,
+  salt: Buffer,
+  length: number,
+  { ln, r, p }: Cost,
+): Promise<Buffer> {
   return new Promise((resolve, reject) => {
     // Keyboards differ in how they spell an accented letter.
-    scrypt(password.normalize('NFC'), salt, length, { N: 2 ** ln, r, p, maxmem: MAX_MEMORY }, (error, key) =>
-      error ? reject(error) : resolve(key),
+    scrypt(
+      password.normalize('NFC'),
+      salt,
+      length,
+      { N: 2 ** ln, r, p, maxmem: MAX_MEMORY },
+      (error, key) => (error ? reject(error) : resolve(key)),
     );
   });
 }

@@ -39,13 +39,28 @@ export async function openUserTable(database: Database): Promise<UserTable> {
   const passwords = new PasswordChecker();
 
   const userOf = async (id: string): Promise<User> => {
-    const rows = await db.selectFrom('auth_roles').select('role').where('name', '=', id).orderBy('role').execute();
-    return createUser({ id, claims: { preferred_username: id }, authorities: rows.map(({ role }) => role) });
+    const rows = await db
+      .selectFrom('auth_roles')
+      .select('role')
+      .where('name', '=', id)
+      .orderBy('role')
+      .execute();
+    return createUser({
+      id,
+      claims: { preferred_username: id },
+      authorities: rows.map(({ role }) => role),
+    });
   };
   /** Runs `work` with the user's row locked, so that changes to one user come in turn. */
-  const change = (name: string, work: (transaction: Kysely<Tables>) => Promise<unknown>): Promise<void> =>
+  const change = (
+    name: string,
+    work: (transaction: Kysely<Tables>) => Promise<unknown>,
+  ): Promise<void> =>
     db.transaction().execute(async (transaction) => {
-      const found = transaction.updateTable('auth_users').set({ name: checkName(name) }).where('name', '=', name);
+      const found = transaction
+        .updateTable('auth_users')
+        .set({ name: checkName(name) })
+        .where('name', '=', name);
       if (!(await found.returning('name').executeTakeFirst())) {
         throw new HttpError(404, `There is no user "${name}".`, { code: 'NO_SUCH_USER' });
       }
@@ -54,9 +69,15 @@ export async function openUserTable(database: Database): Promise<UserTable> {
 
   return {
     async add(name, { password, roles = [] } = {}) {
-      const row = { name: checkName(name), password_hash: password === undefined ? null : await hashPassword(password) };
+      const row = {
+        name: checkName(name),
+        password_hash: password === undefined ? null : await hashPassword(password),
+      };
       return db.transaction().execute(async (transaction) => {
-        const insert = transaction.insertInto('auth_users').values(row).onConflict((on) => on.doNothing());
+        const insert = transaction
+          .insertInto('auth_users')
+          .values(row)
+          .onConflict((on) => on.doNothing());
         if (!(await insert.returning('name').executeTakeFirst())) return false;
         await writeRoles(transaction, name, roles);
         return true;
@@ -64,7 +85,9 @@ export async function openUserTable(database: Database): Promise<UserTable> {
     },
     async setPassword(name, password) {
       const password_hash = await hashPassword(password);
-      await change(name, (tx) => tx.updateTable('auth_users').set({ password_hash }).where('name', '=', name).execute());
+      await change(name, (tx) =>
+        tx.updateTable('auth_users').set({ password_hash }).where('name', '=', name).execute(),
+      );
     },
     setRoles: (name, roles) => change(name, (transaction) => writeRoles(transaction, name, roles)),
     async remove(name) {
@@ -74,19 +97,32 @@ export async function openUserTable(database: Database): Promise<UserTable> {
     async createApiKey(name) {
       const id = randomBytes(8).toString('hex');
       const key = `${id}.${randomBytes(32).toString('base64url')}`;
-      await change(name, (tx) => tx.insertInto('auth_api_keys').values({ id, name, key_hash: digest(key) }).execute());
+      await change(name, (tx) =>
+        tx
+          .insertInto('auth_api_keys')
+          .values({ id, name, key_hash: digest(key) })
+          .execute(),
+      );
       return { id, key };
     },
     async revokeApiKey(id) {
-      return (await db.deleteFrom('auth_api_keys').where('id', '=', id).executeTakeFirst()).numDeletedRows > 0;
+      return (
+        (await db.deleteFrom('auth_api_keys').where('id', '=', id).executeTakeFirst())
+          .numDeletedRows > 0
+      );
     },
     async checkPassword(name, password) {
       const query = db.selectFrom('auth_users').select('password_hash').where('name', '=', name);
       const row = NAME.test(name) ? await query.executeTakeFirst() : undefined;
-      return (await passwords.verify(password, row?.password_hash ?? undefined)) ? userOf(name) : undefined;
+      return (await passwords.verify(password, row?.password_hash ?? undefined))
+        ? userOf(name)
+        : undefined;
     },
     async checkApiKey(key) {
-      const query = db.selectFrom('auth_api_keys').select('name').where('key_hash', '=', digest(key));
+      const query = db
+        .selectFrom('auth_api_keys')
+        .select('name')
+        .where('key_hash', '=', digest(key));
       const row = await query.executeTakeFirst();
       return row && userOf(row.name);
     },
@@ -100,10 +136,16 @@ function digest(key: string): string {
 
 function checkName(name: string): string {
   if (typeof name === 'string' && NAME.test(name)) return name;
-  throw invalidArgument('A name or a role is text of 1 to 256 characters, with no control character.');
+  throw invalidArgument(
+    'A name or a role is text of 1 to 256 characters, with no control character.',
+  );
 }
 
-async function writeRoles(db: Kysely<Tables>, name: string, roles: readonly string[]): Promise<void> {
+async function writeRoles(
+  db: Kysely<Tables>,
+  name: string,
+  roles: readonly string[],
+): Promise<void> {
   if (!Array.isArray(roles)) throw invalidArgument('roles must be a list.');
   const rows = [...new Set(roles)].map((role) => ({ name, role: checkName(role) }));
   await db.deleteFrom('auth_roles').where('name', '=', name).execute();
@@ -111,7 +153,11 @@ async function writeRoles(db: Kysely<Tables>, name: string, roles: readonly stri
 }
 
 async function prepare(db: Kysely<Tables>): Promise<void> {
-  await db.schema.createTable('auth_format').ifNotExists().addColumn('version', 'integer').execute();
+  await db.schema
+    .createTable('auth_format')
+    .ifNotExists()
+    .addColumn('version', 'integer')
+    .execute();
   const stored = await db.selectFrom('auth_format').select('version').executeTakeFirst();
   if (stored?.version === FORMAT) return;
   if (stored) {
@@ -121,7 +167,11 @@ async function prepare(db: Kysely<Tables>): Promise<void> {
     );
   }
   const ownedTable = (table: string) =>
-    db.schema.createTable(table).addColumn('name', 'text', (column) => column.notNull().references('auth_users.name').onDelete('cascade'));
+    db.schema
+      .createTable(table)
+      .addColumn('name', 'text', (column) =>
+        column.notNull().references('auth_users.name').onDelete('cascade'),
+      );
   await db.schema
     .createTable('auth_users')
     .addColumn('name', 'text', (column) => column.notNull().primaryKey())

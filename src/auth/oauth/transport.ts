@@ -65,12 +65,21 @@ export class Transport {
 
   async #send(url: URL, { method, headers, form }: Call) {
     const { tls, timeout } = this.#settings;
-    this.#http ??= createHttpClient(this.#ctx, { tls, timeout, maxRedirects: 0, maxReplyBytes: MAX_REPLY_BYTES });
+    this.#http ??= createHttpClient(this.#ctx, {
+      tls,
+      timeout,
+      maxRedirects: 0,
+      maxReplyBytes: MAX_REPLY_BYTES,
+    });
     const reply = await (await this.#http).request(method ?? (form ? 'POST' : 'GET'), url, {
       headers: { ...headers, accept: 'application/json', 'user-agent': 'verticle' },
       form,
     });
-    return { status: reply.status, type: reply.header('content-type') ?? '', text: await reply.text() };
+    return {
+      status: reply.status,
+      type: reply.header('content-type') ?? '',
+      text: await reply.text(),
+    };
   }
 
   #secretsOf(url: URL, { headers = {}, form }: Call): string[] {
