@@ -22,6 +22,7 @@ export async function startKeycloak(realms, env) {
   const inherited = Object.keys(process.env).filter((name) => /^(KC_|KCRAW_|QUARKUS_|JAVA_OPTS)/.test(name));
   const flags = `--optimized --import-realm --cache=local --http-enabled=true --hostname-strict=false --http-host=127.0.0.1 --http-port=${port}`;
   const server = start(undefined, join(home, 'bin/kc.sh'), ['start', ...flags.split(' ')], {
+    detached: true,
     env: {
       ...Object.fromEntries(inherited.map((name) => [name, undefined])),
       JAVA_OPTS: '-Xms256m -Xmx768m -XX:+UseSerialGC -XX:TieredStopAtLevel=1',
@@ -30,9 +31,13 @@ export async function startKeycloak(realms, env) {
       ...env,
     },
   });
+  // The script runs Java as its child, so the whole group must go.
+  const kill = () => process.kill(-server.child.pid, 'SIGKILL');
+  process.prependListener('exit', kill);
+  server.exited.then(() => process.off('exit', kill));
   await server.printed(/Listening on: http/);
   const url = `http://127.0.0.1:${port}`;
-  return { url, admin: adminOf(url), stop: () => server.stop('SIGKILL'), server };
+  return { url, admin: adminOf(url), stop: () => kill() && server.exited };
 }
 
 export const adminOf = (url) => async (method, path, json) => {
