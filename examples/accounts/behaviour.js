@@ -28,7 +28,10 @@ export function accountsBehaviour(url, { confirmsLogout = false } = {}) {
     const made = await post('/account', { name: 'Rent' }, teller);
     assert.equal(made.status, 201);
     const read = await fetch(url() + made.headers.get('location'), { headers: auditor });
-    assert.deepEqual(await read.json(), { ...(await made.json()), ledger: { balance: 0, askedBy: 'auditor' } });
+    assert.deepEqual(await read.json(), {
+      ...(await made.json()),
+      ledger: { balance: 0, askedBy: 'auditor' },
+    });
   });
 
   test('both browser logins, and both logouts', needsChromium(), async (t) => {

@@ -47,7 +47,8 @@ export default async function (ctx: Context<Config>) {
 }
 
 async function startEmbedded(ctx: Context<Config>) {
-  if (ctx.instances > 1) throw new Error('The embedded provider serves one instance. Use Keycloak.');
+  if (ctx.instances > 1)
+    throw new Error('The embedded provider serves one instance. Use Keycloak.');
   const { startProvider } = await import('./embedded/provider.js');
   return startProvider(ctx);
 }

@@ -14,7 +14,8 @@ const UNAVAILABLE = { status: 503, code: 'PROVIDER_UNAVAILABLE' };
 
 async function setUp(t, options) {
   const [kit, idp] = [await kitFor(t), await standIn(t)];
-  const make = (more) => discover(kit.ctx, { issuer: idp.issuer, audience: 'api', ...options, ...more });
+  const make = (more) =>
+    discover(kit.ctx, { issuer: idp.issuer, audience: 'api', ...options, ...more });
   return { kit, idp, make, provider: await make() };
 }
 
@@ -31,10 +32,16 @@ test('each kind of bad token is 401, with its reason and none of its text', asyn
   const pem = idp.keys[0].publicKey.export({ type: 'spki', format: 'pem' });
   const confused = { ...idp.keys[0], alg: 'HS256', privateKey: createSecretKey(Buffer.from(pem)) };
   const cases = {
-    unsigned: [new UnsecuredJWT({ iss: idp.issuer, sub: 'u1', aud: 'api', exp: now() + 60 }).encode(), /algorithm/],
+    unsigned: [
+      new UnsecuredJWT({ iss: idp.issuer, sub: 'u1', aud: 'api', exp: now() + 60 }).encode(),
+      /algorithm/,
+    ],
     'wrong key': [idp.sign({}, { key: { ...newKey(), kid: idp.keys[0].kid } }), /signature/],
     'unknown key': [idp.sign({}, { key: newKey() }), /unknown key/],
-    'a cached signature on other claims': [`${head}.${(await idp.sign({ sub: 'root' })).split('.')[1]}.${signature}`, /signature/],
+    'a cached signature on other claims': [
+      `${head}.${(await idp.sign({ sub: 'root' })).split('.')[1]}.${signature}`,
+      /signature/,
+    ],
     'the public key as a secret': [idp.sign({}, { key: confused }), /algorithm/],
     'an algorithm that is not allowed': [idp.sign({}, { key: rsa }), /algorithm/],
     'wrong issuer': [idp.sign({ iss: `${idp.issuer}/other` }), /issuer/],
@@ -68,7 +75,10 @@ test('each kind of bad token is 401, with its reason and none of its text', asyn
     const reply = await app.fetch(`/?access_token=${good}`, { headers });
     assert.deepEqual([reply.status, reply.headers.get('www-authenticate')], [401, 'Bearer']);
   }
-  assert.equal((await app.fetch('/', { headers: { authorization: `bearer  ${good}` } })).status, 200);
+  assert.equal(
+    (await app.fetch('/', { headers: { authorization: `bearer  ${good}` } })).status,
+    200,
+  );
 });
 
 test('the audience rules', async (t) => {
@@ -90,7 +100,9 @@ test('the audience rules', async (t) => {
   for (const [options, claims, passes] of cases) {
     const verdict = (await make(options)).verify(await idp.sign(claims));
     const name = JSON.stringify([options, claims]);
-    await (passes ? assert.doesNotReject(verdict, name) : assert.rejects(verdict, /audience/, name));
+    await (passes
+      ? assert.doesNotReject(verdict, name)
+      : assert.rejects(verdict, /audience/, name));
   }
   await assert.rejects(make({ dangerouslySkipAudienceCheck: 'false' }), /true or false/);
   await assert.rejects(make({ acceptedClients: 'web' }), /must be a list/);
@@ -109,7 +121,10 @@ test('an issuer and a key set or a fixed key are enough, and clocks may differ a
     await assert.rejects(verify(await idp.sign({ aud: undefined }, { key: newKey() })), INVALID);
   }
   assert.equal(idp.calls.length, 0);
-  assert.equal((await createProvider(ctx, { issuer, jwksUrl: `${issuer}/jwks` }).verify(token)).id, 'u1');
+  assert.equal(
+    (await createProvider(ctx, { issuer, jwksUrl: `${issuer}/jwks` }).verify(token)).id,
+    'u1',
+  );
   assert.throws(() => createProvider(ctx, { issuer, publicKey: 'nonsense' }), /no public key/);
   assert.throws(() => createProvider(ctx, { jwksUrl: `${issuer}/jwks` }), /issuer too/);
 });
@@ -132,8 +147,13 @@ test('a rotation costs one fetch for all threads, and unknown keys cannot cause 
   const config = { issuer: idp.issuer, audience: 'api', keyCooldown: 600_000 };
   const app = await kit.deploy(SERVICE, { config, instances: 2 });
   const burst = (key) =>
-    Promise.all(Array.from({ length: 12 }, async () => app.fetch('/', bearer(await idp.sign({}, { key: key() })))));
-  const instancesOf = async (replies) => new Set(await Promise.all(replies.map(async (r) => (await r.json()).instance)));
+    Promise.all(
+      Array.from({ length: 12 }, async () =>
+        app.fetch('/', bearer(await idp.sign({}, { key: key() }))),
+      ),
+    );
+  const instancesOf = async (replies) =>
+    new Set(await Promise.all(replies.map(async (r) => (await r.json()).instance)));
 
   assert.deepEqual(await instancesOf(await burst(() => idp.keys[0])), new Set([0, 1]));
   assert.equal(idp.callsTo('/jwks').length, 1);
@@ -149,7 +169,12 @@ test('a removed key takes its cached tokens with it', async (t) => {
   const token = await idp.sign();
   await provider.verify(token);
   idp.keys = [newKey()];
-  const error = await eventually(() => provider.verify(token).then(() => false, (failure) => failure));
+  const error = await eventually(() =>
+    provider.verify(token).then(
+      () => false,
+      (failure) => failure,
+    ),
+  );
   assert.match(error.message, /unknown key/);
 });
 
@@ -168,18 +193,41 @@ test('while the provider is down, known keys work and all else is 503', async (t
 
 test('a key set that is no key set is 503', async (t) => {
   const [{ ctx }, idp] = [await kitFor(t), await standIn(t)];
-  const replies = [[200, '<html>', 'text/html'], [500, {}], [302, ''], [403, {}], { keys: 1 }, [200, 'x'.repeat(2e6)], new Promise(() => {})];
+  const replies = [
+    [200, '<html>', 'text/html'],
+    [500, {}],
+    [302, ''],
+    [403, {}],
+    { keys: 1 },
+    [200, 'x'.repeat(2e6)],
+    new Promise(() => {}),
+  ];
   for (const [at, reply] of replies.entries()) {
     idp.routes[`/${at}`] = () => reply;
     const timeout = reply instanceof Promise ? 50 : 60_000;
-    const provider = createProvider(ctx, { issuer: idp.issuer, jwksUrl: `${idp.url}/${at}`, timeout });
+    const provider = createProvider(ctx, {
+      issuer: idp.issuer,
+      jwksUrl: `${idp.url}/${at}`,
+      timeout,
+    });
     await assert.rejects(provider.verify(await idp.sign()), UNAVAILABLE);
   }
 });
 
 test('opaque tokens are introspected once, and no answer outlives its token', async (t) => {
-  const { kit, idp, provider } = await setUp(t, { clientId: 'api', clientSecret: 'top-secret', answerTtl: 3_600_000 });
-  const good = { active: true, sub: 'u1', aud: 'api', token_type: 'Bearer', exp: now() + 600, scope: 'read' };
+  const { kit, idp, provider } = await setUp(t, {
+    clientId: 'api',
+    clientSecret: 'top-secret',
+    answerTtl: 3_600_000,
+  });
+  const good = {
+    active: true,
+    sub: 'u1',
+    aud: 'api',
+    token_type: 'Bearer',
+    exp: now() + 600,
+    scope: 'read',
+  };
   const answers = {
     good,
     inactive: { active: false },
@@ -187,16 +235,24 @@ test('opaque tokens are introspected once, and no answer outlives its token', as
     refresh: { ...good, token_type: 'refresh_token' },
     untyped: { active: true, sub: 'u1', client_id: 'api' },
     stale: { ...good, exp: now() - 1 },
-    'token-quoted': [401, { error: 'invalid_client', error_description: 'token-quoted top-secret' }],
+    'token-quoted': [
+      401,
+      { error: 'invalid_client', error_description: 'token-quoted top-secret' },
+    ],
     vague: { active: 'true' },
   };
   idp.routes['/introspect'] = ({ form }) => answers[form.token];
   const users = await Promise.all([provider.verify('good'), provider.verify('good')]);
   assert.ok(users[1].has('scope:read') && (await provider.verify('good')));
   assert.equal(idp.callsTo('/introspect').length, 1);
-  for (const name of ['inactive', 'foreign', 'refresh', 'untyped', 'stale']) await assert.rejects(provider.verify(name), INVALID, name);
-  for (const name of ['token-quoted', 'vague']) await assert.rejects(provider.verify(name), UNAVAILABLE);
-  assert.doesNotMatch(JSON.stringify(await kit.logged(/invalid_client/)), /token-quoted|top-secret/);
+  for (const name of ['inactive', 'foreign', 'refresh', 'untyped', 'stale'])
+    await assert.rejects(provider.verify(name), INVALID, name);
+  for (const name of ['token-quoted', 'vague'])
+    await assert.rejects(provider.verify(name), UNAVAILABLE);
+  assert.doesNotMatch(
+    JSON.stringify(await kit.logged(/invalid_client/)),
+    /token-quoted|top-secret/,
+  );
   t.mock.timers.enable({ apis: ['Date'], now: good.exp * 1000 });
   await assert.rejects(provider.verify('good'), /expired/);
   t.mock.timers.reset();
@@ -214,7 +270,10 @@ test('the issuer is the public name, and requests go to the internal one', async
   const { url } = await provider.startLogin({ redirectUri: 'http://127.0.0.1/back' });
   assert.ok(url.startsWith(`${front.url}/sso/auth?`));
   assert.equal(front.calls.length, 0);
-  await assert.rejects(discover(ctx, { issuer: idp.url }), { code: 'ISSUER_MISMATCH', message: /internalUrl/ });
+  await assert.rejects(discover(ctx, { issuer: idp.url }), {
+    code: 'ISSUER_MISMATCH',
+    message: /internalUrl/,
+  });
 });
 
 test('plain HTTP is for loopback, unless it is allowed by name', async (t) => {
@@ -222,7 +281,9 @@ test('plain HTTP is for loopback, unless it is allowed by name', async (t) => {
   const { ctx } = await kitFor(t);
   const options = { tokenUrl: 'http://sso.invalid/token' };
   assert.throws(() => createProvider(ctx, options), { code: 'HTTPS_REQUIRED' });
-  assert.throws(() => createProvider(ctx, { tokenUrl: 'http://127.0.0.1.invalid/' }), { code: 'HTTPS_REQUIRED' });
+  assert.throws(() => createProvider(ctx, { tokenUrl: 'http://127.0.0.1.invalid/' }), {
+    code: 'HTTPS_REQUIRED',
+  });
   assert.ok(createProvider(ctx, { ...options, dangerouslyAllowHttp: true }));
 });
 
@@ -236,7 +297,10 @@ test('CORS follows allowed-origins', async (t) => {
     return [reply.status, reply.headers.get('access-control-allow-origin')];
   };
   const [origin, { headers }] = ['https://app.example', bearer(token)];
-  assert.deepEqual(await call('OPTIONS', { origin, 'access-control-request-method': 'PUT' }), [204, origin]);
+  assert.deepEqual(await call('OPTIONS', { origin, 'access-control-request-method': 'PUT' }), [
+    204,
+    origin,
+  ]);
   assert.deepEqual(await call('PUT', { ...headers, origin }), [200, origin]);
   assert.deepEqual(await call('PUT', { origin }), [401, origin]);
   assert.deepEqual(await call('PUT', { ...headers, origin: 'https://other.example' }), [403, null]);

@@ -30,8 +30,12 @@ test('on a certified provider with opaque tokens', async (t) => {
     assert.ok((await provider.verify(token.accessToken)).has('realm:view-account'));
     await assert.rejects(provider.verify(token.refreshToken), { status: 401 });
     await assert.rejects(provider.verify(token.idToken), /not an access token/);
-    const shown = inspect(token, { depth: 9 }) + JSON.stringify([token, await token.user(), provider]) + inspect(provider);
-    for (const secret of [token.accessToken, token.refreshToken, clientSecret]) assert.ok(!shown.includes(secret));
+    const shown =
+      inspect(token, { depth: 9 }) +
+      JSON.stringify([token, await token.user(), provider]) +
+      inspect(provider);
+    for (const secret of [token.accessToken, token.refreshToken, clientSecret])
+      assert.ok(!shown.includes(secret));
 
     const narrower = await provider.restore(token.export()).refresh({ scopes: ['openid'] });
     assert.deepEqual(narrower.scopes, ['openid']);
@@ -43,7 +47,8 @@ test('on a certified provider with opaque tokens', async (t) => {
 
   await t.test('a callback must answer its own login', async () => {
     const [pending, callback] = await logIn();
-    const finish = (changes, url = callback) => provider.finishLogin({ ...pending, ...changes }, url);
+    const finish = (changes, url = callback) =>
+      provider.finishLogin({ ...pending, ...changes }, url);
     await assert.rejects(finish({ state: 'other' }), { status: 400, code: 'BAD_CALLBACK' });
     await assert.rejects(finish({}, callback.replace('iss=', 'iss=x')), /issuer/);
     await assert.rejects(finish({ codeVerifier: 'v'.repeat(43) }), { reason: 'invalid_grant' });
@@ -57,10 +62,23 @@ test('on a certified provider with opaque tokens', async (t) => {
     const token = await provider.password('auditor', 'auditor');
     assert.equal((await token.user()).id, 'auditor');
     await token.logout();
-    await assert.rejects(provider.refresh(token.refreshToken), { status: 401, reason: 'invalid_grant' });
-    await assert.rejects(provider.password('auditor', 'wrong'), (error) => error instanceof OAuthError && error.status === 401);
-    const misconfigured = await discover(ctx, { issuer, clientId: 'accounts', clientSecret: 'old' });
-    await assert.rejects(misconfigured.password('auditor', 'auditor'), { status: 502, reason: 'invalid_client' });
+    await assert.rejects(provider.refresh(token.refreshToken), {
+      status: 401,
+      reason: 'invalid_grant',
+    });
+    await assert.rejects(
+      provider.password('auditor', 'wrong'),
+      (error) => error instanceof OAuthError && error.status === 401,
+    );
+    const misconfigured = await discover(ctx, {
+      issuer,
+      clientId: 'accounts',
+      clientSecret: 'old',
+    });
+    await assert.rejects(misconfigured.password('auditor', 'auditor'), {
+      status: 502,
+      reason: 'invalid_client',
+    });
   });
 
   await t.test('client credentials are kept for each set of scopes', async () => {
@@ -77,14 +95,21 @@ test('on a certified provider with opaque tokens', async (t) => {
 test('client credentials are renewed before their end, and outlast an outage until then', async (t) => {
   const [{ ctx }, idp] = [await kitFor(t), await standIn(t)];
   idp.routes['/token'] = () => ({ access_token: `t${idp.calls.length}`, expires_in: 600 });
-  const provider = createProvider(ctx, { tokenUrl: `${idp.url}/token`, clientId: 'a:b', clientSecret: 'é-_+' });
+  const provider = createProvider(ctx, {
+    tokenUrl: `${idp.url}/token`,
+    clientId: 'a:b',
+    clientSecret: 'é-_+',
+  });
   const at = async (time) => {
     t.mock.timers.setTime(time);
     return (await provider.clientCredentials()).accessToken;
   };
   const start = Date.now();
   t.mock.timers.enable({ apis: ['Date'], now: start });
-  assert.deepEqual([await at(start), await at(start + 560_000), await at(start + 580_000)], ['t1', 't1', 't2']);
+  assert.deepEqual(
+    [await at(start), await at(start + 560_000), await at(start + 580_000)],
+    ['t1', 't1', 't2'],
+  );
   assert.equal(atob(idp.calls[0].headers.authorization.slice(6)), 'a%3Ab:%C3%A9-_%2B');
   idp.down = true;
   assert.equal(await at(start + 1_170_000), 't2');
@@ -95,7 +120,13 @@ test('client credentials are renewed before their end, and outlast an outage unt
 test('an ID token that the provider did not sign for us fails the grant', async (t) => {
   const [{ ctx }, idp] = [await kitFor(t), await standIn(t)];
   const provider = await discover(ctx, { issuer: idp.issuer, clientId: 'api' });
-  const forgeries = [idp.sign({}, { key: newKey() }), idp.sign({ aud: 'x' }), idp.sign({ azp: 'x' }), idp.sign({ iss: 'x' }), idp.sign({ exp: 1 })];
+  const forgeries = [
+    idp.sign({}, { key: newKey() }),
+    idp.sign({ aud: 'x' }),
+    idp.sign({ azp: 'x' }),
+    idp.sign({ iss: 'x' }),
+    idp.sign({ exp: 1 }),
+  ];
   for (const id_token of await Promise.all(forgeries)) {
     idp.routes['/token'] = () => ({ access_token: 'a', id_token });
     await assert.rejects(provider.password('u', 'p'), { code: 'INVALID_TOKEN' });
@@ -109,7 +140,11 @@ test('an ID token that the provider did not sign for us fails the grant', async 
 test("the JWT bearer grant, from a service account's key file", async (t) => {
   const [{ ctx }, idp] = [await kitFor(t), await standIn(t)];
   const key = newKey('RS256');
-  idp.routes['/token'] = () => ({ access_token: 'granted', expires_in: 3599, token_type: 'Bearer' });
+  idp.routes['/token'] = () => ({
+    access_token: 'granted',
+    expires_in: 3599,
+    token_type: 'Bearer',
+  });
   const file = {
     type: 'service_account',
     client_email: 'robot@example.com',
@@ -117,14 +152,29 @@ test("the JWT bearer grant, from a service account's key file", async (t) => {
     private_key_id: 'k1',
     token_uri: `${idp.url}/token`,
   };
-  const account = await googleServiceAccount(ctx, `${tempFolder({ 'key.json': JSON.stringify(file) })}/key.json`);
+  const account = await googleServiceAccount(
+    ctx,
+    `${tempFolder({ 'key.json': JSON.stringify(file) })}/key.json`,
+  );
   const options = { scopes: ['a', 'b'], subject: 'user@example.com' };
   assert.equal((await account.token(options)).accessToken, 'granted');
   await account.token(options);
   const [{ form, headers }, ...more] = idp.calls;
-  assert.deepEqual([form.grant_type, form.client_id, headers.authorization, more], ['urn:ietf:params:oauth:grant-type:jwt-bearer', undefined, undefined, []]);
-  const expected = { issuer: file.client_email, audience: file.token_uri, subject: options.subject };
+  assert.deepEqual(
+    [form.grant_type, form.client_id, headers.authorization, more],
+    ['urn:ietf:params:oauth:grant-type:jwt-bearer', undefined, undefined, []],
+  );
+  const expected = {
+    issuer: file.client_email,
+    audience: file.token_uri,
+    subject: options.subject,
+  };
   const { payload, protectedHeader } = await jwtVerify(form.assertion, key.publicKey, expected);
-  assert.deepEqual([payload.scope, payload.exp - payload.iat, protectedHeader.kid], ['a b', 3600, 'k1']);
-  await assert.rejects(googleServiceAccount(ctx, { type: 'authorized_user' }), { code: 'BAD_AUTH_SETTINGS' });
+  assert.deepEqual(
+    [payload.scope, payload.exp - payload.iat, protectedHeader.kid],
+    ['a b', 3600, 'k1'],
+  );
+  await assert.rejects(googleServiceAccount(ctx, { type: 'authorized_user' }), {
+    code: 'BAD_AUTH_SETTINGS',
+  });
 });

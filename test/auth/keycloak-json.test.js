@@ -11,11 +11,23 @@ const BASE = { realm: 'demo', 'auth-server-url': 'http://127.0.0.1:1/', resource
 test('files as editors save them', async (t) => {
   const { ctx } = await kitFor(t);
   const json = `\uFEFF${JSON.stringify(BASE, null, 2).replaceAll('\n', '\r\n')}`;
-  const folder = tempFolder({ utf8: json, utf16: Buffer.from(json, 'utf16le'), broken: '{"secret": hush-hush}', list: '[]' });
+  const folder = tempFolder({
+    utf8: json,
+    utf16: Buffer.from(json, 'utf16le'),
+    broken: '{"secret": hush-hush}',
+    list: '[]',
+  });
   for (const name of ['utf8', 'utf16']) {
-    assert.equal((await keycloak(ctx, join(folder, name))).issuer, 'http://127.0.0.1:1/realms/demo');
+    assert.equal(
+      (await keycloak(ctx, join(folder, name))).issuer,
+      'http://127.0.0.1:1/realms/demo',
+    );
   }
-  for (const [name, why] of Object.entries({ broken: /not valid JSON/, list: /object/, absent: /cannot be read/ })) {
+  for (const [name, why] of Object.entries({
+    broken: /not valid JSON/,
+    list: /object/,
+    absent: /cannot be read/,
+  })) {
     const error = await keycloak(ctx, join(folder, name)).catch((failure) => failure);
     assert.equal(error.code, 'BAD_AUTH_SETTINGS');
     assert.match(error.message, why);
@@ -36,26 +48,43 @@ test('variables, /auth, realm-public-key and each kind of client', async (t) => 
     'auth-server-url': variable(`TEST_UNSET:${idp.url}/auth//`),
     resource: 'api',
     credentials: { secret: 's' },
-    'realm-public-key': idp.keys[0].publicKey.export({ type: 'spki', format: 'der' }).toString('base64'),
+    'realm-public-key': idp.keys[0].publicKey
+      .export({ type: 'spki', format: 'der' })
+      .toString('base64'),
   };
   const withAzp = await idp.sign({ aud: undefined, azp: 'api' });
   const confidential = await keycloak(ctx, file);
   assert.equal((await confidential.verify(withAzp)).id, 'u1');
-  await assert.rejects((await keycloak(ctx, { ...file, 'verify-token-audience': true })).verify(withAzp), /audience/);
+  await assert.rejects(
+    (await keycloak(ctx, { ...file, 'verify-token-audience': true })).verify(withAzp),
+    /audience/,
+  );
   await confidential.password('u', 'p');
   await (await keycloak(ctx, { ...file, 'public-client': true })).password('u', 'p');
-  assert.deepEqual(idp.calls.map(({ headers, form }) => headers.authorization ?? form.client_id), [`Basic ${btoa('api:s')}`, 'api']);
+  assert.deepEqual(
+    idp.calls.map(({ headers, form }) => headers.authorization ?? form.client_id),
+    [`Basic ${btoa('api:s')}`, 'api'],
+  );
 
   const bearerOnly = await keycloak(ctx, { ...file, 'bearer-only': true });
   assert.ok(await bearerOnly.verify(withAzp));
   await assert.rejects(bearerOnly.password('u', 'p'), /bearer-only/);
   assert.throws(() => browserLogin(ctx, bearerOnly), /bearer-only/);
-  await assert.rejects(keycloak(ctx, { ...file, realm: variable('TEST_UNSET') }), /TEST_UNSET, which is not set/);
+  await assert.rejects(
+    keycloak(ctx, { ...file, realm: variable('TEST_UNSET') }),
+    /TEST_UNSET, which is not set/,
+  );
 });
 
 test('ssl-required', async (t) => {
   const { ctx } = await kitFor(t);
-  const urls = ['http://localhost', 'http://10.1.2.3', 'http://keycloak:8080', 'http://sso.invalid', 'https://sso.invalid'];
+  const urls = [
+    'http://localhost',
+    'http://10.1.2.3',
+    'http://keycloak:8080',
+    'http://sso.invalid',
+    'https://sso.invalid',
+  ];
   const levels = { all: [4], external: [0, 1, 2, 4], none: [0, 1, 2, 3, 4] };
   for (const [level, allowed] of Object.entries(levels)) {
     for (const [at, url] of urls.entries()) {
@@ -64,6 +93,12 @@ test('ssl-required', async (t) => {
     }
   }
   await assert.rejects(keycloak(ctx, { ...BASE, 'ssl-required': 'some' }), /must be one of/);
-  const strict = await keycloak(ctx, { ...BASE, 'auth-server-url': urls[4], 'ssl-required': 'all' });
-  assert.throws(() => browserLogin(ctx, strict, { publicUrl: urls[0] }), { code: 'HTTPS_REQUIRED' });
+  const strict = await keycloak(ctx, {
+    ...BASE,
+    'auth-server-url': urls[4],
+    'ssl-required': 'all',
+  });
+  assert.throws(() => browserLogin(ctx, strict, { publicUrl: urls[0] }), {
+    code: 'HTTPS_REQUIRED',
+  });
 });

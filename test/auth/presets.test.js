@@ -16,18 +16,40 @@ const PROVIDERS = {
   box: { info: { id: '7' } },
   dropbox: { basic: true, method: 'POST', info: { account_id: '7' } },
   facebook: { scope: 'a,openid', info: { id: '7' } },
-  foursquare: { token: { access_token: 'at' }, query: 'oauth_token', info: { response: { user: { id: '7' } } } },
+  foursquare: {
+    token: { access_token: 'at' },
+    query: 'oauth_token',
+    info: { response: { user: { id: '7' } } },
+  },
   github: {
-    token: [200, 'access_token=at&scope=a%2Copenid&token_type=bearer', 'application/x-www-form-urlencoded'],
+    token: [
+      200,
+      'access_token=at&scope=a%2Copenid&token_type=bearer',
+      'application/x-www-form-urlencoded',
+    ],
     info: { id: 7 },
   },
   google: { id: { iss: 'accounts.google.com' } },
-  instagram: { scope: 'a,openid', token: { access_token: 'at', user_id: 7 }, query: 'access_token', info: { id: '7' } },
+  instagram: {
+    scope: 'a,openid',
+    token: { access_token: 'at', user_id: 7 },
+    query: 'access_token',
+    info: { id: '7' },
+  },
   keycloak: { basic: true, id: { iss: 'https://sso.invalid/auth/realms/demo' } },
   linkedin: { pkce: false, id: { iss: 'https://www.linkedin.com/oauth', nonce: undefined } },
-  mailchimp: { token: { access_token: 'at', expires_in: 0, scope: null }, header: ['authorization', 'OAuth at'], info: { user_id: 7 } },
+  mailchimp: {
+    token: { access_token: 'at', expires_in: 0, scope: null },
+    header: ['authorization', 'OAuth at'],
+    info: { user_id: 7 },
+  },
   salesforce: { token: { ...TOKEN, id_token: 'a.b.c', instance_url: 'x' }, info: { sub: '7' } },
-  shopify: { scope: 'a,openid', token: { access_token: 'at', scope: 'a,openid' }, header: ['x-shopify-access-token', 'at'], info: { shop: { id: 7 } } },
+  shopify: {
+    scope: 'a,openid',
+    token: { access_token: 'at', scope: 'a,openid' },
+    header: ['x-shopify-access-token', 'at'],
+    info: { shop: { id: 7 } },
+  },
   soundcloud: { header: ['authorization', 'OAuth at'], info: { id: 7 } },
   stripe: { info: { id: '7' } },
   twitter: { basic: true, info: { data: { id: '7' } } },
@@ -37,10 +59,17 @@ function localProvider(ctx, idp, preset, more) {
   const urls = Object.entries(presets[preset]).filter(([name]) => name.endsWith('Url'));
   const local = urls.map(([name, url]) => [name, `${idp.url}/${name}${/\?.*/.exec(url) ?? ''}`]);
   idp.routes['/jwksUrl'] = idp.routes['/jwks'];
-  return createProvider(ctx, { preset, ...FILLS, ...CLIENT, ...Object.fromEntries(local), ...more });
+  return createProvider(ctx, {
+    preset,
+    ...FILLS,
+    ...CLIENT,
+    ...Object.fromEntries(local),
+    ...more,
+  });
 }
 
-const signed = (query) => `?${query}&hmac=${createHmac('sha256', CLIENT.clientSecret).update(query).digest('hex')}`;
+const signed = (query) =>
+  `?${query}&hmac=${createHmac('sha256', CLIENT.clientSecret).update(query).digest('hex')}`;
 
 test('a login with each preset', async (t) => {
   assert.deepEqual(Object.keys(presets), Object.keys(PROVIDERS));
@@ -54,11 +83,16 @@ test('a login with each preset', async (t) => {
       assert.equal(asked.get('scope'), wants.scope ?? 'a openid');
       assert.equal(asked.has('code_challenge'), wants.pkce ?? true);
 
-      const id_token = wants.id && (await idp.sign({ sub: '7', aud: 'app', nonce: asked.get('nonce'), ...wants.id }));
+      const id_token =
+        wants.id &&
+        (await idp.sign({ sub: '7', aud: 'app', nonce: asked.get('nonce'), ...wants.id }));
       idp.routes['/tokenUrl'] = () => wants.token ?? { ...TOKEN, id_token };
       idp.routes['/userInfoUrl'] = () => wants.info ?? { sub: '7' };
       const token = await provider.finishLogin(pending, signed(`code=c&state=${pending.state}`));
-      assert.deepEqual([token.scopes, token.expired(), (await token.user()).id], [['a', 'openid'], false, '7']);
+      assert.deepEqual(
+        [token.scopes, token.expired(), (await token.user()).id],
+        [['a', 'openid'], false, '7'],
+      );
       const [{ form, headers }] = idp.callsTo('/tokenUrl');
       assert.equal('code_verifier' in form, wants.pkce ?? true);
       if (wants.basic) assert.equal(headers.authorization, `Basic ${btoa('app:hush-1')}`);
@@ -81,8 +115,14 @@ test('the refusals and oddities of single providers', async (t) => {
     const pending = await provider.startLogin({ redirectUri });
     return provider.finishLogin(pending, query(`code=c&state=${pending.state}`));
   };
-  await assert.rejects(finish(localProvider(ctx, idp, 'shopify'), (query) => `${signed(query)}&shop=other`), /signature/);
-  assert.throws(() => localProvider(ctx, idp, 'shopify', { shop: 'other.invalid/#' }), /letters, digits/);
+  await assert.rejects(
+    finish(localProvider(ctx, idp, 'shopify'), (query) => `${signed(query)}&shop=other`),
+    /signature/,
+  );
+  assert.throws(
+    () => localProvider(ctx, idp, 'shopify', { shop: 'other.invalid/#' }),
+    /letters, digits/,
+  );
   assert.throws(() => createProvider(ctx, { preset: 'azure' }), /needs a tenant/);
   assert.throws(() => createProvider(ctx, { preset: 'constructor' }), /Choose from azure/);
 
@@ -96,18 +136,30 @@ test('the refusals and oddities of single providers', async (t) => {
   const iss = 'https://login.microsoftonline.com/t1/v2.0';
   const ofTenant = await idp.sign({ iss, tid: 't1', aud: 'app' });
   assert.ok(await localProvider(ctx, idp, 'azure').verify(ofTenant));
-  await assert.rejects(localProvider(ctx, idp, 'azure', { tenant: 't2' }).verify(ofTenant), /issuer/);
-  await assert.rejects(localProvider(ctx, idp, 'azure').verify(await idp.sign({ iss, tid: 't2', aud: 'app' })), /issuer/);
+  await assert.rejects(
+    localProvider(ctx, idp, 'azure', { tenant: 't2' }).verify(ofTenant),
+    /issuer/,
+  );
+  await assert.rejects(
+    localProvider(ctx, idp, 'azure').verify(await idp.sign({ iss, tid: 't2', aud: 'app' })),
+    /issuer/,
+  );
 });
 
 test("Google's token-info form of introspection", async (t) => {
   const [{ ctx }, idp] = [await kitFor(t), await standIn(t)];
   const info = { aud: 'app', azp: 'app', sub: '7', scope: 'email', exp: `${now() + 600}` };
   const answers = { ours: info, theirs: { ...info, aud: 'x', azp: 'x' } };
-  idp.routes['/tokenInfoUrl'] = ({ form }) => answers[form.access_token] ?? [400, { error_description: 'Invalid Value' }];
+  idp.routes['/tokenInfoUrl'] = ({ form }) =>
+    answers[form.access_token] ?? [400, { error_description: 'Invalid Value' }];
   const google = localProvider(ctx, idp, 'google');
   assert.ok((await google.verify('ours')).has('scope:email'));
   await assert.rejects(google.verify('theirs'), /audience/);
-  await assert.rejects(google.verify(await idp.sign({ iss: google.issuer, aud: 'app' })), /not active/);
-  assert.deepEqual(await google.restore({ accessToken: 'gone', scopes: [] }).introspect(), { active: false });
+  await assert.rejects(
+    google.verify(await idp.sign({ iss: google.issuer, aud: 'app' })),
+    /not active/,
+  );
+  assert.deepEqual(await google.restore({ accessToken: 'gone', scopes: [] }).introspect(), {
+    active: false,
+  });
 });

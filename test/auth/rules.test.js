@@ -28,8 +28,29 @@ test('roles, scopes and groups, alone and combined', async (t) => {
     roles: ['Task.Write'],
   });
   const later = async () => true;
-  const granted = ['realm:add-user', 'finance:year-report', 'print', 'api:print', 'Task.Write', { scope: 'write' }, { group: 'staff' }, { anyOf: ['x', later] }, { allOf: [later, { anyOf: ['x', 'print'] }] }];
-  const denied = ['add-user', 'year-report', 'realm:print', 'read', 'staff', { scope: 'rea' }, { group: 'read' }, { allOf: [later, 'x'] }, { anyOf: ['x', async () => false] }, () => 'yes'];
+  const granted = [
+    'realm:add-user',
+    'finance:year-report',
+    'print',
+    'api:print',
+    'Task.Write',
+    { scope: 'write' },
+    { group: 'staff' },
+    { anyOf: ['x', later] },
+    { allOf: [later, { anyOf: ['x', 'print'] }] },
+  ];
+  const denied = [
+    'add-user',
+    'year-report',
+    'realm:print',
+    'read',
+    'staff',
+    { scope: 'rea' },
+    { group: 'read' },
+    { allOf: [later, 'x'] },
+    { anyOf: ['x', async () => false] },
+    () => 'yes',
+  ];
   for (const rule of granted) assert.equal(await allows(user, rule), true, JSON.stringify(rule));
   for (const rule of denied) assert.equal(await allows(user, rule), false, JSON.stringify(rule));
   await assert.rejects(authorize(undefined), { status: 401 });
@@ -40,14 +61,29 @@ test('no name of a client or role borrows another kind of right', async (t) => {
   const admin = { roles: ['admin'] };
   const user = await userWith({
     realm_access: null,
-    resource_access: { realm: admin, scope: admin, group: admin, odd: 3, api: { roles: ['realm:admin', 'finance:admin'] } },
+    resource_access: {
+      realm: admin,
+      scope: admin,
+      group: admin,
+      odd: 3,
+      api: { roles: ['realm:admin', 'finance:admin'] },
+    },
   });
-  for (const kind of ['realm', 'scope', 'group', 'finance']) assert.equal(user.has(`${kind}:admin`), false);
+  for (const kind of ['realm', 'scope', 'group', 'finance'])
+    assert.equal(user.has(`${kind}:admin`), false);
   assert.ok(user.has('api:realm:admin'));
 });
 
 test('a rule that could be misread is refused when it is written', () => {
-  for (const rule of [undefined, '', {}, [], { allOf: [] }, { scope: 'a', group: 'b' }, { scopes: 'a' }]) {
+  for (const rule of [
+    undefined,
+    '',
+    {},
+    [],
+    { allOf: [] },
+    { scope: 'a', group: 'b' },
+    { scopes: 'a' },
+  ]) {
     assert.throws(() => requires(rule), { code: 'INVALID_ARGUMENT' });
   }
   assert.throws(() => denyUnlisted({ 'get /a': true }), /no route/);
@@ -77,8 +113,14 @@ test('a router denies whatever has no rule', async (t) => {
   };
   for (const [line, statuses] of Object.entries(expected)) {
     const [method, path] = line.split(' ');
-    const replies = await Promise.all(callers.map((caller) => app.fetch(path, { method, ...caller })));
-    assert.deepEqual(replies.map(({ status }) => status), statuses, line);
+    const replies = await Promise.all(
+      callers.map((caller) => app.fetch(path, { method, ...caller })),
+    );
+    assert.deepEqual(
+      replies.map(({ status }) => status),
+      statuses,
+      line,
+    );
   }
   assert.equal((await app.fetch('/health', bearer('bad'))).status, 401);
 });
@@ -86,14 +128,19 @@ test('a router denies whatever has no rule', async (t) => {
 test('a permission comes from an RPT that can only be ours, or else from a cached decision', async (t) => {
   const { idp, provider, userWith } = await setUp(t);
   const denial = [403, { error: 'access_denied' }];
-  idp.routes['/token'] = ({ form }) => (form.permission === 'USER#VIEW' ? { result: true } : denial);
-  const [create, view] = [provider.permission('USER', 'CREATE'), provider.permission('USER', 'VIEW')];
+  idp.routes['/token'] = ({ form }) =>
+    form.permission === 'USER#VIEW' ? { result: true } : denial;
+  const [create, view] = [
+    provider.permission('USER', 'CREATE'),
+    provider.permission('USER', 'VIEW'),
+  ];
   const authorization = { permissions: [{ rsid: '1', rsname: 'USER', scopes: ['CREATE'] }] };
 
   assert.ok(await allows(await userWith({ authorization }), create));
   assert.equal(idp.callsTo('/token').length, 0);
   const user = await userWith({ authorization, aud: ['api', 'other-server'] });
-  for (let i = 0; i < 2; i++) assert.deepEqual([await allows(user, create), await allows(user, view)], [false, true]);
+  for (let i = 0; i < 2; i++)
+    assert.deepEqual([await allows(user, create), await allows(user, view)], [false, true]);
   assert.equal(idp.callsTo('/token').length, 2);
   idp.down = true;
   await assert.rejects(authorize(await userWith(), view), { status: 503 });

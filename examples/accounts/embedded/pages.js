@@ -17,7 +17,10 @@ export const loginPage = (failed) =>
   );
 
 export const logoutPage = (form) =>
-  page('Log out?', `${form}<button form="op.logoutForm" name="logout" value="yes">Log out</button>`);
+  page(
+    'Log out?',
+    `${form}<button form="op.logoutForm" name="logout" value="yes">Log out</button>`,
+  );
 
 export const loggedOutPage = () => page('Logged out', '');
 

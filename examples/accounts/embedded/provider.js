@@ -30,7 +30,11 @@ export async function startProvider(ctx, { tokenSeconds = 60, opaque = false } =
     const clients = clientsOf(appUrl, clientSecret);
     const provider = new Provider(issuer, { ...settingsOf(tokenSeconds, opaque), jwks, clients });
     provider.use(logIn(provider));
-    provider.registerGrantType('password', passwordGrant(provider, opaque), ['username', 'password', 'scope']);
+    provider.registerGrantType('password', passwordGrant(provider, opaque), [
+      'username',
+      'password',
+      'scope',
+    ]);
     handle = provider.callback();
     return provider;
   };
@@ -74,7 +78,15 @@ function settingsOf(tokenSeconds, opaque) {
     cookies: { keys: [randomUUID()] },
     claims: { profile: ['name', 'preferred_username'], email: ['email'] },
     conformIdTokenClaims: false,
-    ttl: { AccessToken: tokenSeconds, ClientCredentials: tokenSeconds, IdToken: hour, RefreshToken: hour, Grant: hour, Interaction: hour, Session: hour },
+    ttl: {
+      AccessToken: tokenSeconds,
+      ClientCredentials: tokenSeconds,
+      IdToken: hour,
+      RefreshToken: hour,
+      Grant: hour,
+      Interaction: hour,
+      Session: hour,
+    },
     findAccount: (_ctx, id) => userNamed(id) && { accountId: id, claims: () => claimsOf(id) },
     issueRefreshToken: () => true,
     rotateRefreshToken: true,
@@ -92,15 +104,23 @@ function settingsOf(tokenSeconds, opaque) {
     // The clients are our own, so nobody is asked for consent.
     async loadExistingGrant({ oidc: { provider, client, session } }) {
       const id = session.grantIdFor(client.clientId);
-      return (id && (await provider.Grant.find(id))) || grantFor(provider, client, session.accountId);
+      return (
+        (id && (await provider.Grant.find(id))) || grantFor(provider, client, session.accountId)
+      );
     },
     features: {
       devInteractions: { enabled: false },
       backchannelLogout: { enabled: true },
       clientCredentials: { enabled: true },
       revocation: { enabled: true },
-      introspection: { enabled: true, allowedPolicy: (_ctx, client) => Boolean(client.clientSecret) },
-      rpInitiatedLogout: { logoutSource: html(logoutPage), postLogoutSuccessSource: html(loggedOutPage) },
+      introspection: {
+        enabled: true,
+        allowedPolicy: (_ctx, client) => Boolean(client.clientSecret),
+      },
+      rpInitiatedLogout: {
+        logoutSource: html(logoutPage),
+        postLogoutSuccessSource: html(loggedOutPage),
+      },
       resourceIndicators: {
         enabled: !opaque,
         defaultResource: () => API,
@@ -136,7 +156,8 @@ const passwordGrant = (provider, opaque) => async (ctx) => {
   const { jti: grantId } = await grantFor(provider, client, accountId);
   const common = { accountId, client, grantId, scope, gty: 'password' };
   const access = new provider.AccessToken(common);
-  if (!opaque) access.resourceServer = new provider.ResourceServer(API, { scope, accessTokenFormat: 'jwt' });
+  if (!opaque)
+    access.resourceServer = new provider.ResourceServer(API, { scope, accessTokenFormat: 'jwt' });
   const refresh = new provider.RefreshToken({ ...common, resource: opaque ? undefined : API });
   ctx.body = {
     access_token: await access.save(),

@@ -5,7 +5,11 @@ const show = (id, text) => element(id).replaceChildren(text);
 
 const keycloak = new Keycloak(await (await fetch('settings.json')).json());
 const redirectUri = new URL('.', location.href).href;
-const loggedIn = await keycloak.init({ redirectUri, scope: 'profile email', checkLoginIframe: false });
+const loggedIn = await keycloak.init({
+  redirectUri,
+  scope: 'profile email',
+  checkLoginIframe: false,
+});
 
 /** What every client is given: a token that is good for ten more seconds. */
 async function token() {

@@ -9,17 +9,28 @@ const installed = join(cache, 'keycloak');
 
 export function needsKeycloak() {
   const present = existsSync(join(installed, 'installed')) && findCommand('java');
-  return needs('Keycloak', present, 'install a JDK and Maven, then run bash .ci/install/keycloak.sh');
+  return needs(
+    'Keycloak',
+    present,
+    'install a JDK and Maven, then run bash .ci/install/keycloak.sh',
+  );
 }
 
 /** A Keycloak on loopback, in no cluster, with its data in a temporary folder. `realms` are JSON texts by name. */
 export async function startKeycloak(realms, env) {
-  const imports = Object.entries(realms).map(([name, json]) => [`data/import/${name}-realm.json`, json]);
+  const imports = Object.entries(realms).map(([name, json]) => [
+    `data/import/${name}-realm.json`,
+    json,
+  ]);
   const home = tempFolder(Object.fromEntries(imports));
-  for (const part of ['bin', 'conf']) cpSync(join(installed, part), join(home, part), { recursive: true });
-  for (const part of ['lib', 'providers', 'themes']) symlinkSync(join(installed, part), join(home, part));
+  for (const part of ['bin', 'conf'])
+    cpSync(join(installed, part), join(home, part), { recursive: true });
+  for (const part of ['lib', 'providers', 'themes'])
+    symlinkSync(join(installed, part), join(home, part));
   const port = await freePort();
-  const inherited = Object.keys(process.env).filter((name) => /^(KC_|KCRAW_|QUARKUS_|JAVA_OPTS)/.test(name));
+  const inherited = Object.keys(process.env).filter((name) =>
+    /^(KC_|KCRAW_|QUARKUS_|JAVA_OPTS)/.test(name),
+  );
   const flags = `--optimized --import-realm --cache=local --http-enabled=true --hostname-strict=false --http-host=127.0.0.1 --http-port=${port}`;
   const server = start(undefined, join(home, 'bin/kc.sh'), ['start', ...flags.split(' ')], {
     detached: true,
@@ -43,7 +54,11 @@ export async function startKeycloak(realms, env) {
 export const adminOf = (url) => async (method, path, json) => {
   const login = await fetch(`${url}/realms/master/protocol/openid-connect/token`, {
     method: 'POST',
-    body: new URLSearchParams({ grant_type: 'client_credentials', client_id: 'tests', client_secret: 'tests' }),
+    body: new URLSearchParams({
+      grant_type: 'client_credentials',
+      client_id: 'tests',
+      client_secret: 'tests',
+    }),
   });
   const { access_token } = await login.json();
   const reply = await fetch(`${url}/admin/realms${path}`, {

@@ -34,7 +34,9 @@ export async function standIn(t) {
     self.calls.push(call);
     if (self.down) return req.socket.destroy();
     const result = (await self.routes[path]?.(call)) ?? [404, {}];
-    const [status, body, type = 'application/json'] = Array.isArray(result) ? result : [200, result];
+    const [status, body, type = 'application/json'] = Array.isArray(result)
+      ? result
+      : [200, result];
     res.writeHead(status, { 'content-type': type });
     res.end(typeof body === 'string' ? body : JSON.stringify(body));
   });
@@ -60,7 +62,15 @@ export async function standIn(t) {
     },
     /** A good access token for the audience `api`, but for what `claims` and `header` change. */
     sign: (claims, { key = self.keys[0], ...header } = {}) =>
-      new SignJWT({ iss: self.issuer, sub: 'u1', aud: 'api', iat: now(), exp: now() + 600, jti: randomUUID(), ...claims })
+      new SignJWT({
+        iss: self.issuer,
+        sub: 'u1',
+        aud: 'api',
+        iat: now(),
+        exp: now() + 600,
+        jti: randomUUID(),
+        ...claims,
+      })
         .setProtectedHeader({ alg: key.alg, kid: key.kid, ...header })
         .sign(key.privateKey),
   };
