@@ -33,6 +33,8 @@ export class Connection implements ChannelListener {
   #outgoing: Sequence | undefined;
   #socket: BridgeSocket | undefined;
   #admitted = false;
+  #gone: Promise<void> | undefined;
+  #onGone: (() => void) | undefined;
 
   constructor(
     readonly bridge: Bridge,
@@ -76,20 +78,28 @@ export class Connection implements ChannelListener {
     this.silence = 0;
   }
 
-  /** Resolves when the requests that have arrived are answered. */
-  async onStopping(): Promise<void> {
-    await new Promise((resolve) => this.#incoming.run(() => resolve(undefined)));
-    await Promise.all(this.requests ?? []);
-    await new Promise((resolve) => this.#inOrder(() => resolve(undefined), 0));
+  onStopping(): Promise<unknown> {
+    this.#gone ??= new Promise((resolve) => {
+      this.#onGone = resolve;
+    });
+    return Promise.race([this.#answered(), this.#gone]);
+  }
+
+  onEnd(): Promise<unknown> {
+    this.#incoming.run(() => {
+      this.#drop([...this.topics.keys()]);
+      this.questions?.close();
+    });
+    return this.onStopping();
   }
 
   onClose(error: Error | undefined): void {
     const { bridge } = this;
-    const addresses = [...this.topics.keys()];
     this.closed = true;
+    this.#onGone?.();
     bridge.connections.delete(this);
     this.login.unwatch();
-    for (const address of addresses) this.leave(address);
+    this.#drop([...this.topics.keys()]);
     // Behind the frames that arrived before, which may hold the last replies.
     this.#incoming.run(() => this.questions?.close());
     if (error) bridge.ctx.log.debug({ err: error }, 'A client of a bridge was closed');
@@ -97,7 +107,6 @@ export class Connection implements ChannelListener {
     const { socket } = this;
     const tell = (event: BridgeEvent): void => this.#incoming.run(() => bridge.allows(event));
     if (error) tell({ type: 'SOCKET_ERROR', socket, error });
-    this.#tellUnregistered(addresses);
     tell({ type: 'SOCKET_CLOSED', socket });
   }
 
@@ -138,10 +147,7 @@ export class Connection implements ChannelListener {
   /** Ends the registrations that the present user may not have, and names them. */
   dropForbidden(): string[] {
     const forbidden = [...this.topics.values()].filter(({ permits }) => this.denialOfAll(permits));
-    const addresses = forbidden.map(({ address }) => address);
-    for (const address of addresses) this.leave(address);
-    this.#tellUnregistered(addresses);
-    return addresses;
+    return this.#drop(forbidden.map(({ address }) => address));
   }
 
   /** Hands the client a message that is for it alone, with a reply address if one is wanted. */
@@ -190,6 +196,13 @@ export class Connection implements ChannelListener {
     this.write({ ...frame, ...details });
   }
 
+  /** Resolves when the requests that have arrived are answered. */
+  async #answered(): Promise<void> {
+    await new Promise((resolve) => this.#incoming.run(() => resolve(undefined)));
+    await Promise.all(this.requests ?? []);
+    await new Promise((resolve) => this.#inOrder(() => resolve(undefined), 0));
+  }
+
   #inOrder(task: () => unknown, size: number): void {
     const { runtime, maxUnsentBytes } = this.bridge;
     this.#outgoing ??= new Sequence(runtime.report);
@@ -197,13 +210,15 @@ export class Connection implements ChannelListener {
     else this.#outgoing.run(task, size + FRAME_OVERHEAD);
   }
 
-  #tellUnregistered(addresses: string[]): void {
-    if (!this.bridge.options.hook) return;
+  #drop(addresses: string[]): string[] {
     for (const address of addresses) {
+      this.leave(address);
+      if (!this.bridge.options.hook) continue;
       const frame = { type: 'unregister', address };
       const event: BridgeEvent = { type: 'UNREGISTER', socket: this.socket, frame };
       this.#incoming.run(() => this.bridge.allows(event));
     }
+    return addresses;
   }
 }
 

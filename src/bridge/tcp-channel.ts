@@ -75,7 +75,7 @@ export class TcpChannel extends BatchedChannel {
 
   /** A client that has shut only its own side still gets the replies that it asked for. */
   async #finish(): Promise<void> {
-    await this.listener.onStopping?.();
+    await this.listener.onEnd?.();
     this.close();
   }
 

@@ -18,6 +18,8 @@ export interface ChannelListener {
   onDrain?(): void;
   /** The verticle is stopping. The channel closes when this resolves, or at the deadline. */
   onStopping?(): unknown;
+  /** The client will send no more, but may still read. The channel closes when this resolves. */
+  onEnd?(): unknown;
   /** Called once, with the error if the client broke a limit or the protocol. */
   onClose(error: Error | undefined): void;
 }

@@ -42,7 +42,8 @@ export class Relay {
     const take = (): Promise<Taken> => {
       const call: Call = { ...caller, kind: 'take', room };
       const taken = this.#ask<Taken>(address, call, heartbeatInterval + OWNER_SLACK);
-      if (leaving) leave();
+      if (req.signal.aborted) tell('abort');
+      else if (leaving) leave();
       return taken;
     };
     const interrupted = (): Taken => {
@@ -50,6 +51,7 @@ export class Relay {
       return INTERRUPTED;
     };
 
+    req.signal.addEventListener('abort', () => res.ended || tell('abort'));
     res.onDone((complete) => complete || tell('abort'));
     res.onShutdown(({ reason }) => setTimeout(leave, reason === 'stop' ? OWNER_STOPS : 0).unref());
     let taken = await take().catch(async (error) => {
