@@ -218,10 +218,9 @@ export class Connection {
     // While we are the ones who do not listen, a client has no way to be heard.
     const allowed = Math.max(this.#patience, this.#pauses > 0 ? this.settings.connectTimeout : 0);
     const left = this.#heardAt + allowed - performance.now();
-    if (left > 0) return this.#wake(Math.min(Math.ceil(left), this.#patience));
-    this.handler.failed(
-      new Violation(Reason.KEEP_ALIVE_TIMEOUT, `No packet came for ${allowed} ms`),
-    );
+    const silence = `No packet came for ${allowed} ms`;
+    if (left > 0) this.#wake(Math.min(Math.ceil(left), this.#patience));
+    else this.handler.failed(new Violation(Reason.KEEP_ALIVE_TIMEOUT, silence));
   }
 }
 

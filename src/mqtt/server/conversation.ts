@@ -71,49 +71,28 @@ export class Conversation implements PacketHandler {
 
   packet(reader: Reader, start: number): void {
     const first = reader.buffer[start] as number;
-    if (first >> 4 === Type.PUBLISH) return this.#publish(reader, first);
+    const type = first >> 4;
+    const frame: Frame = { reader, start, version: this.endpoint.protocolVersion };
     reader.buffer[start] = first & ~DUP;
-    const { endpoint } = this;
-    const frame: Frame = { reader, start, version: endpoint.protocolVersion };
-    switch (first >> 4) {
-      case Type.PUBACK:
-        return this.#acknowledged('puback', frame);
-      case Type.PUBCOMP:
-        return this.#acknowledged('pubcomp', frame);
-      case Type.PUBREC:
-        return this.#acknowledged('pubrec', frame);
-      case Type.PUBREL:
-        return this.#released(frame);
-      case Type.SUBSCRIBE: {
-        const request = readSubscribe(frame);
-        const granted = request.subscriptions.map(({ qos }) => qos);
-        return this.#tell('subscribe', request, () => endpoint.suback(request.packetId, granted));
-      }
-      case Type.UNSUBSCRIBE: {
-        const request = readUnsubscribe(frame);
-        const codes = request.filters.map(() => Reason.SUCCESS);
-        return this.#tell('unsubscribe', request, () => endpoint.unsuback(request.packetId, codes));
-      }
-      case Type.PINGREQ:
-        reader.finish();
-        endpoint.connection.write(PINGRESP);
-        return void endpoint.emit('ping', undefined, this);
-      case Type.AUTH:
-        return this.#auth(frame);
-      default:
-        return this.#disconnect(frame);
-    }
+    if (type === Type.PUBLISH) this.#publish(reader, first);
+    else if (type === Type.PUBACK) this.#acknowledged('puback', frame);
+    else if (type === Type.PUBREC) this.#acknowledged('pubrec', frame);
+    else if (type === Type.PUBREL) this.#released(frame);
+    else if (type === Type.PUBCOMP) this.#acknowledged('pubcomp', frame);
+    else if (type === Type.SUBSCRIBE) this.#subscribe(frame);
+    else if (type === Type.UNSUBSCRIBE) this.#unsubscribe(frame);
+    else if (type === Type.PINGREQ) this.#ping(frame);
+    else if (type === Type.AUTH) this.#auth(frame);
+    else this.#disconnect(frame);
   }
 
   failed(error: unknown): void {
-    if (!(error instanceof Violation)) return this.crashed(error);
-    const { clientId, remoteAddress } = this.endpoint;
-    const { reason, message } = error;
-    this.settings.log.info(
-      { clientId, remoteAddress, reason },
-      `Closed an MQTT client: ${message}`,
-    );
-    this.endpoint.close(reason, { reasonString: message });
+    if (error instanceof Violation) {
+      const { clientId, remoteAddress } = this.endpoint;
+      const { reason, message } = error;
+      this.settings.log.info({ clientId, remoteAddress, reason }, `Closed an MQTT client: ${message}`);
+      this.endpoint.close(reason, { reasonString: message });
+    } else this.crashed(error);
   }
 
   crashed(error: unknown): void {
@@ -186,6 +165,24 @@ export class Conversation implements PacketHandler {
     this.#tell('pubrel', ack, () => this.endpoint.pubcomp(ack.packetId));
   }
 
+  #subscribe(frame: Frame): void {
+    const request = readSubscribe(frame);
+    const granted = request.subscriptions.map(({ qos }) => qos);
+    this.#tell('subscribe', request, () => this.endpoint.suback(request.packetId, granted));
+  }
+
+  #unsubscribe(frame: Frame): void {
+    const request = readUnsubscribe(frame);
+    const codes = request.filters.map(() => Reason.SUCCESS);
+    this.#tell('unsubscribe', request, () => this.endpoint.unsuback(request.packetId, codes));
+  }
+
+  #ping({ reader }: Frame): void {
+    reader.finish();
+    this.endpoint.connection.write(PINGRESP);
+    this.endpoint.emit('ping', undefined, this);
+  }
+
   #auth(frame: Frame): void {
     const { endpoint } = this;
     const auth = readAuth(frame);
@@ -214,7 +211,7 @@ export class Conversation implements PacketHandler {
   }
 
   #answer(answer: () => void, running?: Promise<unknown>): void {
-    if (!running && !this.#answers) return answer();
+    if (!running && !this.#answers) return void answer();
     const answers = Promise.all([this.#answers, running]).then(() => {
       if (this.#answers === answers) this.#answers = undefined;
       answer();

@@ -292,7 +292,7 @@ export class MqttEndpoint extends EndpointEvents {
         userProperties: _user,
         ...properties
       } = packet.properties ?? {};
-      bytes = encode({ ...packet, properties }, this.protocolVersion);
+      bytes = encode({ ...packet, properties } as Packet, this.protocolVersion);
     }
     if (bytes.length <= limit) this.connection.write(bytes);
   }

@@ -35,7 +35,7 @@ export class Outbox {
       if (!this.endpoint.connected) throw this.#closed();
       if (packetId !== undefined) checkInteger('packetId', packetId, 1, MAX_PACKET_ID);
       const pending = { publication, dup, packetId: packetId ?? 0, resolve, reject };
-      if (publication.qos === 0 || this.#hasRoom) return this.#send(pending);
+      if (publication.qos === 0 || this.#hasRoom) return void this.#send(pending);
       if (this.#waitingBytes > this.maxWaitingBytes) {
         throw new VerticleError(
           'MQTT_QUEUE_FULL',

@@ -1,0 +1,151 @@
+import { Flags, Link, type Receiver } from '../link.js';
+import type { Subscribing, ToEdge, ToHub } from '../notices.js';
+import { Reason } from '../reasons.js';
+import type { Rules } from '../rules.js';
+import { isShared } from '../topics.js';
+import { Type } from '../wire/bytes.js';
+import type { Content } from '../wire/content.js';
+import { Client } from './client.js';
+import type { Hub } from './hub.js';
+import { Message } from './message.js';
+import { identifiersOf, lower } from './router.js';
+import type { Session, SubscriptionState } from './session.js';
+
+/** The hub's end of the link to one edge: it acts on what that edge's clients send. */
+export class Desk implements Receiver<ToHub> {
+  readonly #link: Link<ToEdge, ToHub>;
+  readonly #clients = new Map<number, Client>();
+  readonly #closed = new AbortController();
+  readonly #dropRules: () => void;
+  #leaving = false;
+
+  constructor(
+    private readonly hub: Hub,
+    name: string,
+    rules: Rules,
+  ) {
+    const flush = (): void => this.#link.flush();
+    this.#link = new Link(name, this, () => hub.afterCommit(flush));
+    this.#dropRules = hub.rules.add(rules);
+  }
+
+  get closed(): AbortSignal {
+    return this.#closed.signal;
+  }
+
+  message(id: number, content: Content, flags: number, expiry: number): void {
+    const client = this.#clients.get(id);
+    const session = client?.session;
+    if (!session) return;
+    const qos = Flags.qos(flags);
+    const packetId = Flags.packetId(flags);
+    let reason: number = Reason.SUCCESS;
+    if (flags & Flags.REFUSED) {
+      reason = Reason.NOT_AUTHORIZED;
+      this.hub.tally.drop('notAuthorized', session.clientId);
+    } else if (qos < 2 || isFirst(session, packetId)) {
+      const message = Message.fresh(content, qos, (flags & Flags.RETAIN) !== 0, expiry);
+      const wanted = this.hub.publish(message, client.arrival, session);
+      if (!wanted && qos === 1) reason = Reason.NO_MATCHING_SUBSCRIBERS;
+    }
+    if (qos > 0) client.ack(qos === 1 ? Type.PUBACK : Type.PUBREC, packetId, reason);
+  }
+
+  ack(id: number, type: number, packetId: number, reason: number): void {
+    const client = this.#clients.get(id);
+    const session = client?.session;
+    if (!session) return;
+    if (type === Type.PUBREL) {
+      const known = session.received?.delete(packetId);
+      if (known) session.store?.deleteReceived(session, packetId);
+      client.ack(Type.PUBCOMP, packetId, known ? 0 : Reason.PACKET_IDENTIFIER_NOT_FOUND);
+    } else session.acknowledged(client, type, packetId, reason);
+  }
+
+  notice(id: number, notice: ToHub): void {
+    const client = this.#clients.get(id);
+    if (notice.type === 'mark') this.#link.notice(0, notice);
+    else if (notice.type === 'leaving') this.#leave(notice.replaced);
+    else if (notice.type === 'detach') this.close();
+    else if (notice.type === 'arrival') {
+      const arrived = new Client(this.#link, id, notice);
+      arrived.leaving = this.#leaving;
+      this.#clients.set(id, arrived);
+      void this.hub.admit(arrived);
+    } else if (client && notice.type === 'departure') {
+      this.#clients.delete(id);
+      this.hub.sessions.leave(client, notice);
+      this.hub.sessions.trim();
+    } else if (client?.session) this.#serve(client, client.session, notice);
+  }
+
+  /** The edge has stopped, or its thread has died. */
+  close(): void {
+    this.#closed.abort();
+    this.#link.close();
+    this.#dropRules();
+    for (const client of this.#clients.values()) client.closing = true;
+    for (const id of this.#clients.keys()) this.notice(id, { type: 'departure', will: 'held' });
+  }
+
+  #serve(client: Client, session: Session, notice: ToHub): void {
+    if (notice.type === 'subscribe') this.#subscribe(client, session, notice);
+    else if (notice.type === 'tooLarge') this.hub.tally.drop('tooLarge', session.clientId);
+    else if (notice.type === 'written') {
+      client.unwritten -= notice.bytes;
+      session.pump();
+    } else if (notice.type === 'unsubscribe') {
+      const codes = notice.filters.map((filter) => {
+        if (!this.hub.router.unsubscribe(session, filter)) return Reason.NO_SUBSCRIPTION_EXISTED;
+        session.store?.deleteSubscription(session, filter);
+        return Reason.SUCCESS;
+      });
+      client.tell({ type: 'unsuback', packetId: notice.packetId, codes });
+    }
+  }
+
+  #subscribe(client: Client, session: Session, { packetId, subscriptions, identifier }: Subscribing): void {
+    const { router, retained, tally } = this.hub;
+    const owed: SubscriptionState[] = [];
+    const codes = subscriptions.map((asked) => {
+      if (typeof asked === 'number') return asked;
+      const { filter, retainHandling } = asked;
+      if (!router.hasRoom(session, filter)) {
+        tally.drop('subscriptionsFull', session.clientId);
+        return Reason.QUOTA_EXCEEDED;
+      }
+      const subscription = { ...asked, identifier };
+      const wantsRetained = retainHandling === 0 || (retainHandling === 1 && !session.subscriptions.has(filter));
+      if (wantsRetained && !isShared(filter)) owed.push(subscription);
+      router.subscribe(session, subscription);
+      session.store?.saveSubscription(session, subscription);
+      return asked.qos;
+    });
+    client.tell({ type: 'suback', packetId, codes });
+    const dropsBefore = tally.dropped.queueFull;
+    for (const subscription of owed) {
+      for (const message of retained.matchedBy(subscription.filter)) {
+        session.offer(message, lower(subscription.qos, message.qos), true, identifiersOf(subscription));
+      }
+      // Its queue is full: walking on for each further filter would only hold up everyone else.
+      if (tally.dropped.queueFull > dropsBefore) return;
+    }
+  }
+
+  #leave(replaced: boolean): void {
+    this.#leaving = true;
+    if (replaced) this.#dropRules();
+    for (const client of this.#clients.values()) {
+      client.leaving = true;
+      client.session?.pump();
+    }
+  }
+}
+
+/** Notes a QoS 2 message, so that it is passed on once however often it is sent. */
+function isFirst(session: Session, packetId: number): boolean {
+  if (session.received?.has(packetId)) return false;
+  session.received = (session.received ?? new Set<number>()).add(packetId);
+  session.store?.saveReceived(session, packetId);
+  return true;
+}
