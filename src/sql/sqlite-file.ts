@@ -29,13 +29,13 @@ export class SqliteFile {
   readonly #db: Libsql.Database;
   readonly #prepared = new Map<string, Prepared>();
 
-  constructor(path: string) {
+  constructor(path: string, busyTimeout = BUSY_TIMEOUT) {
     const Database: typeof Libsql = createRequire(import.meta.url)('libsql');
     try {
       if (path !== IN_MEMORY) mkdirSync(dirname(path), { recursive: true });
       this.#db = new Database(path);
-      this.exec(`pragma busy_timeout = ${BUSY_TIMEOUT}`);
-      this.#useWriteAheadLog();
+      this.exec(`pragma busy_timeout = ${busyTimeout}`);
+      this.#useWriteAheadLog(busyTimeout);
       this.exec('pragma synchronous = full; pragma fullfsync = on; pragma foreign_keys = on');
     } catch (cause) {
       const message = `Cannot open ${path} as a SQLite database: ${messageOf(cause)}`;
@@ -112,8 +112,8 @@ export class SqliteFile {
   }
 
   /** Of two that switch a new file at once, SQLite fails one without waiting. */
-  #useWriteAheadLog(): void {
-    for (const deadline = Date.now() + BUSY_TIMEOUT; ; ) {
+  #useWriteAheadLog(busyTimeout: number): void {
+    for (const deadline = Date.now() + busyTimeout; ; ) {
       try {
         this.exec('pragma journal_mode = wal');
         return;
