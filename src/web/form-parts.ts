@@ -71,6 +71,7 @@ async function* multipart(req: Request, type: string, limits: Limits): AsyncGene
   const body = req.stream();
   const arrived: FormPart[] = [];
   const unfinished = new Set<Readable>();
+  let parts = 0;
   let fieldBytes = 0;
   let finished = false;
   let failure: Error | undefined;
@@ -89,6 +90,7 @@ async function* multipart(req: Request, type: string, limits: Limits): AsyncGene
   const add = (part: FormPart): void => {
     if (part.name === undefined) fail(malformed('a part has no name'));
     if (!failure) arrived.push(part);
+    parts++;
     wake();
   };
 
@@ -111,7 +113,11 @@ async function* multipart(req: Request, type: string, limits: Limits): AsyncGene
   parser.on('fieldsLimit', () => fail(tooLarge(`${limits.maxFields} fields`)));
   parser.on('partsLimit', () => fail(tooLarge(`${limits.maxFields + limits.maxFiles} parts`)));
   parser.on('error', (error) => fail(malformed(messageOf(error))));
-  parser.on('finish', finish);
+  parser.on('finish', () => {
+    // The parser skips a part whose headers it cannot use, and only its count shows that.
+    if (Reflect.get(parser, '_parser')._nparts === parts) finish();
+    else fail(malformed('a part has no usable Content-Disposition'));
+  });
   body.on('end', () => (body.readableDidRead ? parser.end() : finish()));
   body.on('error', fail).pipe(parser, { end: false });
   req.exchange.onDone(() => body.readableEnded || fail(abandoned()));

@@ -55,6 +55,10 @@ export function createRateLimiter(ctx: AnyContext, options: RateLimiterOptions):
     const end = (await ends.get(entry)) ?? Date.now() + ttl;
     return { allowed: false, remaining: 0, retryAfter: Math.max(1, end - Date.now()) };
   };
+  const giveBack = async (entry: string): Promise<void> => {
+    const count = await counts.increment(entry, -1, { ttl });
+    if (count <= 0 && (await counts.compareAndDelete(entry, count))) await ends.delete(entry);
+  };
 
   return {
     async take(key) {
@@ -67,14 +71,12 @@ export function createRateLimiter(ctx: AnyContext, options: RateLimiterOptions):
         }
         await ends.put(entry, Date.now() + ttl, { ttl });
       }
+      // A refusal is no turn: if it counted, a refund could not make room.
+      if (count > limit) await giveBack(entry);
       return turnOf(entry, count);
     },
     peek: async (key) => turnOf(entryOf(key), ((await counts.get(entryOf(key))) ?? 0) + 1),
-    async refund(key) {
-      const entry = entryOf(key);
-      const count = await counts.increment(entry, -1, { ttl });
-      if (count <= 0 && (await counts.compareAndDelete(entry, count))) await ends.delete(entry);
-    },
+    refund: (key) => giveBack(entryOf(key)),
     async reset(key) {
       await Promise.all([counts.delete(entryOf(key)), ends.delete(entryOf(key))]);
     },

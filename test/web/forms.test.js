@@ -139,6 +139,16 @@ test('a form that is cut short anywhere gets 400, never part of a file', async (
   await emptied();
 });
 
+test('a part that cannot be read is refused, not dropped', async (t) => {
+  const { call } = await forms(t);
+  const hidden = `X-Long: ${'x'.repeat(9000)}\r\nContent-Disposition: form-data; name="b"`;
+  for (const head of ['X-Other: 1', 'Content-Disposition: form-data', hidden]) {
+    const { json } = await call('/', multipart(part('a', '1'), `--B\r\n${head}\r\n\r\nvalue\r\n`));
+    assert.equal(json.error?.code, 'BAD_FORM', head);
+  }
+  assert.deepEqual((await call('/', multipart())).json, []);
+});
+
 test('a damaged form always gets an answer, and never 500', async (t) => {
   const { call, emptied } = await forms(t);
   const { body } = multipart(part('a', '1'), part('f', 'data', 'f'), part('b', '2'));

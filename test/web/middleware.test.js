@@ -178,7 +178,7 @@ test('a limiter refunds, resets, opens a new window, and bounds its keys', async
   await limiter.refund('a');
   assert.equal((await limiter.peek('a')).allowed, true);
   assert.equal(await allowed('a'), true);
-  assert.equal((await limiter.peek('a')).allowed, false);
+  assert.deepEqual([(await limiter.peek('a')).allowed, await allowed('a')], [false, false]);
   await limiter.refund('a');
   assert.deepEqual([await allowed('a'), await allowed('a')], [true, false]);
   assert.deepEqual([await allowed(long), await allowed('third')], [true, false]);
