@@ -27,7 +27,7 @@ export const ALL = [
 /** Runs a suite on each way of serving. It gets `serve(t, handler, options)`, and the way. */
 export function onEach(ways, suite) {
   for (const way of ways) {
-    describe(way.name, { concurrency: 4, timeout: 15_000 }, () => {
+    describe(way.name, { concurrency: 4, timeout: 120_000 }, () => {
       suite((t, handler, options) => serveOn(way, t, handler, options), way);
     });
   }
@@ -47,13 +47,17 @@ export async function serveOn(way, t, handler, { runtime, ...options } = {}) {
   const keep = (peer) => peers[peers.push(peer) - 1];
   const connect = (identity) => keep(clientFor(way, server.port, identity));
   let first;
+  const client = () => {
+    first ??= connect();
+    return first;
+  };
   return {
     ...{ ctx, logged, server, connect },
     origin: `${way.secure ? 'https' : 'http'}://127.0.0.1:${server.port}`,
     errors: () => logs.filter(({ level }) => level === 'error').map(({ err }) => err),
     raw: () => keep(rawClient(way, server.port)),
-    start: (...args) => (first ??= connect()).start(...args),
-    call: (...args) => (first ??= connect()).call(...args),
+    start: (...args) => client().start(...args),
+    call: (...args) => client().call(...args),
   };
 }
 

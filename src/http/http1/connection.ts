@@ -54,7 +54,7 @@ export class Connection implements ParserEvents, SiteConnection {
 
   /** Takes lent bytes. Returns false if reading should stop. */
   readonly read = (bytes: Buffer, length: number): boolean => {
-    if (this.#state === 'raw') return this.socket.push(Buffer.copyBytesFrom(bytes, 0, length));
+    if (this.#state === 'raw') return this.socket.push(copyOf(bytes, 0, length));
     if (this.#state === 'closing') return true;
     if (this.#undecided && this.#switchesToHttp2(bytes, length)) return true;
     if (!this.#parser.hasKept && !this.#receiving && bytes[0] !== 13) this.#since = this.site.now;
@@ -86,8 +86,7 @@ export class Connection implements ParserEvents, SiteConnection {
   onBody(bytes: Buffer, start: number, end: number): void {
     const body = this.#receiving?.body;
     if (!body) return;
-    const chunk = Buffer.allocUnsafe(end - start);
-    bytes.copy(chunk, 0, start, end);
+    const chunk = copyOf(bytes, start, end);
     if ((body.size % BODY_STEP) + chunk.length >= BODY_STEP) this.#since = this.site.now;
     body.push(chunk);
     if (!body.failed) return;
@@ -339,6 +338,13 @@ export class Connection implements ParserEvents, SiteConnection {
 /** Only requests that change nothing may run beside those around them (RFC 9112, 9.3.2). */
 function runsBeside({ method, head }: Http1Exchange): boolean {
   return (method === 'GET' || method === 'HEAD') && !head.upgrade;
+}
+
+/** A small one comes from Node's pool, which is much cheaper than memory of its own. */
+function copyOf(bytes: Buffer, start: number, end: number): Buffer {
+  const copy = Buffer.allocUnsafe(end - start);
+  bytes.copy(copy, 0, start, end);
+  return copy;
 }
 
 function ignore(): void {

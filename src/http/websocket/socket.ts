@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { Duplex } from 'node:stream';
 import type { WebSocket as RawWebSocket } from 'ws';
 import { Fifo } from '../../bus/index.js';
-import { VerticleError } from '../../errors/index.js';
+import { invalidArgument, VerticleError } from '../../errors/index.js';
 import { type AnyContext, internals } from '../../runtime/index.js';
 import { mayBeIgnored } from '../ignorable.js';
 import type { WebSocketSettings } from './settings.js';
@@ -23,6 +23,7 @@ const FRAME_COST = 16;
 const MAX_UNREAD = 16;
 /** How long the peer gets to answer a close frame. */
 const FAREWELL = 2000;
+const AS_TEXT = { binary: false };
 const SENT = Promise.resolve();
 
 /** One end of a WebSocket. Messages wait until they are read, by `onMessage`, `receive`, `for await` or `stream`. */
@@ -74,9 +75,16 @@ export class WebSocket implements AsyncIterable<WebSocketMessage> {
   /** Text, or bytes. Await it, to go no faster than the peer; it rejects once the socket has closed. */
   send(message: string | Uint8Array): Promise<void> {
     const { raw } = this;
+    if (typeof message !== 'string' && !(message instanceof Uint8Array)) {
+      throw invalidArgument(
+        'A WebSocket message is text or bytes. Use JSON.stringify for a value.',
+      );
+    }
     this.#unpaced += message.length + FRAME_COST;
     if (this.#unpaced < PACE_BYTES && this.open) {
-      raw.send(message);
+      // Node writes two buffers faster than a buffer and a string.
+      if (typeof message === 'string') raw.send(Buffer.from(message), AS_TEXT);
+      else raw.send(message);
       return SENT;
     }
     this.#unpaced = 0;
