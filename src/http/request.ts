@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import type { X509Certificate } from 'node:crypto';
 import type { Readable } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
@@ -183,7 +184,12 @@ export class Request<P = Params> {
 
 function parseJson(bytes: Buffer): unknown {
   try {
-    return bytes.length === 0 ? undefined : JSON.parse(decodeMarked(bytes));
+    const text = decodeMarked(bytes);
+    // Text in a legacy code page would be kept with its letters lost. UTF-16 starts at 0xFE or above.
+    if (text.includes('\ufffd') && (bytes[0] as number) < 0xfe && !isUtf8(bytes)) {
+      throw new Error('it has bytes that are not UTF-8.');
+    }
+    return bytes.length === 0 ? undefined : JSON.parse(text);
   } catch (error) {
     throw new HttpError(400, `The body is not JSON: ${messageOf(error)}`, { code: 'BAD_JSON' });
   }

@@ -147,6 +147,9 @@ test('errors become statuses, and an unknown one shows only in the log', async (
   assert.doesNotMatch(bug.text, /hunter2/);
   await kit.logged(/hunter2/);
   assert.equal((await call('/json/1', { body: '{' })).json.error.code, 'BAD_JSON');
+  const latin = await call('/json/1', { body: Buffer.from('"Café"', 'latin1') });
+  assert.match(latin.json.error.message, /not UTF-8/);
+  assert.deepEqual((await call('/json/1', { body: '["\ufffd"]' })).json, ['\ufffd']);
   for (const path of ['/json/%E0%A4', '/nowhere/%zz'])
     assert.equal((await call(path, { body: '1' })).json.error.code, 'BAD_ESCAPE');
 });
