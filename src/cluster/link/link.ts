@@ -1,4 +1,4 @@
-import { EventEmitter, once } from 'node:events';
+import { EventEmitter } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Msg, NatsConnection, Subscription } from '@nats-io/transport-node';
 import { messageOf, VerticleError } from '../../errors/index.js';
@@ -35,6 +35,7 @@ export class Link extends EventEmitter<LinkEvents> {
   /** The largest message that the last server took. */
   maxPayload = 0;
   readonly #listeners = new Set<Listener>();
+  readonly #waiting = new Set<() => void>();
   readonly #closing = new AbortController();
   /** Servers that the last one told of. */
   #discovered: Server[] = [];
@@ -46,7 +47,6 @@ export class Link extends EventEmitter<LinkEvents> {
     private readonly log: Logger,
   ) {
     super();
-    this.setMaxListeners(0);
   }
 
   get closed(): boolean {
@@ -77,15 +77,20 @@ export class Link extends EventEmitter<LinkEvents> {
     if (this.connection?.isClosed() === false) this.connection.publish(subject, data);
   }
 
-  async whenUp(timeout: number): Promise<void> {
-    if (this.connection || this.closed) return;
-    const waiting = new AbortController();
-    const stop = (): void => waiting.abort();
-    const timer = setTimeout(stop, timeout);
-    this.once('down', stop);
-    await once(this, 'up', { signal: waiting.signal }).catch(() => undefined);
-    this.off('down', stop);
-    clearTimeout(timer);
+  /** Resolves when the link is up, or there is no more point in waiting. */
+  async whenUp(timeout: number, signal?: AbortSignal): Promise<void> {
+    if (this.connection || this.closed || signal?.aborted) return;
+    await new Promise<void>((resolve) => {
+      const done = (): void => {
+        clearTimeout(timer);
+        this.#waiting.delete(done);
+        signal?.removeEventListener('abort', done);
+        resolve();
+      };
+      const timer = setTimeout(done, timeout);
+      this.#waiting.add(done);
+      signal?.addEventListener('abort', done);
+    });
   }
 
   async close(): Promise<void> {
@@ -93,6 +98,7 @@ export class Link extends EventEmitter<LinkEvents> {
     this.#closing.abort();
     this.connection = undefined;
     this.emit('down');
+    for (const done of this.#waiting) done();
     await connection?.close();
   }
 
@@ -148,6 +154,7 @@ export class Link extends EventEmitter<LinkEvents> {
     void this.#reportErrors(connection);
     this.log.info(`Connected to the cluster "${this.settings.name}" through ${server.address}`);
     this.emit('up');
+    for (const done of this.#waiting) done();
   }
 
   #attach(listener: Listener): void {

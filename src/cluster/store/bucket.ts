@@ -7,7 +7,8 @@ import {
 } from '@nats-io/jetstream';
 import { headers, type MsgHdrs } from '@nats-io/transport-node';
 import { scan } from './scan.js';
-import { digest, type StreamSpec, type Streams } from './streams.js';
+import { digest } from '../digest.js';
+import type { StreamSpec, Streams } from './streams.js';
 
 const KEY = 'Verticle-Key';
 const EXPIRES = 'Verticle-Expires';

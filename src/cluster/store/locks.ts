@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { VerticleError } from '../../errors/index.js';
 import { type Lease, type LockRequest, MemoryLocks } from '../../shared/index.js';
 import type { Bucket, Entry } from './bucket.js';
-import { digest } from './streams.js';
+import { digest } from '../digest.js';
 
 const SPACE = 'locks';
 /** How often a waiter looks by itself, for a holder that has died or a notice that was lost. */

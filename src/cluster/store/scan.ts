@@ -51,6 +51,6 @@ export async function scan(
     const last = page.at(-1);
     more = last !== undefined && last.info.pending > 0 && page.length >= PAGE;
     from = (last?.seq ?? 0) + 1;
-    if ((await visit(page)) === false) return;
+    await visit(page);
   }
 }

@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
   JetStreamApiCodes,
@@ -24,6 +23,8 @@ export interface Session {
   readonly connection: NatsConnection;
   readonly client: JetStreamClient;
   readonly manager: JetStreamManager;
+  /** How long one try may take. */
+  readonly timeout: number;
   /** Streams that are known to exist. */
   readonly opened: Map<StreamSpec, Promise<void>>;
   /** Rejects the calls under way when the connection ends, which the client leaves to their timeouts. */
@@ -34,12 +35,7 @@ export interface Session {
 export interface StreamSpec {
   readonly config: Partial<StreamConfig> & { name: string; description: string };
   /** Makes whatever else must exist. */
-  prepare?(session: Session): Promise<unknown>;
-}
-
-/** Any text as a token of a subject or a stream's name. Stored data depends on it. */
-export function digest(text: string): string {
-  return createHash('sha256').update(JSON.stringify(text)).digest('hex').slice(0, 32);
+  prepare?(session: Session, config: StreamConfig): Promise<unknown>;
 }
 
 export function unavailable(why: string): VerticleError {
@@ -67,6 +63,7 @@ export class Streams {
   async run<T>(
     stream: StreamSpec,
     work: (session: Session, repeated: boolean) => Promise<T>,
+    signal?: AbortSignal,
   ): Promise<T> {
     if (this.#calls >= MAX_CALLS) throw unavailable(`${MAX_CALLS} calls wait already`);
     const { link } = this;
@@ -75,7 +72,8 @@ export class Streams {
     this.#calls++;
     try {
       for (;;) {
-        await link.whenUp(deadline - performance.now());
+        await link.whenUp(deadline - performance.now(), signal);
+        signal?.throwIfAborted();
         if (!link.connection) throw unavailable('the link is down');
         this.#session ??= this.#begin(link.connection);
         const session = await this.#session;
@@ -120,7 +118,7 @@ export class Streams {
     const timeout = Math.ceil(this.link.settings.outageTimeout / 4);
     const manager = await jetstreamManager(connection, { timeout, checkAPI: false });
     const client = jetstream(connection, { timeout });
-    return { connection, client, manager, opened: new Map(), calls: new Set() };
+    return { connection, client, manager, timeout, opened: new Map(), calls: new Set() };
   }
 
   #open(session: Session, stream: StreamSpec): Promise<void> {
@@ -147,7 +145,7 @@ export class Streams {
           `The NATS stream ${name} holds "${config.description ?? ''}", but this version reads "${description}". Upgrade, or use another cluster name.`,
         );
       }
-      await stream.prepare?.(session);
+      await stream.prepare?.(session, config);
     } catch (error) {
       session.opened.delete(stream);
       throw error;

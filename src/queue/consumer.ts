@@ -1,0 +1,124 @@
+import { randomUUID } from 'node:crypto';
+import type { StandardSchemaV1 } from '@standard-schema/spec';
+import { createUser, INTERNAL_PREFIX } from '../bus/index.js';
+import { checkDuration, checkInteger, invalidArgument, messageOf, VerticleError } from '../errors/index.js';
+import { type AnyContext, internals } from '../runtime/index.js';
+import { checkJob, readContent } from './content.js';
+import type { Content, Demand, Failure, QueueSpec, ServiceAddresses, StoredJob } from './protocol.js';
+import type { ConsumeOptions, Job, QueueConsumer } from './types.js';
+
+const MAX_CONCURRENCY = 10_000;
+const MAX_ERROR_LENGTH = 1000;
+/** Up to this share is taken off each wait, so that jobs that failed together do not return together. */
+const JITTER = 0.2;
+
+export interface Source {
+  ctx: AnyContext;
+  spec: QueueSpec;
+  at: ServiceAddresses;
+  schema: StandardSchemaV1 | undefined;
+}
+
+/** Runs the jobs that the node's queue service brings, and tells it how each has ended. */
+export function consume(
+  { ctx, spec, at, schema }: Source,
+  handler: (job: Job<never>) => unknown,
+  options: ConsumeOptions,
+): QueueConsumer {
+  if (typeof handler !== 'function') throw invalidArgument('A queue needs a function as handler.');
+  const { ambient, report } = internals(ctx);
+  const { retryIf } = options;
+  const concurrency = checkInteger('concurrency', options.concurrency ?? 10, 1, MAX_CONCURRENCY);
+  const maxAttempts = checkInteger('maxAttempts', options.maxAttempts ?? 5, 1);
+  const maxInterruptions = checkInteger('maxInterruptions', options.maxInterruptions ?? 5, 1);
+  const retryDelay = checkInteger('retryDelay', options.retryDelay ?? 1000, 0);
+  const maxRetryDelay = checkInteger('maxRetryDelay', options.maxRetryDelay ?? Math.max(60_000, retryDelay), 0);
+  const timeout = checkDuration('timeout', options.timeout ?? 0);
+  const running = new Set<AbortController>();
+
+  async function run(stored: StoredJob, content: Content, aborter: AbortController): Promise<void> {
+    const identity = content.user ?? content.carried?.user;
+    const job: Job<never> = {
+      id: stored.id,
+      body: content.body as never,
+      headers: content.headers ?? {},
+      user: identity && createUser(identity),
+      attempt: stored.failures + 1,
+      addedAt: stored.addedAt,
+      get signal() {
+        return aborter.signal;
+      },
+    };
+    const { carried } = content;
+    await (carried || ambient.active ? ambient.run(carried, () => handler(job)) : handler(job));
+  }
+
+  function limited(work: Promise<void>, aborter: AbortController): Promise<void> {
+    if (timeout === 0) return work;
+    return new Promise((resolve, reject) => {
+      const timer = ctx.setTimer(timeout, () => {
+        aborter.abort(new VerticleError('JOB_TIMEOUT', `A job took longer than ${timeout} ms.`));
+        reject(aborter.signal.reason);
+      });
+      work.then(resolve, reject).finally(timer.cancel);
+    });
+  }
+
+  function mayRetry(error: unknown): boolean {
+    try {
+      return retryIf?.(error) ?? true;
+    } catch (fault) {
+      report(fault);
+      return true;
+    }
+  }
+
+  async function attempt(stored: StoredJob): Promise<Failure | undefined> {
+    const aborter = new AbortController();
+    let begun = false;
+    running.add(aborter);
+    try {
+      const content = readContent(stored.content);
+      if (schema) content.body = await checkJob(schema, spec.name, content.body);
+      begun = true;
+      await limited(run(stored, content, aborter), aborter);
+      return undefined;
+    } catch (error) {
+      report(error);
+      const failure = { error: messageOf(error).slice(0, MAX_ERROR_LENGTH) };
+      if (!begun || stored.failures + 1 >= maxAttempts || !mayRetry(error)) return failure;
+      const wait = Math.min(retryDelay * 2 ** Math.min(stored.failures, 52), maxRetryDelay);
+      return { ...failure, retryDelay: Math.ceil(wait * (1 - JITTER * Math.random())) };
+    } finally {
+      running.delete(aborter);
+    }
+  }
+
+  const address = `${INTERNAL_PREFIX}queue.consumer.${randomUUID()}`;
+  const demand: Demand = { queue: spec, address, concurrency, maxInterruptions };
+  const worker = ctx.bus.consumer<StoredJob>(address, ({ body }) => attempt(body), {
+    localOnly: true,
+    concurrency,
+  });
+  const note = ctx.bus.consumer(at.demand, () => undefined, { localOnly: true, note: JSON.stringify(demand) });
+
+  let closed: Promise<void> | undefined;
+  const close = (): Promise<void> => {
+    closed ??= (async () => {
+      await note.unregister();
+      // If the service has died, so have its leases.
+      await ctx.bus.request(at.settle, address, { timeout: 0 }).catch(() => undefined);
+      await worker.unregister();
+      disown();
+    })();
+    return closed;
+  };
+  const disown = ctx.own({
+    name: `consumer of the queue ${spec.name}`,
+    drain: close,
+    close() {
+      for (const aborter of running) aborter.abort(ctx.signal.reason);
+    },
+  });
+  return { close };
+}

@@ -1,0 +1,84 @@
+import { randomUUID } from 'node:crypto';
+import { resolve } from 'node:path';
+import type { Address } from '../address/index.js';
+import { checkInteger, invalidArgument, ReplyError } from '../errors/index.js';
+import { type AnyContext, internals } from '../runtime/index.js';
+import { consume } from './consumer.js';
+import { checkJob, readContent, writeContent } from './content.js';
+import { addressesOf, type Call, type QueueCalls, type StoredDeadLetter } from './protocol.js';
+import type { DeadLetter, Queue, QueueOptions } from './types.js';
+
+const SERVICE = new URL('./service/service.js', import.meta.url);
+const MAX_NAME_LENGTH = 1024;
+const YEAR = 365 * 24 * 3600 * 1000;
+
+function checkText(what: string, text: unknown): string {
+  if (typeof text === 'string' && text.length > 0 && text.length <= MAX_NAME_LENGTH) return text;
+  throw invalidArgument(`${what} must be text of 1 to ${MAX_NAME_LENGTH} characters.`);
+}
+
+/** A durable queue: in a SQLite file, or on JetStream in a cluster. A typed address gives it types. */
+export async function openQueue<Body = unknown, Received = Body>(
+  ctx: AnyContext,
+  target: string | Address<Body, unknown, Received, unknown>,
+  options: QueueOptions = {},
+): Promise<Queue<Body, Received>> {
+  const { clustered, startService, ambient } = internals(ctx);
+  const name = checkText("A queue's name", typeof target === 'string' ? target : target?.name);
+  const schema = typeof target === 'string' ? undefined : target.request;
+  const duplicateWindow = checkInteger('duplicateWindow', options.duplicateWindow ?? 120_000, 100, YEAR);
+  const spec = { name, duplicateWindow };
+  const config = clustered ? {} : { file: resolve(checkText('file', options.file ?? '.verticle/queues.db')) };
+  const at = addressesOf(config);
+  await startService(clustered ? 'queues' : `queues in ${config.file}`, SERVICE, {
+    config,
+    thread: clustered ? 'main' : 'own',
+  });
+
+  async function call<Name extends keyof QueueCalls>(
+    method: Name,
+    ...args: Parameters<QueueCalls[Name]>
+  ): Promise<Awaited<ReturnType<QueueCalls[Name]>>> {
+    try {
+      const request: Call = [spec, method, args];
+      return (await ctx.bus.request<never>(at.call, request, { timeout: 0 })).body;
+    } catch (error) {
+      throw (error instanceof ReplyError && error.cause) || error;
+    }
+  }
+
+  return {
+    name,
+    async add(body, options = {}) {
+      const id = checkText("A job's id", options.id ?? randomUUID());
+      const delay = checkInteger('delay', Math.ceil(options.delay ?? 0), 0, YEAR);
+      const content = writeContent(body, options, ambient.current);
+      if (schema) await checkJob(schema, name, body);
+      const added = await call('add', { id, content, addedAt: Date.now(), failures: 0 }, delay);
+      // A fresh id can meet only itself, in a write that was repeated because its answer was lost.
+      return { id, duplicate: !added && options.id !== undefined };
+    },
+    consume: (handler, options = {}) => consume({ ctx, spec, at, schema }, handler, options),
+    async *deadLetters() {
+      const last = await call('lastPosition');
+      let letter = await call('deadLetterAfter', 0);
+      for (; letter && letter.position <= last; letter = await call('deadLetterAfter', letter.position)) {
+        yield present(letter) as DeadLetter<Body>;
+      }
+    },
+    replay: async (id) => call('replay', checkText("A job's id", id)),
+    discard: async (id) => call('discard', checkText("A job's id", id)),
+    counts: () => call('counts'),
+  };
+}
+
+function present({ id, content, failures, error, addedAt, failedAt }: StoredDeadLetter): DeadLetter {
+  const letter = { id, body: undefined, headers: {}, attempts: failures, error, addedAt, failedAt };
+  try {
+    const { body, headers = {} } = readContent(content);
+    return { ...letter, body, headers };
+  } catch {
+    // That it cannot be read is why it is here.
+    return letter;
+  }
+}

@@ -1,0 +1,29 @@
+import type { QueueCalls, QueueSpec, StoredJob } from '../protocol.js';
+
+/** A job that one consumer has for now. Unless it is renewed, another gets it after a lease. */
+export interface Held {
+  readonly job: StoredJob;
+  /** Times that this attempt was handed out before, and never settled. */
+  readonly interruptions: number;
+  renew(): void;
+  finish(): Promise<unknown>;
+  /** Counts a failure. */
+  retry(delay: number): Promise<unknown>;
+  bury(error: string, failures: number): Promise<unknown>;
+  /** Offers it to others at once, with this count of interruptions. */
+  release(interruptions: number): Promise<unknown>;
+}
+
+export interface QueueStore extends QueueCalls {
+  /** Hands out up to `max` jobs as they become ready. It may resolve with fewer, after a wait. */
+  take(max: number, signal: AbortSignal, accept: (held: Held) => void): Promise<void>;
+  /** Does what must be done while the queue has a consumer, and resolves after a wait. */
+  tend?(signal: AbortSignal): Promise<void>;
+}
+
+export interface Storage {
+  /** In milliseconds. */
+  readonly lease: number;
+  open(queue: QueueSpec): QueueStore;
+  close(): void;
+}
