@@ -194,7 +194,8 @@ export class Exchange {
 
   /** Resolves once all that was sent so far, to or by this thread, has arrived. */
   async barrier(): Promise<void> {
-    const pings = [...this.#peers.values()].map((peer) => {
+    const peers = [...this.#peers.values()].filter((peer) => peer.onThisNode || this.routes.linkUp);
+    const pings = peers.map((peer) => {
       return new Promise<void>((resolve) => {
         const id = this.nextId();
         const done = (): void => {

@@ -45,8 +45,10 @@ export class Gateway {
         const returned = sendsReturned(batch);
         if (returned.length > 0) deliver(to, from, returned);
       },
-      emit: (address, body) =>
-        void exchange.dispatcher.publish(exchange.write(address, body, { localOnly: true })),
+      emit(address, body) {
+        if (!exchange.dispatcher.hasConsumer(address, true)) return;
+        void exchange.dispatcher.publish(exchange.write(address, body, { localOnly: true }));
+      },
     });
     exchange.watchers.add((change) => {
       this.#exports.note(change);
