@@ -32,7 +32,9 @@ export function hystrixStream(ctx: AnyContext, options: HystrixOptions = {}): Ha
   );
   return async (req, res) => {
     await ready;
-    res.header('content-type', 'text/event-stream').header('cache-control', 'no-cache, no-transform');
+    res
+      .header('content-type', 'text/event-stream')
+      .header('cache-control', 'no-cache, no-transform');
     res.flushHeaders();
     if (req.method === 'HEAD') return res.end();
     clients.set(res, { unsent: 0 });

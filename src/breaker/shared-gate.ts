@@ -18,7 +18,8 @@ import type { BreakerState } from './types.js';
 export class SharedGate implements Gate {
   state: BreakerState = 'CLOSED';
   epoch = 0;
-  failures = 0;
+  #failures = 0;
+  #failedAt = 0;
   #version = -1;
   #successes = 0;
   #closed = false;
@@ -44,6 +45,11 @@ export class SharedGate implements Gate {
       .then(() => {
         this.#joining = undefined;
       });
+  }
+
+  /** The service says nothing when failures grow too old, so the last of them expires here. */
+  get failures(): number {
+    return Date.now() - this.#failedAt > this.rules.window + 1000 ? 0 : this.#failures;
   }
 
   setRules(rules: Rules): void {
@@ -113,10 +119,14 @@ export class SharedGate implements Gate {
 
   #see({ version, state, epoch, failures }: View): void {
     if (version < this.#version || this.#closed) return;
-    const changed = epoch !== this.epoch || failures > this.failures;
+    const failed = version > this.#version && failures > 0;
+    const changed = failed || epoch !== this.epoch;
     if (epoch !== this.epoch) this.#successes = 0;
     this.#version = version;
-    Object.assign(this, { state, epoch, failures });
+    if (failed) this.#failedAt = Date.now();
+    this.#failures = failures;
+    this.state = state;
+    this.epoch = epoch;
     if (changed) this.onChange();
   }
 

@@ -17,7 +17,9 @@ export function parseExactly(text: string, parse: (text: string) => unknown = JS
   const value = parse(text);
   if (!/\d{16}/.test(text)) return value;
   return parse(
-    text.replace(STRING_COMMENT_OR_NUMBER, (token) => (isLongInteger(token) ? `"${token}"` : token)),
+    text.replace(STRING_COMMENT_OR_NUMBER, (token) =>
+      isLongInteger(token) ? `"${token}"` : token,
+    ),
   );
 }
 
@@ -30,7 +32,7 @@ export function convert(text: string): unknown {
     return exact && text !== '-0' ? Number(text) : text;
   }
   const whole = /^(?:\{.*\}|\[.*\])$/s.test(text) ? attempt(text) : undefined;
-  const isList = /^\s*(?:[-\d"[{]|true|false|null)/.test(text) && text.includes(',');
+  const isList = /^\s*(?:[-\d"]|true|false|null)/.test(text) && text.includes(',');
   return whole ?? (isList ? attempt(`[${text}]`) : undefined) ?? text;
 }
 

@@ -63,7 +63,7 @@ function hiderFor(layers: Layer[]): (path: string[], value: unknown) => unknown 
   for (const { store, values } of [...layers, { store: undefined, values: { ...process.env } }]) {
     for (const [path, value] of leavesOf(values)) {
       const text = typeof value === 'string' || typeof value === 'number' ? String(value) : '';
-      const secret = store?.secret ? typeof value === 'string' : path.some(isSecretName);
+      const secret = store?.secret ? typeof value === 'string' : isSecretName(path.at(-1) ?? '');
       if (secret && text.length >= SHORTEST_TRACED && !/^(?:true|false)$/i.test(text)) {
         secrets.add(text);
       }
@@ -77,7 +77,7 @@ function hiderFor(layers: Layer[]): (path: string[], value: unknown) => unknown 
     if (isValues(value)) {
       return Object.fromEntries(Object.entries(value).map(([key, v]) => [key, hide([key], v)]));
     }
-    if (typeof value !== 'string') return value;
+    if (typeof value !== 'string') return secrets.has(String(value)) ? HIDDEN : value;
     if (value.includes('PRIVATE KEY-----')) return HIDDEN;
     return longestFirst
       .reduce((text, secret) => text.replaceAll(secret, HIDDEN), value)

@@ -29,30 +29,47 @@ export const readFile: ReadFile = (path, signal) =>
 
 /** Reads the files of one store scan after scan, and is not taken in by one that is being written. */
 export class SettledFiles {
-  #earlier: Map<string, Buffer> | undefined;
-  #now = new Map<string, Buffer>();
+  #accepted: Map<string, Buffer> | undefined;
 
-  readonly read: ReadFile = async (path, signal) => {
-    let bytes = await readFile(path, signal);
-    const earlier = this.#earlier?.get(path);
-    for (let seen = earlier; this.#earlier && !seen?.equals(bytes); ) {
-      seen = bytes;
-      await sleep(SETTLE_TIME, undefined, { signal });
-      bytes = await readFile(path, signal);
-    }
-    if (bytes.length === 0 && earlier?.length) {
-      throw new VerticleError(
-        'CONFIG_INCOMPLETE',
-        `${path} has become empty, as if it were half written. To clear it, leave a comment in it.`,
+  /** Runs `work` until the files that it has read stay as it found them. */
+  async settle<Result>(
+    work: (read: ReadFile) => Result | Promise<Result>,
+    signal: AbortSignal,
+  ): Promise<Result> {
+    for (;;) {
+      const seen = new Map<string, Buffer>();
+      const read: ReadFile = async (path) => {
+        const bytes = seen.get(path) ?? (await readFile(path, signal));
+        seen.set(path, bytes);
+        return bytes;
+      };
+      const result = (async () => work(read))();
+      await result.catch(() => undefined);
+      const changed = [...seen].filter(
+        ([path, bytes]) => !this.#accepted?.get(path)?.equals(bytes),
       );
+      if (this.#accepted && !(await stayAsTheyAre(changed, signal))) continue;
+      const emptied = changed.find(
+        ([path, { length }]) => length === 0 && this.#accepted?.has(path),
+      );
+      if (emptied) {
+        throw new VerticleError(
+          'CONFIG_INCOMPLETE',
+          `${emptied[0]} has become empty, as if it were half written. To clear it, leave a comment in it.`,
+        );
+      }
+      const good = await result;
+      this.#accepted = seen;
+      return good;
     }
-    this.#now.set(path, bytes);
-    return bytes;
-  };
-
-  /** What was read since the last call has proved good. */
-  accept(): void {
-    this.#earlier = this.#now;
-    this.#now = new Map();
   }
+}
+
+async function stayAsTheyAre(files: [string, Buffer][], signal: AbortSignal): Promise<boolean> {
+  if (files.length > 0) await sleep(SETTLE_TIME, undefined, { signal });
+  for (const [path, bytes] of files) {
+    const again = await readFile(path, signal).catch(() => undefined);
+    if (!again?.equals(bytes)) return false;
+  }
+  return true;
 }

@@ -1,6 +1,6 @@
 import { checkDuration, invalidArgument, messageOf, VerticleError } from '../errors/index.js';
 import { type AnyContext, internals } from '../runtime/index.js';
-import { isMissing, SettledFiles } from './files.js';
+import { isMissing, readFile } from './files.js';
 import { checkFormat, parse } from './formats/index.js';
 import { kindOf } from './stores/index.js';
 import { Options } from './stores/options.js';
@@ -23,7 +23,6 @@ export class Layer {
     private readonly ctx: AnyContext,
     readonly store: Store,
     private readonly definition: Definition,
-    private readonly files: SettledFiles,
     private readonly timeout: number,
   ) {}
 
@@ -35,24 +34,22 @@ export class Layer {
     const format = checkFormat(definition.format);
     const inner = kind.ownsConfig ? undefined : options.number('timeout');
     const timeout = checkDuration('timeout', definition.timeout ?? inner ?? kind.timeout ?? 10_000);
-    const files = new SettledFiles();
     const context: StoreContext = {
       ctx,
       options,
       format,
-      readFile: files.read,
       parse: (content, origin, chosen = format) =>
-        parse(content, chosen, { config, readFile: files.read, ...origin }),
+        parse(content, chosen, { config, readFile, ...origin }),
     };
     const store = await (await kind.load()).default(context);
-    return new Layer(ctx, definition.name ? { ...store, name: definition.name } : store, definition, files, timeout);
+    const named = definition.name ? { ...store, name: definition.name } : store;
+    return new Layer(ctx, named, definition, timeout);
   }
 
   /** An optional store that can be reached, but has turned to nonsense, fails like any other. */
   async read(closing: AbortSignal): Promise<void> {
     try {
       this.values = checkValues(await this.#readInTime(closing), this.store.name);
-      this.files.accept();
       this.#hasRead = true;
       this.#complaint = undefined;
     } catch (thrown) {
@@ -62,7 +59,10 @@ export class Layer {
       if (!this.definition.optional || spoilt) throw error;
       const expected = this.definition.mayBeAbsent && isMissing(thrown);
       if (!expected && error.message !== this.#complaint) {
-        this.ctx.log.warn({ code: error.code }, `An optional store gives nothing. ${error.message}`);
+        this.ctx.log.warn(
+          { code: error.code },
+          `An optional store gives nothing. ${error.message}`,
+        );
       }
       this.#complaint = error.message;
       this.#hasRead = false;
@@ -98,7 +98,8 @@ export class Layer {
   }
 
   #explain(cause: unknown): VerticleError {
-    if (cause instanceof VerticleError && /^CONFIG_|^INVALID_ARGUMENT$/.test(cause.code)) return cause;
+    if (cause instanceof VerticleError && /^CONFIG_|^INVALID_ARGUMENT$/.test(cause.code))
+      return cause;
     const why = (messageOf(cause) || String(Object(cause).code)).replace(/\.$/, '');
     return new VerticleError('CONFIG_STORE', `Cannot read ${this.store.name}: ${why}.`, { cause });
   }
@@ -121,7 +122,10 @@ function defaultStores(ctx: AnyContext): Definition[] {
   ];
 }
 
-export async function openLayers(ctx: AnyContext, options: ConfigOptions<unknown>): Promise<Layer[]> {
+export async function openLayers(
+  ctx: AnyContext,
+  options: ConfigOptions<unknown>,
+): Promise<Layer[]> {
   const { stores = [], includeDefaultStores = options.stores === undefined } = options;
   if (!Array.isArray(stores)) throw invalidArgument('stores must be a list.');
   const layers: Layer[] = [];

@@ -29,14 +29,15 @@ export function put(values: Values, key: string, value: unknown): void {
   }
 }
 
-/** Sets a nested value, in place of any other value that is on its way. */
+/** Sets a nested value. Where a key has both a value and keys below it, those win. */
 export function putPath(root: Values, path: readonly string[], value: unknown): void {
   let holder = root;
   for (const key of path.slice(0, -1)) {
     if (!isValues(own(holder, key))) put(holder, key, {});
     holder = holder[key] as Values;
   }
-  put(holder, path.at(-1) ?? '', value);
+  const last = path.at(-1) ?? '';
+  if (isValues(value) || !isValues(own(holder, last))) put(holder, last, value);
 }
 
 /** Later layers win. Objects merge to any depth, and all else replaces. The result shares nothing. */
@@ -49,7 +50,11 @@ function mergeInto(target: Values, layer: Values): Values {
     const value = layer[key];
     if (value === undefined) continue;
     const earlier = own(target, key);
-    put(target, key, isValues(value) && isValues(earlier) ? mergeInto(earlier, value) : copy(value));
+    put(
+      target,
+      key,
+      isValues(value) && isValues(earlier) ? mergeInto(earlier, value) : copy(value),
+    );
   }
   return target;
 }

@@ -1,7 +1,7 @@
 import { isAlias, isMap, isScalar, type ParsedNode, parseDocument, type YAMLMap } from 'yaml';
 import { isLongInteger } from '../convert.js';
 import { type Source, syntaxError } from '../text.js';
-import { Budget, isValues, MAX_DEPTH, put, tooDeep, type Values } from '../values.js';
+import { Budget, isValues, MAX_DEPTH, merge, put, tooDeep, type Values } from '../values.js';
 
 const STANDARD_TAG = 'tag:yaml.org,2002:';
 const TYPED = /^(?:int|float|bool|null|timestamp)$/;
@@ -62,6 +62,8 @@ class Reader {
       value = (tag ? TYPED.test(tag) : node.type === 'PLAIN') ? scalarOf(text) : text;
     } else if (isMap(node)) value = this.#readMap(node, depth);
     else value = node.items.map((item) => this.read(item as ParsedNode, depth + 1));
+    if (tag === 'binary') value = Buffer.from(String(value), 'base64').toString('base64url');
+    if (tag === 'omap' && Array.isArray(value)) value = merge(value.filter(isValues));
     if (node.anchor) this.#anchors.set(node.anchor, { value, size: this.#size - before });
     return value;
   }

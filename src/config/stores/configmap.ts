@@ -50,7 +50,10 @@ export default function configmap({ ctx, options, parse }: StoreContext): Store 
       if (!isValues(body)) throw new Error(`the reply is not a ${kind}`);
       const data = entriesOf(body.data, secret ? 'base64' : 'utf8');
       if (key === undefined) {
-        return fromPairs(data.map(([entry, bytes]) => [entry, bytes.toString()]), options.all);
+        return fromPairs(
+          data.map(([entry, bytes]) => [entry, bytes.toString()]),
+          options.all,
+        );
       }
       const content = new Map([...data, ...entriesOf(body.binaryData, 'base64')]).get(key);
       if (!content) throw new Error(`it has no key "${key}"`);

@@ -2,7 +2,8 @@ import { spawn } from 'node:child_process';
 import { mkdir, readdir } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { INTERNAL_PREFIX } from '../../bus/index.js';
-import directory from './directory.js';
+import { readFile } from '../files.js';
+import { filesetReader } from './directory.js';
 import type { Options } from './options.js';
 import type { Store, StoreContext } from './store.js';
 
@@ -18,7 +19,7 @@ export default function git(context: StoreContext): Store {
   const path = resolve(options.path('path'));
   const branch = options.text('branch') ?? 'master';
   const tracking = `refs/remotes/${options.text('remote') ?? 'origin'}/${branch}`;
-  const files = directory(context);
+  const readFiles = filesetReader(context);
   const env = environmentOf(options);
 
   const update = async (signal: AbortSignal): Promise<void> => {
@@ -39,7 +40,7 @@ export default function git(context: StoreContext): Store {
     read: (signal) =>
       ctx.shared.local.withLock(
         `${INTERNAL_PREFIX}config.git.${path}`,
-        () => update(signal).then(() => files.read(signal)),
+        () => update(signal).then(() => readFiles(readFile, signal)),
         { timeout: 0, signal },
       ),
   };
@@ -51,7 +52,9 @@ function hideCredentials(text: string): string {
 
 /** Secrets and paths travel in variables: no other user can list them, and no shell splits them. */
 function environmentOf(options: Options): NodeJS.ProcessEnv {
-  const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !UNWANTED.test(name)));
+  const env = Object.fromEntries(
+    Object.entries(process.env).filter(([name]) => !UNWANTED.test(name)),
+  );
   const settings = [
     ['http.sslVerify', 'true'],
     ['gc.autoDetach', 'false'],
@@ -76,7 +79,12 @@ function environmentOf(options: Options): NodeJS.ProcessEnv {
     env[`GIT_CONFIG_KEY_${count}`] = key;
     env[`GIT_CONFIG_VALUE_${count++}`] = value;
   }
-  return { ...env, GIT_CONFIG_COUNT: String(count), GIT_SSH_COMMAND: ssh, GIT_TERMINAL_PROMPT: '0' };
+  return {
+    ...env,
+    GIT_CONFIG_COUNT: String(count),
+    GIT_SSH_COMMAND: ssh,
+    GIT_TERMINAL_PROMPT: '0',
+  };
 }
 
 function runGit(

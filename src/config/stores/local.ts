@@ -1,15 +1,21 @@
 import { INTERNAL_PREFIX } from '../../bus/index.js';
 import { internals } from '../../runtime/index.js';
 import { fromPairs } from '../convert.js';
+import { SettledFiles } from '../files.js';
 import type { StoreFunction } from '../types.js';
 import { checkValues, merge, type Values } from '../values.js';
 import type { OpenStore, Store, StoreContext } from './store.js';
 
-export function file({ options, readFile, parse }: StoreContext): Store {
+export function file({ options, parse }: StoreContext): Store {
   const path = options.path('path');
+  const files = new SettledFiles();
   return {
     name: `file ${path}`,
-    read: async (signal) => parse(await readFile(path, signal), { name: path, path, signal }),
+    read: (signal) =>
+      files.settle(
+        async (readFile) => parse(await readFile(path), { name: path, path, signal, readFile }),
+        signal,
+      ),
   };
 }
 

@@ -41,7 +41,9 @@ export default async function redis({ options }: StoreContext): Promise<Store> {
     });
     client = fresh;
     // The driver rejects with "Connection is closed", and gives the cause only to this event.
-    await new Promise((resolve, reject) => fresh.on('error', reject).connect().then(resolve, reject));
+    await new Promise((resolve, reject) =>
+      fresh.on('error', reject).connect().then(resolve, reject),
+    );
     if (url.pathname.length > 1) await fresh.select(url.pathname.slice(1));
     return fresh;
   };
@@ -80,7 +82,8 @@ function endpointsOf(options: Options): URL[] {
   const host = bracketed(options.text('host') ?? 'localhost');
   const one = options.text('connectionString') ?? options.text('endpoint');
   const listed = options.list('endpoints') ?? [];
-  const texts = listed.length > 0 ? listed : [one ?? `redis://${host}:${options.number('port') ?? 6379}`];
+  const texts =
+    listed.length > 0 ? listed : [one ?? `redis://${host}:${options.number('port') ?? 6379}`];
   return texts.map(String).map((text) => {
     if (/^rediss?:\/\//.test(text) && URL.canParse(text)) return new URL(text);
     throw options.wrong('endpoints', 'a list of redis:// or rediss:// URLs');

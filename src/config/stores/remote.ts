@@ -72,15 +72,22 @@ export class Remote {
 /** From `host`, `port` and `ssl`. `address` is a variable's URL or `host:port`, for when there is no `host`. */
 export function originOf(
   options: Options,
-  defaults: { port(ssl: boolean): number; ssl?: boolean; host?: string; address?: string | undefined },
+  defaults: {
+    port(ssl: boolean): number;
+    ssl?: boolean;
+    host?: string;
+    address?: string | undefined;
+  },
 ): string {
   const given = options.text('host') ?? options.text('defaultHost');
   const found = given === undefined && defaults.address ? urlOf(defaults.address) : undefined;
   const host = given ?? found?.hostname ?? defaults.host ?? options.required('host');
   const secure = found?.protocol === 'https:' || options.all.tls !== undefined;
   const ssl = options.flag('ssl') ?? (secure || (defaults.ssl ?? false));
-  const foundPort = found?.port || (defaults.address?.includes('://') && found ? (ssl ? 443 : 80) : undefined);
-  const port = options.number('port') ?? options.number('defaultPort') ?? foundPort ?? defaults.port(ssl);
+  const foundPort =
+    found?.port || (defaults.address?.includes('://') && found ? (ssl ? 443 : 80) : undefined);
+  const port =
+    options.number('port') ?? options.number('defaultPort') ?? foundPort ?? defaults.port(ssl);
   const origin = `http${ssl ? 's' : ''}://${bracketed(host)}:${port}`;
   if (/[/@?#]/.test(host) || !URL.canParse(origin)) {
     throw options.wrong('host', 'a name or an address alone, with a valid "port" beside it');

@@ -1,5 +1,4 @@
 import type { AnyContext } from '../../runtime/index.js';
-import type { ReadFile } from '../files.js';
 import type { Origin } from '../formats/format.js';
 import type { Format } from '../formats/index.js';
 import type { Values } from '../values.js';
@@ -19,7 +18,6 @@ export interface StoreContext {
   readonly ctx: AnyContext;
   readonly options: Options;
   readonly format: Format | undefined;
-  readonly readFile: ReadFile;
   /** By the store's format and options, unless others are given. */
   parse(
     content: string | Uint8Array,

@@ -85,7 +85,8 @@ class Session {
     const token = this.#token;
     try {
       const json = { increment: this.#increment };
-      if (this.#renewable) return await this.#authenticate({ path: 'token/renew-self', json, token }, signal);
+      if (this.#renewable)
+        return await this.#authenticate({ path: 'token/renew-self', json, token }, signal);
     } catch (error) {
       if (!(error instanceof StatusError)) throw error;
     }

@@ -15,7 +15,10 @@ const REPLY_TIMEOUT = 5000;
 const GET_DATA = 4;
 const CLOSE_SESSION = -11;
 const NO_NODE = -101;
-const REASONS: Record<number, string> = { '-8': 'the path is not valid', '-102': 'access is denied' };
+const REASONS: Record<number, string> = {
+  '-8': 'the path is not valid',
+  '-102': 'access is denied',
+};
 
 function integers(...values: number[]): Buffer {
   const bytes = Buffer.alloc(values.length * 4);
@@ -77,9 +80,12 @@ export class Session {
 
   async #ask(...parts: Buffer[]): Promise<Buffer> {
     const request = Buffer.concat(parts);
-    this.#socket.setTimeout(REPLY_TIMEOUT).write(Buffer.concat([integers(request.length), request]));
+    this.#socket
+      .setTimeout(REPLY_TIMEOUT)
+      .write(Buffer.concat([integers(request.length), request]));
     const length = (await this.#take(4)).readUInt32BE();
-    if (length > MAX_BYTES) throw new Error('the server is not ZooKeeper, or the node is too large');
+    if (length > MAX_BYTES)
+      throw new Error('the server is not ZooKeeper, or the node is too large');
     const reply = await this.#take(length);
     this.#socket.setTimeout(0);
     return reply;

@@ -4,7 +4,8 @@ import { Refusal, type Server, Session } from './zookeeper-session.js';
 
 /** The data of one node. */
 export default function zookeeper({ options, parse }: StoreContext): Store {
-  const [, hosts = '', chroot = ''] = /^([^/]*)(.*?)\/?$/s.exec(options.required('connection')) ?? [];
+  const [, hosts = '', chroot = ''] =
+    /^([^/]*)(.*?)\/?$/s.exec(options.required('connection')) ?? [];
   const servers = hosts.split(',').map((server) => {
     const [, host, port = '2181'] = /^\[?(.+?)\]?(?::(\d+))?$/.exec(server.trim()) ?? [];
     if (!host) throw options.wrong('connection', 'a list such as "one:2181,two:2181"');

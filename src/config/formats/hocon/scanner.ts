@@ -95,7 +95,8 @@ export class Scanner {
     const path: string[] = [];
     let key: string | undefined;
     const close = (): void => {
-      if (key === undefined) throw this.error('a part of this key is empty. Write "" for it.', start);
+      if (key === undefined)
+        throw this.error('a part of this key is empty. Write "" for it.', start);
       path.push(key);
       key = undefined;
     };
