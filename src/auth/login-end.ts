@@ -1,10 +1,9 @@
-import { INTERNAL_PREFIX, identityOf, type User } from '../bus/index.js';
+import { endsLoginOf, identityOf, LOGIN_ENDED, type User } from '../bus/index.js';
 import type { AnyContext } from '../runtime/index.js';
 
 /** One of the provider's sessions, or else every login of a user. The bridges listen for it too. */
 export type EndedLogin = { sid: string; id?: undefined } | { id: string; sid?: undefined };
 
-const LOGIN_ENDED = `${INTERNAL_PREFIX}login.ended`;
 const LONGEST_TIMER = 2 ** 31 - 1;
 
 export function announceEnd(ctx: AnyContext, login: EndedLogin): Promise<void> {
@@ -30,8 +29,8 @@ export function onLoginEnd(ctx: AnyContext, user: User, listener: () => unknown)
   };
   const left = Math.max(0, expiresAt - Date.now());
   const timer = left < Infinity ? ctx.setTimer(Math.min(left, LONGEST_TIMER), end) : undefined;
-  const consumer = ctx.bus.consumer<EndedLogin>(LOGIN_ENDED, ({ body: { sid, id } }) => {
-    if (sid === undefined ? id === user.id : sid === user.claims.sid) return end();
+  const consumer = ctx.bus.consumer<EndedLogin>(LOGIN_ENDED, ({ body }) => {
+    if (endsLoginOf(body, user)) return end();
   });
   return stop;
 }

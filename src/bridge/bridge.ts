@@ -1,4 +1,4 @@
-import { INTERNAL_PREFIX } from '../bus/index.js';
+import { type EndedLogin, endsLoginOf, LOGIN_ENDED } from '../bus/index.js';
 import { checkInteger, invalidArgument } from '../errors/index.js';
 import { type AnyContext, type Internals, internals, type Sample } from '../runtime/index.js';
 import { type Channel, checkTime, type FrameLimits, frameLimitsOf } from '../sockjs/index.js';
@@ -8,9 +8,6 @@ import { Rules } from './rules.js';
 import type { Soon } from './sequence.js';
 import type { Topic } from './topic.js';
 import type { BridgeEvent, BridgeOptions } from './types.js';
-
-/** `{ id }` published here ends that user's logins on every bridge; `{ sid }`, those with that claim. */
-const LOGIN_ENDED = `${INTERNAL_PREFIX}login.ended`;
 
 /** What the clients of one bridge on one instance share. */
 export class Bridge {
@@ -42,10 +39,9 @@ export class Bridge {
       if (options[name] === undefined || typeof options[name] === 'function') continue;
       throw invalidArgument(`${name} must be a function.`);
     }
-    ctx.bus.consumer<{ id?: string; sid?: string }>(LOGIN_ENDED, ({ body: { id, sid } }) => {
+    ctx.bus.consumer<EndedLogin>(LOGIN_ENDED, ({ body }) => {
       for (const { login } of this.connections) {
-        const { user } = login;
-        if (user && (sid === undefined ? user.id === id : user.claims.sid === sid)) login.end();
+        if (login.user && endsLoginOf(body, login.user)) login.end();
       }
     });
     this.runtime.expose(() => this.#samples());

@@ -141,12 +141,14 @@ export class Connection implements ChannelListener {
   }
 
   loginEnded(): void {
-    this.refuse('login_ended', { unregistered: this.dropForbidden() });
+    this.refuse('login_ended', { unregistered: this.dropForbidden(true) });
   }
 
-  /** Ends the registrations that the present user may not have, and names them. */
-  dropForbidden(): string[] {
-    const forbidden = [...this.topics.values()].filter(({ permits }) => this.denialOfAll(permits));
+  /** Ends and names the registrations that the user may not have, or that needed a login which is over. */
+  dropForbidden(loginIsOver: boolean): string[] {
+    const forbidden = [...this.topics.values()].filter(({ permits }) =>
+      loginIsOver ? permits.every(({ login }) => login) : this.denialOfAll(permits),
+    );
     return this.#drop(forbidden.map(({ address }) => address));
   }
 

@@ -100,6 +100,7 @@ function unregister(connection: Connection, { address }: Addressed): Outcome {
 /** A token logs in or renews, and `null` logs out. A bad token leaves the earlier login as it is. */
 async function logIn(connection: Connection, token: unknown): Promise<Refusal | undefined> {
   const { bridge, login } = connection;
+  const before = login.user?.id;
   if (token === null) login.forget();
   else {
     if (typeof token !== 'string') return 'auth_error';
@@ -107,13 +108,14 @@ async function logIn(connection: Connection, token: unknown): Promise<Refusal | 
       const user = await bridge.options.verifyToken?.(token);
       if (typeof user?.id !== 'string' || !login.begin(user)) return 'auth_error';
     } catch (error) {
-      if (!httpErrorOf(error)) bridge.runtime.report(error);
+      // A bad token is the client's fault, but a provider that is down belongs in the log.
+      if ((httpErrorOf(error)?.status ?? 500) >= 500) bridge.runtime.report(error);
       return 'auth_error';
     } finally {
       if (connection.closed) login.unwatch();
     }
   }
-  const unregistered = connection.dropForbidden();
+  const unregistered = connection.dropForbidden(login.user?.id !== before);
   if (unregistered.length > 0) connection.refuse('login_ended', { unregistered });
   connection.write({ type: 'ack', expiresIn: login.expiresIn });
   return undefined;

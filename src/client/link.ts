@@ -106,7 +106,7 @@ export class Link {
       this.#silence = 0;
       this.#timer = setInterval(() => this.#tick(), pingInterval);
       socket.binaryType = 'arraybuffer';
-      socket.onerror = socket.onclose = () => socket === this.#socket && this.#drop();
+      socket.onerror = socket.onclose = () => socket === this.#socket && this.drop();
       socket.onmessage = ({ data }) => this.#receive(data);
       socket.onopen = () => {
         this.up = true;
@@ -115,14 +115,14 @@ export class Link {
       };
     } catch (error) {
       this.#events.failed(error);
-      if (epoch === this.epoch) this.#drop();
+      if (epoch === this.epoch) this.drop();
     }
   }
 
   #tick(): void {
     this.write('{"type":"ping"}');
     if (++this.#silence === PROBE_AT) void this.control();
-    else if (this.#silence >= DEAD_AT) this.#drop();
+    else if (this.#silence >= DEAD_AT) this.drop();
   }
 
   #receive(data: string | ArrayBuffer): void {
@@ -140,7 +140,8 @@ export class Link {
     }
   }
 
-  #drop(): void {
+  /** Gives up the socket, and makes a new one. */
+  drop(): void {
     this.close();
     this.#timer = setTimeout(() => this.#connect(), backOff(this.#options, this.#attempts++));
     this.#events.dropped();

@@ -1,7 +1,7 @@
 import { createHash, randomBytes } from 'node:crypto';
-import { type Identity, INTERNAL_PREFIX, Measure, pack } from '../bus/index.js';
+import { type Identity, INTERNAL_PREFIX, LOGIN_ENDED, Measure, pack } from '../bus/index.js';
 import { checkInteger, HttpError, VerticleError } from '../errors/index.js';
-import type { AnyContext } from '../runtime/index.js';
+import { type AnyContext, internals } from '../runtime/index.js';
 import type { SharedData, SharedMap } from '../shared/index.js';
 import { Capacity } from './capacity.js';
 
@@ -39,8 +39,14 @@ export function idOf(token: string): string {
   return createHash('sha256').update(token).digest('base64url');
 }
 
+/** Names a session's login. Unlike the session's id, it stays the same when that is renewed. */
+export function loginIdOf(record: SessionRecord | undefined): string | undefined {
+  return record?.identity && `${record.startedAt}:${record.identity.id}`;
+}
+
 /** Session records in shared data. Each write names the record that it replaces. */
 export class SessionStore {
+  readonly #ctx: AnyContext;
   readonly #shared: SharedData;
   readonly #name: string;
   readonly #map: SharedMap<SessionRecord>;
@@ -52,6 +58,7 @@ export class SessionStore {
   constructor(ctx: AnyContext, name: string, limits: SessionLimits) {
     const { idleTimeout = 30 * MINUTE, maxAge = 7 * 24 * 60 * MINUTE } = limits;
     const { maxSessions = 100_000, maxSessionBytes = 64 * 1024 } = limits;
+    this.#ctx = ctx;
     this.#shared = ctx.shared;
     this.#name = `${INTERNAL_PREFIX}sessions.${name}`;
     this.#map = ctx.shared.map(this.#name);
@@ -103,6 +110,25 @@ export class SessionStore {
 
   remove(id: string, expected?: SessionRecord): Promise<boolean> {
     return expected ? this.#map.compareAndDelete(id, expected) : this.#map.delete(id);
+  }
+
+  /** Removes a session for good, and with it the login of the sockets that it opened. */
+  async end(id: string): Promise<boolean> {
+    const record = await this.#map.get(id);
+    const removed = await this.remove(id);
+    await this.announceLogout(record, undefined);
+    return removed;
+  }
+
+  /** Tells the bridges, if `after` no longer holds the login that `before` did. */
+  async announceLogout(
+    before: SessionRecord | undefined,
+    after: SessionRecord | undefined,
+  ): Promise<void> {
+    const loginId = loginIdOf(before);
+    if (loginId === undefined || loginId === loginIdOf(after)) return;
+    if (!internals(this.#ctx).hasConsumer(LOGIN_ENDED, false)) return;
+    await this.#ctx.bus.publish(LOGIN_ENDED, { loginId });
   }
 
   withLock<T>(id: string, work: () => Promise<T>): Promise<T> {

@@ -1,6 +1,12 @@
 import { copy, createUser, type Identity, identityOf, type User } from '../bus/index.js';
 import { HttpError, VerticleError } from '../errors/index.js';
-import { emptyRecord, idOf, type SessionRecord, type SessionStore } from './session-store.js';
+import {
+  emptyRecord,
+  idOf,
+  loginIdOf,
+  type SessionRecord,
+  type SessionStore,
+} from './session-store.js';
 
 // biome-ignore lint/suspicious/noExplicitAny: untyped, until an application says `createSessions<Data>`
 export type SessionData = Record<string, any>;
@@ -45,7 +51,7 @@ export class Session<Data = SessionData> {
   get user(): User | undefined {
     const { identity } = this;
     return identity && (identity.expiresAt ?? Infinity) > Date.now()
-      ? createUser(identity)
+      ? Object.defineProperty(createUser(identity), 'loginId', { value: loginIdOf(this.#record) })
       : undefined;
   }
 
@@ -124,7 +130,7 @@ export class Session<Data = SessionData> {
   /** Deletes the session and its cookie. A later write begins a new one. */
   end(): Promise<void> {
     return this.#inTurn(async () => {
-      if (this.#id !== undefined) await this.#store.remove(this.#id);
+      if (this.#id !== undefined) await this.#store.end(this.#id);
       this.#id = this.#record = undefined;
       this.#visit?.setUser(undefined);
       this.#visit?.setToken(undefined);
@@ -142,8 +148,10 @@ export class Session<Data = SessionData> {
       const id = this.#id;
       if (id === undefined) return this.#begin(change(emptyRecord()), moves);
       for (; this.#record; this.#record = await this.#store.read(id)) {
-        const after = change(this.#record);
-        if (await (moves ? this.#move(id, this.#record, after) : this.#put(id, after))) return;
+        const before = this.#record;
+        const after = change(before);
+        const written = await (moves ? this.#move(id, before, after) : this.#put(id, after));
+        if (written) return this.#store.announceLogout(before, after);
       }
       // A login must not fail because its old session ran out while the password was checked.
       if (moves && change(emptyRecord()).identity) return this.#begin(change(emptyRecord()), true);

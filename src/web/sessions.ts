@@ -73,7 +73,7 @@ export function createSessions<Data = SessionData>(
       const record = await store.read(id);
       return record && new Session<Data>(store, id, record);
     },
-    end: (id) => store.remove(id),
+    end: (id) => store.end(id),
     size: () => store.size(),
   };
 }

@@ -254,6 +254,7 @@ for (const kind of ['sockjs', 'tcp']) {
         byId: () => bus.publish('__verticle.login.ended', { id: 'byId' }),
         bySession: () => bus.publish('__verticle.login.ended', { sid: 'bySession' }),
         out: (wire) => wire.send({ type: 'login', token: null }),
+        replaced: (wire) => wire.send(login({ id: 'other', authorities: ['staff'] })),
         demoted: (wire) => wire.send(login({ id: 'demoted' })),
       };
       for (const [id, end] of Object.entries(endings)) {
@@ -265,7 +266,7 @@ for (const kind of ['sockjs', 'tcp']) {
         await end(wire);
         const notice = await wire.next();
         assert.deepEqual([gist(notice), notice.unregistered], ['login_ended', ['staff']]);
-        if (id === 'out' || id === 'demoted') await wire.next();
+        if (['out', 'replaced', 'demoted'].includes(id)) await wire.next();
         await hasNoConsumer(bus, 'staff');
         await bus.publish('open', id);
         assert.deepEqual(await gists(wire), [id]);

@@ -7,11 +7,14 @@ import { fileURLToPath } from 'node:url';
 import { gzipSync } from 'node:zlib';
 import SockJS from 'sockjs-client';
 import { createUser, HttpError } from 'verticle';
+import { sockjsBridge } from 'verticle/bridge';
 import { address, connectBus, ReplyError } from 'verticle/client';
+import { serveHttp } from 'verticle/http';
 import { createTestKit } from 'verticle/testing';
-import { bridgeFor, verifyToken } from '../bridge/support.js';
+import { createSessions, Router } from 'verticle/web';
+import { bridgeFor, register, verifyToken } from '../bridge/support.js';
 import { deferred, eventually } from '../support/runtime.js';
-import { Inbox } from '../support/wires.js';
+import { Inbox, webWire } from '../support/wires.js';
 
 const OPEN = { inbound: [{}], outbound: [{}] };
 const STAFF = { inbound: [{ requiresLogin: true }], outbound: [{ requiresLogin: true }] };
@@ -158,6 +161,59 @@ test('retries a failed login, and follows signing in and out', async (t) => {
   current = ann;
   await client.login();
   assert.equal(await reachable(), true);
+});
+
+test('a login from a session cookie ends with that session alone', async (t) => {
+  const kit = await createTestKit();
+  t.after(() => kit.close());
+  const app = await kit.deploy(async (ctx) => {
+    const sessions = createSessions(ctx);
+    const router = new Router()
+      .post('/:action', async (req, res) => {
+        await (await sessions.load(req, res))[req.params.action](createUser({ id: 'ann' }));
+      })
+      .use('/eventbus', sessions.identify)
+      .mount('/eventbus', sockjsBridge(ctx, STAFF));
+    await serveHttp(ctx, { port: 0 }, router);
+  });
+  const visit = async (path, cookie = '') => {
+    const { headers } = await app.fetch(path, { method: 'POST', headers: { cookie } });
+    return headers.get('set-cookie').split(';')[0];
+  };
+  const [cookies, wires] = [[], []];
+  for (const name of ['phone', 'desk']) {
+    cookies.push(await visit('/login'));
+    wires.push(await webWire(t, `${app.url}/eventbus`, { headers: { cookie: cookies.at(-1) } }));
+    assert.deepEqual(await wires.at(-1).exchange(register(name)), []);
+  }
+  await visit('/end', await visit('/renew', cookies[0]));
+  assert.deepEqual((await wires[0].next()).unregistered, ['phone']);
+  await kit.bus.publish('desk', 'still in');
+  assert.equal((await wires[1].next()).body, 'still in');
+});
+
+test('without a token, it reconnects to get the login that its cookies now give', async (t) => {
+  let id = 'ann';
+  const identify = (req, _res, next) => {
+    req.user = createUser({ id });
+    return next();
+  };
+  const { kit, bus, url } = await bridgeFor(t, 'sockjs', STAFF, identify);
+  const gate = deferred();
+  const who = await kit.stub('who', ({ user }) => gate.promise.then(() => user.id));
+  const { client, states } = clientFor(t, url);
+  client.consumer('a', () => 'here');
+  const running = client.request('who');
+  await who.next();
+  id = 'bob';
+  const switched = client.login();
+  gate.resolve();
+  await switched;
+  assert.deepEqual([(await running).body, (await client.request('who')).body], ['ann', 'bob']);
+  states.items.length = 0;
+  await bus.publish('__verticle.login.ended', { id });
+  await states.next((state) => state === 'open');
+  assert.equal((await bus.request('a')).body, 'here');
 });
 
 test('drops a link that has fallen silent, and backs off while there is none', async (t) => {

@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
+import { connect as connectHttp2 } from 'node:http2';
 import { Readable } from 'node:stream';
 import { test } from 'node:test';
 import { createUser } from 'verticle';
@@ -11,7 +12,7 @@ import { eventually } from '../support/runtime.js';
 import { Inbox, openWebSocket } from '../support/wires.js';
 import { begin, poll, post, sessionUrl } from './support.js';
 
-async function appFor(t, options = {}, handler = () => {}) {
+async function appFor(t, options = {}, handler = () => {}, engine = undefined) {
   const kit = await createTestKit();
   t.after(() => kit.close());
   const sockets = new Inbox();
@@ -24,7 +25,7 @@ async function appFor(t, options = {}, handler = () => {}) {
         return next();
       })
       .mount('/s', sockjs(ctx, options, accept));
-    server = await serveHttp(ctx, { port: 0 }, router);
+    server = await serveHttp(ctx, { port: 0, engine }, router);
   });
   return { kit, app, server, sockets, url: `${app.url}/s` };
 }
@@ -163,6 +164,33 @@ test('a reload closes sessions with 1012, also between two polls', async (t) => 
   assert.equal((await ws.closed)[0], 1012);
   assert.equal(await poll(session), 'a["kept"]\n');
   assert.equal(await poll(session), 'c[1012,"Service restart"]\n');
+});
+
+test("works on Node's own HTTP engine", async (t) => {
+  const { url, sockets } = await appFor(t, {}, (socket) => socket.pipe(socket), 'node');
+  const ws = await openWebSocket(t, `${url}/websocket`);
+  ws.send('a');
+  assert.equal(await ws.inbox.next(), 'a');
+  const session = sessionUrl(url);
+  const stream = await begin(`${session}/xhr_streaming`);
+  await post(session, ['b']);
+  await stream.until('a["b"]');
+  stream.abort();
+  await closed(sockets.items[1]);
+});
+
+test('works over HTTP/2, for a page of its own origin', async (t) => {
+  const { app, sockets } = await appFor(t);
+  const client = connectHttp2(app.url);
+  const headers = { ':method': 'POST', ':path': '/s/0/a/xhr_streaming', origin: app.url };
+  const stream = client.request(headers).setEncoding('utf8').end();
+  const pieces = new Inbox();
+  stream.on('data', pieces.push);
+  const socket = await sockets.next();
+  socket.write('hello');
+  await pieces.next((text) => text.includes('a["hello"]'));
+  client.destroy();
+  await closed(socket);
 });
 
 test('bad options are named', async (t) => {
