@@ -21,7 +21,22 @@ const tunnel = (req, res) => {
   socket.pipe(socket);
 };
 
-onEach(HTTP1, (serve) => {
+onEach(HTTP1, (serve, way) => {
+  if (!way.secure) {
+    test('an HTTP/1.0 stream that fails half way is reset, not closed as if whole', async (t) => {
+      const seen = deferred();
+      const { raw } = await serve(t, async (_, res) => {
+        await res.write('half');
+        throw await seen.promise;
+      });
+      const socket = raw();
+      socket.write('GET / HTTP/1.0\r\n\r\n');
+      await socket.until(/half/);
+      seen.resolve(new Error('Broke'));
+      await assert.rejects(once(socket, 'end'), { code: 'ECONNRESET' });
+    });
+  }
+
   test('pipelined requests run side by side, and are answered in order', async (t) => {
     const third = deferred();
     const { raw } = await serve(t, async (req, res) => {

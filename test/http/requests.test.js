@@ -161,6 +161,14 @@ onEach(ALL, (serve, way) => {
     assert.equal((await send(many(130))).status, 431);
   });
 
+  test('every limit can be turned off', async (t) => {
+    const names =
+      'headSize headerCount bodySize headTimeout bodyTimeout idleTimeout pipelining concurrentStreams';
+    const limits = Object.fromEntries(names.split(' ').map((name) => [name, Infinity]));
+    const { call } = await serve(t, (req) => req.text(), { limits });
+    assert.equal((await call('/', { body: 'free' })).text, 'free');
+  });
+
   test('too long a URL gets 414', async (t) => {
     const { call } = await serve(t, () => 'no', { limits: { headSize: 1000 } });
     assert.equal((await call(`/${'x'.repeat(1100)}`)).status, 414);

@@ -58,6 +58,7 @@ onEach(HTTP1, (serveHttp) => {
       res.header('x-before', '1');
       const result = await next();
       res.header('set-cookie', 'after=1');
+      if (req.params.room === 'full') res.status(409);
       return result;
     };
     const { open, call, raw } = await serveWith(t, (ctx) => {
@@ -67,6 +68,7 @@ onEach(HTTP1, (serveHttp) => {
     const headers = { 'x-key': 'open' };
     assert.equal(await (await open('/rooms/a%20b', { headers })).receive(), 'Ann in a b');
     await assert.rejects(open('/rooms/a'), { code: 'WEBSOCKET_REFUSED', status: 401 });
+    await assert.rejects(open('/rooms/full', { headers }), { status: 409 });
     await assert.rejects(open('/other'), { status: 404 });
     assert.equal((await call('/rooms/a', { headers })).status, 426);
     const socket = raw();

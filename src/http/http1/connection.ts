@@ -3,21 +3,18 @@ import { HttpError } from '../../errors/index.js';
 import { BODY_STEP, Body, tooLarge, tooSlow } from '../body.js';
 import { Http2Connection, PREFACE_START } from '../http2/connection.js';
 import { HALF_CLOSED_PATIENCE, LINGER, Progress } from '../progress.js';
-import { respond, sendRefusal } from '../respond.js';
+import { sendRefusal } from '../respond.js';
 import type { Site, SiteConnection } from '../site.js';
 import { Http1Exchange } from './exchange.js';
 import { Head } from './head.js';
-import { Output } from './output.js';
 import { Parser, type ParserEvents } from './parser.js';
+import { Pipeline } from './pipeline.js';
 
-/** One HTTP/1 connection: its pipeline of exchanges, its flow control, and its end. */
+/** One HTTP/1 connection: its input, its flow control, and its end. */
 export class Connection implements ParserEvents, SiteConnection {
+  readonly pipeline: Pipeline;
   readonly #parser: Parser;
-  readonly #output: Output;
   readonly #progress: Progress;
-  #first: Http1Exchange | undefined;
-  #last: Http1Exchange | undefined;
-  #count = 0;
   /** The exchange whose body is arriving. */
   #receiving: Http1Exchange | undefined;
   /** `last`: no further request is parsed. `closing`: input is dropped. `raw`: no longer HTTP. */
@@ -39,7 +36,7 @@ export class Connection implements ParserEvents, SiteConnection {
     readonly socket: Socket,
   ) {
     this.#parser = new Parser(this, site.limits);
-    this.#output = new Output(socket);
+    this.pipeline = new Pipeline(site, socket);
     this.#progress = new Progress(socket, site.now);
     this.#undecided = site.http2;
     this.#since = site.now;
@@ -63,9 +60,7 @@ export class Connection implements ParserEvents, SiteConnection {
   };
 
   wantsRequest(): boolean {
-    if (this.#state !== 'open' || this.socket.writableNeedDrain) return false;
-    const last = this.#last;
-    return !last || (this.#count < this.site.limits.pipelining && runsBeside(last));
+    return this.#state === 'open' && !this.socket.writableNeedDrain && this.pipeline.hasRoom;
   }
 
   onHead(head: Head): void {
@@ -79,8 +74,7 @@ export class Connection implements ParserEvents, SiteConnection {
       this.#since = this.site.now;
     }
     if (!head.keepAlive) this.#state = 'last';
-    this.#enqueue(exchange);
-    if (this.#first === exchange || runsBeside(exchange)) this.#dispatch(exchange);
+    this.pipeline.start(exchange);
   }
 
   onBody(bytes: Buffer, start: number, end: number): void {
@@ -102,26 +96,12 @@ export class Connection implements ParserEvents, SiteConnection {
     this.#since = this.site.now;
   }
 
-  emit(exchange: Http1Exchange, piece: string | Uint8Array): void {
-    if (exchange === this.#first && !exchange.held) this.#output.add(piece);
-    else if (exchange.held) exchange.held.push(piece);
-    else exchange.held = [piece];
-  }
-
-  whenRoom(exchange: Http1Exchange, done: (error?: Error) => void): void {
-    this.flushSoon();
-    const { socket } = this;
-    if (exchange === this.#first && socket.writable && !socket.writableNeedDrain) done();
-    else if (exchange.blocked) exchange.blocked.push(done);
-    else exchange.blocked = [done];
-  }
-
   /** An exchange has all of its response, or has been broken off. */
   completed(): void {
     this.#advance();
     if (this.#busy) return;
     // Its neighbours in the pipeline are likely to finish in this same turn.
-    if (this.#first) this.flushSoon();
+    if (this.pipeline.first) this.flushSoon();
     else this.#work();
   }
 
@@ -136,13 +116,13 @@ export class Connection implements ParserEvents, SiteConnection {
 
   /** Whether the connection is to close after this exchange's response. */
   endsWith(exchange: Http1Exchange): boolean {
-    return this.#endAfterPipeline && exchange === this.#last && !this.#parser.hasKept;
+    return this.#endAfterPipeline && exchange === this.pipeline.last && !this.#parser.hasKept;
   }
 
   surrender(): Socket {
     this.#state = 'raw';
-    this.#first = this.#last = undefined;
-    this.#output.flush();
+    this.pipeline.takeAll();
+    this.pipeline.output.flush();
     this.socket.off('end', this.#onEnd).off('drain', this.#onDrain);
     if (!this.#busy) this.#work();
     return this.socket;
@@ -150,7 +130,7 @@ export class Connection implements ParserEvents, SiteConnection {
 
   drain(closeIdle: boolean): void {
     this.#endAfterPipeline = true;
-    const idle = !this.#first && !this.#receiving && !this.#parser.hasKept;
+    const idle = !this.pipeline.first && !this.#receiving && !this.#parser.hasKept;
     if (closeIdle && idle && this.#state === 'open') this.#close();
   }
 
@@ -159,17 +139,17 @@ export class Connection implements ParserEvents, SiteConnection {
     if (this.#state === 'raw') return;
     const waited = now - this.#since - slack;
     const unsent = this.socket.writableLength > 0;
-    const halfClosed = this.#inputEnded && this.#first?.begun === true;
+    const halfClosed = this.#inputEnded && this.pipeline.first?.begun === true;
     const stalled = this.#progress.stalledFor(now, unsent || halfClosed) - slack;
     if (stalled > (unsent ? limits.idleTimeout : HALF_CLOSED_PATIENCE)) this.socket.destroy();
     if (unsent || this.#paused || this.#receiving?.awaitsContinue) this.#since = now;
     else if (this.#state === 'closing') {
-      if (!this.#first && waited > LINGER) this.socket.destroy();
+      if (!this.pipeline.first && waited > LINGER) this.socket.destroy();
     } else if (this.#receiving) {
       if (waited > limits.bodyTimeout) this.#timeOut('body');
     } else if (this.#parser.hasKept) {
       if (waited > limits.headTimeout) this.#timeOut('head');
-    } else if (this.#first) this.#since = now;
+    } else if (this.pipeline.first) this.#since = now;
     else if (waited > Math.min(limits.idleTimeout, this.#served ? Infinity : limits.headTimeout)) {
       this.#close();
     }
@@ -181,10 +161,10 @@ export class Connection implements ParserEvents, SiteConnection {
     const parser = this.#parser;
     this.#busy = true;
     if (bytes) this.#parse(bytes, length);
-    this.#output.flush();
+    this.pipeline.output.flush();
     while (!parser.hungry && parser.hasKept && this.wantsRequest()) {
       this.#parse(undefined, 0);
-      this.#output.flush();
+      this.pipeline.output.flush();
     }
     this.#busy = false;
     if (this.#state === 'raw') {
@@ -194,10 +174,10 @@ export class Connection implements ParserEvents, SiteConnection {
     }
     if (this.#inputEnded && parser.hungry && this.#receiving) {
       this.#refuse(new HttpError(400, 'The request ended before its body did.'));
-      this.#output.flush();
+      this.pipeline.output.flush();
     }
     const done = this.#state === 'last' || (this.#inputEnded && parser.hungry);
-    if (!this.#first && (done || this.#state === 'closing')) this.#close();
+    if (!this.pipeline.first && (done || this.#state === 'closing')) this.#close();
     else
       this.#setPaused((!parser.hungry && parser.hasKept) || this.#receiving?.body?.full === true);
   }
@@ -223,53 +203,20 @@ export class Connection implements ParserEvents, SiteConnection {
     else handle.readStart();
   }
 
-  #enqueue(exchange: Http1Exchange): void {
-    if (this.#last) this.#last.next = exchange;
-    else this.#first = exchange;
-    this.#last = exchange;
-    this.#count++;
-  }
-
-  #dispatch(exchange: Http1Exchange): void {
-    exchange.dispatched = true;
-    respond(exchange, this.site.handler, this.site.report);
-  }
-
-  /** Sends what is ready, in order, and starts the request whose turn has come. */
   #advance(): void {
-    for (let first = this.#first; first; first = this.#first) {
-      if (first.held) {
-        for (const piece of first.held) this.#output.add(piece);
-        first.held = undefined;
-      }
-      if (!first.finished) {
-        if (!first.dispatched) this.#dispatch(first);
-        else if (first.blocked && !this.socket.writableNeedDrain) first.unblock();
-        return;
-      }
-      this.#first = first.next;
-      if (!first.next) this.#last = undefined;
-      this.#count--;
+    const { pipeline } = this;
+    for (let sent = pipeline.takeAnswered(); sent; sent = pipeline.takeAnswered()) {
+      const more = this.#parser.hasKept;
       this.#served = true;
-      if (!this.#parser.hasKept) this.#since = this.site.now;
-      if (first.blocked) first.unblock();
-      first.settle(true);
-      first.body?.discardUnread();
-      if (!first.keepAlive || this.#endsNow()) {
-        if (this.#state !== 'raw') this.#state = this.#state === 'closing' ? 'closing' : 'last';
-        this.#dropPipeline();
-      }
+      if (!more) this.#since = this.site.now;
+      if (sent.keepAlive && !(this.site.closesIdle && !pipeline.first && !more)) continue;
+      if (this.#state === 'open') this.#state = 'last';
+      this.#dropPipeline();
     }
   }
 
-  #endsNow(): boolean {
-    return this.#endAfterPipeline && this.site.closesIdle && !this.#first && !this.#parser.hasKept;
-  }
-
   #dropPipeline(): void {
-    const first = this.#first;
-    this.#first = this.#last = undefined;
-    for (let exchange = first; exchange; exchange = exchange.next) exchange.leave();
+    for (const exchange of this.pipeline.takeAll()) exchange.leave();
     if (this.#state === 'closing') this.#receiving?.leave();
   }
 
@@ -281,7 +228,7 @@ export class Connection implements ParserEvents, SiteConnection {
     this.#parser.takeKept();
     if (!exchange) {
       exchange = new Http1Exchange(this, new Head());
-      this.#enqueue(exchange);
+      this.pipeline.add(exchange);
     }
     exchange.keepAlive = false;
     exchange.body?.fail(error);
@@ -325,19 +272,14 @@ export class Connection implements ParserEvents, SiteConnection {
 
   readonly #onEnd = (): void => {
     this.#inputEnded = true;
-    for (let exchange = this.#first; exchange; exchange = exchange.next) exchange.hintGone();
+    for (const exchange of this.pipeline.all()) exchange.hintGone();
     this.#work();
   };
 
   readonly #onDrain = (): void => {
-    if (!this.socket.writableNeedDrain) this.#first?.unblock();
+    if (!this.socket.writableNeedDrain) this.pipeline.first?.unblock();
     this.#work();
   };
-}
-
-/** Only requests that change nothing may run beside those around them (RFC 9112, 9.3.2). */
-function runsBeside({ method, head }: Http1Exchange): boolean {
-  return (method === 'GET' || method === 'HEAD') && !head.upgrade;
 }
 
 /** A small one comes from Node's pool, which is much cheaper than memory of its own. */

@@ -9,6 +9,7 @@ import {
   type ResponseHead,
 } from '../exchange.js';
 import { fieldLines, fieldOf } from '../fields.js';
+import { resetConnection } from '../reset.js';
 import type { Site } from '../site.js';
 import { hasNoBody, headText } from '../status.js';
 import type { Connection } from './connection.js';
@@ -92,19 +93,17 @@ export class Http1Exchange implements Exchange {
 
   send(head: ResponseHead, body: string | Uint8Array, type: string | undefined): void {
     if (this.finished) return;
-    const { connection } = this;
     let text = this.#headText(head);
-    if (hasNoBody(head.statusCode)) connection.emit(this, `${text}\r\n`);
+    if (hasNoBody(head.statusCode)) this.#emit(`${text}\r\n`);
     else {
       const length = typeof body === 'string' ? Buffer.byteLength(body) : body.length;
       if (type !== undefined) text += `content-type: ${type}\r\n`;
       text += `content-length: ${length}\r\n\r\n`;
-      if (this.method === 'HEAD') connection.emit(this, text);
-      else if (typeof body === 'string' && body.length === length)
-        connection.emit(this, text + body);
+      if (this.method === 'HEAD') this.#emit(text);
+      else if (typeof body === 'string' && body.length === length) this.#emit(text + body);
       else {
-        connection.emit(this, text);
-        connection.emit(this, typeof body === 'string' ? Buffer.from(body) : body);
+        this.#emit(text);
+        this.#emit(typeof body === 'string' ? Buffer.from(body) : body);
       }
     }
     this.#finish();
@@ -119,7 +118,7 @@ export class Http1Exchange implements Exchange {
     let text = this.#headText(head);
     if (framing === 'chunks' && !bodiless) text += 'transfer-encoding: chunked\r\n';
     else if (length !== undefined && !bodiless) text += `content-length: ${length}\r\n`;
-    this.connection.emit(this, `${text}\r\n`);
+    this.#emit(`${text}\r\n`);
     this.connection.flushSoon();
   }
 
@@ -133,25 +132,29 @@ export class Http1Exchange implements Exchange {
     }
     if (typeof framing === 'number') this.#framing = framing - chunk.length;
     if (chunk.length > 0 && framing !== 'none') {
-      if (framing === 'chunks') connection.emit(this, `${chunk.length.toString(16)}\r\n`);
-      connection.emit(this, chunk);
-      if (framing === 'chunks') connection.emit(this, '\r\n');
+      if (framing === 'chunks') this.#emit(`${chunk.length.toString(16)}\r\n`);
+      this.#emit(chunk);
+      if (framing === 'chunks') this.#emit('\r\n');
     }
     // With nothing to send there is always room, and an endless writer would never yield.
     if (framing === 'none') setImmediate(done);
-    else connection.whenRoom(this, done);
+    else {
+      connection.flushSoon();
+      connection.pipeline.whenRoom(this, done);
+    }
   }
 
   end(trailers: readonly string[] | undefined): void {
     if (typeof this.#framing === 'number' && this.#framing > 0) this.#breakOff('shorter');
     if (this.finished) return;
-    if (this.#framing === 'chunks') this.connection.emit(this, `0\r\n${fieldLines(trailers)}\r\n`);
+    if (this.#framing === 'chunks') this.#emit(`0\r\n${fieldLines(trailers)}\r\n`);
     this.#finish();
   }
 
   abort(): void {
     if (this.finished) return;
     this.keepAlive = false;
+    if (this.#framing === 'close') resetConnection(this.socket);
     this.leave();
     this.connection.completed();
   }
@@ -168,7 +171,7 @@ export class Http1Exchange implements Exchange {
 
   takeSocket(head?: ResponseHead): Socket {
     if (this.finished) throw clientGone();
-    if (head) this.connection.emit(this, `${headText(head)}\r\n`);
+    if (head) this.#emit(`${headText(head)}\r\n`);
     this.finished = true;
     const socket = this.connection.surrender();
     this.settle(true);
@@ -208,10 +211,14 @@ export class Http1Exchange implements Exchange {
     }
   }
 
+  #emit(piece: string | Uint8Array): void {
+    this.connection.pipeline.emit(this, piece);
+  }
+
   #invite(): void {
     if (!this.awaitsContinue || this.begun || this.body?.failed) return;
     this.awaitsContinue = false;
-    this.connection.emit(this, 'HTTP/1.1 100 Continue\r\n\r\n');
+    this.#emit('HTTP/1.1 100 Continue\r\n\r\n');
     this.connection.flushSoon();
   }
 

@@ -42,7 +42,7 @@ export class Http2Connection implements SiteConnection {
         initialWindowSize: STREAM_WINDOW,
         maxHeaderListSize,
       },
-      maxHeaderListPairs: 2 * headerCount + 4,
+      maxHeaderListPairs: Math.min(2 * headerCount + 4, 2 ** 16),
       maxSendHeaderBlockLength: maxHeaderListSize,
       maxSessionMemory: SESSION_MEMORY,
     });

@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { clientGone, type ResponseHead } from '../exchange.js';
+import { resetConnection } from '../reset.js';
 import { headText, reasonOf } from '../status.js';
 import { StreamedExchange } from '../streamed-exchange.js';
 import type { NodeConnection } from './connection.js';
@@ -89,7 +90,9 @@ export class NodeExchange extends StreamedExchange {
     const response = this.#response;
     const close = (): void => void setImmediate(() => this.connection.close());
     this.#last = true;
-    if (!response || response.socket) close();
+    const endsByClosing = this.version === '1.0' && this.begun;
+    if (endsByClosing) resetConnection(this.socket);
+    else if (!response || response.socket) close();
     else response.once('socket', close);
   }
 

@@ -35,6 +35,8 @@ export function websocket<P>(
   return (req, res) => {
     const protocol = handshake.check(req);
     res.prepared = async () => {
+      // Middleware has answered with a status of its own, on the way out.
+      if (res.statusCode !== 200) return;
       const socket = await handshake.accept(req, res, protocol);
       (async () => handler(socket, req))().catch(socket.fail);
     };
