@@ -357,6 +357,13 @@ describe('delivery', () => {
     await watcher.receive({ payload: 'clean start' });
   });
 
+  test('a shared subscription gets no retained message [5: 4.8.2]', async (t) => {
+    const [wire, topic] = [await client(t), unique()];
+    await wire.publish(topic, 'kept', { retain: true });
+    await wire.subscribe(`$share/g/${topic}`);
+    await wire.expectNothing();
+  });
+
   test('clients cannot publish under $SYS', async (t) => {
     assert.equal((await (await client(t)).publish('$SYS/x', '')).reasonCode, Reason.NOT_AUTHORIZED);
   });

@@ -248,7 +248,11 @@ export function scenarios(server, version) {
     test('DISCONNECT discards it, and a protocol error does not [3.1.2-10, 3.1.2-16, 3.14.4-3]', async (t) => {
       const { sub, topic } = await pair(t, 0);
       await (await client(t, { will: { topic, payload: 'polite' } })).disconnect();
-      (await client(t, { will: { topic, payload: 'rude' } })).send(connectPacket(version));
+      (await client(t, { will: { topic, payload: 'rude' } })).send({
+        cmd: 'publish',
+        topic: '#',
+        payload: '',
+      });
       await sub.receive({ payload: 'rude' });
       await sub.subscribe(topic);
       await sub.expectNothing();
@@ -389,10 +393,9 @@ export function scenarios(server, version) {
       for (const payload of ['kept', 'live']) await sub.receive({ payload, properties });
     });
 
-    test('each group of a shared subscription gets a message once, and no retained one [5: 4.8.2-3]', async (t) => {
+    test('each group of a shared subscription gets a message once [5: 4.8.2-3]', async (t) => {
       const [a, b, alone, pub] = await Promise.all([0, 0, 0, 0].map(() => client(t)));
       const topic = unique();
-      await pub.publish(topic, 'kept', { retain: true });
       for (const member of [a, b]) await member.subscribe(`$share/pair/${topic}`, 1);
       await alone.subscribe(`$share/alone/${topic}`, 0);
       for (const payload of '1234') await pub.publish(topic, payload, { qos: 2 });

@@ -3,7 +3,14 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { ReplyError } from '../../errors/index.js';
 import type { AnyContext } from '../../runtime/index.js';
 import { Link, MESSAGE_OVERHEAD, type Receiver } from '../link.js';
-import { type Departure, type HubConfig, type HubRequest, hubAddress, type ToEdge, type ToHub } from '../notices.js';
+import {
+  type Departure,
+  type HubConfig,
+  type HubRequest,
+  hubAddress,
+  type ToEdge,
+  type ToHub,
+} from '../notices.js';
 import { Reason } from '../reasons.js';
 import type { Rules } from '../rules.js';
 import type { MqttEndpoint } from '../server/endpoint.js';
@@ -80,7 +87,7 @@ export class Edge implements Receiver<ToEdge> {
     } else if (this.#open) {
       const id = ++this.#lastId;
       this.#guests.set(id, new Guest(this, id, endpoint, client));
-    } else endpoint.reject(Reason.SERVER_UNAVAILABLE);
+    } else endpoint.dismiss(true);
   }
 
   depart(guest: Guest, departure: Departure): void {
@@ -149,16 +156,16 @@ export class Edge implements Receiver<ToEdge> {
     this.link.close();
   }
 
-  #dismissAll(): void {
+  #dismissAll(wantedBack = this.replaced): void {
     this.#open = false;
-    for (const guest of this.#guests.values()) guest.endpoint.close(Reason.SERVER_SHUTTING_DOWN);
+    for (const guest of this.#guests.values()) guest.endpoint.dismiss(wantedBack);
   }
 
   /** The hub's thread has died. The runtime starts it again, and clients must then connect anew. */
   async #recover(): Promise<void> {
     const stopping = AbortSignal.any([this.#ended.signal, this.ctx.signal]);
     this.link.close();
-    this.#dismissAll();
+    this.#dismissAll(true);
     this.#paused = [];
     this.#unmarked = 0;
     while (!this.#open && !stopping.aborted) {

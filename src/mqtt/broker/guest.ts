@@ -62,7 +62,8 @@ export class Guest {
     const dup = (flags & Flags.DUP) !== 0;
     if (!endpoint.forward(content, qos, retain, dup, packetId, expiry, identifiers)) {
       // The specification says to go on as if it had been delivered.
-      if (qos > 0) edge.link.ack(id, qos === 1 ? Type.PUBACK : Type.PUBREC, packetId, Reason.PACKET_TOO_LARGE);
+      if (qos > 0)
+        edge.link.ack(id, qos === 1 ? Type.PUBACK : Type.PUBREC, packetId, Reason.PACKET_TOO_LARGE);
       edge.link.notice(id, { type: 'tooLarge' });
     }
     this.#unreported += sizeOf(content) + MESSAGE_OVERHEAD;
@@ -73,8 +74,10 @@ export class Guest {
     const { endpoint } = this;
     if (notice.type === 'accept') {
       endpoint.accept({ sessionPresent: notice.sessionPresent, properties: this.#terms() });
-    } else if (notice.type === 'close') endpoint.close(notice.reason);
-    else if (notice.type !== 'mark') endpoint[notice.type](notice.packetId, notice.codes);
+    } else if (notice.type === 'close') {
+      if (notice.reason === Reason.SERVER_SHUTTING_DOWN) endpoint.dismiss(this.edge.replaced);
+      else endpoint.close(notice.reason);
+    } else if (notice.type !== 'mark') endpoint[notice.type](notice.packetId, notice.codes);
   }
 
   /** Seconds that the client wants its session to outlive the connection. */
@@ -85,7 +88,10 @@ export class Guest {
   }
 
   #allowedExpiry(wanted: number): number {
-    return Math.min(wanted === NEVER ? Number.POSITIVE_INFINITY : wanted, this.edge.policy.maxExpirySeconds);
+    return Math.min(
+      wanted === NEVER ? Number.POSITIVE_INFINITY : wanted,
+      this.edge.policy.maxExpirySeconds,
+    );
   }
 
   /** Where the broker overrules what the client asked for. */
@@ -132,11 +138,15 @@ export class Guest {
   #subscribe({ packetId, subscriptions, properties }: MqttSubscribe): void {
     const { policy } = this.edge;
     const identifier = properties.subscriptionIdentifier ?? 0;
-    const bytes = subscriptions.reduce((sum, { filter }) => sum + filter.length + MESSAGE_OVERHEAD, 0);
+    const bytes = subscriptions.reduce(
+      (sum, { filter }) => sum + filter.length + MESSAGE_OVERHEAD,
+      0,
+    );
     const tell = (granted: Extract<ToHub, { type: 'subscribe' }>['subscriptions']): void =>
       this.#tell({ type: 'subscribe', packetId, subscriptions: granted, identifier }, bytes);
     if (!policy.authorizeSubscribe) tell([...subscriptions]);
-    else this.#after(Promise.all(subscriptions.map((one) => grant(policy, this.client, one))), tell);
+    else
+      this.#after(Promise.all(subscriptions.map((one) => grant(policy, this.client, one))), tell);
   }
 
   /** The client's later packets wait for a hook, so that their order holds. */
@@ -165,7 +175,9 @@ export class Guest {
   #reportWritten(): void {
     const bytes = this.#unreported;
     this.#unreported = 0;
-    this.endpoint.connection.whenWritten(() => this.edge.link.notice(this.id, { type: 'written', bytes }));
+    this.endpoint.connection.whenWritten(() =>
+      this.edge.link.notice(this.id, { type: 'written', bytes }),
+    );
   }
 
   #closed({ clean, reasonCode }: MqttClose): void {

@@ -1,6 +1,5 @@
 import type { Socket } from 'node:net';
 import { type AnyContext, internals } from '../../runtime/index.js';
-import { Reason } from '../reasons.js';
 import { Connection, type Transport } from './connection.js';
 import { MqttEndpoint } from './endpoint.js';
 import { isThenable } from './events.js';
@@ -43,10 +42,10 @@ export class Clients {
     socket.on('error', this.#socketFailed);
   }
 
-  /** Says goodbye to each client, and resolves once they are gone. */
-  dismiss(): Promise<void> {
+  /** Closes each client, and resolves once they are gone. */
+  dismiss(wantedBack: boolean): Promise<void> {
     for (const [connection, endpoint] of this.#all) {
-      endpoint?.close(Reason.SERVER_SHUTTING_DOWN);
+      endpoint?.dismiss(wantedBack);
       connection.close();
     }
     return new Promise((resolve) => {
@@ -58,7 +57,7 @@ export class Clients {
   destroy(): void {
     for (const [connection, endpoint] of this.#all) {
       connection.transport.destroy();
-      endpoint?.finish({ clean: false, reasonCode: Reason.SERVER_SHUTTING_DOWN });
+      endpoint?.dismiss(false);
       connection.close();
     }
   }

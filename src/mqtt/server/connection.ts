@@ -148,12 +148,12 @@ export class Connection {
 
   /** Handles the whole packets in a range, and gives the start of what is left. */
   #read(buffer: Buffer, from: number, to: number): number {
-    const { handler, settings } = this;
+    const { settings } = this;
     let at = from;
     this.#reading = true;
     try {
       while (at < to && this.#pauses === 0 && !this.closed) {
-        handler.expect(buffer[at] as number);
+        this.handler.expect(buffer[at] as number);
         let body = at + 1;
         let length = 0;
         for (let shift = 0, byte = 128; byte > 127; shift += 7) {
@@ -168,11 +168,11 @@ export class Connection {
           throw new Violation(Reason.PACKET_TOO_LARGE, what);
         }
         if (end > to) break;
-        handler.packet(new Reader(buffer, body, end), at);
+        this.handler.packet(new Reader(buffer, body, end), at);
         at = end;
       }
     } catch (error) {
-      handler.failed(error);
+      this.handler.failed(error);
     } finally {
       this.#reading = false;
       if (at > from) this.#heardAt = performance.now();

@@ -251,6 +251,15 @@ export class MqttEndpoint extends EndpointEvents {
     else if (this.connected) this.connection.write(ackPacket(type, id, reasonCode));
   }
 
+  /**
+   * @internal Closes because the server goes. A client that is wanted back is told nothing, and
+   * neither is one that awaits its CONNACK: many take a DISCONNECT or a refusal as final.
+   */
+  dismiss(wantedBack: boolean): void {
+    if (this.connected && !wantedBack) this.close(Reason.SERVER_SHUTTING_DOWN);
+    else this.finish({ clean: false, reasonCode: Reason.SERVER_SHUTTING_DOWN });
+  }
+
   /** @internal Reads no further until the application has decided. */
   hold(): void {
     this.#state = 'held';

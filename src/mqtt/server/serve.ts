@@ -30,7 +30,7 @@ export async function listenFor(
   const options = { ...given, port: given.port ?? (given.tls ? 8883 : 1883) };
   const drain = async ({ reason }: Pick<DrainNotice, 'reason'>): Promise<void> => {
     await farewell?.(reason);
-    await clients.dismiss();
+    await clients.dismiss(reason === 'reload');
   };
   const close = (): void => clients.destroy();
   if (!options.websocket) {
