@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
 import type { WebSocket } from 'ws';
 import { VerticleError } from '../errors/index.js';
+import { webSocketFrame } from '../http/index.js';
 import type { Peer } from './channel.js';
 import { frameTooLarge } from './errors.js';
 import type { Settings } from './options.js';
@@ -10,21 +11,8 @@ import { closeFrame, type Framing, type Parcel, parseMessages } from './parcel.j
 /** How long a client gets to read the rest and answer a close frame. */
 const FAREWELL = 5000;
 
-function frame(data: string | Buffer, binary = false): Buffer {
-  const length = Buffer.byteLength(data);
-  const start = length < 126 ? 2 : length < 65_536 ? 4 : 10;
-  const bytes = Buffer.allocUnsafe(start + length);
-  bytes[0] = binary ? 0x82 : 0x81;
-  bytes[1] = start === 2 ? length : start === 4 ? 126 : 127;
-  if (start === 4) bytes.writeUInt16BE(length, 2);
-  else if (start === 10) bytes.writeBigUInt64BE(BigInt(length), 2);
-  if (typeof data === 'string') bytes.write(data, start);
-  else data.copy(bytes, start);
-  return bytes;
-}
-
-const plainFraming: Framing = (parcel) => frame(parcel.data, parcel.binary);
-const sockjsFraming: Framing = (parcel) => frame(`a[${parcel.quoted}]`);
+const plainFraming: Framing = (parcel) => webSocketFrame(parcel.data, parcel.binary);
+const sockjsFraming: Framing = (parcel) => webSocketFrame(`a[${parcel.quoted}]`);
 
 /** A WebSocket, plain or with SockJS frames. Messages are framed here, so that clients can share the bytes. */
 export class WebSocketChannel extends BatchedChannel {
@@ -53,7 +41,7 @@ export class WebSocketChannel extends BatchedChannel {
       this.onGone?.();
       this.listener.onClose(this.error);
     });
-    if (!this.#plain) this.write(frame('o'));
+    if (!this.#plain) this.write(webSocketFrame('o'));
   }
 
   protected get open(): boolean {
@@ -71,7 +59,7 @@ export class WebSocketChannel extends BatchedChannel {
       return;
     }
     this.#silent = true;
-    if (!this.#plain) this.write(frame('h'));
+    if (!this.#plain) this.write(webSocketFrame('h'));
     this.probe();
   }
 
@@ -89,7 +77,7 @@ export class WebSocketChannel extends BatchedChannel {
 
   close(code: number, reason: string): void {
     if (!this.open) return;
-    if (!this.#plain) this.write(frame(closeFrame(code, reason)));
+    if (!this.#plain) this.write(webSocketFrame(closeFrame(code, reason)));
     this.flush();
     this.#ws.resume();
     this.#ws.close(code, reason);

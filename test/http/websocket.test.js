@@ -42,6 +42,7 @@ onEach(HTTP1, (serveHttp) => {
       const socket = await open('/', { compression });
       assert.equal(socket.raw.extensions, compression ? 'permessage-deflate' : '');
       const messages = ['grüß', '', Buffer.of(0, 255), randomBytes(MB / 2), 'x'.repeat(MB)];
+      messages.push('x'.repeat(125), 'x'.repeat(126), '€'.repeat(30_000));
       for (const message of messages) socket.send(message);
       for (const message of messages) assert.deepEqual(await socket.receive(), message);
       assert.ok((await socket.ping()) >= 0);

@@ -93,8 +93,8 @@ class Handshake {
   ): Promise<WebSocket> {
     const { WebSocket } = await import('./socket.js');
     const { maxMessageBytes: maxPayload, compression } = this.#settings;
-    const { ws } = await upgrade(req, res, { maxPayload, compression, protocol });
-    const socket = new WebSocket(this.ctx, ws, this.#settings);
+    const { ws, socket: wire } = await upgrade(req, res, { maxPayload, compression, protocol });
+    const socket = new WebSocket(this.ctx, ws, this.#settings, wire);
     const undo = req.exchange.site.onShutdown(({ reason }) => {
       void (reason === 'reload'
         ? socket.close(1012, 'Restarting')

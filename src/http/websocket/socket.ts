@@ -5,6 +5,7 @@ import { Fifo } from '../../bus/index.js';
 import { invalidArgument, VerticleError } from '../../errors/index.js';
 import { type AnyContext, internals } from '../../runtime/index.js';
 import { mayBeIgnored } from '../ignorable.js';
+import { webSocketFrame } from './frame.js';
 import type { WebSocketSettings } from './settings.js';
 
 /** A text message is a string, and a binary one a `Buffer`. */
@@ -23,7 +24,6 @@ const FRAME_COST = 16;
 const MAX_UNREAD = 16;
 /** How long the peer gets to answer a close frame. */
 const FAREWELL = 2000;
-const AS_TEXT = { binary: false };
 const SENT = Promise.resolve();
 
 /** One end of a WebSocket. Messages wait until they are read, by `onMessage`, `receive`, `for await` or `stream`. */
@@ -33,6 +33,8 @@ export class WebSocket implements AsyncIterable<WebSocketMessage> {
   /** Resolves when the socket has closed, for whatever reason. */
   readonly closed: Promise<WebSocketClose>;
   readonly #ctx: AnyContext;
+  /** Where frames can be written past `ws`: on a server, with no compression. */
+  readonly #wire: Duplex | undefined;
   readonly #maxBuffered: number;
   readonly #unread = new Fifo<WebSocketMessage>();
   readonly #readers = new Fifo<(message: WebSocketMessage | undefined) => void>();
@@ -43,10 +45,16 @@ export class WebSocket implements AsyncIterable<WebSocketMessage> {
   #address: Promise<string> | undefined;
 
   /** @internal */
-  constructor(ctx: AnyContext, raw: RawWebSocket, settings: Required<WebSocketSettings>) {
+  constructor(
+    ctx: AnyContext,
+    raw: RawWebSocket,
+    settings: Required<WebSocketSettings>,
+    wire?: Duplex,
+  ) {
     const { pingInterval, maxBufferedBytes } = settings;
     this.raw = raw;
     this.#ctx = ctx;
+    this.#wire = raw.extensions ? undefined : wire;
     this.#maxBuffered = maxBufferedBytes;
     const timer = pingInterval > 0 ? setInterval(() => this.#beat(), pingInterval) : undefined;
     raw.on('message', (data, binary) => this.#onMessage(data as Buffer, binary));
@@ -82,8 +90,7 @@ export class WebSocket implements AsyncIterable<WebSocketMessage> {
     }
     this.#unpaced += message.length + FRAME_COST;
     if (this.#unpaced < PACE_BYTES && this.open) {
-      // Node writes two buffers faster than a buffer and a string.
-      if (typeof message === 'string') raw.send(Buffer.from(message), AS_TEXT);
+      if (this.#wire) this.#wire.write(webSocketFrame(message, typeof message !== 'string'));
       else raw.send(message);
       return SENT;
     }
