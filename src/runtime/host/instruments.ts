@@ -1,0 +1,104 @@
+import type { Ambient, HostId, Probes } from '../../bus/index.js';
+import { nodeOf } from '../../bus/index.js';
+import type { Sample } from '../internals.js';
+import { serveCompiledModules } from '../loader/prologue.js';
+import type { Logger } from '../log/types.js';
+import type { InstrumentSpec, Overview } from '../protocol.js';
+import type { Host } from './host.js';
+
+export type SampleReader = () => Sample[] | Promise<Sample[]>;
+
+/** What an instrument's module is given, on each thread. */
+export interface ThreadAccess {
+  readonly node: string;
+  readonly id: HostId;
+  /** Such as `main`, `loop-1` or `worker-3`. */
+  readonly name: string;
+  readonly log: Logger;
+  readonly probes: Probes;
+  readonly ambient: Ambient;
+  /** What the thread's verticles `expose`. */
+  readers(): SampleReader[];
+  /** The consumers on this thread. */
+  inboxes(): { address: string; queued: number }[];
+  overview(): Promise<Overview>;
+  /** Imports one of the user's files. */
+  load(specifier: string, from: string): Promise<unknown>;
+  /** Reaches this instrument's `answer` on a thread of this node. */
+  ask<T>(thread: HostId | 'main', message?: unknown): Promise<T>;
+}
+
+/** What the default export of an instrument's module gives. */
+export interface Instrument {
+  answer?(message: never): unknown;
+  /** A verticle no longer exposes this reader. */
+  withdrawn?(read: SampleReader): void;
+  /** The thread is about to be ended. */
+  stop?(): unknown;
+}
+
+/** The toolkit's modules that run once on every thread of the node, outside any verticle. */
+export class Instruments {
+  readonly #starting = new Map<string, Promise<Instrument>>();
+  readonly #started: Instrument[] = [];
+
+  constructor(private readonly host: Host) {}
+
+  async start(spec: InstrumentSpec): Promise<void> {
+    if (!this.#starting.has(spec.name)) {
+      const starting = this.#load(spec);
+      this.#starting.set(spec.name, starting);
+      starting.catch(() => this.#starting.delete(spec.name));
+    }
+    await this.#starting.get(spec.name);
+  }
+
+  /** For one that another thread asked for: its failure must not keep this one from serving. */
+  follow(spec: InstrumentSpec): Promise<void> {
+    const { log } = this.host;
+    return this.start(spec).catch((err) => log.error({ err }, `Cannot start ${spec.name} here`));
+  }
+
+  settled(): Promise<unknown> {
+    return Promise.allSettled(this.#starting.values());
+  }
+
+  async answer(name: string, message: unknown): Promise<unknown> {
+    return (await this.#starting.get(name))?.answer?.(message as never);
+  }
+
+  withdraw(read: SampleReader): void {
+    for (const instrument of this.#started) instrument.withdrawn?.(read);
+  }
+
+  stop(): Promise<unknown> {
+    return Promise.allSettled(this.#started.splice(0).map(async (started) => started.stop?.()));
+  }
+
+  async #load({ name, module, config }: InstrumentSpec): Promise<Instrument> {
+    const { setup, exchange, supervisor, instances, log } = this.host;
+    const compile = (specifier: string, from: string): Promise<string> =>
+      supervisor.call('load', specifier, from);
+    const access: ThreadAccess = {
+      node: nodeOf(setup.exchange.host),
+      id: setup.exchange.host,
+      name: setup.name,
+      log,
+      probes: exchange.probes,
+      ambient: exchange.ambient,
+      readers: () => [...instances.values()].flatMap(({ metrics }) => [...metrics]),
+      inboxes: () =>
+        [...exchange.inboxes.values()].map(({ options: { address }, queued }) => ({ address, queued })),
+      overview: () => supervisor.call('overview'),
+      async load(specifier, from) {
+        if (setup.name === 'main') serveCompiledModules(compile);
+        return import(await compile(specifier, from));
+      },
+      ask: <T>(thread: string, message: unknown) =>
+        supervisor.call('askInstrument', thread, name, message) as Promise<T>,
+    };
+    const instrument: Instrument = await (await import(module)).default(access, config);
+    this.#started.push(instrument);
+    return instrument;
+  }
+}
