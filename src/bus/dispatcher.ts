@@ -1,5 +1,6 @@
 import { busError, noHandlers, stranded } from './failures.js';
 import { Letter } from './letter.js';
+import type { Lost, Probes } from './probes.js';
 import type { RegistryFeed } from './registry.js';
 import { MAX_WAITING, type Route } from './route.js';
 import type { RouteTable } from './route-table.js';
@@ -20,6 +21,7 @@ export class Dispatcher {
     private readonly registry: RegistryFeed,
     private readonly counters: Int32Array,
     private readonly warn: (message: string) => void,
+    private readonly probes: Probes,
   ) {}
 
   /** A request's fate goes to its `Pending`; a send's, to the promise. */
@@ -73,7 +75,7 @@ export class Dispatcher {
     const cutOff = this.routes.stranded.has(address) && !published && !envelope?.localOnly;
     const error = cutOff ? stranded(address) : undefined;
     if (pending) pending.fail(error ?? noHandlers(address));
-    else Atomics.add(this.counters, NO_CONSUMER, 1);
+    else this.#count({ address, cause: 'no_consumer' }, NO_CONSUMER);
     if (error) waiter?.reject(error);
     else waiter?.resolve();
     return error;
@@ -84,6 +86,11 @@ export class Dispatcher {
       noConsumer: Atomics.load(this.counters, NO_CONSUMER) >>> 0,
       queueFull: Atomics.load(this.counters, QUEUE_FULL) >>> 0,
     };
+  }
+
+  #count(lost: Lost, counter: number): void {
+    Atomics.add(this.counters, counter, 1);
+    this.probes.lose?.(lost, () => undefined);
   }
 
   #reroute(letter: Letter): void {
@@ -113,7 +120,7 @@ export class Dispatcher {
       'QUEUE_FULL',
       `The consumer of ${letter.address} is full, and ${MAX_WAITING} more messages wait for it. Await each send, or add consumers.`,
     );
-    Atomics.add(this.counters, QUEUE_FULL, 1);
+    this.#count({ address: letter.address, cause: 'queue_full' }, QUEUE_FULL);
     if (Date.now() >= this.#quietUntil) {
       this.#quietUntil = Date.now() + WARNING_PERIOD;
       this.warn(error.message);

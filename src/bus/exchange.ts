@@ -18,6 +18,7 @@ import {
   Peer,
 } from './peer.js';
 import { Pending } from './pending.js';
+import { Probes } from './probes.js';
 import { type RegistryChange, RegistryFeed, type RegistrySetup } from './registry.js';
 import { Route } from './route.js';
 import { RouteTable } from './route-table.js';
@@ -54,6 +55,7 @@ const BARRIER_TIMEOUT = 1000;
 /** One thread's end of the bus: its consumers, its open requests, and its links to other threads. */
 export class Exchange {
   readonly ambient: Ambient = new Ambient();
+  readonly probes: Probes = new Probes();
   readonly deadlines: Deadlines = new Deadlines();
   readonly scheduler: Scheduler = new Scheduler();
   readonly registry: RegistryFeed;
@@ -75,7 +77,13 @@ export class Exchange {
   ) {
     this.routes = new RouteTable(setup.generation);
     this.registry = new RegistryFeed(setup.registry, (change) => this.#apply(change));
-    this.dispatcher = new Dispatcher(this.routes, this.registry, setup.losses, surroundings.warn);
+    this.dispatcher = new Dispatcher(
+      this.routes,
+      this.registry,
+      setup.losses,
+      surroundings.warn,
+      this.probes,
+    );
   }
 
   nextId(): number {

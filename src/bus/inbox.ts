@@ -4,6 +4,7 @@ import { Fifo } from './fifo.js';
 import type { Letter } from './letter.js';
 import { BusMessage, type Owner } from './message.js';
 import { Kind, type Peer } from './peer.js';
+import type { Around, Delivered } from './probes.js';
 import type { Runnable } from './scheduler.js';
 
 export interface InboxOptions {
@@ -104,7 +105,9 @@ export class Inbox implements Runnable {
     this.#running++;
     let result: unknown;
     try {
-      result = this.options.handle(message);
+      const { deliver } = this.owner.exchange.probes;
+      result =
+        deliver === undefined ? this.options.handle(message) : this.#probed(deliver, message);
     } catch (error) {
       this.#failed(message, error);
       return;
@@ -118,6 +121,11 @@ export class Inbox implements Runnable {
       (value) => this.#succeeded(message, value),
       (error) => this.#failed(message, error),
     );
+  }
+
+  #probed(probe: Around<Delivered>, message: BusMessage): unknown {
+    const subject = { verticle: this.owner.verticle, address: message.address };
+    return probe(subject, () => this.options.handle(message));
   }
 
   #succeeded(message: BusMessage, result: unknown): void {

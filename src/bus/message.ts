@@ -8,6 +8,7 @@ import { createUser, type User } from './user.js';
 /** The verticle that a message was handed to. */
 export interface Owner {
   readonly exchange: Exchange;
+  readonly verticle: string;
   /** Requests that it has yet to answer, to be failed if it stops first. */
   readonly unanswered: Set<BusMessage>;
   report(error: unknown): void;

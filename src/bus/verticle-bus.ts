@@ -35,6 +35,7 @@ export class VerticleBus implements Bus, ConsumerOwner {
   constructor(
     readonly exchange: Exchange,
     readonly report: (error: unknown) => void,
+    readonly verticle: string,
   ) {}
 
   consumer(target: Target, handler?: unknown, options: ConsumerOptions = {}): never {
@@ -157,6 +158,19 @@ export class VerticleBus implements Bus, ConsumerOwner {
   }
 
   #post(
+    kind: Outgoing['kind'],
+    address: string,
+    body: unknown,
+    options: RequestOptions | undefined,
+  ): Promise<unknown> {
+    const { post } = this.exchange.probes;
+    if (post === undefined) return this.#dispatch(kind, address, body, options);
+    // Bound, because a closure here would cost an allocation even with no probe.
+    const work = this.#dispatch.bind(this, kind, address, body, options);
+    return post({ verticle: this.verticle, address, kind }, work);
+  }
+
+  #dispatch(
     kind: Outgoing['kind'],
     address: string,
     body: unknown,

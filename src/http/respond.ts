@@ -30,9 +30,17 @@ export function toHandler(target: HandlerLike): Handler {
 
 /** Runs a handler for an exchange, and sends its result or its error. */
 export function respond(exchange: Exchange, handler: Handler, report: Report): void {
+  const req = new Request(exchange);
   const res = new Response(exchange);
+  const { probes, verticle } = exchange.site;
+  if (probes.serve === undefined) run(req, res, handler, report);
+  // Bound, because a closure here would cost an allocation even with no probe.
+  else probes.serve({ verticle, req, res }, run.bind(undefined, req, res, handler, report));
+}
+
+function run(req: Request, res: Response, handler: Handler, report: Report): void {
   try {
-    const result = handler(new Request(exchange), res);
+    const result = handler(req, res);
     if (typeof (result as PromiseLike<unknown> | undefined)?.then === 'function') {
       void sendLater(res, result, report);
     } else sendResult(res, result, report);

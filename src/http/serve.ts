@@ -32,6 +32,8 @@ export interface HttpOptions extends ListenOptions {
   trustedProxies?: readonly string[] | undefined;
   /** Which headers those proxies set. The other kind is ignored. Default `x-forwarded`. */
   proxyHeaders?: ProxyHeaders | undefined;
+  /** @internal Keeps the toolkit's own traffic out of metrics and traces. */
+  unobserved?: boolean;
 }
 
 /** Serves HTTP. Instances of one deployment share the port, which defaults to `PORT`, else 8080. */
@@ -40,7 +42,7 @@ export async function serveHttp(
   options: HttpOptions,
   handler: HandlerLike,
 ): Promise<Server> {
-  const { report } = internals(ctx);
+  const { report, name, probes } = internals(ctx);
   if (typeof handler !== 'function' && typeof handler?.handle !== 'function') {
     throw invalidArgument('serveHttp(ctx, options, handler) needs a function or a Router last.');
   }
@@ -56,6 +58,8 @@ export async function serveHttp(
     report,
     trustedProxies && new Proxies(trustedProxies, proxyHeaders),
     http2,
+    name,
+    options.unobserved ? { serve: undefined } : probes,
   );
   const accepting = nodeEngine
     ? { accept: acceptor(site, nodeEngine(site)) }

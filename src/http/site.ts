@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import type { Probes } from '../bus/index.js';
 import type { DrainNotice } from '../runtime/index.js';
 import type { HttpLimits } from './limits.js';
 import type { Proxies } from './proxies.js';
@@ -35,6 +36,8 @@ export class Site {
     readonly report: Report,
     readonly proxies: Proxies | undefined,
     readonly http2: boolean,
+    readonly verticle: string,
+    readonly probes: Pick<Probes, 'serve'>,
   ) {
     const shortest = Math.min(limits.headTimeout, limits.bodyTimeout, limits.idleTimeout);
     const period = Math.min(LONGEST_TICK, Math.ceil(shortest / 4));

@@ -1,10 +1,23 @@
 import { randomUUID } from 'node:crypto';
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { createUser, INTERNAL_PREFIX } from '../bus/index.js';
-import { checkDuration, checkInteger, invalidArgument, messageOf, VerticleError } from '../errors/index.js';
+import {
+  checkDuration,
+  checkInteger,
+  invalidArgument,
+  messageOf,
+  VerticleError,
+} from '../errors/index.js';
 import { type AnyContext, internals } from '../runtime/index.js';
 import { checkJob, readContent } from './content.js';
-import type { Content, Demand, Failure, QueueSpec, ServiceAddresses, StoredJob } from './protocol.js';
+import type {
+  Content,
+  Demand,
+  Failure,
+  QueueSpec,
+  ServiceAddresses,
+  StoredJob,
+} from './protocol.js';
 import type { ConsumeOptions, Job, QueueConsumer } from './types.js';
 
 const MAX_CONCURRENCY = 10_000;
@@ -26,13 +39,17 @@ export function consume(
   options: ConsumeOptions,
 ): QueueConsumer {
   if (typeof handler !== 'function') throw invalidArgument('A queue needs a function as handler.');
-  const { ambient, report } = internals(ctx);
+  const { ambient, report, probes, name: verticle } = internals(ctx);
   const { retryIf } = options;
   const concurrency = checkInteger('concurrency', options.concurrency ?? 10, 1, MAX_CONCURRENCY);
   const maxAttempts = checkInteger('maxAttempts', options.maxAttempts ?? 5, 1);
   const maxInterruptions = checkInteger('maxInterruptions', options.maxInterruptions ?? 5, 1);
   const retryDelay = checkInteger('retryDelay', options.retryDelay ?? 1000, 0);
-  const maxRetryDelay = checkInteger('maxRetryDelay', options.maxRetryDelay ?? Math.max(60_000, retryDelay), 0);
+  const maxRetryDelay = checkInteger(
+    'maxRetryDelay',
+    options.maxRetryDelay ?? Math.max(60_000, retryDelay),
+    0,
+  );
   const timeout = checkDuration('timeout', options.timeout ?? 0);
   const running = new Set<AbortController>();
 
@@ -50,7 +67,10 @@ export function consume(
       },
     };
     const { carried } = content;
-    await (carried || ambient.active ? ambient.run(carried, () => handler(job)) : handler(job));
+    const subject = { verticle, queue: spec.name, id: job.id, attempt: job.attempt };
+    const work = (): unknown =>
+      probes.attempt ? probes.attempt(subject, () => handler(job)) : handler(job);
+    await (carried || ambient.active ? ambient.run(carried, work) : work());
   }
 
   function limited(work: Promise<void>, aborter: AbortController): Promise<void> {
@@ -100,7 +120,10 @@ export function consume(
     localOnly: true,
     concurrency,
   });
-  const note = ctx.bus.consumer(at.demand, () => undefined, { localOnly: true, note: JSON.stringify(demand) });
+  const note = ctx.bus.consumer(at.demand, () => undefined, {
+    localOnly: true,
+    note: JSON.stringify(demand),
+  });
 
   let closed: Promise<void> | undefined;
   const close = (): Promise<void> => {

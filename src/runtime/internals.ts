@@ -1,4 +1,4 @@
-import { type Ambient, nodeOf, pack } from '../bus/index.js';
+import { type Ambient, nodeOf, type Probes, pack } from '../bus/index.js';
 import { LocalInstance } from './host/context.js';
 import type { Overview } from './protocol.js';
 import type { AnyContext } from './types.js';
@@ -34,6 +34,7 @@ export interface Internals {
   readonly clustered: boolean;
   readonly properties: Readonly<Record<string, string>>;
   readonly ambient: Ambient;
+  readonly probes: Probes;
   /** Hands an error of user code to `onError`, or to the log. */
   report(error: unknown): void;
   /** Whether a publish would reach anyone. Ask before a notice whose loss should not be counted. */
@@ -47,6 +48,13 @@ export interface Internals {
    * outlives reloads and dead threads, and stops last. Talk to it on local `INTERNAL_PREFIX` addresses.
    */
   startService(name: string, module: URL, options?: ServiceOptions): Promise<void>;
+  /**
+   * Runs one of the toolkit's own modules once on each thread of this node, now and later, before the
+   * thread starts another verticle. Its default export takes a `ThreadAccess` and gives an `Instrument`.
+   */
+  instrument(name: string, module: URL, config?: unknown): Promise<void>;
+  /** Reaches an instrument's `answer` on the main thread. */
+  askInstrument<T>(name: string, message?: unknown): Promise<T>;
   /** Reaches `ClusterMembership.call` on the main thread. */
   callCluster<T>(name: string, ...args: unknown[]): Promise<T>;
   /** The `note` of each consumer of `address` that a publish would reach, on any node. */
@@ -70,6 +78,7 @@ export function internals(ctx: AnyContext): Internals {
     clustered: setup.clustered,
     properties: setup.properties,
     ambient: host.exchange.ambient,
+    probes: host.exchange.probes,
     report: scope.report,
     hasConsumer: (address, localOnly) => host.exchange.dispatcher.hasConsumer(address, localOnly),
     opened: () => [
@@ -82,6 +91,13 @@ export function internals(ctx: AnyContext): Internals {
     },
     startService: async (name, module, { config = {}, thread = 'main' } = {}) =>
       supervisor.call('startService', { name, module: module.href, config: pack(config), thread }),
+    async instrument(name, module, config) {
+      const instrument = { name, module: module.href, config };
+      await host.instruments.start(instrument);
+      await supervisor.call('instrument', instrument);
+    },
+    askInstrument: <T>(name: string, message: unknown) =>
+      supervisor.call('askInstrument', 'main', name, message) as Promise<T>,
     callCluster: <T>(name: string, ...args: unknown[]) =>
       supervisor.call('callCluster', name, args) as Promise<T>,
     notes(address) {
@@ -96,7 +112,7 @@ export function internals(ctx: AnyContext): Internals {
     overview: () => supervisor.call('overview'),
     expose(read) {
       metrics.add(read);
-      return () => void metrics.delete(read);
+      return () => void (metrics.delete(read) && host.instruments.withdraw(read));
     },
   };
 }

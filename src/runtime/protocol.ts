@@ -15,6 +15,7 @@ export interface HostSetup {
   testing: boolean;
   stopTimeout: number;
   properties: Record<string, string>;
+  instruments: InstrumentSpec[];
   /** Counters that the main thread can read while this one is blocked, or dead. */
   vitals: Int32Array;
 }
@@ -77,11 +78,27 @@ export interface ServiceRequest {
   thread: 'main' | 'own';
 }
 
+export interface InstrumentSpec {
+  name: string;
+  module: string;
+  config: unknown;
+}
+
+export interface RuntimeEvent {
+  /** From 1, with no gap. */
+  number: number;
+  time: number;
+  type: 'reload' | 'failed-reload' | 'death' | 'restart';
+  text: string;
+}
+
 export interface Overview {
   node: string;
   generation: number;
   stopping: boolean;
-  restarts: number;
+  counts: Record<RuntimeEvent['type'], number>;
+  /** The latest, oldest first. */
+  events: RuntimeEvent[];
   threads: { id: HostId; name: string }[];
   /** In the order opened, each with the ids of the instances that serve it. */
   ports: { protocol: string; host: string; port: number; instances: number[] }[];
@@ -103,6 +120,8 @@ export interface SupervisorCalls extends SharedCalls {
   deploy(parent: number, request: DeployRequest): Promise<string>;
   undeploy(caller: number, deploymentId: string): Promise<void>;
   startService(request: ServiceRequest): Promise<void>;
+  instrument(spec: InstrumentSpec): Promise<void>;
+  askInstrument(thread: HostId | 'main', name: string, message: unknown): Promise<unknown>;
   /** The module to import for a specifier in the user's file `from`. */
   load(specifier: string, from: string): Promise<string>;
   listen(instance: number, listener: number, request: ListenRequest): Promise<AddressInfo>;
@@ -126,6 +145,8 @@ export interface HostCalls {
   fromCluster(from: HostId, batch: Batch): void;
   lostInCluster(host: HostId): void;
   lockLost(attempt: number): void;
+  instrument(spec: InstrumentSpec): Promise<void>;
+  askInstrument(name: string, message: unknown): Promise<unknown>;
   /** What the thread's verticles have left open, once they have stopped. */
   leaks(): Promise<string[]>;
   /** Sees the thread's last messages out, before it is ended. */

@@ -8,6 +8,7 @@ export interface Settings {
   eventLoops: number;
   workers: number;
   stopTimeout: number;
+  stopDelay: number;
   bus: Required<BusOptions>;
   restart: Required<RestartOptions>;
   blockedLimit: { eventLoop: number; worker: number };
@@ -20,6 +21,7 @@ export function settingsOf(options: RuntimeOptions): Settings {
     eventLoops: checkInteger('eventLoops', options.eventLoops ?? availableParallelism(), 1, 1024),
     workers: checkInteger('workers', options.workers ?? 20, 1, 1024),
     stopTimeout: checkInteger('stopTimeout', options.stopTimeout ?? 10_000, 1, 2 ** 30),
+    stopDelay: checkInteger('stopDelay', options.stopDelay ?? 0, 0, 2 ** 30),
     bus: {
       timeout: checkDuration('bus.timeout', bus?.timeout ?? 30_000),
       maxBodySize: checkInteger('bus.maxBodySize', bus?.maxBodySize ?? 16 * 1024 * 1024, 1),

@@ -1,7 +1,6 @@
 import { type Bus, pack, unpack, VerticleBus } from '../../bus/index.js';
 import { checkInteger, invalidArgument } from '../../errors/index.js';
 import type { SharedData } from '../../shared/index.js';
-import type { Sample } from '../internals.js';
 import type { Logger } from '../log/types.js';
 import type { InstanceSpec, Source, StopPhase } from '../protocol.js';
 import type {
@@ -18,6 +17,7 @@ import type {
 } from '../types.js';
 import { BlockingCalls } from './blocking-calls.js';
 import type { Host } from './host.js';
+import type { SampleReader } from './instruments.js';
 import { Scope } from './scope.js';
 
 const MAX_INSTANCES = 10_000;
@@ -29,7 +29,7 @@ export class LocalInstance {
   readonly scope: Scope;
   readonly bus: VerticleBus;
   readonly context: Context;
-  readonly metrics: Set<() => Sample[] | Promise<Sample[]>> = new Set();
+  readonly metrics: Set<SampleReader> = new Set();
   readonly #blocking: BlockingCalls;
 
   constructor(
@@ -40,7 +40,7 @@ export class LocalInstance {
   ) {
     this.log = spec.id ? host.log.child({ verticle: spec.name, instance: spec.index }) : host.log;
     this.scope = new Scope(this.log);
-    this.bus = new VerticleBus(host.exchange, this.scope.report);
+    this.bus = new VerticleBus(host.exchange, this.scope.report, spec.name);
     this.#blocking = new BlockingCalls(host, base);
     this.context = this.#createContext();
   }
@@ -57,6 +57,8 @@ export class LocalInstance {
     else if (phase === 'quiesce') await this.bus.drain();
     else if (phase === 'hooks') await this.scope.runStopHooks();
     else {
+      for (const read of this.metrics) this.host.instruments.withdraw(read);
+      this.metrics.clear();
       this.#blocking.close();
       const closed = this.scope.close();
       this.bus.close();

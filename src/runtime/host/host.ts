@@ -9,6 +9,7 @@ import {
   type HostCalls,
   type HostSetup,
   type InstanceSpec,
+  type InstrumentSpec,
   type StopPhase,
   type SupervisorCalls,
   Vital,
@@ -16,6 +17,7 @@ import {
 import { Rpc, type Wire } from '../rpc.js';
 import type { DrainNotice, Verticle } from '../types.js';
 import { LocalInstance } from './context.js';
+import { Instruments } from './instruments.js';
 import { LeakWatch } from './leaks.js';
 
 /** Runs verticles on one thread, the main thread included, as the supervisor tells it to. */
@@ -30,6 +32,7 @@ export class Host implements HostCalls {
   readonly listeners: Map<number, (connection: Connection) => void> = new Map();
   /** What features keep once for each thread, such as a pool that its verticles share. */
   readonly slots: Map<unknown, unknown> = new Map();
+  readonly instruments: Instruments = new Instruments(this);
   readonly ready: Promise<void>;
   #leakWatch: LeakWatch | undefined;
 
@@ -42,7 +45,10 @@ export class Host implements HostCalls {
     this.log = createLogger(setup.log, {
       thread: setup.name,
       ambient: () => this.exchange.ambient,
-      tap: (line) => supervisor.notify('logged', [line]),
+      tap: (line) => {
+        if (setup.log.tapped) supervisor.notify('logged', [line]);
+        this.exchange.probes.log?.(line);
+      },
     });
     this.exchange = new Exchange(setup.exchange, {
       warn: (message) => this.log.warn(message),
@@ -62,6 +68,7 @@ export class Host implements HostCalls {
     });
     supervisor.serve<HostCalls>(this);
     this.ready = supervisor.call('snapshot').then((all) => this.exchange.registry.start(all));
+    for (const spec of setup.instruments) void this.instruments.follow(spec);
   }
 
   link(id: HostId, port: MessagePort): void {
@@ -75,6 +82,7 @@ export class Host implements HostCalls {
     this.instances.set(spec.id, instance);
     const run = async (): Promise<void> => {
       await this.ready;
+      await this.instruments.settled();
       const verticle = 'fn' in code ? given?.verticle : defaultOf(await import(code.module));
       if (typeof verticle !== 'function') {
         throw new VerticleError(
@@ -123,12 +131,20 @@ export class Host implements HostCalls {
     this.shared.lost(attempt);
   }
 
+  instrument(spec: InstrumentSpec): Promise<void> {
+    return this.instruments.follow(spec);
+  }
+
+  askInstrument(name: string, message: unknown): Promise<unknown> {
+    return this.instruments.answer(name, message);
+  }
+
   async leaks(): Promise<string[]> {
     return this.#leakWatch?.finish() ?? [];
   }
 
-  retire(): Promise<void> {
-    return this.exchange.barrier();
+  async retire(): Promise<void> {
+    await Promise.all([this.exchange.barrier(), this.instruments.stop()]);
   }
 }
 

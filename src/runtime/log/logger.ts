@@ -52,7 +52,7 @@ function createPino(setup: LogSetup, origin: LogOrigin): Pino.Logger {
     if (setup.stdout === 'json') writeWhole(setup.state, 1, line);
     else if (setup.stdout) writeWhole(setup.state, 1, pretty(JSON.parse(line), setup.color));
     writeToFile(setup, line);
-    if (setup.tapped) origin.tap(line);
+    origin.tap(line);
   };
   return pino(
     {

@@ -1,12 +1,14 @@
-import { VerticleError } from '../../errors/index.js';
+import { messageOf, VerticleError } from '../../errors/index.js';
 import { type Deployments, indexesOf } from './deployments.js';
 import type { Generation } from './generation.js';
+import type { Journal } from './journal.js';
 import type { Threads } from './threads.js';
 import type { DeploymentRecord, Instance } from './tree.js';
 
 export interface ReloadSurroundings {
   readonly deployments: Deployments;
   readonly threads: Threads;
+  readonly journal: Journal;
   readonly stopping: AbortSignal;
   createGeneration(number: number): Generation;
   /** Makes every thread send to this generation, all at the same moment. */
@@ -44,12 +46,13 @@ export class Reloads {
   }
 
   async #replace(): Promise<void> {
-    const { deployments, stopping } = this.world;
+    const { deployments, stopping, journal } = this.world;
     if (stopping.aborted) throw new VerticleError('CLOSED', 'The runtime is closed.');
     const next = this.world.createGeneration(++this.#lastNumber);
     try {
       await Promise.all(this.#tops().map((top) => deployments.launch(top, indexesOf(top), next)));
     } catch (error) {
+      journal.note('failed-reload', `The old code keeps serving: ${messageOf(error)}`);
       this.#retire(next, 'stop');
       throw error;
     } finally {
@@ -58,6 +61,7 @@ export class Reloads {
     const old = this.current;
     this.current = next;
     this.world.promote(next);
+    journal.note('reload', `Generation ${next.number} serves, and ${old.number} drains`);
     this.#retire(old, 'reload');
   }
 

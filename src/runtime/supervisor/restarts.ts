@@ -3,6 +3,7 @@ import type { Logger } from '../log/types.js';
 import type { Settings } from '../settings.js';
 import type { Deployments } from './deployments.js';
 import type { Generation } from './generation.js';
+import type { Journal } from './journal.js';
 import type { Ports } from './ports.js';
 import type { Thread } from './thread.js';
 import type { DeploymentRecord, Instance } from './tree.js';
@@ -14,6 +15,7 @@ export interface RestartSurroundings {
   readonly ports: Ports;
   readonly settings: Settings;
   readonly log: Logger;
+  readonly journal: Journal;
   readonly generation: Generation;
   readonly steady: Promise<unknown>;
   readonly stopping: AbortSignal;
@@ -22,7 +24,6 @@ export interface RestartSurroundings {
 
 /** Brings back the verticles of a dead thread, with back-off, while their ports stay open. */
 export class Restarts {
-  count = 0;
   /** When each instance of a deployment was last restarted. */
   readonly #history = new WeakMap<DeploymentRecord, number[][]>();
 
@@ -63,7 +64,7 @@ export class Restarts {
         if (record.parent.thread.kind === 'main') await world.steady;
         if (world.stopping.aborted || !wanted()) return;
         recent.push(Date.now());
-        this.count++;
+        world.journal.note('restart', `Restarting ${dead.label}`);
         const generation = record.parent.thread.generation ?? world.generation;
         await world.deployments.launch(record, [dead.index], generation).then(
           () => world.log.info(`Restarted ${dead.label}`),

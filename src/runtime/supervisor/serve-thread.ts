@@ -16,6 +16,13 @@ export function serveThread(supervisor: Supervisor, thread: Thread): () => void 
     deploy: (parent, request) => supervisor.deployments.deploy(parent, request),
     undeploy: (caller, id) => supervisor.deployments.undeploy(caller, id),
     startService: (request) => supervisor.deployments.startService(request),
+    instrument: (spec) => supervisor.threads.instrument(spec),
+    async askInstrument(id, name, message) {
+      const asked = supervisor.threads.all.get(
+        id === 'main' ? supervisor.host.setup.exchange.host : id,
+      );
+      return asked?.rpc.call('askInstrument', name, message);
+    },
     load: async (specifier, from) => (await generation().loader.load(specifier, from)).module,
     async listen(id, listener, request) {
       const instance = supervisor.deployments.instances.get(id);

@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
+import { setTimeout as delay } from 'node:timers/promises';
 import { VerticleError } from '../../errors/index.js';
 import { SharedService } from '../../shared/index.js';
 import { Host } from '../host/host.js';
@@ -13,6 +14,7 @@ import { Deployments } from './deployments.js';
 import { Gateway } from './gateway.js';
 import { Generation } from './generation.js';
 import { Handover } from './handover.js';
+import { Journal } from './journal.js';
 import { Ports } from './ports.js';
 import { Reloads } from './reloads.js';
 import { Restarts } from './restarts.js';
@@ -38,6 +40,7 @@ export class Supervisor {
   readonly reloads: Reloads;
   readonly gateway: Gateway;
   readonly shared: SharedService = new SharedService();
+  readonly journal: Journal = new Journal();
   readonly #restarts = new Restarts(this);
   readonly #scratch = new Scratch();
   readonly #stopping = new AbortController();
@@ -117,7 +120,8 @@ export class Supervisor {
       node: this.node,
       generation: this.generation.number,
       stopping: this.stopping.aborted,
-      restarts: this.#restarts.count,
+      counts: { ...this.journal.counts },
+      events: [...this.journal.events],
       threads: [...this.threads.all.values()].map(({ id, name }) => ({ id, name })),
       ports: this.ports.list(),
       instances: [...this.deployments.records.values()].flatMap((record) =>
@@ -153,12 +157,14 @@ export class Supervisor {
     const { membership } = this.gateway;
     this.#stopping.abort();
     if (membership) await within(LEAVE_TIMEOUT, this.gateway.withdraw());
+    const { stopDelay } = this.settings;
+    if (stopDelay > 0 && this.ports.list().length > 0) await delay(stopDelay);
     await deployments.stop([deployments.root], 'stop');
     if (this.onLeaks) await this.#reportLeaks(this.onLeaks);
     await this.reloads.close();
     await deployments.stop([deployments.system], 'stop');
     await threads.retire(threads.of(undefined));
-    await host.retire();
+    await within(LEAVE_TIMEOUT, host.retire());
     if (membership) await within(LEAVE_TIMEOUT, membership.leave());
     // The main thread's own last calls, log records among them, take one more turn to arrive.
     await host.supervisor.call('overview');
@@ -179,7 +185,9 @@ export class Supervisor {
 
   #bury(thread: Thread, death: VerticleError): void {
     if (!thread.retired) {
-      this.log.error({ err: death.cause }, `${death.message}. It ran ${thread.tenants}`);
+      const text = `${death.message}. It ran ${thread.tenants}`;
+      this.log.error({ err: death.cause }, text);
+      this.journal.note('death', text);
       this.#restarts.recover(thread);
     }
     this.host.exchange.registry.announce({ type: 'lost', host: thread.id });

@@ -1,7 +1,7 @@
 import { MessageChannel, type Worker } from 'node:worker_threads';
 import type { HostId } from '../../bus/index.js';
 import type { VerticleError } from '../../errors/index.js';
-import type { HostSetup } from '../protocol.js';
+import type { HostSetup, InstrumentSpec } from '../protocol.js';
 import type { Wire } from '../rpc.js';
 import type { Settings } from '../settings.js';
 import type { Generation } from './generation.js';
@@ -11,6 +11,8 @@ import { within } from './within.js';
 
 const ENTRY = new URL('../host/thread.js', import.meta.url);
 const RETIRE_TIMEOUT = 1500;
+/** A blocked thread starts an instrument when it can, and is not waited for. */
+const INSTRUMENT_TIMEOUT = 3000;
 
 export interface ThreadEvents {
   /** Serve its calls. */
@@ -21,11 +23,12 @@ export interface ThreadEvents {
 /** Starts threads on demand, links each to every other, and chooses where an instance runs. */
 export class Threads {
   readonly all: Map<HostId, Thread> = new Map();
+  readonly #instruments = new Map<string, { spec: InstrumentSpec; spread: Promise<unknown> }>();
   #lastNumber = -1;
 
   constructor(
     private readonly node: string,
-    private readonly common: Omit<HostSetup, 'name' | 'vitals' | 'exchange'>,
+    private readonly common: Omit<HostSetup, 'name' | 'vitals' | 'exchange' | 'instruments'>,
     private readonly settings: Settings,
     private readonly events: ThreadEvents,
     private readonly shared = {
@@ -73,6 +76,19 @@ export class Threads {
     return [...this.all.values()].filter((t) => t.kind !== 'main' && t.generation === generation);
   }
 
+  /** Threads that start later get the latest spec of each name. */
+  async instrument(spec: InstrumentSpec): Promise<void> {
+    const tell = (): Promise<unknown>[] =>
+      [...this.all.values()].flatMap(({ rpc, retired }) =>
+        retired ? [] : rpc.call('instrument', spec),
+      );
+    const spread =
+      this.#instruments.get(spec.name)?.spread ??
+      within(INSTRUMENT_TIMEOUT, Promise.allSettled(tell()));
+    this.#instruments.set(spec.name, { spec, spread });
+    await spread;
+  }
+
   async retire(threads: Thread[]): Promise<void> {
     for (const thread of threads) thread.retired = true;
     await within(RETIRE_TIMEOUT, Promise.allSettled(threads.map(({ rpc }) => rpc.call('retire'))));
@@ -94,6 +110,7 @@ export class Threads {
     return {
       ...this.common,
       name: kind === 'main' ? 'main' : `${kind === 'worker' ? 'worker' : 'loop'}-${number}`,
+      instruments: [...this.#instruments.values()].map(({ spec }) => spec),
       vitals: counters(2),
       exchange: {
         ...this.shared,
