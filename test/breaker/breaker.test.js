@@ -63,8 +63,9 @@ test('a trial that is cancelled or excused frees its slot', async (t) => {
     fallback: () => 'spare',
   });
   const aborter = new AbortController();
-  let attempt;
-  const cancelled = call((given) => hang((attempt = given)), { signal: aborter.signal });
+  const service = t.mock.fn(hang);
+  const cancelled = call(service, { signal: aborter.signal });
+  const [attempt] = service.mock.calls[0].arguments;
   aborter.abort(new Error('left'));
   assert.deepEqual([await cancelled, attempt.signal.reason.message], ['left', 'left']);
   assert.equal(await call(assert.fail, { signal: aborter.signal }), 'left');
