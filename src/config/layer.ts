@@ -34,12 +34,17 @@ export class Layer {
     const format = checkFormat(definition.format);
     const inner = kind.ownsConfig ? undefined : options.number('timeout');
     const timeout = checkDuration('timeout', definition.timeout ?? inner ?? kind.timeout ?? 10_000);
+    const warned = new Set<string>();
+    const warn = (message: string): void => {
+      if (!warned.has(message)) ctx.log.warn(message);
+      warned.add(message);
+    };
     const context: StoreContext = {
       ctx,
       options,
       format,
       parse: (content, origin, chosen = format) =>
-        parse(content, chosen, { config, readFile, ...origin }),
+        parse(content, chosen, { config, readFile, warn, ...origin }),
     };
     const store = await (await kind.load()).default(context);
     const named = definition.name ? { ...store, name: definition.name } : store;

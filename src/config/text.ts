@@ -4,18 +4,38 @@ import { VerticleError } from '../errors/index.js';
 /** What Windows puts at 0x80 to 0x9F, where Latin-1 has only control codes. */
 const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
 
-/** Reads UTF-8, UTF-16, UTF-32 or Latin-1, with or without a byte-order mark. */
-export function decode(bytes: Uint8Array, name: string): string {
-  const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
-  const text = decodeWide(buffer, name) ?? decodeNarrow(buffer);
+const UTF_8_OR_STRAY = /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}|[\x80-\xff]/g;
+const FIX = 'Save it as UTF-8, or name its "encoding" in the config of the store.';
+
+export interface Decoding {
+  readonly name: string;
+  readonly config: { encoding?: unknown };
+  warn(message: string): void;
+}
+
+/** Reads UTF-8, UTF-16, UTF-32 or Latin-1, with or without a byte-order mark, unless told another. */
+export function decode(buffer: Buffer, how: Decoding, encoding = how.config.encoding): string {
+  if (encoding) return new TextDecoder(String(encoding)).decode(buffer);
+  const text = decodeWide(buffer, how.name) ?? decodeNarrow(buffer, how);
   return text.replace(/^(?:\ufeff|ï»¿)+/, '');
 }
 
-function decodeNarrow(buffer: Buffer): string {
+function decodeNarrow(buffer: Buffer, { name, warn }: Decoding): string {
   if (isUtf8(buffer)) return buffer.toString();
-  return buffer
-    .toString('latin1')
-    .replace(/[\x80-\x9f]/g, (code) => WINDOWS_1252.charAt(code.charCodeAt(0) - 0x80));
+  const text = buffer.toString('latin1');
+  let balance = 0;
+  let firstStray = -1;
+  for (const { 0: found, index } of text.matchAll(UTF_8_OR_STRAY)) {
+    balance += found.length > 1 ? 1 : -1;
+    if (found.length === 1 && firstStray < 0) firstStray = index;
+  }
+  if (balance >= 0) {
+    const what = `this byte is not UTF-8, though the rest of the text is. ${FIX}`;
+    throw syntaxError({ name, text }, Math.max(0, firstStray), what);
+  }
+  // Whole words beyond ASCII are rare in Western text, and usual in Cyrillic or Asian code pages.
+  if (/[\x80-\xff]{3}/.test(text)) warn(`${name} is read as Latin-1, but may not be. ${FIX}`);
+  return text.replace(/[\x80-\x9f]/g, (code) => WINDOWS_1252.charAt(code.charCodeAt(0) - 0x80));
 }
 
 /** With no mark, the zero bytes of the first character give a wide encoding away. */

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
-import { readAs, valuesOf } from './support.js';
+import { logged, readAs, valuesOf } from './support.js';
 
 const SAMPLES = {
   'a.json': '// who\n{\n  "name": "Zoë",\n  /* where */ "port": 8080,\n}\n',
@@ -32,6 +32,16 @@ for (const [name, sample] of Object.entries(SAMPLES)) {
     }
   });
 }
+
+test('another code page is not misread in silence, and can be named', async () => {
+  const bytes = (text) => Buffer.from(text, 'latin1');
+  assert.deepEqual(await readAs('a.yaml', bytes('a: \x805')), { a: '€5' });
+  const cyrillic = bytes('a: \xec\xe8\xf0');
+  assert.deepEqual(await readAs('a.yaml', cyrillic, { encoding: 'windows-1251' }), { a: 'мир' });
+  assert.deepEqual(await readAs('odd.yaml', cyrillic), { a: 'ìèð' });
+  await logged(/odd\.yaml is read as Latin-1, but may not be/);
+  await assert.rejects(readAs('a.yaml', bytes('a: \xc3\xa9\nb: \xe9')), /a\.yaml:2:4: .*not UTF-8/);
+});
 
 test('a password of digits is unchanged, while a port is a number', async () => {
   const long = '12345678901234567890';

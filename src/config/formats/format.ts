@@ -10,6 +10,7 @@ export interface Origin {
   readonly config: Values;
   readonly signal?: AbortSignal | undefined;
   readonly readFile: ReadFile;
+  warn(message: string): void;
 }
 
 export interface Input extends Origin, Source {

@@ -5,11 +5,12 @@ import type { Input } from './format.js';
 import parseJson from './json.js';
 
 /** The whole content, as the value of `raw.key`. */
-export default async function parseRaw({ bytes, config, name }: Input): Promise<Values> {
+export default async function parseRaw(input: Input): Promise<Values> {
+  const { bytes, config, name } = input;
   const { 'raw.key': key, 'raw.type': type = 'string', 'raw.encoding': encoding } = config;
   if (typeof key !== 'string') throw invalidArgument('The raw format needs "raw.key" in config.');
   if (type === 'binary') return { [key]: Buffer.from(bytes) };
-  const text = encoding ? new TextDecoder(String(encoding)).decode(bytes) : decode(bytes, name);
+  const text = decode(bytes, input, encoding);
   if (type === 'string') return { [key]: text };
   if (type !== 'json-object' && type !== 'json-array') {
     throw invalidArgument(`"raw.type" is string, json-object, json-array or binary, not ${type}.`);

@@ -53,7 +53,7 @@ export class Loader {
       found = true;
       this.#bytes += bytes.length;
       if (this.#bytes > MAX_BYTES) throw overLimit(`${this.origin.name} includes over 16 MiB.`);
-      const included = { name, text: withPlainLineEnds(decode(bytes, name)) };
+      const included = { name, text: withPlainLineEnds(decode(bytes, { ...this.origin, name })) };
       if (name.endsWith('.properties')) absorb(tree, treeOfProperties(included));
       else absorb(tree, await this.load(included, prefix, [...trail, place]));
     }
