@@ -9,12 +9,28 @@ import { tempFolder } from '../../test/support/files.js';
 const ref = (path) => `\${${path}}`;
 /** For each format: the start of a file, the text of service `n`, and the end. */
 const WRITERS = {
-  json: ['{\n', (n) => `"s${n}": { "host": "h${n}.test", "port": ${n}, "tls": true },\n`, '"end": 1 }'],
-  'json with comments': ['{\n', (n) => `s${n}: { host: "h${n}.test", port: ${n}, tls: true }, // ${n}\n`, '}'],
+  json: [
+    '{\n',
+    (n) => `"s${n}": { "host": "h${n}.test", "port": ${n}, "tls": true },\n`,
+    '"end": 1 }',
+  ],
+  'json with comments': [
+    '{\n',
+    (n) => `s${n}: { host: "h${n}.test", port: ${n}, tls: true }, // ${n}\n`,
+    '}',
+  ],
   properties: ['', (n) => `s${n}.host = h${n}.test\ns${n}.port = ${n}\ns${n}.tls = true\n`, ''],
   env: ['', (n) => `s${n}.host="h${n}.test"\ns${n}.port=${n}\ns${n}.tls=true\n`, ''],
-  yaml: ['base: &base { tls: true }\n', (n) => `s${n}:\n  <<: *base\n  host: h${n}.test\n  port: ${n}\n`, ''],
-  hocon: ['base.tls = true\n', (n) => `s${n} = ${ref('base')} { host = h${n}.test, port = ${n} }\nall += ${n}\n`, ''],
+  yaml: [
+    'base: &base { tls: true }\n',
+    (n) => `s${n}:\n  <<: *base\n  host: h${n}.test\n  port: ${n}\n`,
+    '',
+  ],
+  hocon: [
+    'base.tls = true\n',
+    (n) => `s${n} = ${ref('base')} { host = h${n}.test, port = ${n} }\nall += ${n}\n`,
+    '',
+  ],
   raw: ['', (n) => `service ${n} is at h${n}.test\n`, ''],
 };
 

@@ -1,15 +1,4 @@
-const WARM_UP_SECONDS = 5;
-
-/** Warms a process up, and gives a function that has it measure one round. */
-async function driven(bench, started, inFlight) {
-  let rounds = 0;
-  const measure = async (seconds = bench.seconds) => {
-    started.child.stdin.write(`${inFlight} ${seconds}\n`);
-    return Number((await started.printed(/rate ([\d.]+)\n/, ++rounds))[1]);
-  };
-  await measure(WARM_UP_SECONDS);
-  return measure;
-}
+import { driven } from '../support/driven.js';
 
 export default async function (bench) {
   const row = async ({ inFlight, figure = (rate) => rate, ...rest }, starters) => {
