@@ -60,6 +60,14 @@ export async function startNatsCluster(t) {
   return servers;
 }
 
+/** A plain NATS client, which closes with the test `t`. */
+export async function natsClient(t, url) {
+  const { connect } = await import('@nats-io/transport-node');
+  const connection = await connect({ servers: url, reconnect: false });
+  t.after(() => connection.close());
+  return connection;
+}
+
 /** A node in this process, as `runtimeFor` gives it. `options` are those of `natsCluster`. */
 export function nodeFor(t, url, options = {}, runtimeOptions = {}) {
   return runtimeFor(t, {

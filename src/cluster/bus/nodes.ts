@@ -52,7 +52,7 @@ export class Nodes {
     return [this.#self, ...[...this.#remotes.values()].flatMap(({ info }) => info ?? [])];
   }
 
-  /** Resolves once the consumers of the nodes that are there already are known. */
+  /** Resolves once this node and those that are there already know each other. */
   async start(): Promise<void> {
     const { connection, settings } = this.link;
     const beat = Math.min(HEARTBEAT_PERIOD, settings.nodeTimeout / 4);
@@ -75,6 +75,7 @@ export class Nodes {
     } catch {
       // This is the first node, or another is silent. Late ones are found by their heartbeats.
     }
+    await this.sync();
   }
 
   send(from: HostId, to: HostId, batch: Batch): void {

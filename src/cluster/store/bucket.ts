@@ -4,20 +4,28 @@ import {
   JetStreamApiError,
   type JsMsg,
   StorageType,
+  type StoredMsg,
 } from '@nats-io/jetstream';
-import { headers, type MsgHdrs } from '@nats-io/transport-node';
-import { scan } from './scan.js';
+import { headers, type MsgHdrs, nanos } from '@nats-io/transport-node';
 import { digest } from '../digest.js';
+import { scan } from './scan.js';
 import type { StreamSpec, Streams } from './streams.js';
 
 const KEY = 'Verticle-Key';
 const EXPIRES = 'Verticle-Expires';
 const OPERATION = 'KV-Operation';
+const ID_IN_PROCESS = 10158;
 const CONFLICTS: number[] = [
+  ID_IN_PROCESS,
   JetStreamApiCodes.StreamWrongLastSequence,
   JetStreamApiCodes.StreamWrongLastSequenceUnknown,
 ];
-const SWEEP_BATCH = 64;
+/** Calls that one listing or sweep has open. */
+const BATCH = 32;
+/** A table with this share of the bucket's entries is quicker to scan for than to read one by one. */
+const WORTH_A_SCAN = 0.2;
+/** Longer than a write can wait for the servers to agree. Each write costs them memory for this long. */
+const ID_WINDOW = 60_000;
 
 export interface Entry {
   text: string;
@@ -49,6 +57,7 @@ export class Bucket {
       storage: StorageType.File,
       discard: DiscardPolicy.New,
       max_msgs_per_subject: 1,
+      duplicate_window: nanos(ID_WINDOW),
       allow_rollup_hdrs: true,
       // Reads go to the leader, because a follower may be behind.
       allow_direct: false,
@@ -61,42 +70,59 @@ export class Bucket {
   }
 
   async read(space: string, key: string): Promise<Stored> {
-    const query = { last_by_subj: this.#subject(space, key) };
-    const message = await this.streams.run(this.#stream, ({ manager }) =>
-      manager.streams.getMessage(this.#stream.config.name, query),
-    );
+    const message = await this.#last(this.#subject(space, key));
     if (!message) return { entry: undefined, revision: 0 };
     const { header, seq } = message;
     const entry = { text: message.string(), expiresAt: Number(header.get(EXPIRES)) };
     return { entry: isLive(header) ? entry : undefined, revision: seq };
   }
 
-  /** With no `entry` it deletes. With no `revision` it writes whatever is there. */
-  write(space: string, key: string, entry: Entry | undefined, revision?: number): Promise<Written> {
+  /**
+   * Writes only if `revision` is still the last; with no `entry`, deletes. A NATS 2.9 cluster checks
+   * that before its servers agree, and so lets two racing writes through. It does agree on message
+   * ids, so an id that names the revision lets only one write follow it.
+   */
+  write(space: string, key: string, entry: Entry | undefined, revision: number): Promise<Written> {
     const subject = this.#subject(space, key);
+    const msgID = revision > 0 ? String(revision) : undefined;
     return this.streams.run(this.#stream, async ({ client }, repeated) => {
       const head = headers();
       if (entry) head.set(KEY, writeKey(key));
       else head.set(OPERATION, 'DEL');
       if (entry?.expiresAt) head.set(EXPIRES, String(entry.expiresAt));
       try {
-        const options = { headers: head, expect: { lastSubjectSequence: revision } };
-        return (await client.publish(subject, entry?.text, options)).seq;
+        const options = { headers: head, msgID, expect: { lastSubjectSequence: revision } };
+        const { seq, duplicate } = await client.publish(subject, entry?.text, options);
+        if (!duplicate) return seq;
       } catch (error) {
         if (!(error instanceof JetStreamApiError && CONFLICTS.includes(error.code))) throw error;
-        return repeated ? 'unsure' : 'conflict';
       }
+      return repeated ? 'unsure' : 'conflict';
     });
   }
 
+  /** NATS 2.9 takes quadratic time to deliver by a wildcard, so the table is found in other ways. */
   async keys(space: string): Promise<string[]> {
+    const table = `${this.#prefix}.${digest(space)}.`;
+    const { state } = await this.streams.run(this.#stream, ({ manager }) =>
+      manager.streams.info(this.#stream.config.name, { subjects_filter: `${table}*` }),
+    );
+    const subjects = Object.keys(state.subjects ?? {});
     const keys = new Map<string, string>();
-    await this.#scan(`${digest(space)}.*`, (messages) => {
-      for (const { subject, headers } of messages) {
-        if (headers && isLive(headers)) keys.set(subject, readKey(headers.get(KEY)));
-        else keys.delete(subject);
-      }
-    });
+    const note = (subject: string, head: MsgHdrs | undefined): void => {
+      if (head && isLive(head)) keys.set(subject, readKey(head.get(KEY)));
+      else keys.delete(subject);
+    };
+    if (subjects.length > BATCH && subjects.length > state.messages * WORTH_A_SCAN) {
+      await scan(this.streams, this.#stream, (page) => {
+        for (const { subject, headers } of page)
+          if (subject.startsWith(table)) note(subject, headers);
+      });
+    } else {
+      const look = async (subject: string): Promise<void> =>
+        note(subject, (await this.#last(subject))?.header);
+      while (subjects.length > 0) await Promise.all(subjects.splice(-BATCH).map(look));
+    }
     return [...keys.values()];
   }
 
@@ -108,14 +134,16 @@ export class Bucket {
           if (!(error instanceof JetStreamApiError)) throw error;
         }),
       );
-    return this.#scan('>', async (messages) => {
+    return scan(this.streams, this.#stream, async (messages) => {
       const dead = messages.filter(({ headers }) => headers && !isLive(headers));
-      while (dead.length > 0) await Promise.all(dead.splice(0, SWEEP_BATCH).map(remove));
+      while (dead.length > 0) await Promise.all(dead.splice(0, BATCH).map(remove));
     });
   }
 
-  #scan(filter: string, visit: (messages: JsMsg[]) => unknown): Promise<void> {
-    return scan(this.streams, this.#stream, `${this.#prefix}.${filter}`, visit);
+  #last(subject: string): Promise<StoredMsg | null> {
+    return this.streams.run(this.#stream, ({ manager }) =>
+      manager.streams.getMessage(this.#stream.config.name, { last_by_subj: subject }),
+    );
   }
 
   #subject(space: string, key: string): string {

@@ -2,22 +2,20 @@ import { AckPolicy, DeliverPolicy, type JsMsg } from '@nats-io/jetstream';
 import { nanos } from '@nats-io/transport-node';
 import type { StreamSpec, Streams } from './streams.js';
 
-const PAGE = 2000;
+const PAGE = 5000;
 
 /**
- * Visits the headers of the messages under a subject, oldest first, a page at a time. A message that
+ * Visits the headers of all messages of a stream, oldest first, a page at a time. A message that
  * is replaced meanwhile moves to the end, so the scan goes on until it has caught up.
  */
 export async function scan(
   streams: Streams,
   stream: StreamSpec,
-  subject: string,
   visit: (page: JsMsg[]) => unknown,
 ): Promise<void> {
   for (let from = 1, more = true; more; ) {
     const page = await streams.run(stream, async ({ client, manager }) => {
       const info = await manager.consumers.add(stream.config.name, {
-        filter_subject: subject,
         deliver_policy: DeliverPolicy.StartSequence,
         opt_start_seq: from,
         ack_policy: AckPolicy.None,

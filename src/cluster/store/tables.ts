@@ -19,8 +19,8 @@ type Step<T> = (entry: Entry | undefined) => [Entry | undefined, T];
 
 interface Call {
   step: Step<unknown>;
-  /** It takes no notice of what was there. */
-  blind: boolean;
+  /** Its answer holds even if it is applied twice. */
+  repeatable: boolean;
   resolve(result: never): void;
   reject(error: unknown): void;
 }
@@ -39,7 +39,7 @@ export class Tables implements SharedBackend {
   ) {}
 
   get(space: string, key: string): Promise<Packed | undefined> {
-    return this.#call(space, key, (entry) => [entry, packedOf(entry)]);
+    return this.#call(space, key, (entry) => [entry, packedOf(entry)], true);
   }
 
   put(space: string, key: string, value: Packed, ttl: number): Promise<void> {
@@ -108,13 +108,13 @@ export class Tables implements SharedBackend {
     };
   }
 
-  #call<T>(space: string, key: string, step: Step<T>, blind = false): Promise<T> {
+  #call<T>(space: string, key: string, step: Step<T>, repeatable = false): Promise<T> {
     return new Promise((resolve, reject) => {
       const id = JSON.stringify([space, key]);
       const waiting = this.#waiting.get(id) ?? [];
       if (waiting.length >= MAX_WAITING)
         throw unavailable(`${MAX_WAITING} calls wait for one entry`);
-      waiting.push({ step, blind, resolve, reject });
+      waiting.push({ step, repeatable, resolve, reject });
       if (this.#waiting.has(id)) return;
       this.#waiting.set(id, waiting);
       void this.#serve(id, space, key, waiting);
@@ -137,25 +137,24 @@ export class Tables implements SharedBackend {
   async #commit(space: string, key: string, calls: Call[]): Promise<(() => void)[]> {
     const { bucket } = this;
     const deadline = performance.now() + bucket.streams.link.settings.outageTimeout;
-    const blind = calls.every((call) => call.blind);
-    if (blind) await bucket.streams.connected();
     for (let tries = 0; performance.now() < deadline; tries++) {
-      const stored = blind ? undefined : await bucket.read(space, key);
-      let entry = stored?.entry;
+      const stored = await bucket.read(space, key);
+      let entry = stored.entry;
       let changed = false;
       const answers = calls.map(({ step, resolve, reject }) => {
         try {
           const [next, result] = step(entry);
-          changed ||= blind || next !== entry;
+          changed ||= next !== entry;
           entry = next;
           return () => resolve(result as never);
         } catch (error) {
           return () => reject(error);
         }
       });
-      const written = changed ? await bucket.write(space, key, entry, stored?.revision) : 0;
+      const written = changed ? await bucket.write(space, key, entry, stored.revision) : 0;
       if (typeof written === 'number') return answers;
-      if (written === 'unsure') throw unavailable('its answer was lost');
+      if (written === 'unsure' && !calls.every(({ repeatable }) => repeatable))
+        throw unavailable('its answer was lost');
       if (tries > 0) await sleep(Math.random() * Math.min(tries, 10));
     }
     throw unavailable('other nodes kept changing the entry');
