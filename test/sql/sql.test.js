@@ -70,6 +70,29 @@ onEachDatabase((newUrl, kind) => {
     assert.deepEqual(await all(), [{ id: 1, text: 'kept' }]);
   });
 
+  test('a verticle that stops leaves no transaction behind, open or waiting', async (t) => {
+    const url = await newUrl();
+    const { ctx, db, add, all } = await notes(t, { url });
+    const holder = await ctx.deploy(async (own) => {
+      const held = await openDatabase(own, { url, transactionTimeout: 0 });
+      const begun = deferred();
+      const forever = (id) =>
+        held.transaction().execute((on) =>
+          add(on, id)
+            .then(begun.resolve)
+            .then(() => new Promise(() => {})),
+        );
+      for (const id of [1, 2]) forever(id).catch(() => {});
+      await begun.promise;
+    });
+    await holder.undeploy();
+    for (const id of [1, 2]) await add(db, id, 'kept');
+    assert.deepEqual(
+      (await all()).map(({ text }) => text),
+      ['kept', 'kept'],
+    );
+  });
+
   test('the transaction of a thread that dies is rolled back', async (t) => {
     const url = await newUrl();
     const { ctx, db, add, all } = await notes(t, { url });

@@ -4,6 +4,8 @@ import java.time.format.DateTimeFormatterBuilder
 import kotlin.String
 import kotlin.collections.List
 import kotlin.collections.Map
+import kotlinx.serialization.EncodeDefault
+import kotlinx.serialization.ExperimentalSerializationApi
 import kotlinx.serialization.KSerializer
 import kotlinx.serialization.Serializable
 import kotlinx.serialization.SerializationException
@@ -25,11 +27,13 @@ data class ApiPage<T>(val data: List<T>, val total: Long)
 data class ApiFailure(val error: ApiError)
 
 @Serializable
+@kotlin.OptIn(ExperimentalSerializationApi::class)
 data class ApiError(
     val status: Int,
     val code: String,
     val message: String,
     val fields: Map<String, String>,
+    @EncodeDefault(EncodeDefault.Mode.NEVER)
     val stack: String? = null,
 )
 

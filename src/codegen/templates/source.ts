@@ -60,7 +60,8 @@ const LINE_WIDTH = 100;
 
 /** JSON as formatters lay it out. They are too slow for the description of a large model. */
 export function json(value: unknown): string {
-  return `${JSON.stringify(value, null, 2).replace(
+  const text = JSON.stringify(value, null, 2).replace(/e\+(?=\d+,?$)/gm, 'e');
+  return `${text.replace(
     /^(.*)\[\n((?: +(?:".*"|[\w.+-]+),?\n)+) *\](,?)$/gm,
     (whole, start: string, items: string, comma: string) => {
       const line = `${start}[${items.trim().replace(/\n +/g, ' ')}]${comma}`;
