@@ -28,7 +28,7 @@ export async function accountRoutes(ctx: AnyContext): Promise<Router> {
       if (typeof name !== 'string' || !name) throw new HttpError(400, 'An account needs a name.');
       const account = { id: `${await ctx.shared.counter('accounts').increment()}`, name };
       await accounts.put(account.id, account);
-      await ctx.bus.publish('accounts.opened', account, { user: req.user });
+      await ctx.bus.publish('accounts.opened', account);
       res.status(201).header('location', `/account/${account.id}`);
       return account;
     });

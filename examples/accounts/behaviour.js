@@ -36,7 +36,7 @@ export function accountsBehaviour(url, { confirmsLogout = false } = {}) {
 
   test('both browser logins, and both logouts', needsChromium(), async (t) => {
     const page = await (await launchChromium(t)).newPage();
-    page.setDefaultTimeout(90_000);
+    page.setDefaultTimeout(45_000);
     const shows = (selector, text) => page.locator(selector, { hasText: text }).waitFor();
     const logOut = async (begin) => {
       await begin();
@@ -60,7 +60,9 @@ export function accountsBehaviour(url, { confirmsLogout = false } = {}) {
     await shows('#result', '"askedBy": "teller"');
     await page.click('#renew');
     await shows('#renewals', /^[1-9]/);
+    await shows('#live', 'Listening');
     await page.click('#open');
+    await shows('#live', 'Savings was opened');
     await shows('#result', /^201/);
 
     // The server's own login needs no password now, and ends over the back channel.

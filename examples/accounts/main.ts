@@ -2,6 +2,7 @@
 // On Keycloak:              the same, with --conf examples/accounts/keycloak.conf.json
 import type { Context } from 'verticle';
 import { bearerAuth, browserLogin, discover } from 'verticle/auth';
+import { sockjsBridge } from 'verticle/bridge';
 import { serveHttp } from 'verticle/http';
 import { Router, staticFiles } from 'verticle/web';
 import { accountRoutes } from './accounts.ts';
@@ -26,6 +27,11 @@ export default async function (ctx: Context<Config>) {
     audience: 'accounts',
   });
 
+  const bridge = sockjsBridge(ctx, {
+    verifyToken: provider.verify,
+    outbound: [{ address: 'accounts.opened', requiredAuthority: 'realm:view-account' }],
+  });
+
   const router = new Router()
     .post('/login', async (req) => {
       const { username, password } = (await req.json<Record<string, string>>()) ?? {};
@@ -37,13 +43,16 @@ export default async function (ctx: Context<Config>) {
     .use('/private', browserLogin(ctx, provider, { prefix: '/private', publicUrl }))
     .get('/private', (req) => req.user?.claims)
     .get('/private/*', (req) => req.user?.claims)
+    .mount('/eventbus', bridge)
     .get('/settings.json', () => ({ oidcProvider: issuer, clientId: 'accounts-spa' }))
     .mount('/keycloak', staticFiles(new URL('.', import.meta.resolve('keycloak-js'))))
     .mount('/', staticFiles(new URL('./public', import.meta.url)));
 
   const { port } = await serveHttp(ctx, {}, router);
-  embedded?.allow(publicUrl ?? `http://127.0.0.1:${port}`);
+  const url = publicUrl ?? `http://127.0.0.1:${port}`;
+  embedded?.allow(url);
   await ctx.deploy(new URL('./ledger.ts', import.meta.url), { config: { issuer, internalUrl } });
+  ctx.log.info(`Accounts is ready: open ${url}/`);
 }
 
 async function startEmbedded(ctx: Context<Config>) {

@@ -30,6 +30,7 @@ export async function startProvider(ctx, { tokenSeconds = 60, opaque = false } =
     const clients = clientsOf(appUrl, clientSecret);
     const provider = new Provider(issuer, { ...settingsOf(tokenSeconds, opaque), jwks, clients });
     provider.use(logIn(provider));
+    provider.use(allowCookies);
     provider.registerGrantType('password', passwordGrant(provider, opaque), [
       'username',
       'password',
@@ -137,6 +138,12 @@ async function grantFor(provider, { clientId }, accountId) {
   grant.addResourceScope(API, SCOPE);
   grant.jti = await grant.save();
   return grant;
+}
+
+/** keycloak-js sends its requests with cookies, which a browser allows only with this header. */
+async function allowCookies(ctx, next) {
+  await next();
+  if (ctx.path === '/token') ctx.set('access-control-allow-credentials', 'true');
 }
 
 const logIn = (provider) => async (ctx, next) => {

@@ -45,4 +45,9 @@ element('open').onclick = () =>
 
 element('login').hidden = loggedIn;
 document.querySelector('main').hidden = !loggedIn;
-if (loggedIn) showUser();
+if (loggedIn) {
+  showUser();
+  const bus = Verticle.connectBus(`${redirectUri}eventbus`, { token });
+  await bus.consumer('accounts.opened', ({ body }) => show('live', `${body.name} was opened`)).ready;
+  show('live', 'Listening');
+}

@@ -10,7 +10,7 @@ interface Cost {
 /** 32 MiB, three times over: one of the settings that OWASP holds equal to its minimum. */
 const COST: Cost = { ln: 15, r: 8, p: 3 };
 const MAX_MEMORY = 256 * 1024 * 1024;
-const HASH = /^\$scrypt\$ln=(\d\d?),r=(\d\d?),p=(\d\d?)\$([\w+/]{11,})\$([\w+/]{22,})$/;
+const HASH = /^\$scrypt\$ln=(\d\d?),r=(\d\d?),p=(\d\d?)\$([\w+/]+)\$([\w+/]{22,})$/;
 export const MAX_PASSWORD_LENGTH = 1024;
 
 /** A salted scrypt hash in the PHC format, which names its own cost. */

@@ -5,7 +5,7 @@ import { TokenCache } from '../cache.js';
 import { invalidToken, OAuthError } from '../errors.js';
 import type { Rule } from '../rules.js';
 import { needed, type Settings } from './settings.js';
-import type { Transport } from './transport.js';
+import type { Fields, Transport } from './transport.js';
 
 const UMA_TICKET = 'urn:ietf:params:oauth:grant-type:uma-ticket';
 
@@ -29,43 +29,45 @@ export class Permissions {
       );
     }
     const permission = scope === undefined ? resource : `${resource}#${scope}`;
-    const url = needed(this.#settings, 'tokenUrl', 'permissions');
-    const form = new URLSearchParams({
-      grant_type: UMA_TICKET,
-      audience: needed(this.#settings, 'clientId', 'permissions'),
-      permission,
-      response_mode: 'decision',
-    });
+    for (const name of ['tokenUrl', 'clientId'] as const) needed(this.#settings, name, 'permissions');
     const name = `permission:${permission}`;
-    const check = (user: User) => user.has(name) || this.#decide(user, permission, url, form);
+    const check = (user: User) => user.has(name) || this.#decide(user, permission);
     return Object.defineProperty(check, 'name', { value: name });
   }
 
-  async #decide(
-    user: User,
-    permission: string,
-    url: string,
-    form: URLSearchParams,
-  ): Promise<boolean> {
+  async request(token: string, permissions: readonly string[]): Promise<string> {
+    const { access_token } = await this.#post(token, permissions);
+    if (typeof access_token === 'string') return access_token;
+    throw this.#transport.unavailable('it gave no RPT');
+  }
+
+  async #decide(user: User, permission: string): Promise<boolean> {
     const { token, expiresAt = Infinity } = identityOf(user);
     if (token === undefined) return false;
-    const key = hash('sha256', `${token} ${permission}`, 'base64');
-    return this.#decisions.load(key, async () => {
-      const value = await this.#ask(url, form, token);
+    return this.#decisions.load(hash('sha256', `${token} ${permission}`, 'base64'), async () => {
+      const value = await this.#ask(token, permission);
       const { answerTtl, clockSkew } = this.#settings;
       return { value, until: Math.min(expiresAt - clockSkew, Date.now() + answerTtl) };
     });
   }
 
-  async #ask(url: string, form: URLSearchParams, token: string): Promise<boolean> {
+  async #ask(token: string, permission: string): Promise<boolean> {
     try {
-      const headers = { authorization: `Bearer ${token}` };
-      return (await this.#transport.call(url, { form, headers })).result === true;
+      const { result } = await this.#post(token, [permission], { response_mode: 'decision' });
+      return result === true;
     } catch (error) {
       if (!(error instanceof OAuthError)) throw error;
       if (error.status === 401) throw invalidToken('is no longer accepted by the provider');
       if (/^(access_denied|invalid_resource|invalid_scope)$/.test(error.reason)) return false;
       throw this.#transport.unavailable(`it gave no decision. ${error.message}`);
     }
+  }
+
+  #post(token: string, permissions: readonly string[], more = {}): Promise<Fields> {
+    const audience = needed(this.#settings, 'clientId', 'permissions');
+    const form = new URLSearchParams({ grant_type: UMA_TICKET, audience, ...more });
+    for (const permission of permissions) form.append('permission', permission);
+    const headers = { authorization: `Bearer ${token}` };
+    return this.#transport.call(needed(this.#settings, 'tokenUrl', 'permissions'), { form, headers });
   }
 }

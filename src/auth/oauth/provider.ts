@@ -96,6 +96,11 @@ export class Provider implements TokenVerifier {
     return this.#permissions.rule(resource, scope);
   }
 
+  /** Trades an access token for an RPT that holds those of `permissions`, such as `USER#CREATE`, that are granted. */
+  requestPermissions(accessToken: string, permissions: readonly string[]): Promise<string> {
+    return this.#permissions.request(accessToken, permissions);
+  }
+
   /** Begins the authorization code grant, with state, nonce and PKCE. */
   async startLogin(options: GrantOptions & { redirectUri: string }): Promise<PendingLogin> {
     this.#checkGrant('a browser login');
