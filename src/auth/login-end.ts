@@ -1,4 +1,4 @@
-import { endsLoginOf, identityOf, LOGIN_ENDED, type User } from '../bus/index.js';
+import { type Identity, endsLoginOf, identityOf, LOGIN_ENDED, type User } from '../bus/index.js';
 import type { AnyContext } from '../runtime/index.js';
 
 /** One of the provider's sessions, or else every login of a user. The bridges listen for it too. */
@@ -8,6 +8,10 @@ const LONGEST_TIMER = 2 ** 31 - 1;
 
 export function announceEnd(ctx: AnyContext, login: EndedLogin): Promise<void> {
   return ctx.bus.publish(LOGIN_ENDED, login);
+}
+
+export function announceLogout(ctx: AnyContext, { id, claims }: Identity): Promise<void> {
+  return announceEnd(ctx, typeof claims?.sid === 'string' ? { sid: claims.sid } : { id });
 }
 
 /**

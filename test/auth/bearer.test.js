@@ -5,6 +5,7 @@ import { UnsecuredJWT } from 'jose';
 import { bearerAuth, createProvider, discover } from 'verticle/auth';
 import { serveHttp } from 'verticle/http';
 import { Router } from 'verticle/web';
+import { certificates } from '../support/certificates.js';
 import { eventually } from '../support/runtime.js';
 import { bearer, kitFor, newKey, now, standIn } from './support/stand-in.js';
 
@@ -285,6 +286,17 @@ test('plain HTTP is for loopback, unless it is allowed by name', async (t) => {
     code: 'HTTPS_REQUIRED',
   });
   assert.ok(createProvider(ctx, { ...options, dangerouslyAllowHttp: true }));
+});
+
+test('a provider with an internal certificate needs its ca', async (t) => {
+  const [kit, idp] = [await kitFor(t), await standIn(t)];
+  const { ca, server: tls } = await certificates();
+  const { url } = await kit.deploy((ctx) => serveHttp(ctx, { tls }, idp.routes['/jwks']));
+  const options = { issuer: idp.issuer, audience: 'api' };
+  const verify = async (path, more) =>
+    createProvider(kit.ctx, { ...options, jwksUrl: url + path, ...more }).verify(await idp.sign());
+  await assert.rejects(verify('/a'), UNAVAILABLE);
+  assert.equal((await verify('/b', { tls: { ca } })).id, 'u1');
 });
 
 test('CORS follows allowed-origins', async (t) => {

@@ -20,19 +20,26 @@ test('a token on every way in', async (t) => {
   const app = await kit.deploy(async (ctx) => {
     const provider = await discover(ctx, { issuer: idp.issuer, clientId: 'api', clockSkew: 0 });
     const auth = bearerAuth(provider);
-    const rules = { verifyToken: provider.verify, inbound: [{ address: 'report', requiredAuthority: 'finance:year-report' }] };
+    const rules = {
+      verifyToken: provider.verify,
+      inbound: [{ address: 'report', requiredAuthority: 'finance:year-report' }],
+    };
     const live = websocket(ctx, { protocols: ['bearer'] }, (socket, { user }) => {
       socket.onClose(onLoginEnd(ctx, user, () => socket.close(4401, 'The login has ended')));
       socket.send(user.id);
     });
     const router = new Router()
       .get('/me', auth, (req) => req.user.id)
-      .get('/report', auth, async (req) => (await ctx.bus.request('report', body, { user: req.user })).body)
+      .get(
+        '/report',
+        auth,
+        async (req) => (await ctx.bus.request('report', body, { user: req.user })).body,
+      )
       .get('/live', auth, requires('finance:year-report'), live)
       .use('/private', browserLogin(ctx, provider, { prefix: '/private' }))
       .mount('/eventbus', sockjsBridge(ctx, rules));
     await serveHttp(ctx, {}, router);
-    ports.tcp = (await serveTcpBridge(ctx, rules)).port;
+    ports.tcp = (await serveTcpBridge(ctx, { ...rules, port: 0 })).port;
     ports.mqtt = (await serveMqttBroker(ctx, { authenticate: mqttAuth(ctx, provider) })).port;
   });
   const body = { url: `${app.url}/me` };
@@ -45,7 +52,9 @@ test('a token on every way in', async (t) => {
   });
 
   await t.test('the SockJS bridge', async (t) => {
-    const [allowed, denied] = [strong, weak].map((token) => connectBus(`${app.url}/eventbus`, { token: () => token }));
+    const [allowed, denied] = [strong, weak].map((token) =>
+      connectBus(`${app.url}/eventbus`, { token: () => token }),
+    );
     t.after(() => Promise.all([allowed.close(), denied.close()]));
     assert.equal((await allowed.request('report', body)).body, 'u1');
     await assert.rejects(denied.request('report', body), { code: 'ACCESS_DENIED' });
@@ -55,7 +64,10 @@ test('a token on every way in', async (t) => {
     const ask = async (token) => {
       const socket = connect(ports.tcp, '127.0.0.1');
       t.after(() => socket.destroy());
-      for (const frame of [{ type: 'login', token }, { type: 'send', address: 'report', replyAddress: 'r', body }]) {
+      for (const frame of [
+        { type: 'login', token },
+        { type: 'send', address: 'report', replyAddress: 'r', body },
+      ]) {
         const bytes = Buffer.from(`....${JSON.stringify(frame)}`);
         bytes.writeUInt32BE(bytes.length - 4);
         socket.write(bytes);
@@ -72,7 +84,12 @@ test('a token on every way in', async (t) => {
 
   await t.test('MQTT', async () => {
     const open = (password) =>
-      mqtt.connectAsync(`mqtt://127.0.0.1:${ports.mqtt}`, { username: 'token', password, protocolVersion: 5, reconnectPeriod: 0 });
+      mqtt.connectAsync(`mqtt://127.0.0.1:${ports.mqtt}`, {
+        username: 'token',
+        password,
+        protocolVersion: 5,
+        reconnectPeriod: 0,
+      });
     await (await open(weak)).endAsync();
     await assert.rejects(open('bad'), { code: 0x86 });
   });
@@ -83,7 +100,10 @@ test('a token on every way in', async (t) => {
     const socket = open(strong);
     const closed = once(socket, 'close');
     assert.equal(String(await once(socket, 'message').then(([text]) => text)), 'u1');
-    assert.equal((await once(open(await idp.sign({ ...finance, exp: now() + 4 })), 'close'))[0], 4401);
+    assert.equal(
+      (await once(open(await idp.sign({ ...finance, exp: now() + 4 })), 'close'))[0],
+      4401,
+    );
     assert.equal(socket.readyState, WebSocket.OPEN);
     const events = { 'http://schemas.openid.net/event/backchannel-logout': {} };
     const form = new URLSearchParams({ logout_token: await idp.sign({ events, sid: 's1' }) });

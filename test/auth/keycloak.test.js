@@ -12,7 +12,8 @@ import { needsKeycloak, startKeycloak } from './support/keycloak.js';
 import { testRealm } from './support/realm.js';
 import { newKey } from './support/stand-in.js';
 
-const example = (name) => fileURLToPath(new URL(`../../examples/accounts/${name}`, import.meta.url));
+const example = (name) =>
+  fileURLToPath(new URL(`../../examples/accounts/${name}`, import.meta.url));
 const timeout = 60_000;
 
 describe('on Keycloak', needsKeycloak(), () => {
@@ -26,7 +27,10 @@ describe('on Keycloak', needsKeycloak(), () => {
   /** A provider from the keycloak.json that Keycloak itself gives for a client. */
   async function adapterOf(clientId, options, changes) {
     const [{ id }] = await server.admin('GET', `/tests/clients?clientId=${clientId}`);
-    const file = await server.admin('GET', `/tests/clients/${id}/installation/providers/keycloak-oidc-keycloak-json`);
+    const file = await server.admin(
+      'GET',
+      `/tests/clients/${id}/installation/providers/keycloak-oidc-keycloak-json`,
+    );
     return keycloak(kit.ctx, { ...file, ...changes }, { timeout, ...options });
   }
   const tokenOf = (name, provider = api) => provider.password(name, name);
@@ -51,8 +55,12 @@ describe('on Keycloak', needsKeycloak(), () => {
     const renewed = await token.refresh();
     assert.notEqual(renewed.accessToken, token.accessToken);
     assert.equal((await api.verify(renewed.accessToken)).id, token.idClaims.sub);
-    await assert.rejects(api.password('manager', 'wrong'), { status: 401, reason: 'invalid_grant' });
-    for (const other of [token.idToken, token.refreshToken]) await assert.rejects(api.verify(other), { status: 401 });
+    await assert.rejects(api.password('manager', 'wrong'), {
+      status: 401,
+      reason: 'invalid_grant',
+    });
+    for (const other of [token.idToken, token.refreshToken])
+      await assert.rejects(api.verify(other), { status: 401 });
   });
 
   test('the code grant, client credentials and the JWT bearer grant', async () => {
@@ -62,24 +70,39 @@ describe('on Keycloak', needsKeycloak(), () => {
     assert.equal((await api.finishLogin(pending, callback)).claims.preferred_username, 'clerk');
     const own = await api.verify((await api.clientCredentials()).accessToken);
     assert.equal(own.claims.preferred_username, 'service-account-api');
-    const assertion = { ...partnerKey, keyId: partnerKey.kid, claims: { iss: 'urn:partner', sub: 'm-1' } };
+    const assertion = {
+      ...partnerKey,
+      keyId: partnerKey.kid,
+      claims: { iss: 'https://partner.invalid', sub: 'm-1' },
+    };
     assert.equal((await api.jwtBearer(assertion)).claims.preferred_username, 'manager');
   });
 
   test('roles, scopes and groups', async () => {
     const rights = ['realm:add-user', 'finance:year-report', 'print', 'group:staff', 'scope:email'];
     const [manager, guest] = [await userOf('manager'), await userOf('guest')];
-    assert.deepEqual(rights.filter((right) => manager.has(right)), rights);
-    assert.deepEqual(rights.filter((right) => guest.has(right)), ['scope:email']);
+    assert.deepEqual(
+      rights.filter((right) => manager.has(right)),
+      rights,
+    );
+    assert.deepEqual(
+      rights.filter((right) => guest.has(right)),
+      ['scope:email'],
+    );
   });
 
   test("a public client's tokens, which have no audience, at a bearer-only service", async () => {
     const { accessToken, accessClaims } = await tokenOf('guest', await adapterOf('web'));
-    assert.deepEqual([accessClaims.aud, accessClaims['allowed-origins']], [undefined, ['https://app.example']]);
+    assert.deepEqual(
+      [accessClaims.aud, accessClaims['allowed-origins']],
+      [undefined, ['https://app.example']],
+    );
     await assert.rejects((await adapterOf('finance')).verify(accessToken), /audience/);
     const { public_key } = await (await fetch(issuer)).json();
     const changes = { 'realm-public-key': public_key, 'verify-token-audience': false };
-    assert.ok(await (await adapterOf('finance', { acceptedClients: ['web'] }, changes)).verify(accessToken));
+    assert.ok(
+      await (await adapterOf('finance', { acceptedClients: ['web'] }, changes)).verify(accessToken),
+    );
     const jwksUrl = `${issuer}/protocol/openid-connect/certs`;
     assert.ok(await createProvider(kit.ctx, { issuer, jwksUrl, timeout }).verify(accessToken));
   });
@@ -88,10 +111,15 @@ describe('on Keycloak', needsKeycloak(), () => {
     const [create, remove] = [api.permission('USER', 'CREATE'), api.permission('USER', 'DELETE')];
     const [manager, clerk] = [await userOf('manager'), await userOf('clerk')];
     await authorize(manager, create);
-    for (const [user, rule] of [[clerk, create], [manager, remove], [manager, api.permission('ABSENT')]]) {
+    for (const [user, rule] of [
+      [clerk, create],
+      [manager, remove],
+      [manager, api.permission('ABSENT')],
+    ]) {
       await assert.rejects(authorize(user, rule), { status: 403 });
     }
-    const rptOf = async (name) => api.requestPermissions((await tokenOf(name)).accessToken, ['USER#CREATE']);
+    const rptOf = async (name) =>
+      api.requestPermissions((await tokenOf(name)).accessToken, ['USER#CREATE']);
     await assert.rejects(rptOf('clerk'), { status: 403, reason: 'access_denied' });
     const holder = await api.verify(await rptOf('director'));
     assert.ok(holder.has('permission:USER#CREATE'));
@@ -103,7 +131,8 @@ describe('on Keycloak', needsKeycloak(), () => {
     const asking = await adapterOf('api', { introspect: 'always', answerTtl: 0 });
     const token = await tokenOf('manager');
     assert.ok((await asking.verify(token.accessToken)).has('realm:add-user'));
-    for (const other of [token.idToken, token.refreshToken]) await assert.rejects(asking.verify(other), { status: 401 });
+    for (const other of [token.idToken, token.refreshToken])
+      await assert.rejects(asking.verify(other), { status: 401 });
     await token.revoke();
     await assert.rejects(asking.verify(token.accessToken), /not active/);
     assert.equal((await token.introspect('refresh_token')).active, true);
@@ -119,10 +148,16 @@ describe('on Keycloak', needsKeycloak(), () => {
 
   test('a rotation of the signing key', async () => {
     const provider = await adapterOf('api');
-    const kidOf = ({ accessToken }) => JSON.parse(Buffer.from(accessToken.split('.')[0], 'base64url')).kid;
+    const kidOf = ({ accessToken }) =>
+      JSON.parse(Buffer.from(accessToken.split('.')[0], 'base64url')).kid;
     const old = await tokenOf('guest', provider);
     const config = { priority: ['200'], algorithm: ['RS256'] };
-    const key = { name: 'next', providerId: 'rsa-generated', providerType: 'org.keycloak.keys.KeyProvider', config };
+    const key = {
+      name: 'next',
+      providerId: 'rsa-generated',
+      providerType: 'org.keycloak.keys.KeyProvider',
+      config,
+    };
     await server.admin('POST', '/tests/components', key);
     const next = await provider.password('guest', 'guest', { scopes: [] });
     assert.notEqual(kidOf(next), kidOf(old));
@@ -132,7 +167,12 @@ describe('on Keycloak', needsKeycloak(), () => {
   test('a public name that the backend does not use', async () => {
     const frontendUrl = `http://127.0.0.1:${await freePort()}/sso`;
     await server.admin('PUT', '/tests', { attributes: { frontendUrl } });
-    const options = { issuer: `${frontendUrl}/realms/tests`, internalUrl: issuer, clientId: 'web', timeout };
+    const options = {
+      issuer: `${frontendUrl}/realms/tests`,
+      internalUrl: issuer,
+      clientId: 'web',
+      timeout,
+    };
     const provider = await discover(kit.ctx, options);
     const token = await tokenOf('guest', provider);
     assert.equal((await provider.verify(token.accessToken)).claims.iss, options.issuer);

@@ -30,7 +30,7 @@ export async function startProvider(ctx, { tokenSeconds = 60, opaque = false } =
     const clients = clientsOf(appUrl, clientSecret);
     const provider = new Provider(issuer, { ...settingsOf(tokenSeconds, opaque), jwks, clients });
     provider.use(logIn(provider));
-    provider.use(allowCookies);
+    suitKeycloakJs(provider);
     provider.registerGrantType('password', passwordGrant(provider, opaque), [
       'username',
       'password',
@@ -140,10 +140,18 @@ async function grantFor(provider, { clientId }, accountId) {
   return grant;
 }
 
-/** keycloak-js sends its requests with cookies, which a browser allows only with this header. */
-async function allowCookies(ctx, next) {
-  await next();
-  if (ctx.path === '/token') ctx.set('access-control-allow-credentials', 'true');
+/** keycloak-js sends cookies with its requests, and takes only a refresh token that looks like a JWT. */
+function suitKeycloakJs(provider) {
+  const { RefreshToken } = provider;
+  const find = RefreshToken.find.bind(RefreshToken);
+  const disguise = 'e30.e30.';
+  RefreshToken.find = (value, options) => find(value.replace(disguise, ''), options);
+  provider.use(async (ctx, next) => {
+    await next();
+    if (ctx.path !== '/token' || !ctx.get('origin')) return;
+    ctx.set('access-control-allow-credentials', 'true');
+    if (ctx.body?.refresh_token) ctx.body.refresh_token = disguise + ctx.body.refresh_token;
+  });
 }
 
 const logIn = (provider) => async (ctx, next) => {

@@ -5,7 +5,7 @@ import type { SharedMap } from '../../shared/index.js';
 import type { Session, Sessions } from '../../web/index.js';
 import { isRecord } from '../claims.js';
 import { invalidToken, isUnauthorized, isUnavailable, providerUnavailable } from '../errors.js';
-import { announceEnd, type EndedLogin } from '../login-end.js';
+import { announceEnd, announceLogout, type EndedLogin } from '../login-end.js';
 import { renewalTime } from '../oauth/held-tokens.js';
 import type { Provider } from '../oauth/provider.js';
 import type { Token, TokenData } from '../oauth/token.js';
@@ -77,9 +77,7 @@ export class Logins {
     const token = this.tokenOf(session);
     const { identity } = session;
     await session.end();
-    const sid = identity?.claims?.sid;
-    if (identity)
-      await announceEnd(this.#ctx, typeof sid === 'string' ? { sid } : { id: identity.id });
+    if (identity) await announceLogout(this.#ctx, identity);
     return token;
   }
 

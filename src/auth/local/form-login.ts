@@ -1,3 +1,5 @@
+import { randomUUID } from 'node:crypto';
+import { createUser, identityOf } from '../../bus/index.js';
 import { invalidArgument } from '../../errors/index.js';
 import type { AnyContext } from '../../runtime/index.js';
 import {
@@ -9,7 +11,7 @@ import {
   type Sessions,
 } from '../../web/index.js';
 import { isUnauthorized, loginRequired } from '../errors.js';
-import { announceEnd } from '../login-end.js';
+import { announceLogout } from '../login-end.js';
 import { isNavigation, localPath, returnPath } from '../navigation.js';
 import { type AttemptOptions, limitAttempts, type PasswordCheck } from './attempts.js';
 
@@ -72,7 +74,10 @@ export function formLogin(
     const returnTo = localPath(fields.returnTo ?? req.query.returnTo) ?? home;
     try {
       const user = await logIn(fields.username, fields.password, req);
-      await (await sessions.load(req, res)).login(user);
+      const identity = identityOf(user);
+      // So that a logout closes the sockets of this browser, and not of the user's others.
+      const claims = { ...identity.claims, sid: randomUUID() };
+      await (await sessions.load(req, res)).login(createUser({ ...identity, claims }));
     } catch (error) {
       if (!isUnauthorized(error) || !isNavigation(req)) throw error;
       return res.redirect(`${page}?${new URLSearchParams({ returnTo, failed: 'true' })}`, 303);
@@ -84,7 +89,7 @@ export function formLogin(
     const session = await sessions.load(req, res);
     const { identity } = session;
     await session.end();
-    if (identity) await announceEnd(ctx, { id: identity.id });
+    if (identity) await announceLogout(ctx, identity);
     return isNavigation(req) ? res.redirect(home, 303) : res.status(204);
   };
 

@@ -71,7 +71,12 @@ export function settingsOf(options: ProviderOptions & AdapterOptions): Settings 
     maxCachedTokens: checkInteger('maxCachedTokens', options.maxCachedTokens ?? 10_000, 0),
     answerTtl: checkDuration('answerTtl', options.answerTtl ?? 10_000),
     keyCooldown: checkDuration('keyCooldown', options.keyCooldown ?? 5000),
-    keyRefreshPeriod: checkInteger('keyRefreshPeriod', options.keyRefreshPeriod ?? 300_000, 1),
+    keyRefreshPeriod: checkInteger(
+      'keyRefreshPeriod',
+      options.keyRefreshPeriod ?? 300_000,
+      1,
+      2 ** 30 - 1,
+    ),
     timeout: checkInteger('timeout', options.timeout ?? 5000, 1),
     quirks: options.quirks ?? {},
   };

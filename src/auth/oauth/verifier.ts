@@ -6,20 +6,14 @@ import { TokenCache } from '../cache.js';
 import { authoritiesOf, type Claims, frozenUser, isRecord, textsOf } from '../claims.js';
 import { invalidToken, isUnavailable } from '../errors.js';
 import { checkAudience, checkIntrospectedType, checkJwtType } from '../verify/access.js';
-import {
-  checkTokenText,
-  decodeJwt,
-  type Jwt,
-  type JwtRules,
-  readKey,
-  verifyJwt,
-} from '../verify/jwt.js';
+import { checkTokenText, type Jwt, type JwtRules, readKey, verifyJwt } from '../verify/jwt.js';
 import { KeySet } from '../verify/key-set.js';
 import type { Client } from './client.js';
 import type { Settings } from './settings.js';
 import type { Transport } from './transport.js';
 
 const MAX_KEYS = 100;
+const SIGNED_JWT = /^e[wy][^.]*\.[^.]*\.[^.]*$/;
 
 /** Judges the tokens that a provider has issued. */
 export class Verifier {
@@ -62,7 +56,7 @@ export class Verifier {
     return this.users.load(given, async (token) => {
       const { introspect, answerTtl, clockSkew } = this.#settings;
       const local =
-        this.hasKeys && (!this.#introspects || (introspect !== 'always' && decodeJwt(token)));
+        this.hasKeys && (!this.#introspects || (introspect !== 'always' && SIGNED_JWT.test(token)));
       const claims = await (local ? this.#signedClaims(token) : this.#reportedClaims(token));
       const [id] = textsOf([
         claims.sub,
@@ -119,6 +113,7 @@ export class Verifier {
     if (!this.#introspects) throw unverifiable();
     const claims = await this.#client.introspect(token, 'access_token').catch((error) => {
       if (isUnavailable(error)) throw error;
+      if (error.reason === 'unsupported_token_type') throw invalidToken('is not active');
       throw this.#transport.unavailable(`introspection failed. ${messageOf(error)}`);
     });
     const now = Date.now();

@@ -37,7 +37,7 @@ export class KeySet {
   constructor(ctx: AnyContext, options: KeySetOptions) {
     this.#ctx = ctx;
     this.#options = options;
-    ctx.setPeriodic(options.refreshPeriod, () => this.#select && this.#update().catch(() => {}));
+    ctx.setPeriodic(options.refreshPeriod, () => this.#select && this.#update(0).catch(() => {}));
   }
 
   readonly keyFor: JWTVerifyGetKey = async (header, token) => {
@@ -49,15 +49,16 @@ export class KeySet {
         if (Object(error).code !== 'ERR_JWKS_NO_MATCHING_KEY') throw error;
       }
       if (updates === 2 || Date.now() < this.#fetched.quietUntil) break;
-      await this.#update();
+      // The first fetch starts no cooldown, so that a rotation just after it is followed at once.
+      await this.#update(this.#select ? this.#options.cooldown : 0);
     }
     const { failure } = this.#fetched;
     throw failure ? providerUnavailable(failure) : invalidToken('is signed with an unknown key');
   };
 
-  #update(): Promise<void> {
+  #update(quiet: number): Promise<void> {
     this.#updating ??= this.#ctx.shared.local
-      .withLock(`${SHARED_NAME}:${this.#options.url}`, () => this.#latest(), { timeout: 0 })
+      .withLock(`${SHARED_NAME}:${this.#options.url}`, () => this.#latest(quiet), { timeout: 0 })
       .then((fetched) => this.#adopt(fetched))
       .catch((error) => Promise.reject(providerUnavailable(messageOf(error))))
       .finally(() => {
@@ -66,15 +67,14 @@ export class KeySet {
     return this.#updating;
   }
 
-  async #latest(): Promise<Fetched> {
+  async #latest(quietAfterSuccess: number): Promise<Fetched> {
     const { url, cooldown, refreshPeriod } = this.#options;
     const shared = this.#ctx.shared.local.map<Fetched>(SHARED_NAME);
     const stored = await shared.get(url);
     if (stored && stored.at > this.#fetched.at) return stored;
     let { keys } = this.#fetched;
     let failure: string | undefined;
-    // The first fetch is free, so that a rotation just after the start is followed at once.
-    let quiet = keys ? cooldown : 0;
+    let quiet = quietAfterSuccess;
     try {
       ({ keys } = await this.#options.fetch());
     } catch (error) {
@@ -83,7 +83,7 @@ export class KeySet {
     }
     const at = Math.max(Date.now(), this.#fetched.at + 1);
     const fetched = { at, keys, failure, quietUntil: at + quiet };
-    await shared.put(url, fetched, { ttl: refreshPeriod });
+    await shared.put(url, fetched, { ttl: 2 * refreshPeriod });
     return fetched;
   }
 

@@ -29,7 +29,11 @@ const authorizationSettings = {
   resources: [{ name: 'USER', scopes: [{ name: 'CREATE' }, { name: 'DELETE' }] }],
   policies: [
     { name: 'adders', type: 'role', config: { roles: '[{"id":"add-user","required":true}]' } },
-    { name: 'create users', type: 'scope', config: { resources: '["USER"]', scopes: '["CREATE"]', applyPolicies: '["adders"]' } },
+    {
+      name: 'create users',
+      type: 'scope',
+      config: { resources: '["USER"]', scopes: '["CREATE"]', applyPolicies: '["adders"]' },
+    },
   ],
 };
 
@@ -37,7 +41,10 @@ const authorizationSettings = {
 export const testRealm = (realm, partnerKey) => ({
   realm,
   enabled: true,
-  roles: { realm: [{ name: 'add-user' }], client: { api: [{ name: 'print' }], finance: [{ name: 'year-report' }] } },
+  roles: {
+    realm: [{ name: 'add-user' }],
+    client: { api: [{ name: 'print' }], finance: [{ name: 'year-report' }] },
+  },
   groups: [{ name: 'staff' }],
   users: [
     user('manager', {
@@ -56,7 +63,7 @@ export const testRealm = (realm, partnerKey) => ({
       providerId: 'jwt-authorization-grant',
       enabled: true,
       config: {
-        issuer: 'urn:partner',
+        issuer: 'https://partner.invalid',
         useJwksUrl: 'false',
         publicKeySignatureVerifier: partnerKey.publicKey.export({ type: 'spki', format: 'pem' }),
         publicKeySignatureVerifierKeyId: partnerKey.kid,
@@ -82,6 +89,11 @@ export const testRealm = (realm, partnerKey) => ({
       protocolMappers: [audience('api'), groups],
     },
     { clientId: 'finance', bearerOnly: true },
-    { clientId: 'web', publicClient: true, directAccessGrantsEnabled: true, webOrigins: ['https://app.example'] },
+    {
+      clientId: 'web',
+      publicClient: true,
+      directAccessGrantsEnabled: true,
+      webOrigins: ['https://app.example'],
+    },
   ],
 });
