@@ -13,7 +13,7 @@ import { wrk } from '../support/wrk.js';
 
 const GIGABYTE = 2 ** 30;
 const PIECE = Buffer.alloc(2 ** 16, 'Verticle');
-const WARM_UP_SECONDS = 3;
+const WARM_UP_SECONDS = 5;
 const pinned = { cores: SERVER_CORE, env: { PORT: '0' } };
 
 const ours = (bench, config = {}) =>

@@ -7,6 +7,7 @@ import { sendRefusal } from '../respond.js';
 import type { Site, SiteConnection } from '../site.js';
 import { Http1Exchange } from './exchange.js';
 import { Head } from './head.js';
+import { copyOf, handOn } from './input.js';
 import { Parser, type ParserEvents } from './parser.js';
 import { Pipeline } from './pipeline.js';
 
@@ -51,7 +52,7 @@ export class Connection implements ParserEvents, SiteConnection {
 
   /** Takes lent bytes. Returns false if reading should stop. */
   readonly read = (bytes: Buffer, length: number): boolean => {
-    if (this.#state === 'raw') return this.socket.push(copyOf(bytes, 0, length));
+    if (this.#state === 'raw') return handOn(this.socket, copyOf(bytes, 0, length));
     if (this.#state === 'closing') return true;
     if (this.#undecided && this.#switchesToHttp2(bytes, length)) return true;
     if (!this.#parser.hasKept && !this.#receiving && bytes[0] !== 13) this.#since = this.site.now;
@@ -280,13 +281,6 @@ export class Connection implements ParserEvents, SiteConnection {
     if (!this.socket.writableNeedDrain) this.pipeline.first?.unblock();
     this.#work();
   };
-}
-
-/** A small one comes from Node's pool, which is much cheaper than memory of its own. */
-function copyOf(bytes: Buffer, start: number, end: number): Buffer {
-  const copy = Buffer.allocUnsafe(end - start);
-  bytes.copy(copy, 0, start, end);
-  return copy;
 }
 
 function ignore(): void {
