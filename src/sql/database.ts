@@ -23,7 +23,7 @@ interface Backend {
   dialect: Dialect;
   /** For transactions that change the schema, and may take long. */
   schemaDialect: Dialect;
-  release(): Promise<void>;
+  release?(): Promise<void>;
 }
 
 // biome-ignore lint/suspicious/noExplicitAny: untyped rows, until the caller names its tables
@@ -36,14 +36,16 @@ const SCHEMA_LOCK = 0x76657274_69636c65n;
 export class Database<Tables = AnyTables> extends Kysely<Tables> {
   readonly kind: DatabaseKind;
   readonly #backend: Backend;
+  readonly #closing: AbortController;
   readonly #disown: () => void;
   #closed: Promise<void> | undefined;
 
   /** @internal */
-  constructor(ctx: AnyContext, backend: Backend) {
+  constructor(ctx: AnyContext, closing: AbortController, backend: Backend) {
     super({ dialect: backend.dialect });
     this.kind = backend.kind;
     this.#backend = backend;
+    this.#closing = closing;
     this.#disown = ctx.own({ name: `${backend.kind} database`, close: () => this.close() });
   }
 
@@ -69,8 +71,10 @@ export class Database<Tables = AnyTables> extends Kysely<Tables> {
     });
   }
 
+  /** Transactions that are still open are rolled back. */
   close(): Promise<void> {
     this.#disown();
+    this.#closing.abort(new VerticleError('DATABASE_CLOSED', 'The database is closed.'));
     this.#closed ??= super.destroy().then(this.#backend.release);
     return this.#closed;
   }
@@ -88,10 +92,16 @@ export async function openDatabase<Tables = AnyTables>(
   const url = options.url ?? (process.env.DATABASE_URL || 'sqlite:verticle.db');
   const timeout = checkDuration('transactionTimeout', options.transactionTimeout ?? 30_000);
 
+  const closing = new AbortController();
+
   if (/^postgres(?:ql)?:\/\//.test(url)) {
     const maxConnections = checkInteger('maxConnections', options.maxConnections ?? 10, 1);
-    const pool = await connectPostgres(ctx, { url, maxConnections, transactionTimeout: timeout });
-    return new Database(ctx, { ...pool, kind: 'postgres', schemaDialect: pool.dialect });
+    const pool = await connectPostgres(
+      ctx,
+      { url, maxConnections, transactionTimeout: timeout },
+      closing.signal,
+    );
+    return new Database(ctx, closing, { ...pool, kind: 'postgres', schemaDialect: pool.dialect });
   }
 
   const path = /^sqlite:(?:\/\/)?(.+)$/s.exec(url)?.[1];
@@ -104,10 +114,9 @@ export async function openDatabase<Tables = AnyTables>(
   }
   const half = Math.min(4, Math.ceil(availableParallelism() / 2));
   const at = await startSqlite(ctx, path, checkInteger('readers', options.readers ?? half, 1, 64));
-  return new Database(ctx, {
+  return new Database(ctx, closing, {
     kind: 'sqlite',
-    dialect: sqliteDialect(ctx.bus, at, { timeout, changesSchema: false }),
-    schemaDialect: sqliteDialect(ctx.bus, at, { timeout: 0, changesSchema: true }),
-    release: async () => {},
+    dialect: sqliteDialect(ctx.bus, at, { timeout, changesSchema: false }, closing.signal),
+    schemaDialect: sqliteDialect(ctx.bus, at, { timeout: 0, changesSchema: true }, closing.signal),
   });
 }

@@ -20,6 +20,7 @@ interface SharedPool {
 export async function connectPostgres(
   ctx: AnyContext,
   settings: PostgresSettings,
+  closed: AbortSignal,
 ): Promise<{ dialect: Dialect; release(): Promise<void> }> {
   const pg = await loadDriver();
   const pools = internals(ctx).perThread(connectPostgres, () => new Map<string, SharedPool>());
@@ -40,24 +41,33 @@ export async function connectPostgres(
     const message = `Cannot connect to PostgreSQL: ${reason}. Check the database URL.`;
     throw new VerticleError('DATABASE_UNAVAILABLE', message, { cause });
   }
-  const pool = {
-    connect: () => shared.pool.connect().then(honestAboutCommit),
-    end: async () => {},
-  };
-  return { dialect: new PostgresDialect({ pool: pool as PostgresPool }), release };
+  return { dialect: new PostgresDialect({ pool: lend(shared.pool, closed) }), release };
 }
 
-/** After a statement has failed, PostgreSQL answers a commit by rolling back, with no error. */
-function honestAboutCommit(client: PoolClient): object {
-  return {
-    release: () => client.release(),
-    async query(sql: string, values: unknown[]) {
-      const result = await client.query(sql, values);
-      if (sql !== 'commit' || result.command !== 'ROLLBACK') return result;
-      const message = 'The transaction was rolled back, because one of its statements failed.';
-      throw new VerticleError('TRANSACTION_ENDED', message);
-    },
+/** One user's view of the pool. What it still holds when it closes is disconnected, which rolls back. */
+function lend(pool: Pool, closed: AbortSignal): PostgresPool {
+  const held = new Set<PoolClient>();
+  closed.addEventListener('abort', () => {
+    for (const client of held) client.release(true);
+    held.clear();
+  });
+  const connect = async (): Promise<object> => {
+    const client = await pool.connect();
+    if (closed.aborted) client.release();
+    closed.throwIfAborted();
+    held.add(client);
+    return {
+      release: () => held.delete(client) && client.release(),
+      async query(sql: string, values: unknown[]) {
+        const result = await client.query(sql, values);
+        // After a statement has failed, PostgreSQL answers a commit by rolling back, with no error.
+        if (sql !== 'commit' || result.command !== 'ROLLBACK') return result;
+        const message = 'The transaction was rolled back, because one of its statements failed.';
+        throw new VerticleError('TRANSACTION_ENDED', message);
+      },
+    };
   };
+  return { connect, end: async () => {} } as PostgresPool;
 }
 
 function createPool(pg: typeof import('pg').default, settings: PostgresSettings): Pool {

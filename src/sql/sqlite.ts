@@ -46,8 +46,17 @@ export async function startSqlite(
   return addressesOf(path);
 }
 
-export function sqliteDialect(bus: Bus, at: SqliteAddresses, begin: Begin): Dialect {
+/** Once `closed` aborts, transactions that are open, or that get their turn later, are let go. */
+export function sqliteDialect(
+  bus: Bus,
+  at: SqliteAddresses,
+  begin: Begin,
+  closed: AbortSignal,
+): Dialect {
   const open = new Set<Connection>();
+  closed.addEventListener('abort', () => {
+    for (const connection of open) connection.release();
+  });
   const savepoint =
     (verb: string) =>
     async (connection: DatabaseConnection, name: string): Promise<void> => {
@@ -59,6 +68,7 @@ export function sqliteDialect(bus: Bus, at: SqliteAddresses, begin: Begin): Dial
     async beginTransaction(connection: Connection) {
       await connection.begin(begin);
       open.add(connection);
+      closed.throwIfAborted();
     },
     commitTransaction: (connection: Connection) => connection.end('commit'),
     rollbackTransaction: (connection: Connection) => connection.end('rollback'),
@@ -69,9 +79,7 @@ export function sqliteDialect(bus: Bus, at: SqliteAddresses, begin: Begin): Dial
       open.delete(connection);
       connection.release();
     },
-    async destroy() {
-      for (const connection of open) connection.release();
-    },
+    destroy: async () => {},
   };
   return {
     createDriver: () => driver,
