@@ -18,7 +18,7 @@ interface Config {
 export default async function (ctx: Context<Config>) {
   const { internalUrl, publicUrl } = ctx.config;
   const embedded = ctx.config.issuer ? undefined : await startEmbedded(ctx);
-  const { issuer, clientSecret } = embedded ?? ctx.config;
+  const { issuer = '', clientSecret } = embedded ?? ctx.config;
   const provider = await discover(ctx, {
     issuer,
     internalUrl,

@@ -1,18 +1,7 @@
-import { type Identity, endsLoginOf, identityOf, LOGIN_ENDED, type User } from '../bus/index.js';
+import { type EndedLogin, endsLoginOf, identityOf, LOGIN_ENDED, type User } from '../bus/index.js';
 import type { AnyContext } from '../runtime/index.js';
 
-/** One of the provider's sessions, or else every login of a user. The bridges listen for it too. */
-export type EndedLogin = { sid: string; id?: undefined } | { id: string; sid?: undefined };
-
 const LONGEST_TIMER = 2 ** 31 - 1;
-
-export function announceEnd(ctx: AnyContext, login: EndedLogin): Promise<void> {
-  return ctx.bus.publish(LOGIN_ENDED, login);
-}
-
-export function announceLogout(ctx: AnyContext, { id, claims }: Identity): Promise<void> {
-  return announceEnd(ctx, typeof claims?.sid === 'string' ? { sid: claims.sid } : { id });
-}
 
 /**
  * For a connection that outlasts its request: calls `listener` once, when the user's token expires

@@ -2,7 +2,12 @@ import type { User } from '../bus/index.js';
 import { httpErrorOf } from '../errors/index.js';
 import type { AnyContext } from '../runtime/index.js';
 import type { TokenVerifier } from './bearer.js';
-import { type AttemptOptions, limitAttempts, type Origin, type PasswordCheck } from './local/attempts.js';
+import {
+  type AttemptOptions,
+  limitAttempts,
+  type Origin,
+  type PasswordCheck,
+} from './local/attempts.js';
 
 interface Login extends Origin {
   readonly username: string | undefined;

@@ -12,7 +12,10 @@ const locationOf = (reply) => reply.headers.get('location');
 test('on a certified provider, with two instances', async (t) => {
   const kit = await kitFor(t);
   const { issuer, clientSecret, allow } = await startProvider(kit.ctx, { tokenSeconds: 600 });
-  const { url } = await kit.deploy(SITE, { config: { provider: { issuer, clientSecret } }, instances: 2 });
+  const { url } = await kit.deploy(SITE, {
+    config: { provider: { issuer, clientSecret } },
+    instances: 2,
+  });
   allow(url);
   const begin = async (browser, path) => locationOf(await browser.fetch(url + path));
   const finish = async (browser, start) => browser.fetch(await browser.logIn(start, 'teller', url));
@@ -24,7 +27,8 @@ test('on a certified provider, with two instances', async (t) => {
     await browser.fetch(`${url}/cart`, { method: 'POST' });
     const before = browser.cookies.get('session');
     const start = await begin(browser, '/private/a%20b?x=1&y=%26');
-    for (const name of ['state', 'nonce', 'code_challenge']) assert.ok(new URL(start).searchParams.get(name));
+    for (const name of ['state', 'nonce', 'code_challenge'])
+      assert.ok(new URL(start).searchParams.get(name));
     const callback = await browser.logIn(start, 'teller', url);
     assert.equal((await new Browser().fetch(callback)).status, 400);
     assert.equal(locationOf(await browser.fetch(callback)), `${url}/private/a%20b?x=1&y=%26`);
@@ -37,7 +41,11 @@ test('on a certified provider, with two instances', async (t) => {
   });
 
   await t.test('a script gets 401, and a page for anyone stays open', async () => {
-    for (const headers of [SCRIPT.headers, { 'x-requested-with': 'XMLHttpRequest' }, { 'sec-fetch-dest': 'empty' }]) {
+    for (const headers of [
+      SCRIPT.headers,
+      { 'x-requested-with': 'XMLHttpRequest' },
+      { 'sec-fetch-dest': 'empty' },
+    ]) {
       const reply = await new Browser().fetch(`${url}/private/a`, { headers });
       assert.deepEqual([reply.status, reply.headers.getSetCookie()], [401, []]);
     }
@@ -46,7 +54,10 @@ test('on a certified provider, with two instances', async (t) => {
 
   await t.test('a login that began in two tabs finishes in both', async () => {
     const browser = new Browser();
-    const [first, second] = await Promise.all([begin(browser, '/private/1'), begin(browser, '/private/2')]);
+    const [first, second] = await Promise.all([
+      begin(browser, '/private/1'),
+      begin(browser, '/private/2'),
+    ]);
     assert.equal(locationOf(await finish(browser, first)), `${url}/private/1`);
     assert.equal(locationOf(await finish(browser, second)), `${url}/private/2`);
     for (let i = 0; i < 8; i++) await begin(browser, '/private/login');
@@ -55,25 +66,40 @@ test('on a certified provider, with two instances', async (t) => {
 
   await t.test('it returns to local URLs only', async () => {
     const browser = new Browser();
-    const foreign = ['//other.invalid', 'https://other.invalid', '/\\other.invalid', '/\t/other.invalid', '@other.invalid'];
+    const foreign = [
+      '//other.invalid',
+      'https://other.invalid',
+      '/\\other.invalid',
+      '/\t/other.invalid',
+      '@other.invalid',
+    ];
     for (const returnTo of [...foreign, '/shop']) {
       const start = await begin(browser, `/private/login?${new URLSearchParams({ returnTo })}`);
-      assert.equal(locationOf(await finish(browser, start)), url + (returnTo === '/shop' ? returnTo : '/private'));
+      assert.equal(
+        locationOf(await finish(browser, start)),
+        url + (returnTo === '/shop' ? returnTo : '/private'),
+      );
     }
   });
 
-  await t.test('a logout ends the session on every instance, and only our own pages may ask', async () => {
-    const browser = new Browser();
-    await finish(browser, await begin(browser, '/private/a'));
-    const logout = `${url}/private/logout`;
-    assert.equal((await browser.fetch(logout, { headers: { 'sec-fetch-site': 'cross-site' } })).status, 403);
-    const cookie = browser.cookies.get('session');
-    const { searchParams } = new URL(locationOf(await browser.fetch(logout, { method: 'POST' })));
-    assert.ok(searchParams.get('id_token_hint'));
-    assert.equal(searchParams.get('post_logout_redirect_uri'), `${url}/`);
-    browser.cookies.set('session', cookie);
-    assert.deepEqual(await statuses(browser), [401, 401]);
-  });
+  await t.test(
+    'a logout ends the session on every instance, and only our own pages may ask',
+    async () => {
+      const browser = new Browser();
+      await finish(browser, await begin(browser, '/private/a'));
+      const logout = `${url}/private/logout`;
+      assert.equal(
+        (await browser.fetch(logout, { headers: { 'sec-fetch-site': 'cross-site' } })).status,
+        403,
+      );
+      const cookie = browser.cookies.get('session');
+      const { searchParams } = new URL(locationOf(await browser.fetch(logout, { method: 'POST' })));
+      assert.ok(searchParams.get('id_token_hint'));
+      assert.equal(searchParams.get('post_logout_redirect_uri'), `${url}/`);
+      browser.cookies.set('session', cookie);
+      assert.deepEqual(await statuses(browser), [401, 401]);
+    },
+  );
 });
 
 /** A site on a stand-in, whose tokens last `seconds`. */
@@ -86,8 +112,15 @@ async function scripted(t, login) {
     const started = await browser.fetch(`${url}/private/a`);
     const asked = new URL(locationOf(started)).searchParams;
     const id_token = await idp.sign({ aud: 'accounts', nonce: asked.get('nonce'), ...claims });
-    idp.routes['/token'] = () => ({ access_token: 'first', refresh_token, id_token, expires_in: seconds });
-    const finished = await browser.fetch(`${url}/private/callback?code=c&state=${asked.get('state')}`);
+    idp.routes['/token'] = () => ({
+      access_token: 'first',
+      refresh_token,
+      id_token,
+      expires_in: seconds,
+    });
+    const finished = await browser.fetch(
+      `${url}/private/callback?code=c&state=${asked.get('state')}`,
+    );
     const visit = (options = SCRIPT) => browser.fetch(`${url}/private/a`, options);
     return { browser, started, asked, finished, visit };
   };
@@ -110,13 +143,23 @@ test('requests that meet an expired token on two threads cause one refresh', asy
   const { visit } = await logIn({}, 0.001);
   idp.routes['/token'] = () => ({ access_token: 'second', refresh_token: 'r2', expires_in: 600 });
   const pages = await Promise.all(Array.from({ length: 10 }, async () => (await visit()).json()));
-  assert.deepEqual(new Set(pages.map(({ token, instance }) => token + instance)), new Set(['second0', 'second1']));
-  assert.deepEqual(idp.callsTo('/token').map(({ form }) => form.refresh_token), [undefined, 'r1']);
+  assert.deepEqual(
+    new Set(pages.map(({ token, instance }) => token + instance)),
+    new Set(['second0', 'second1']),
+  );
+  assert.deepEqual(
+    idp.callsTo('/token').map(({ form }) => form.refresh_token),
+    [undefined, 'r1'],
+  );
 });
 
 test('an outage is 503 and keeps the session; a refused refresh ends it', async (t) => {
   const { idp, logIn } = await scripted(t);
-  const [kept, refused, final] = [await logIn({}, 0.001), await logIn({}, 0.001), await logIn({}, 0.001, null)];
+  const [kept, refused, final] = [
+    await logIn({}, 0.001),
+    await logIn({}, 0.001),
+    await logIn({}, 0.001, null),
+  ];
   assert.equal((await final.visit()).status, 401);
   idp.routes['/token'] = () => [400, { error: 'invalid_grant' }];
   assert.equal((await refused.visit({})).status, 302);
@@ -134,13 +177,30 @@ test('a logout over the back channel ends the sessions that it names, once', asy
   const tokenFor = (claims, header) => idp.sign({ aud: 'accounts', events, ...claims }, header);
   const send = async (token) => {
     const body = new URLSearchParams({ logout_token: await token });
-    return (await new Browser().fetch(`${url}/private/backchannel-logout`, { method: 'POST', body })).status;
+    return (
+      await new Browser().fetch(`${url}/private/backchannel-logout`, { method: 'POST', body })
+    ).status;
   };
-  const logins = [await logIn({ sid: 's1' }), await logIn({ sid: 's2' }), await logIn({ sub: 'u2', sid: 's3' })];
+  const logins = [
+    await logIn({ sid: 's1' }),
+    await logIn({ sid: 's2' }),
+    await logIn({ sub: 'u2', sid: 's3' }),
+  ];
   const statuses = () => Promise.all(logins.map(async ({ visit }) => (await visit()).status));
 
-  const faults = [{ events: undefined }, { nonce: 'n' }, { aud: 'x' }, { iss: 'x' }, { sub: undefined }, { iat: now() - 3600 }];
-  for (const token of [...faults.map((claims) => tokenFor(claims)), tokenFor({}, { key: newKey() }), '']) {
+  const faults = [
+    { events: undefined },
+    { nonce: 'n' },
+    { aud: 'x' },
+    { iss: 'x' },
+    { sub: undefined },
+    { iat: now() - 3600 },
+  ];
+  for (const token of [
+    ...faults.map((claims) => tokenFor(claims)),
+    tokenFor({}, { key: newKey() }),
+    '',
+  ]) {
     assert.equal(await send(token), 400);
   }
   await logins[0].browser.fetch(`${url}/renew`, { method: 'POST' });

@@ -9,6 +9,7 @@ import {
   formLogin,
   hashPassword,
   limitAttempts,
+  onLoginEnd,
   openUserTable,
   requires,
   verifyPassword,
@@ -197,11 +198,13 @@ test('of guesses that are sent at once, a right one past the limit is refused to
 
 test('a form login', async (t) => {
   const kit = await kitFor(t);
+  const ended = deferred();
   const app = await kit.deploy((ctx) => {
     const login = formLogin(ctx, check);
     const router = new Router()
       .post('/login', login.submit)
       .post('/logout', login.logout)
+      .get('/watch', login, (req) => void onLoginEnd(ctx, req.user, ended.resolve))
       .get('/desk', login, requires('ann'), (req) => req.user.id);
     return serveHttp(ctx, {}, router);
   });
@@ -220,7 +223,9 @@ test('a form login', async (t) => {
   assert.equal(await go('/login', { ...right, returnTo: '//other.invalid' }), '/');
   assert.equal(await go(page, right), '/desk?a=1');
   assert.equal(await go('/desk'), 200);
+  assert.equal(await go('/watch'), 204);
   assert.equal(await go('/logout', {}), '/');
+  await ended.promise;
   assert.equal((await visitor.fetch('/desk')).status, 401);
   assert.equal((await visitor.fetch('/login', { json: right })).status, 204);
   assert.equal(await go('/desk'), 200);

@@ -48,6 +48,7 @@ document.querySelector('main').hidden = !loggedIn;
 if (loggedIn) {
   showUser();
   const bus = Verticle.connectBus(`${redirectUri}eventbus`, { token });
-  await bus.consumer('accounts.opened', ({ body }) => show('live', `${body.name} was opened`)).ready;
+  await bus.consumer('accounts.opened', ({ body }) => show('live', `${body.name} was opened`))
+    .ready;
   show('live', 'Listening');
 }

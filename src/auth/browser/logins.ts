@@ -1,11 +1,10 @@
-import { INTERNAL_PREFIX, type User } from '../../bus/index.js';
+import { type EndedLogin, INTERNAL_PREFIX, LOGIN_ENDED, type User } from '../../bus/index.js';
 import { VerticleError } from '../../errors/index.js';
 import type { AnyContext } from '../../runtime/index.js';
 import type { SharedMap } from '../../shared/index.js';
 import type { Session, Sessions } from '../../web/index.js';
 import { isRecord } from '../claims.js';
 import { invalidToken, isUnauthorized, isUnavailable, providerUnavailable } from '../errors.js';
-import { announceEnd, announceLogout, type EndedLogin } from '../login-end.js';
 import { renewalTime } from '../oauth/held-tokens.js';
 import type { Provider } from '../oauth/provider.js';
 import type { Token, TokenData } from '../oauth/token.js';
@@ -75,9 +74,10 @@ export class Logins {
   /** Ends the session here, and resolves to the token that it had. */
   async end(session: Session): Promise<Token | undefined> {
     const token = this.tokenOf(session);
-    const { identity } = session;
+    const sid = token?.claims.sid;
     await session.end();
-    if (identity) await announceLogout(this.#ctx, identity);
+    // Sockets that logged in with a token of the same provider session end too.
+    if (sid) await this.#ctx.bus.publish(LOGIN_ENDED, { sid });
     return token;
   }
 
@@ -94,7 +94,7 @@ export class Logins {
     if (await this.#seenLogouts.has(seen)) return;
     const ids = (await this.#lists.get(this.#listName(ended))) ?? [];
     await Promise.all(ids.map((id) => this.#sessions.end(id)));
-    await announceEnd(this.#ctx, ended);
+    await this.#ctx.bus.publish(LOGIN_ENDED, ended);
     await this.#seenLogouts.put(seen, true, { ttl: 2 * MAX_LOGOUT_AGE });
   }
 

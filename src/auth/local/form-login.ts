@@ -1,5 +1,3 @@
-import { randomUUID } from 'node:crypto';
-import { createUser, identityOf } from '../../bus/index.js';
 import { invalidArgument } from '../../errors/index.js';
 import type { AnyContext } from '../../runtime/index.js';
 import {
@@ -11,7 +9,6 @@ import {
   type Sessions,
 } from '../../web/index.js';
 import { isUnauthorized, loginRequired } from '../errors.js';
-import { announceLogout } from '../login-end.js';
 import { isNavigation, localPath, returnPath } from '../navigation.js';
 import { type AttemptOptions, limitAttempts, type PasswordCheck } from './attempts.js';
 
@@ -74,10 +71,7 @@ export function formLogin(
     const returnTo = localPath(fields.returnTo ?? req.query.returnTo) ?? home;
     try {
       const user = await logIn(fields.username, fields.password, req);
-      const identity = identityOf(user);
-      // So that a logout closes the sockets of this browser, and not of the user's others.
-      const claims = { ...identity.claims, sid: randomUUID() };
-      await (await sessions.load(req, res)).login(createUser({ ...identity, claims }));
+      await (await sessions.load(req, res)).login(user);
     } catch (error) {
       if (!isUnauthorized(error) || !isNavigation(req)) throw error;
       return res.redirect(`${page}?${new URLSearchParams({ returnTo, failed: 'true' })}`, 303);
@@ -86,10 +80,7 @@ export function formLogin(
   };
 
   const logout: Action = async (req, res) => {
-    const session = await sessions.load(req, res);
-    const { identity } = session;
-    await session.end();
-    if (identity) await announceLogout(ctx, identity);
+    await (await sessions.load(req, res)).end();
     return isNavigation(req) ? res.redirect(home, 303) : res.status(204);
   };
 

@@ -29,7 +29,8 @@ export class Permissions {
       );
     }
     const permission = scope === undefined ? resource : `${resource}#${scope}`;
-    for (const name of ['tokenUrl', 'clientId'] as const) needed(this.#settings, name, 'permissions');
+    for (const name of ['tokenUrl', 'clientId'] as const)
+      needed(this.#settings, name, 'permissions');
     const name = `permission:${permission}`;
     const check = (user: User) => user.has(name) || this.#decide(user, permission);
     return Object.defineProperty(check, 'name', { value: name });
@@ -68,6 +69,9 @@ export class Permissions {
     const form = new URLSearchParams({ grant_type: UMA_TICKET, audience, ...more });
     for (const permission of permissions) form.append('permission', permission);
     const headers = { authorization: `Bearer ${token}` };
-    return this.#transport.call(needed(this.#settings, 'tokenUrl', 'permissions'), { form, headers });
+    return this.#transport.call(needed(this.#settings, 'tokenUrl', 'permissions'), {
+      form,
+      headers,
+    });
   }
 }

@@ -26,7 +26,10 @@ export async function readSettings(
     } catch (error) {
       // The parser's own message quotes the text, which holds a secret.
       const position = / at position \d+/.exec(messageOf(error))?.[0] ?? '';
-      throw badSettings(what, `(${source}) is not valid JSON in UTF-8${position}`);
+      throw badSettings(
+        what,
+        `(${source}) is not valid JSON${position}. Save it as UTF-8, with no comments or trailing commas`,
+      );
     }
   }
   if (isRecord(content)) return content;
