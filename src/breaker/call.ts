@@ -108,7 +108,6 @@ export class Call extends Expiring {
       this.#fallBack(new VerticleError('BREAKER_OPEN', text));
     } else {
       this.#epoch = epoch;
-      this.#startedAt = performance.now();
       this.#run(0);
     }
   }
@@ -119,6 +118,8 @@ export class Call extends Expiring {
     const { operation } = this;
     const { timeout } = this.#settings.rules;
     if (timeout !== Infinity) this.calls.deadlines.start(this, timeout);
+    // Reading the clock is a tenth of a call's cost, and the deadline has just done it.
+    if (retry === 0) this.#startedAt = timeout === Infinity ? performance.now() : this.due - timeout;
     try {
       Promise.resolve(operation(attempt)).then(
         (value) => this.#succeeded(attempt, value),

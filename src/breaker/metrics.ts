@@ -35,6 +35,7 @@ class Tally {
     fallback_success: 0,
     fallback_failure: 0,
   };
+  /** Counts by bin. Those under a millisecond are whatever is left of `#timed`. */
   readonly #latencies = new Map<number, number>();
   #timed = 0;
   #time = 0;
@@ -42,10 +43,11 @@ class Tally {
   constructor(readonly step = 0) {}
 
   time(ms: number): void {
-    const bin = binOf(ms);
-    this.#latencies.set(bin, (this.#latencies.get(bin) ?? 0) + 1);
     this.#timed++;
     this.#time += ms;
+    if (ms < 1) return;
+    const bin = binOf(ms);
+    this.#latencies.set(bin, (this.#latencies.get(bin) ?? 0) + 1);
   }
 
   add(other: Tally): this {
@@ -85,11 +87,12 @@ class Tally {
 
   #percentiles(): Record<string, number> {
     const bins = [...this.#latencies].sort(([a], [b]) => a - b);
+    bins.unshift([0, bins.reduce((left, [, count]) => left - count, this.#timed)]);
     const at = (percentile: number): number => {
       let left = (this.#timed * percentile) / 100;
       for (const [bin, count] of bins) {
         left -= count;
-        if (left <= 0) return bin;
+        if (left <= 0 && count > 0) return bin;
       }
       return 0;
     };

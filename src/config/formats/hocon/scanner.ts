@@ -1,5 +1,5 @@
 import { isLongInteger } from '../../convert.js';
-import { type Source, syntaxError } from '../../text.js';
+import { Cursor } from '../cursor.js';
 import { type Scalar, scalar } from './tree.js';
 
 // biome-ignore lint/suspicious/noControlCharactersInRegex: HOCON counts these separators as white space
@@ -17,38 +17,12 @@ const WORDS = new Map<string, unknown>([
 ]);
 
 /** The words of a HOCON text. */
-export class Scanner {
-  at = 0;
-
-  constructor(readonly source: Source) {}
-
-  get next(): string {
-    return this.source.text.charAt(this.at);
-  }
-
-  error(what: string, offset = this.at): Error {
-    return syntaxError(this.source, offset, what);
-  }
-
+export class Scanner extends Cursor {
   unexpected(wanted: string): Error {
     const { next } = this;
     const found = next === '' ? 'the end of the text' : next === '\n' ? 'a line end' : `'${next}'`;
     const hint = /[$:=+`^?!@*&\\]/.test(next) ? '. Put text that holds it in double quotes.' : '';
     return this.error(`expected ${wanted}, but found ${found}${hint}`);
-  }
-
-  eat(word: string): boolean {
-    if (!this.source.text.startsWith(word, this.at)) return false;
-    this.at += word.length;
-    return true;
-  }
-
-  take(pattern: RegExp): string {
-    const start = this.at;
-    pattern.lastIndex = start;
-    if (!pattern.test(this.source.text)) return '';
-    this.at = pattern.lastIndex;
-    return this.source.text.slice(start, this.at);
   }
 
   blanks(): string {
@@ -67,9 +41,7 @@ export class Scanner {
   quoted(): string {
     const start = this.at;
     if (this.source.text.startsWith('"""', start)) {
-      const whole = this.take(TRIPLE_QUOTED);
-      if (!whole) throw this.error('this """ is never closed');
-      return whole.slice(3, -3);
+      return this.expect(TRIPLE_QUOTED, 'this """ is never closed').slice(3, -3);
     }
     if (!this.eat('"')) throw this.unexpected('text in double quotes');
     while (this.take(STRING_PART));
