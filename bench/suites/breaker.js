@@ -11,7 +11,11 @@ export default async function (bench) {
       Verticle: await driven(bench, bench.node('ours/breaker.js'), 64),
       // Both keep latency percentiles by default.
       opossum: await driven(bench, bench.node('peers/opossum.js'), 64),
-      'opossum without percentiles': await driven(bench, bench.node('peers/opossum.js', ['no-percentiles']), 64),
+      'opossum without percentiles': await driven(
+        bench,
+        bench.node('peers/opossum.js', ['no-percentiles']),
+        64,
+      ),
     },
   });
 }

@@ -119,7 +119,8 @@ export class Call extends Expiring {
     const { timeout } = this.#settings.rules;
     if (timeout !== Infinity) this.calls.deadlines.start(this, timeout);
     // Reading the clock is a tenth of a call's cost, and the deadline has just done it.
-    if (retry === 0) this.#startedAt = timeout === Infinity ? performance.now() : this.due - timeout;
+    if (retry === 0)
+      this.#startedAt = timeout === Infinity ? performance.now() : this.due - timeout;
     try {
       Promise.resolve(operation(attempt)).then(
         (value) => this.#succeeded(attempt, value),

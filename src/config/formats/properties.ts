@@ -33,7 +33,8 @@ function unescaped(cursor: Cursor, plain: RegExp): string {
   while (cursor.next === '\\') {
     const code = cursor.expect(ESCAPE, '\\u needs four hex digits. Write \\\\ for a backslash.');
     const letter = code.charAt(1);
-    if (letter === 'u') result += String.fromCharCode(Number.parseInt(code.replace(/[\Wu]/g, ''), 16));
+    if (letter === 'u')
+      result += String.fromCharCode(Number.parseInt(code.replace(/[\Wu]/g, ''), 16));
     else if (letter !== '\n') result += ESCAPES[letter] ?? letter;
     result += cursor.take(plain);
   }
