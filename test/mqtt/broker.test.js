@@ -3,9 +3,10 @@ import { after, before, describe, test } from 'node:test';
 import fc from 'fast-check';
 import { createJwtIssuer } from 'verticle/auth';
 import { Reason, serveMqttBroker, topicMatches } from 'verticle/mqtt';
+import { createTestKit } from 'verticle/testing';
 import { deferred, eventually, runtimeFor } from '../support/runtime.js';
 import { importSource } from '../support/source.js';
-import { brokerFor, connect, lasting, unique } from './support.js';
+import { BROKER, brokerFor, connect, lasting, unique } from './support.js';
 
 let runtime;
 before(async () => {
@@ -394,6 +395,14 @@ test('listeners of one name are one broker, and another name is another', async 
   await near.receive({ payload: 'kept' });
   await far.expectNothing();
   await assert.rejects(fresh(t, { name, store: 'never-made.db' }), { code: 'MQTT_STORE_CONFLICT' });
+});
+
+test('a verticle with brokers and their clients leaves nothing open', async (t) => {
+  const kit = await createTestKit();
+  const { port } = await kit.deploy(BROKER);
+  await kit.deploy(BROKER, { config: { websocket: true } });
+  await connect(t, port, { keepalive: 60 });
+  await assert.doesNotReject(kit.close());
 });
 
 test('the topic tree agrees with topicMatches, both ways round', async () => {

@@ -117,6 +117,20 @@ describe('WebSocket', () => {
     assert.deepEqual([ws.protocol, answers], ['mqtt', [0x20, 2, 0, 0, 0xd0, 0]]);
   });
 
+  test('compressed messages are heard, though the socket closes right behind them', async (t) => {
+    const [sub, topic] = [await connect(t, ports.mqtt), unique()];
+    await sub.subscribe(topic);
+    const ws = dial('/mqtt', 'mqtt');
+    await once(ws, 'open');
+    assert.equal(ws.extensions, 'permessage-deflate');
+    ws.send(generate(connectPacket(4)));
+    await new Promise((sent) =>
+      ws.send(generate({ cmd: 'publish', topic, payload: 'z'.repeat(5000) }), sent),
+    );
+    ws.close();
+    await sub.receive({ payload: 'z'.repeat(5000) });
+  });
+
   test('another path, subprotocol or site is refused [6.0.0-3]', async () => {
     for (const [status, ...args] of [
       [404, '/', 'mqtt'],

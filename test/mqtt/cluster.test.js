@@ -13,15 +13,15 @@ describe('a broker in a cluster', needsNats(), () => {
     toBus: [{ topic: 'up', address: 'up' }],
     fromBus: [{ address: 'down', topic: 'down' }],
   };
-  let url;
+  let nats;
   let a;
   let b;
   let c;
-  const node = async (t) => brokerFor(t, rules, await nodeFor(t, url));
+  const node = async (t) => brokerFor(t, rules, await nodeFor(t, nats.url));
   const at = (t, { port }, fields) => connect(t, port, fields);
 
   before(async () => {
-    ({ url } = await startNats(whole));
+    nats = await startNats(whole);
     [a, b, c] = [await node(whole), await node(whole), await node(whole)];
   });
   after(async () => {
@@ -121,6 +121,14 @@ describe('a broker in a cluster', needsNats(), () => {
     );
   });
 
+  test('a session from a new node is not given what was published before it began', async (t) => {
+    const id = unique();
+    await a.broker.publish(id, 'before', { qos: 1 });
+    const late = await node(t);
+    await (await at(t, late, lasting(id))).subscribe(id, 1);
+    await (await at(t, a, lasting(id))).expectNothing();
+  });
+
   test('of one id on three nodes at once, one is left', async (t) => {
     const id = unique();
     const wires = await Promise.all([a, b, c].map((one) => at(t, one, lasting(id))));
@@ -155,5 +163,16 @@ describe('a broker in a cluster', needsNats(), () => {
     for (const from of [a, c]) await heard(t, from, b);
     await wire.expectNothing();
     assert.deepEqual(ups, [1, 2]);
+  });
+
+  test('what is published while NATS is down arrives once it is back', async (t) => {
+    const [pub, sub, topic] = [await at(t, a), await at(t, b), unique()];
+    await sub.subscribe(topic, 1);
+    await nats.stop();
+    for (const payload of '12') await pub.publish(topic, payload);
+    await nats.start();
+    await pub.publish(topic, '3');
+    for (const payload of '123') await sub.receive({ payload });
+    await sub.expectNothing();
   });
 });

@@ -6,7 +6,8 @@ import { fileURLToPath } from 'node:url';
 import { connectAsync } from 'mqtt';
 import { openDatabase, sql } from 'verticle/sql';
 import { tempFolder } from '../support/files.js';
-import { verticle } from '../support/processes.js';
+import { needsCommand } from '../support/needs.js';
+import { start, verticle } from '../support/processes.js';
 import { eventually, runtimeFor } from '../support/runtime.js';
 import { BROKER, brokerFor, connect, deployBroker, lasting } from './support.js';
 
@@ -150,6 +151,30 @@ describe('a store file', () => {
     await resumed.expect('publish', { payload: 'sent', messageId: sent.messageId, dup: true });
     await resumed.expect('publish', { payload: 'stayed away' });
   });
+
+  test(
+    'that cannot grow acknowledges nothing more, and the broker starts again from it',
+    needsCommand('prlimit', 'util-linux'),
+    async (t) => {
+      const { process, port } = await run(t, storeIn());
+      await start(t, 'prlimit', ['--pid', `${process.child.pid}`, '--fsize=500000']).exited;
+      const pub = await connect(t, port);
+      await pub.publish('r/small', 'kept', { retain: true });
+      const big = {
+        cmd: 'publish',
+        topic: 'r/big',
+        payload: Buffer.alloc(900_000),
+        qos: 1,
+        messageId: 9,
+        retain: true,
+      };
+      await pub.send(big).expectClose();
+      const back = await eventually(() => connect(t, port).catch(() => undefined));
+      await back.subscribe('r/+');
+      await back.receive({ payload: 'kept' });
+      await back.expectNothing();
+    },
+  );
 
   test('of format 1 is read, is held by one broker at a time, and is left with no stray rows', async (t) => {
     const store = storeIn();

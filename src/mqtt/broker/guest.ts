@@ -66,7 +66,7 @@ export class Guest {
         edge.link.ack(id, qos === 1 ? Type.PUBACK : Type.PUBREC, packetId, Reason.PACKET_TOO_LARGE);
       edge.link.notice(id, { type: 'tooLarge' });
     }
-    this.#unreported += sizeOf(content) + MESSAGE_OVERHEAD;
+    this.#unreported += sizeOf(content) + MESSAGE_OVERHEAD + identifiers.length;
     if (this.#unreported >= WRITTEN_LUMP) this.#reportWritten();
   }
 

@@ -38,11 +38,15 @@ export class Federation {
   /** Resolves once this hub knows the others, so that its first client finds a session that they hold. */
   async start(): Promise<void> {
     const { bus } = this.ctx;
-    const direct = bus.consumer<Parcel>(`${this.#address}.${this.id}`, ({ body }) => this.#open(body));
+    const direct = bus.consumer<Parcel>(`${this.#address}.${this.id}`, ({ body }) =>
+      this.#open(body),
+    );
     await direct.ready;
     // Asked before this hub itself listens there, so that an answer is another hub's.
     const options = { timeout: START_TIMEOUT };
-    const first = await bus.request<string[]>(this.#address, this.id, options).catch(() => undefined);
+    const first = await bus
+      .request<string[]>(this.#address, this.id, options)
+      .catch(() => undefined);
     for (const id of first?.body ?? []) this.#meet(id);
     await bus.consumer<string>(this.#address, ({ body }) => {
       this.#meet(body);
@@ -54,7 +58,11 @@ export class Federation {
     };
     await hello();
     this.ctx.setPeriodic(HELLO_INTERVAL, hello);
-    this.ctx.own({ name: 'the links to other MQTT nodes', drain: () => this.#emptied(), close: () => this.#close() });
+    this.ctx.own({
+      name: 'the links to other MQTT nodes',
+      drain: () => this.#emptied(),
+      close: () => this.#close(),
+    });
   }
 
   /** Sends a message that was published here to every other node. Says whether there is any. */
@@ -87,7 +95,9 @@ export class Federation {
   #meet(id: string): Peer | undefined {
     if (id === this.id || this.peers.has(id)) return this.peers.get(id);
     const wrap = (words: Word[]): Parcel => ({ from: this.id, serial: ++this.#lastSerial, words });
-    const peer: Peer = new Peer(this.ctx, id, `${this.#address}.${id}`, wrap, (words) => this.#lose(peer, words));
+    const peer: Peer = new Peer(this.ctx, id, `${this.#address}.${id}`, wrap, (words) =>
+      this.#lose(peer, words),
+    );
     this.peers.set(id, peer);
     this.#introduce(peer, true);
     return peer;
@@ -95,8 +105,9 @@ export class Federation {
 
   /** `answer` asks for the same back, for the other may not know that we had lost it. */
   #introduce(peer: Peer, answer: boolean): void {
-    peer.say({ type: 'reset', answer });
-    for (const [key, value] of this.#announced) peer.say({ type: 'announce', key, value }, key.length);
+    peer.say({ type: 'reset', answer, lastNumber: this.#lastMessage });
+    for (const [key, value] of this.#announced)
+      peer.say({ type: 'announce', key, value }, key.length);
     for (const { message, stamp } of this.hub.retained.everything()) {
       peer.say({ type: 'retained', message: message.state, stamp }, message.weight);
     }
@@ -144,6 +155,7 @@ export class Federation {
     } else if (word.type === 'announce') this.#learn(peer, word.key, word.value);
     else if (word.type === 'reset') {
       this.#forget(peer);
+      this.moves.skipTo(peer.id, word.lastNumber);
       if (word.answer) this.#introduce(peer, false);
     } else this.moves.hear(peer, word);
   }

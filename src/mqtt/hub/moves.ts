@@ -45,15 +45,25 @@ export class Moves {
   ) {}
 
   /** Records a message that passes this hub. Gives a test for the sessions that have had it. */
-  note(origin: string, number: number, message: Message): ((session: Session) => boolean) | undefined {
+  note(
+    origin: string,
+    number: number,
+    message: Message,
+  ): ((session: Session) => boolean) | undefined {
     this.#seen[origin] = number;
     if (message.qos > 0) {
       this.#recent.push({ origin, number, message });
       this.#recentBytes += message.weight;
-      while (this.#recentBytes > RECENT_BYTES) this.#recentBytes -= this.#recent.shift()?.message.weight ?? 0;
+      while (this.#recentBytes > RECENT_BYTES)
+        this.#recentBytes -= this.#recent.shift()?.message.weight ?? 0;
     }
     if (this.#ahead.size === 0) return undefined;
     return (session) => number <= (this.#ahead.get(session)?.[origin] ?? 0);
+  }
+
+  /** What `origin` published before we met it is owed to no session here. */
+  skipTo(origin: string, number: number): void {
+    this.#seen[origin] = number;
   }
 
   /** Resolves once no other node has the client id, and its session, if it goes on, is here. */
@@ -88,8 +98,13 @@ export class Moves {
       return;
     }
     incoming.delete(clientId);
-    if (word.state && this.hub.sessions.get(clientId)) this.hub.tally.drop('cluster', `a second session of ${clientId}`);
-    else if (word.state) this.#catchUp(this.hub.sessions.unpack({ state: word.state, deliveries }, false), word.seen ?? {});
+    if (word.state && this.hub.sessions.get(clientId))
+      this.hub.tally.drop('cluster', `a second session of ${clientId}`);
+    else if (word.state)
+      this.#catchUp(
+        this.hub.sessions.unpack({ state: word.state, deliveries }, false),
+        word.seen ?? {},
+      );
     if (fetch) answered(fetch, peer.id);
   }
 
@@ -129,7 +144,8 @@ export class Moves {
     if ([...session.subscriptions.keys()].every(isShared)) return;
     for (const entry of this.#recent.takeAll()) {
       this.#recent.push(entry);
-      if (entry.number <= (seen[entry.origin] ?? 0)) continue;
+      // A hub that the old one never met had gone before the session came there.
+      if (entry.number <= (seen[entry.origin] ?? entry.number)) continue;
       this.hub.router.route(entry.message, undefined, undefined, (other) => other !== session);
     }
   }

@@ -13,9 +13,14 @@ export type Word =
   /** The sender's `Presence` in a shared subscription, or whether it has a rule. */
   | { type: 'announce'; key: string; value: number }
   /** The receiver must forget what the sender announced, and tell all of its own again. */
-  | { type: 'reset'; answer: boolean }
+  | { type: 'reset'; answer: boolean; lastNumber: number }
   | { type: 'claim'; claim: Claim }
-  | { type: 'delivery'; clientId: string; delivery: Omit<Delivery, 'message'>; message: MessageState }
+  | {
+      type: 'delivery';
+      clientId: string;
+      delivery: Omit<Delivery, 'message'>;
+      message: MessageState;
+    }
   /** The answer to a claim, after its deliveries. `seen` has the last message of each hub that the session got. */
   | { type: 'release'; clientId: string; state?: SessionState; seen?: Record<string, number> };
 
@@ -78,7 +83,10 @@ export class Peer {
   async #send(): Promise<void> {
     while (this.#waiting.length > 0 && !this.#closed) {
       const words: Word[] = [];
-      for (const before = this.#bytes; this.#waiting.length > 0 && before - this.#bytes < PARCEL_BYTES; ) {
+      for (
+        const before = this.#bytes;
+        this.#waiting.length > 0 && before - this.#bytes < PARCEL_BYTES;
+      ) {
         const { word, bytes } = this.#waiting.shift() as { word: Word; bytes: number };
         words.push(word);
         this.#bytes -= bytes;

@@ -75,7 +75,14 @@ export class Session {
   get state(): SessionState {
     const { clientId, owner, expiry, offlineSince } = this;
     const subscriptions = [...this.subscriptions.values()].map(({ session: _, ...state }) => state);
-    return { clientId, owner, expiry, offlineSince, subscriptions, received: [...(this.received ?? [])] };
+    return {
+      clientId,
+      owner,
+      expiry,
+      offlineSince,
+      subscriptions,
+      received: [...(this.received ?? [])],
+    };
   }
 
   get online(): boolean {
@@ -93,7 +100,16 @@ export class Session {
     if (ready && qos === 0) {
       this.#transmit(client, message, retain ? Flags.RETAIN : 0, identifiers);
     } else if (this.#admits(message, ready)) {
-      const delivery = { message, qos, retain, identifiers, share, packetId: 0, released: false, row: 0 };
+      const delivery = {
+        message,
+        qos,
+        retain,
+        identifiers,
+        share,
+        packetId: 0,
+        released: false,
+        row: 0,
+      };
       this.#hold(delivery);
       if (ready) this.#send(client, delivery);
       else this.#queue.push(delivery);
@@ -135,7 +151,8 @@ export class Session {
       else this.#send(client, next);
     }
     // A session that lasts loses nothing by a close. Another is first given all that it is owed.
-    if (client.leaving && (this.expiry > 0 || this.#bytes === 0)) client.close(Reason.SERVER_SHUTTING_DOWN);
+    if (client.leaving && (this.expiry > 0 || this.#bytes === 0))
+      client.close(Reason.SERVER_SHUTTING_DOWN);
   }
 
   /** The connection has gone: what it did not answer will be sent again. */
@@ -160,7 +177,10 @@ export class Session {
 
   #hasRoom(client: Client, qos: QoS): boolean {
     if (client.closing || client.unwritten >= WINDOW) return false;
-    return qos === 0 || this.#inflight.size < Math.min(client.arrival.receiveMaximum, this.world.limits.maxInflight);
+    return (
+      qos === 0 ||
+      this.#inflight.size < Math.min(client.arrival.receiveMaximum, this.world.limits.maxInflight)
+    );
   }
 
   #admits(message: Message, ready: boolean): boolean {
@@ -198,16 +218,18 @@ export class Session {
       this.#confirm(packetId);
       this.#inflight.set(packetId, delivery);
       if (released) client.ack(Type.PUBREL, packetId, 0);
-      else this.#transmit(client, message, Flags.of(qos, retain, packetId) | Flags.DUP, identifiers);
+      else
+        this.#transmit(client, message, Flags.of(qos, retain, packetId) | Flags.DUP, identifiers);
     }
   }
 
   #confirm(packetId: number): void {
-    if (this.#unconfirmed?.delete(packetId) && this.#unconfirmed.size === 0) this.#unconfirmed = undefined;
+    if (this.#unconfirmed?.delete(packetId) && this.#unconfirmed.size === 0)
+      this.#unconfirmed = undefined;
   }
 
   #transmit(client: Client, message: Message, flags: number, identifiers: Binary): void {
-    client.unwritten += message.weight;
+    client.unwritten += message.weight + identifiers.length;
     client.link.message(client.id, message, flags, message.expiry, identifiers);
     this.world.tally.sent++;
   }
@@ -220,7 +242,7 @@ export class Session {
   #hold(delivery: Delivery): void {
     const { message } = delivery;
     const { tally } = this.world;
-    this.#bytes += message.weight;
+    this.#bytes += message.weight + delivery.identifiers.length;
     tally.queuedMessages++;
     tally.queuedBytes += message.holders++ === 0 ? message.weight : MESSAGE_OVERHEAD;
     if (delivery.qos > 0 && delivery.row === 0) this.store?.saveDelivery(this, delivery);
@@ -229,7 +251,7 @@ export class Session {
   #release(delivery: Delivery): void {
     const { message } = delivery;
     const { tally } = this.world;
-    this.#bytes -= message.weight;
+    this.#bytes -= message.weight + delivery.identifiers.length;
     tally.queuedMessages--;
     tally.queuedBytes -= --message.holders === 0 ? message.weight : MESSAGE_OVERHEAD;
     this.store?.deleteDelivery(delivery);

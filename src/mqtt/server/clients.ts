@@ -1,3 +1,4 @@
+import type { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
 import { type AnyContext, internals } from '../../runtime/index.js';
 import { Connection, type Transport } from './connection.js';
@@ -20,23 +21,21 @@ export class Clients {
     this.settings = { ...settingsOf(options), log: ctx.log, report: internals(ctx).report };
   }
 
-  add(transport: Transport): Connection {
+  /** `source` emits `close` after the last of its bytes. */
+  add(transport: Transport, source: EventEmitter): Connection {
     const connection = new Connection(transport, this.settings);
     connection.handler = new Handshake(connection, this.settings, this.#greeted);
     this.#all.set(connection, undefined);
-    transport.socket.on('close', () => {
-      // A WebSocket still hands on its last messages after this event.
-      setImmediate(() => {
-        connection.receiveEnd();
-        this.#all.delete(connection);
-        if (this.#all.size === 0) this.#onEmpty?.();
-      });
+    source.on('close', () => {
+      connection.receiveEnd();
+      this.#all.delete(connection);
+      if (this.#all.size === 0) this.#onEmpty?.();
     });
     return connection;
   }
 
   addSocket(socket: Socket): void {
-    const connection = this.add(new SocketTransport(socket));
+    const connection = this.add(new SocketTransport(socket), socket);
     socket.on('data', (chunk: Buffer) => connection.receive(chunk));
     socket.on('end', () => connection.receiveEnd());
     socket.on('error', this.#socketFailed);

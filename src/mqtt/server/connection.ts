@@ -58,13 +58,13 @@ export class Connection {
     this.allowSilence(settings.connectTimeout);
   }
 
-  get hasUnread(): boolean {
+  get #hasUnread(): boolean {
     return this.#to > this.#from;
   }
 
   receive(chunk: Buffer): void {
     if (this.closed) return;
-    if (this.hasUnread || this.#pauses > 0) {
+    if (this.#hasUnread || this.#pauses > 0) {
       this.#keep(chunk, 0);
       this.#readOn();
     } else this.#keep(chunk, this.#read(chunk, 0, chunk.length));
@@ -182,7 +182,7 @@ export class Connection {
 
   #readOn(): void {
     this.#from = this.#read(this.#unread, this.#from, this.#to);
-    if (this.hasUnread) return;
+    if (this.#hasUnread) return;
     this.#unread = EMPTY;
     this.#from = 0;
     this.#to = 0;

@@ -10,6 +10,8 @@ export interface MqttWebSocketOptions {
   origins?: readonly string[];
   /** Lets any web site that a user visits connect from that user's network. */
   dangerouslyAllowAnyOrigin?: boolean;
+  /** Accepts permessage-deflate where a client offers it, at some 300 KB for that client. Default true. */
+  compression?: boolean;
 }
 
 /** What `serveMqtt` and `serveMqttBroker` both take. `port` defaults to 1883, or 8883 with `tls`. */

@@ -4,6 +4,7 @@ import type { AnyContext, Server } from '../../runtime/index.js';
 import { protocolError } from '../reasons.js';
 import { toBuffer } from '../wire/content.js';
 import type { Clients } from './clients.js';
+import type { Transport } from './connection.js';
 import type { MqttListenOptions, MqttWebSocketOptions } from './options.js';
 
 const PROTOCOLS: readonly string[] = ['mqtt', 'mqttv3.1', 'mqttv3.1.1'];
@@ -16,11 +17,12 @@ export function serveWebSockets(
   clients: Clients,
 ): Promise<Server> {
   const options = typeof websocket === 'object' ? websocket : {};
+  const { compression = true } = options;
   const maxPayload = clients.settings.maxPacketBytes + SPARE_BYTES;
   return serveHttp(ctx, { port, host, path, share, backlog, tls }, async (req, res) => {
     const protocol = checkRequest(req, options);
-    const { ws, socket } = await upgrade(req, res, { maxPayload, protocol });
-    const connection = clients.add({
+    const { ws, socket } = await upgrade(req, res, { maxPayload, protocol, compression });
+    const transport: Transport = {
       socket: socket as Socket,
       get buffered() {
         return ws.bufferedAmount;
@@ -30,7 +32,8 @@ export function serveWebSockets(
       resume: () => ws.resume(),
       end: () => ws.close(1000),
       destroy: () => ws.terminate(),
-    });
+    };
+    const connection = clients.add(transport, ws);
     ws.on('error', (err) => ctx.log.info(`Closed an MQTT connection: ${err.message}`));
     ws.on('message', (data, binary) => {
       if (binary) connection.receive(data as Buffer);
