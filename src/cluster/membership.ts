@@ -11,7 +11,7 @@ import { Tables } from './store/tables.js';
 
 /** Less than the runtime allows for leaving, so that the connection is always closed. */
 const FAREWELL_TIMEOUT = 1500;
-/** Sweeping takes at most one part in this many of the time. */
+/** After a long sweep, the next waits this many times as long. */
 const SWEEP_REST = 20;
 
 export async function join(settings: Settings, node: ClusterNode): Promise<ClusterMembership> {
@@ -29,7 +29,8 @@ export async function join(settings: Settings, node: ClusterNode): Promise<Clust
     if (link.connection && nodes.list().every(({ id }) => id >= node.id)) {
       await bucket.sweep().catch((error) => node.log.debug(`A sweep failed: ${messageOf(error)}`));
     }
-    const rest = Math.max(settings.sweepPeriod, (performance.now() - began) * SWEEP_REST);
+    const { sweepPeriod } = settings;
+    const rest = Math.max(sweepPeriod, Math.min(performance.now() - began, sweepPeriod) * SWEEP_REST);
     if (!link.closed) sweeper = setTimeout(sweep, rest);
   }
 
@@ -42,7 +43,7 @@ export async function join(settings: Settings, node: ClusterNode): Promise<Clust
   });
 
   return {
-    shared: new Tables(bucket, new Locks(bucket)),
+    shared: new Tables(bucket, new Locks(new Bucket(streams, { urgent: true }))),
     send: (from, to, batch) => nodes.send(from, to, batch),
     announce: (changes) => nodes.announce(changes),
     sync: () => nodes.sync(),

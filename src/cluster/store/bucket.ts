@@ -9,7 +9,7 @@ import {
 import { headers, type MsgHdrs, nanos } from '@nats-io/transport-node';
 import { digest } from '../digest.js';
 import { scan } from './scan.js';
-import type { StreamSpec, Streams } from './streams.js';
+import type { RunOptions, StreamSpec, Streams } from './streams.js';
 
 const KEY = 'Verticle-Key';
 const EXPIRES = 'Verticle-Expires';
@@ -47,7 +47,7 @@ export class Bucket {
   readonly #stream: StreamSpec;
   readonly #prefix: string;
 
-  constructor(readonly streams: Streams) {
+  constructor(readonly streams: Streams, private readonly options: RunOptions = {}) {
     const bucket = `verticle-${streams.link.settings.name}`;
     this.#prefix = `$KV.${bucket}`;
     const config = {
@@ -98,7 +98,7 @@ export class Bucket {
         if (!(error instanceof JetStreamApiError && CONFLICTS.includes(error.code))) throw error;
       }
       return repeated ? 'unsure' : 'conflict';
-    });
+    }, this.options);
   }
 
   /** NATS 2.9 takes quadratic time to deliver by a wildcard, so the table is found in other ways. */
@@ -142,7 +142,7 @@ export class Bucket {
 
   #last(subject: string): Promise<StoredMsg | null> {
     return this.streams.run(this.#stream, ({ manager }) =>
-      manager.streams.getMessage(this.#stream.config.name, { last_by_subj: subject }),
+      manager.streams.getMessage(this.#stream.config.name, { last_by_subj: subject }), this.options,
     );
   }
 

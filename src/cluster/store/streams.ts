@@ -1,7 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
   JetStreamApiCodes,
-  JetStreamApiError,
   type JetStreamClient,
   type JetStreamManager,
   jetstream,
@@ -9,14 +8,18 @@ import {
   type StreamConfig,
 } from '@nats-io/jetstream';
 import type { NatsConnection } from '@nats-io/transport-node';
-import { messageOf, VerticleError } from '../../errors/index.js';
+import { Fifo } from '../../bus/index.js';
+import { VerticleError } from '../../errors/index.js';
 import type { Link } from '../link/link.js';
+import { explain, isUnheard, refusalOf, unavailable } from './faults.js';
 
 const RETRY_DELAY = 100;
-/** Calls that may wait for NATS at once. */
-const MAX_CALLS = 100_000;
+/** Calls that NATS has at once. More would only wait there, and time out. */
+const MAX_OPEN = 256;
+const MAX_WAITING = 100_000;
+/** During an election a read gets no answer at all, so it is soon asked again. */
+const READ_TIMEOUT = 2500;
 const HEADER_ROOM = 512;
-const INSUFFICIENT_PEERS = 10005;
 
 /** JetStream over one connection. */
 export interface Session {
@@ -38,17 +41,20 @@ export interface StreamSpec {
   prepare?(session: Session, config: StreamConfig): Promise<unknown>;
 }
 
-export function unavailable(why: string): VerticleError {
-  return new VerticleError(
-    'CLUSTER_UNAVAILABLE',
-    `NATS did not complete the call (${why}). A write may or may not have been applied. Retry later.`,
-  );
+type Work<T> = (session: Session, repeated: boolean) => Promise<T>;
+
+export interface RunOptions {
+  /** Goes past the line of other calls: for a lease, or for what waits long at the server. */
+  urgent?: boolean;
+  signal?: AbortSignal;
 }
 
 /** Runs calls on JetStream, through reconnections and elections, for `outageTimeout` at most. */
 export class Streams {
   #session: Promise<Session> | undefined;
-  #calls = 0;
+  readonly #line = new Fifo<() => void>();
+  #open = 0;
+  #lastSuccess = 0;
 
   constructor(readonly link: Link) {
     link.on('down', () => {
@@ -60,42 +66,21 @@ export class Streams {
   }
 
   /** `work` must be safe to repeat. `repeated` says that an earlier try may have taken effect. */
-  async run<T>(
-    stream: StreamSpec,
-    work: (session: Session, repeated: boolean) => Promise<T>,
-    signal?: AbortSignal,
-  ): Promise<T> {
-    if (this.#calls >= MAX_CALLS) throw unavailable(`${MAX_CALLS} calls wait already`);
-    const { link } = this;
-    const deadline = performance.now() + link.settings.outageTimeout;
-    let repeated = false;
-    this.#calls++;
+  async run<T>(stream: StreamSpec, work: Work<T>, { urgent, signal }: RunOptions = {}): Promise<T> {
+    const began = performance.now();
+    if (urgent) return this.#persist(stream, work, began, signal);
+    if (this.#line.length >= MAX_WAITING) throw unavailable(`${MAX_WAITING} calls wait already`);
+    if (this.#open < MAX_OPEN) this.#open++;
+    else await new Promise<void>((resolve) => this.#line.push(resolve));
     try {
-      for (;;) {
-        await link.whenUp(deadline - performance.now(), signal);
-        signal?.throwIfAborted();
-        if (!link.connection) throw unavailable('the link is down');
-        this.#session ??= this.#begin(link.connection);
-        const session = await this.#session;
-        let begun = false;
-        try {
-          return await whileConnected(session, async () => {
-            await this.#open(session, stream);
-            begun = true;
-            return work(session, repeated);
-          });
-        } catch (error) {
-          const refusal = refusalOf(error, session);
-          if (refusal) throw refusal;
-          if (performance.now() > deadline) throw unavailable(explain(error));
-          // With nobody listening, nothing was written.
-          repeated ||= begun && !isUnheard(error);
-          session.opened.delete(stream);
-          await sleep(RETRY_DELAY * (0.5 + Math.random()));
-        }
-      }
+      // Time in a line that moves is no outage.
+      const result = await this.#persist(stream, work, Math.max(began, this.#lastSuccess), signal);
+      this.#lastSuccess = performance.now();
+      return result;
     } finally {
-      this.#calls--;
+      const next = this.#line.shift();
+      if (next) next();
+      else this.#open--;
     }
   }
 
@@ -114,14 +99,45 @@ export class Streams {
     );
   }
 
+  async #persist<T>(stream: StreamSpec, work: Work<T>, since: number, signal?: AbortSignal): Promise<T> {
+    const { link } = this;
+    const deadline = since + link.settings.outageTimeout;
+    let repeated = false;
+    let why = 'it does not answer';
+    for (;;) {
+      await link.whenUp(deadline - performance.now(), signal);
+      signal?.throwIfAborted();
+      if (!link.connection) throw unavailable('the link is down');
+      if (performance.now() > deadline) throw unavailable(why);
+      this.#session ??= this.#begin(link.connection);
+      const session = await this.#session;
+      let begun = false;
+      try {
+        return await whileConnected(session, async () => {
+          await this.#opened(session, stream);
+          begun = true;
+          return work(session, repeated);
+        });
+      } catch (error) {
+        const refusal = refusalOf(error, session.connection);
+        if (refusal) throw refusal;
+        why = explain(error);
+        // With nobody listening, nothing was written.
+        repeated ||= begun && !isUnheard(error);
+        if (begun) session.opened.delete(stream);
+        await sleep(RETRY_DELAY * (0.5 + Math.random()));
+      }
+    }
+  }
+
   async #begin(connection: NatsConnection): Promise<Session> {
     const timeout = Math.ceil(this.link.settings.outageTimeout / 4);
-    const manager = await jetstreamManager(connection, { timeout, checkAPI: false });
+    const manager = await jetstreamManager(connection, { timeout: READ_TIMEOUT, checkAPI: false });
     const client = jetstream(connection, { timeout });
     return { connection, client, manager, timeout, opened: new Map(), calls: new Set() };
   }
 
-  #open(session: Session, stream: StreamSpec): Promise<void> {
+  #opened(session: Session, stream: StreamSpec): Promise<void> {
     const opening = session.opened.get(stream) ?? this.#ensure(session, stream);
     session.opened.set(stream, opening);
     return opening;
@@ -162,32 +178,3 @@ function whileConnected<T>({ calls }: Session, work: () => Promise<T>): Promise<
   });
 }
 
-/** The client does not export this class. */
-function isUnheard(error: unknown): error is Error {
-  return error instanceof Error && error.name === 'JetStreamNotEnabled';
-}
-
-/** The error for the caller, if trying again cannot help. */
-function refusalOf(error: unknown, { connection }: Session): VerticleError | undefined {
-  if (error instanceof VerticleError) return error;
-  if (isUnheard(error)) {
-    const off =
-      error.cause instanceof JetStreamApiError || (connection.info && !connection.info.jetstream);
-    if (!off) return undefined;
-    return new VerticleError(
-      'JETSTREAM_REQUIRED',
-      'Shared data and queues in a cluster need JetStream. Start nats-server with --jetstream, ' +
-        'or put "jetstream: enabled" in its configuration and in that of the account.',
-    );
-  }
-  if (!(error instanceof JetStreamApiError) || error.status === 404) return undefined;
-  if (error.code === INSUFFICIENT_PEERS) return undefined;
-  if (error.status === 503 && !/maximum|exceed|insufficient/i.test(error.message)) return undefined;
-  return new VerticleError('JETSTREAM_REFUSED', `JetStream refused the call: ${error.message}.`);
-}
-
-function explain(error: unknown): string {
-  if (isUnheard(error)) return 'JetStream does not answer';
-  const fewPeers = error instanceof JetStreamApiError && error.code === INSUFFICIENT_PEERS;
-  return fewPeers ? 'too few servers run for the option "replicas"' : messageOf(error);
-}

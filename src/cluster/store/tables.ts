@@ -9,7 +9,7 @@ import {
 } from '../../shared/index.js';
 import type { Bucket, Entry } from './bucket.js';
 import type { Locks } from './locks.js';
-import { unavailable } from './streams.js';
+import { unavailable } from './faults.js';
 
 const MAX_WAITING = 100_000;
 const CLEAR_BATCH = 256;

@@ -199,7 +199,7 @@ export class JetStreamStore implements QueueStore {
     };
     const once = ({ connection }: Session): Promise<void> =>
       pull(connection, { stream: this.#name, consumer: lane, max: left, signal, accept: count });
-    return this.streams.run(this.#stream, once, signal);
+    return this.streams.run(this.#stream, once, { urgent: true, signal });
   }
 
   #get(query: MsgRequest | { seq: number; next_by_subj: string }): Promise<StoredMsg | null> {
