@@ -1,12 +1,10 @@
-const WARM_UP_SECONDS = 5;
-
-/** Warms a process up, and gives a function that has it measure one round. */
-export async function driven(bench, started, inFlight) {
+/** Warms up a process that runs `measureOnRequest`, and gives a function that has it measure one round. */
+export async function driven(bench, started, inFlight, warmUpSeconds) {
   let rounds = 0;
   const measure = async (seconds = bench.seconds) => {
     started.child.stdin.write(`${inFlight} ${seconds}\n`);
     return Number((await started.printed(/rate ([\d.]+)\n/, ++rounds))[1]);
   };
-  await measure(WARM_UP_SECONDS);
+  await measure(warmUpSeconds);
   return measure;
 }
