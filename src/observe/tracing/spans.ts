@@ -1,0 +1,154 @@
+import {
+  type Attributes,
+  type Context,
+  type Span,
+  SpanKind,
+  SpanStatusCode,
+  type Tracer,
+  trace,
+} from '@opentelemetry/api';
+import { httpErrorOf, messageOf } from '../../errors/index.js';
+import type { ThreadAccess } from '../../runtime/index.js';
+import { AddressLabels, codeOf, methodLabel, OTHER, statusOf } from '../labels.js';
+import { withOutcome } from '../outcome.js';
+import { contextOf } from './contexts.js';
+
+export interface Scopes {
+  active(): Context;
+  with<T>(context: Context, work: () => T): T;
+}
+
+/**
+ * Makes spans of a thread's work, named and described as OpenTelemetry's conventions ask.
+ * `arrived` has the context that came with a message or a job, and `scopes` that of the running code.
+ */
+export function addSpans(
+  { probes, ambient, name: thread, node }: ThreadAccess,
+  tracer: Tracer,
+  arrived: Pick<Scopes, 'active'>,
+  scopes: Scopes,
+): void {
+  const addresses = new AddressLabels();
+  const begin = (
+    name: string,
+    kind: SpanKind,
+    parent: Context,
+    verticle: string,
+    attributes: Attributes,
+  ): Span => {
+    attributes['verticle.name'] = verticle;
+    attributes['verticle.node'] = node;
+    attributes['thread.name'] = thread;
+    return tracer.startSpan(name, { kind, attributes }, parent);
+  };
+  const inside = <T>(span: Span, parent: Context, work: () => T): T =>
+    scopes.with(trace.setSpan(parent, span), work);
+  const during = <T>(span: Span, parent: Context, work: () => T): T =>
+    inside(span, parent, () =>
+      withOutcome(work, (failed, error) => {
+        if (failed) noteError(span, error);
+        span.end();
+      }),
+    );
+
+  probes.add('serve', (subject, work) => {
+    const { verticle, req, res } = subject;
+    const parent = contextOf(req.header('traceparent'), req.header('tracestate'));
+    const method = methodLabel(req.method) === OTHER ? 'HTTP' : req.method;
+    const span = begin(method, SpanKind.SERVER, parent, verticle, {
+      'http.request.method': method === 'HTTP' ? '_OTHER' : method,
+      'url.path': req.path,
+      'url.scheme': req.scheme,
+    });
+    res.onDone((complete) => {
+      if (req.route)
+        span.updateName(`${method} ${req.route}`).setAttribute('http.route', req.route);
+      noteStatus(span, statusOf(subject, complete), 500);
+      span.end();
+    });
+    // A pipelined request may begin in the context of the one before it.
+    return ambient.run(undefined, () => inside(span, parent, work));
+  });
+
+  probes.add('call', ({ verticle, method, url }, work) => {
+    const parent = scopes.active();
+    const span = begin(method, SpanKind.CLIENT, parent, verticle, {
+      'http.request.method': method,
+      // With no password and no query, which may hold secrets.
+      'url.full': url.origin + url.pathname,
+      'server.address': url.hostname,
+      'server.port': Number(url.port || (url.protocol === 'https:' ? 443 : 80)),
+    });
+    return during(span, parent, () =>
+      withOutcome(work, (failed, reply) => {
+        if (!failed) noteStatus(span, (reply as { status: number }).status, 400);
+      }),
+    );
+  });
+
+  // The bus continues traces and starts none: a ticker would drown those that matter.
+  probes.add('post', ({ verticle, address, kind }, work) => {
+    const parent = scopes.active();
+    const label = addresses.of(address);
+    if (!trace.getSpan(parent)) return work();
+    if (label === null) return scopes === arrived ? work() : scopes.with(parent, work);
+    const spanKind = kind === 'request' ? SpanKind.CLIENT : SpanKind.PRODUCER;
+    const span = begin(`${kind} ${label}`, spanKind, parent, verticle, messaging(kind, address));
+    if (kind === 'request') return during(span, parent, work);
+    // The sender must get the bus's own promise, which it is free to ignore.
+    return during(span, parent, () => ({ queued: work() })).queued;
+  });
+
+  probes.add('deliver', ({ verticle, address }, work) => {
+    const parent = arrived.active();
+    const label = addresses.of(address);
+    if (label === null || !trace.getSpan(parent)) {
+      return scopes === arrived ? work() : scopes.with(parent, work);
+    }
+    const attributes = messaging('process', address);
+    return during(
+      begin(`process ${label}`, SpanKind.CONSUMER, parent, verticle, attributes),
+      parent,
+      work,
+    );
+  });
+
+  probes.add('attempt', ({ verticle, queue, id, attempt }, work) => {
+    const parent = arrived.active();
+    const span = begin(`process ${queue}`, SpanKind.CONSUMER, parent, verticle, {
+      ...messaging('process', queue, 'verticle.queue'),
+      'messaging.message.id': id,
+      'verticle.job.attempt': attempt,
+    });
+    return during(span, parent, work);
+  });
+}
+
+function messaging(operation: string, destination: string, system = 'verticle.bus'): Attributes {
+  return {
+    'messaging.system': system,
+    'messaging.operation.name': operation,
+    'messaging.operation.type': operation === 'process' ? 'process' : 'send',
+    'messaging.destination.name': destination,
+  };
+}
+
+function noteStatus(span: Span, status: number | undefined, firstError: number): void {
+  if (status !== undefined) span.setAttribute('http.response.status_code', status);
+  if (status !== undefined && status < firstError) return;
+  span
+    .setAttribute('error.type', `${status ?? 'CLIENT_GONE'}`)
+    .setStatus({ code: SpanStatusCode.ERROR });
+}
+
+function noteError(span: Span, error: unknown): void {
+  // An HttpError below 500 is an answer, not a fault.
+  if ((httpErrorOf(error)?.status ?? 500) < 500) return;
+  const code = codeOf(error);
+  span.recordException(error instanceof Error ? error : messageOf(error));
+  span.setAttribute(
+    'error.type',
+    code !== OTHER ? code : error instanceof Error ? error.name : '_OTHER',
+  );
+  span.setStatus({ code: SpanStatusCode.ERROR, message: messageOf(error) });
+}
