@@ -33,6 +33,8 @@ export class Connection implements ChannelListener {
   #outgoing: Sequence | undefined;
   #socket: BridgeSocket | undefined;
   #admitted = false;
+  /** The client closes by itself when it is told to move, so that no frame crosses the close. */
+  #movable = false;
   #gone: Promise<void> | undefined;
   #onGone: (() => void) | undefined;
 
@@ -78,11 +80,15 @@ export class Connection implements ChannelListener {
     this.silence = 0;
   }
 
+  markMovable(): void {
+    if (this.#gone && !this.#movable) this.write({ type: 'move' });
+    this.#movable = true;
+  }
+
   onStopping(): Promise<unknown> {
-    this.#gone ??= new Promise((resolve) => {
-      this.#onGone = resolve;
-    });
-    return Promise.race([this.#answered(), this.#gone]);
+    if (!this.#movable) return this.#finished();
+    if (!this.#gone) this.write({ type: 'move' });
+    return this.#closing();
   }
 
   onEnd(): Promise<unknown> {
@@ -90,7 +96,7 @@ export class Connection implements ChannelListener {
       this.#drop([...this.topics.keys()]);
       this.questions?.close();
     });
-    return this.onStopping();
+    return this.#finished();
   }
 
   onClose(error: Error | undefined): void {
@@ -196,6 +202,17 @@ export class Connection implements ChannelListener {
     if (!frame) return;
     this.bridge.counts.refused++;
     this.write({ ...frame, ...details });
+  }
+
+  #closing(): Promise<void> {
+    this.#gone ??= new Promise((resolve) => {
+      this.#onGone = resolve;
+    });
+    return this.#gone;
+  }
+
+  #finished(): Promise<void> {
+    return Promise.race([this.#answered(), this.#closing()]);
   }
 
   /** Resolves when the requests that have arrived are answered. */

@@ -35,7 +35,7 @@ function dispatch(connection: Connection, frame: Frame): Outcome {
   const { bridge } = connection;
   if (typeof frame.type !== 'string') return 'missing_type';
   if (frame.type === 'ping') return ping(connection);
-  if (frame.type === 'sync') return void connection.write({ type: 'ack' });
+  if (frame.type === 'sync') return sync(connection, frame);
   if (frame.type === 'login') return logIn(connection, frame.token);
   if (typeof frame.address !== 'string') return 'missing_address';
   const [type, action] = ACTIONS.get(frame.type) ?? [];
@@ -95,6 +95,11 @@ function unregister(connection: Connection, { address }: Addressed): Outcome {
   if (connection.leave(address)) return undefined;
   const permitted = connection.bridge.outbound.forAddress(address).length > 0;
   return permitted ? 'unknown_address' : 'access_denied';
+}
+
+function sync(connection: Connection, frame: Frame): undefined {
+  if (frame.movable === true) connection.markMovable();
+  return void connection.write({ type: 'ack' });
 }
 
 /** A token logs in or renews, and `null` logs out. A bad token leaves the earlier login as it is. */

@@ -69,7 +69,7 @@ export class Link {
    * Resolves to the answer, which comes once all earlier frames have been handled, or to nothing if
    * the link drops. Vert.x answers too, by complaining that the frame has no address.
    */
-  control(frame: Frame = { type: 'sync' }): Promise<Frame | undefined> {
+  control(frame: Frame = { type: 'sync', movable: true }): Promise<Frame | undefined> {
     return new Promise((resolve) => {
       if (!this.up) return resolve(undefined);
       this.#answers.push(resolve);

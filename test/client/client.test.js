@@ -39,6 +39,35 @@ for (const [name, base] of Object.entries({
   'SockJS polling': { SockJS: Polling },
 })) {
   describe(`over ${name}`, () => {
+    test('no request or send fails through reloads', async (t) => {
+      const kit = await createTestKit();
+      t.after(() => kit.close());
+      const { url } = await kit.deploy(new URL('./fixtures/counting.js', import.meta.url));
+      const { client } = clientFor(t, `${url}/bus`, base);
+      let sent = 0;
+      let running = true;
+      const lanes = Promise.all(
+        [0, 1, 2, 3].map(async () => {
+          while (running) {
+            sent += 2;
+            await Promise.all([client.send('count'), client.request('count')]);
+          }
+        }),
+      );
+      lanes.catch(() => {});
+      await client.request('count', 0);
+      for (const _ of [1, 2]) {
+        const moved = deferred();
+        const stop = client.onState((state) => state === 'open' && moved.resolve());
+        await Promise.all([kit.ctx.reload(), moved.promise]);
+        stop();
+      }
+      running = false;
+      await lanes;
+      await eventually(async () => (await kit.ctx.shared.counter('count').get()) === sent);
+      assert.equal(client.state, 'open');
+    });
+
     test('requests, sends and publishes in order, before the link is up too', async (t) => {
       const { kit, bus, url } = await bridgeFor(t, 'sockjs', OPEN);
       const log = await kit.stub('log');
