@@ -1,5 +1,7 @@
-/** Warms up a process that runs `measureOnRequest`, and gives a function that has it measure one round. */
-export async function driven(bench, started, inFlight, warmUpSeconds) {
+const WARM_UP_SECONDS = 5;
+
+/** Warms a process up, and gives a function that has it measure one round. */
+export async function driven(bench, started, inFlight, warmUpSeconds = WARM_UP_SECONDS) {
   let rounds = 0;
   const measure = async (seconds = bench.seconds) => {
     started.child.stdin.write(`${inFlight} ${seconds}\n`);
