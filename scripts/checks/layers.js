@@ -9,7 +9,7 @@ const LAYERS = [
   'runtime bus shared',
   'http net tls fs streams sql',
   'web sockjs bridge auth config breaker mqtt cluster queue discovery rest observe',
-  'cli codegen console repl testing',
+  'cli bundle init codegen console repl testing',
 ].map((names) => names.split(' '));
 const CORE = 1;
 

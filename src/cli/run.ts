@@ -2,11 +2,17 @@ import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { invalidArgument } from '../errors/index.js';
-import { type Cluster, LOG_LEVELS, type LogLevel, startRuntime } from '../runtime/index.js';
+import {
+  type Cluster,
+  LOG_LEVELS,
+  type Loader,
+  type LogLevel,
+  startRuntime,
+} from '../runtime/index.js';
 import { property, readConf } from './conf.js';
 import { keepRunning } from './lifecycle.js';
 
-interface RunFlags {
+export interface RunFlags {
   instances: number;
   worker?: boolean;
   watch?: boolean;
@@ -23,10 +29,18 @@ interface RunFlags {
 }
 
 export function runCommand(): Command {
-  return new Command('run')
+  const command = new Command('run')
     .description('Run a verticle')
     .argument('<file|package>', 'a .ts or .js file, or an installed package')
     .option('--instances <n>', 'how many instances to deploy', count, 1)
+    .addHelpText('after', '\nExample:\n  verticle run server.ts --instances 4 --conf conf.json')
+    .action((target: string, flags: RunFlags) => run(target, flags));
+  return withRunFlags(command);
+}
+
+/** The flags that `run` and a bundle share. */
+export function withRunFlags(command: Command): Command {
+  return command
     .option('--worker', 'run on the worker pool, where it may block')
     .option('--conf <file|json>', 'the config: a file in any format, or inline JSON')
     .option('--cluster <urls>', 'join a cluster through NATS servers, separated by commas')
@@ -38,12 +52,14 @@ export function runCommand(): Command {
     .option('--stop-timeout <ms>', 'how long a stop may take (default: 10000)', count)
     .addOption(new Option('--log-level <level>', 'the least level to log').choices(LOG_LEVELS))
     .addOption(new Option('--log-format <format>', 'how lines look').choices(['pretty', 'json']))
-    .option('--log-file <file>', 'also append JSON lines to this file')
-    .addHelpText('after', '\nExample:\n  verticle run server.ts --instances 4 --conf conf.json')
-    .action(run);
+    .option('--log-file <file>', 'also append JSON lines to this file');
 }
 
-async function run(target: string, flags: RunFlags): Promise<void> {
+export async function run(
+  target: string,
+  flags: RunFlags,
+  createLoader?: () => Loader,
+): Promise<void> {
   const { instances, worker, eventLoops, stopTimeout } = flags;
   const config = await readConf(flags.conf);
   const { runtime, sourceFiles } = await startRuntime({
@@ -52,6 +68,7 @@ async function run(target: string, flags: RunFlags): Promise<void> {
     cluster: await clusterOf(flags),
     properties: flags.D,
     log: { level: flags.logLevel, format: flags.logFormat, file: flags.logFile },
+    createLoader,
     onExit: (code) => process.exit(code),
   });
   const verticle = existsSync(target) ? resolve(target) : target;
@@ -72,7 +89,7 @@ async function clusterOf(flags: RunFlags): Promise<Cluster | undefined> {
   return natsCluster(cluster, { ...options, name: clusterName ?? options.name });
 }
 
-function count(text: string): number {
+export function count(text: string): number {
   if (/^[1-9]\d*$/.test(text)) return Number(text);
   throw new InvalidArgumentError('Give a whole number, 1 or more.');
 }

@@ -11,9 +11,10 @@ const HOOK = 'verticle.sourceModule';
 /**
  * Goes before a compiled module's first line, with no line break, so that lines keep their numbers.
  * They are functions and a `var` because an import cycle can call into a module before it has run.
+ * `source` is an expression that gives the URL of the user's file.
  */
-export function prologue(file: string): string {
-  const hook = `globalThis[Symbol.for("${HOOK}")](${JSON.stringify(pathToFileURL(file).href)})`;
+export function prologue(source: string): string {
+  const hook = `globalThis[Symbol.for("${HOOK}")](${source})`;
   return (
     `var ${SOURCE_META}=${hook}.meta;` +
     `function ${SOURCE_IMPORT}(...args){return ${hook}.load(...args)}`

@@ -18,11 +18,14 @@ export class Generation {
     scratch: Scratch,
     settings: Settings,
     log: LogSetup,
+    loader: Loader | undefined,
   ) {
-    this.loader = new Compiler(() => {
-      this.#directory ??= mkdirSync(join(scratch.path, `code-${number}`), { recursive: true });
-      return this.#directory as string;
-    });
+    this.loader =
+      loader ??
+      new Compiler(() => {
+        this.#directory ??= mkdirSync(join(scratch.path, `code-${number}`), { recursive: true });
+        return this.#directory as string;
+      });
     this.blocking = new BlockingPool(this.loader, settings, log);
   }
 

@@ -104,7 +104,8 @@ export class Supervisor {
   }
 
   createGeneration(number: number): Generation {
-    return new Generation(number, this.#scratch, this.settings, this.#logSetup);
+    const loader = this.options.createLoader?.();
+    return new Generation(number, this.#scratch, this.settings, this.#logSetup, loader);
   }
 
   promote({ number }: Generation): void {
