@@ -2,7 +2,7 @@ import * as babel from 'prettier/plugins/babel';
 import * as estree from 'prettier/plugins/estree';
 import { format } from 'prettier/standalone';
 import { messageOf, VerticleError } from '../errors/index.js';
-import { HEADER } from './templates/source.js';
+import { HEADER, LINE_WIDTH } from './templates/source.js';
 
 /** Formats the TypeScript and JavaScript among `files`. No project's settings are read, so all get the same. */
 export async function formatAll(files: Record<string, string>): Promise<Record<string, string>> {
@@ -11,6 +11,13 @@ export async function formatAll(files: Record<string, string>): Promise<Record<s
     /\.[cm]?[jt]s$/.test(path) ? await formatCode(path, allowingThen(text)) : text,
   ]);
   return Object.fromEntries(await Promise.all(formatted));
+}
+
+/** For files that were written in their final layout, which only long or odd text can upset. */
+export async function formatIfOdd(files: Record<string, string>): Promise<Record<string, string>> {
+  const odd = new RegExp(`[^ -~\\n]|"|^.{${LINE_WIDTH + 1}}`, 'm');
+  const upset = Object.entries(files).filter(([, text]) => odd.test(text));
+  return { ...files, ...(await formatAll(Object.fromEntries(upset))) };
 }
 
 /** A field may be named `then`, which Biome takes for a mistake unless it is told. */
@@ -27,7 +34,7 @@ async function formatCode(filepath: string, text: string): Promise<string> {
       filepath,
       parser,
       plugins: [babel, estree],
-      printWidth: 100,
+      printWidth: LINE_WIDTH,
       singleQuote: true,
     });
   } catch (error) {

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { dirname, join, relative, resolve, sep } from 'node:path';
 import { invalidArgument, messageOf, VerticleError } from '../errors/index.js';
 import type { ModelDescription, Template } from '../model/index.js';
-import { formatAll } from './format.js';
+import { formatAll, formatIfOdd } from './format.js';
 import { loadTemplates, withLoader } from './load.js';
 import { nextHistory } from './migrations/history.js';
 import { apply, changesTo, staysInside } from './output.js';
@@ -61,7 +61,7 @@ export function generate(modelFile: string, options: GenerateOptions): Promise<G
         ([path, text]) => [join(logic, path), text] as const,
       ),
     ].filter(([file]) => !existsSync(file));
-    const yours = await formatAll(Object.fromEntries(once));
+    const yours = await formatIfOdd(Object.fromEntries(once));
     const all = new Map([...Object.entries(yours), ...changes]);
     if (!check) apply(all);
     return { changed: [...all.keys()], yours: Object.keys(yours) };

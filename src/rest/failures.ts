@@ -18,7 +18,8 @@ export function failures(ctx: AnyContext, development: boolean): Middleware {
     const known = httpErrorOf(error);
     let thrown = error;
     while (thrown instanceof ReplyError && thrown.cause) thrown = thrown.cause;
-    if (!known) report(thrown);
+    if (!known && (thrown as { code?: unknown } | undefined)?.code !== 'CLIENT_GONE')
+      report(thrown);
     const { status, code, message, headers = {}, fields = {} } = known ?? standIn(thrown);
     for (const [name, value] of Object.entries(headers)) res.header(name, value);
     res.status(status);

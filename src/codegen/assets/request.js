@@ -26,6 +26,7 @@ function search(query = {}) {
   return pairs.length === 0 ? '' : `?${new URLSearchParams(pairs)}`;
 }
 
+/** Gives a maker for each kind of call that a client has. */
 export function connect({ baseUrl = '', token, headers: common, fetch = globalThis.fetch } = {}) {
   const root = String(baseUrl).replace(/\/$/, '');
 
@@ -43,10 +44,32 @@ export function connect({ baseUrl = '', token, headers: common, fetch = globalTh
     throw new ApiError({ status, code: 'BAD_REPLY', message, ...Object(reply?.error) });
   }
 
+  const data = async (...request) => (await page(...request)).data;
+  const byId = (method) => (path) => (id, options) =>
+    data(method, `${path}/:id`, { params: { id } }, options);
+  const change = (method) => (path) => (id, body, options) =>
+    data(method, `${path}/:id`, { params: { id }, body }, options);
+  const endpoint =
+    (method, path, { result = true } = {}) =>
+    async (request, options) => {
+      const value = await data(method, path, request, options);
+      return result ? value : undefined;
+    };
+
   return {
-    page,
-    data: async (...request) => (await page(...request)).data,
-    nothing: async (...request) => void (await page(...request)),
+    create: (path) => (body, options) => data('POST', path, { body }, options),
+    get: byId('GET'),
+    update: change('PATCH'),
+    replace: change('PUT'),
+    delete: byId('DELETE'),
+    list: (path) => (query, options) => page('GET', path, { query }, options),
+    children: (path) => (id, query, options) =>
+      page('GET', path, { params: { id }, query }, options),
+    endpoint,
+    bareEndpoint:
+      (...route) =>
+      (options) =>
+        endpoint(...route)({}, options),
   };
 }
 

@@ -5,7 +5,7 @@ import { VerticleError } from '../../errors/index.js';
 import type { ModelDescription } from '../../model/index.js';
 import { kebabCase } from '../names.js';
 import { readRecord } from '../records.js';
-import { HEADER, json, literal } from '../templates/source.js';
+import { HEADER, json, laidOut, literal } from '../templates/source.js';
 import { diff } from './diff.js';
 import { type Table, tablesOf } from './tables.js';
 
@@ -63,12 +63,16 @@ export function nextHistory(model: ModelDescription, out: string, allowDataLoss:
     const [table = 'tables'] = steps.flatMap((step) => ('table' in step ? [step.table] : []));
     migration = `${number}-${names.length === 0 ? 'initial' : `change-${kebabCase(table)}`}`;
     names.push(migration);
-    added[`${FOLDER}/${migration}.ts`] =
-      `// Generated once. You may edit it until a database has applied it.
-      import type { Migration } from 'verticle/rest';
-
-      export default {
-        format: 1, steps: ${literal(steps)} } satisfies Migration;`;
+    added[`${FOLDER}/${migration}.ts`] = [
+      '// Generated once. You may edit it until a database has applied it.',
+      "import type { Migration } from 'verticle/rest';",
+      '',
+      'export default {',
+      '  format: 1,',
+      laidOut(steps, '  ', 'steps: '),
+      '} satisfies Migration;',
+      '',
+    ].join('\n');
   }
   const variable = (name: string): string => `m${name.slice(0, name.indexOf('-'))}`;
   const index = `${HEADER}

@@ -56,7 +56,32 @@ export function importsFor(code: string, from: string, names: string[]): string 
   return `import { ${used.join(', ')} } from '${from}';\n`;
 }
 
-const LINE_WIDTH = 100;
+export const LINE_WIDTH = 100;
+
+/** Text in single quotes, unless it holds quotes itself. */
+export function quoted(text: string): string {
+  return /['"]/.test(text) ? JSON.stringify(text) : `'${JSON.stringify(text).slice(1, -1)}'`;
+}
+
+/** Plain data as the lines of a property or an item, as formatters lay it out. */
+export function laidOut(value: unknown, indent: string, label = ''): string {
+  const start = indent + label;
+  if (typeof value === 'string') return `${start}${quoted(value)},`;
+  if (typeof value !== 'object' || value === null)
+    return `${start}${String(value).replace('e+', 'e')},`;
+  const isList = Array.isArray(value);
+  const lines = Object.entries(value)
+    .filter(([, inner]) => inner !== undefined)
+    .map(([name, inner]) => laidOut(inner, `${indent}  `, isList ? '' : `${key(name)}: `));
+  const inside = lines
+    .map((line) => line.trim())
+    .join(' ')
+    .slice(0, -1);
+  const flat = isList ? `${start}[${inside}],` : `${start}{ ${inside} },`;
+  const isTable = isList && value.length > 1 && typeof value[0] === 'object';
+  if (!isTable && flat.length <= LINE_WIDTH && !flat.includes('\n')) return flat;
+  return `${start}${isList ? '[' : '{'}\n${lines.join('\n')}\n${indent}${isList ? ']' : '}'},`;
+}
 
 /** JSON as formatters lay it out. They are too slow for the description of a large model. */
 export function json(value: unknown): string {

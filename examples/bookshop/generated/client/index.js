@@ -8,29 +8,24 @@ export function createClient(settings) {
   const api = connect(settings);
   return {
     book: {
-      create: (body, options) => api.data('POST', '/book', { body }, options),
-      get: (id, options) => api.data('GET', '/book/:id', { params: { id } }, options),
-      update: (id, body, options) =>
-        api.data('PATCH', '/book/:id', { params: { id }, body }, options),
-      replace: (id, body, options) =>
-        api.data('PUT', '/book/:id', { params: { id }, body }, options),
-      delete: (id, options) => api.data('DELETE', '/book/:id', { params: { id } }, options),
-      list: (query, options) => api.page('GET', '/book', { query }, options),
+      create: api.create('/book'),
+      get: api.get('/book'),
+      update: api.update('/book'),
+      replace: api.replace('/book'),
+      delete: api.delete('/book'),
+      list: api.list('/book'),
     },
     chapter: {
-      create: (body, options) => api.data('POST', '/chapter', { body }, options),
-      get: (id, options) => api.data('GET', '/chapter/:id', { params: { id } }, options),
-      update: (id, body, options) =>
-        api.data('PATCH', '/chapter/:id', { params: { id }, body }, options),
-      replace: (id, body, options) =>
-        api.data('PUT', '/chapter/:id', { params: { id }, body }, options),
-      delete: (id, options) => api.data('DELETE', '/chapter/:id', { params: { id } }, options),
-      listByBook: (id, query, options) =>
-        api.page('GET', '/book/:id/chapter', { params: { id }, query }, options),
+      create: api.create('/chapter'),
+      get: api.get('/chapter'),
+      update: api.update('/chapter'),
+      replace: api.replace('/chapter'),
+      delete: api.delete('/chapter'),
+      listByBook: api.children('/book/:id/chapter'),
     },
     util: {
-      searchById: (request, options) => api.data('GET', '/util/search/:id', request, options),
-      search: (request, options) => api.data('POST', '/util/search', request, options),
+      searchById: api.endpoint('GET', '/util/search/:id'),
+      search: api.endpoint('POST', '/util/search'),
     },
   };
 }
