@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict';
 import { after, before, describe, test } from 'node:test';
 import fc from 'fast-check';
-import { createJwtIssuer } from 'verticle/auth';
+import { createJwtIssuer, mqttAuth } from 'verticle/auth';
+import { HttpError } from 'verticle/http';
 import { Reason, serveMqttBroker, topicMatches } from 'verticle/mqtt';
 import { createTestKit } from 'verticle/testing';
 import { deferred, eventually, runtimeFor } from '../support/runtime.js';
@@ -35,6 +36,7 @@ describe('hooks', () => {
     const logins = [];
     const authenticate = (login) => {
       logins.push(login);
+      if (login.username === 'thrown') throw new HttpError(401);
       if (login.username === 'broken') throw new Error('the directory is down');
       return login.password === 'later'
         ? Promise.resolve(answers[login.username])
@@ -50,6 +52,7 @@ describe('hooks', () => {
       old: [4, 0x86],
       banned: [5, 0x8a],
       broken: [3, 0x88],
+      thrown: [4, 0x86],
     };
     for (const [username, expected] of Object.entries(codes)) {
       const old = await client({ version: 4, clientId: 'a', username, password: 'now' });
@@ -82,14 +85,14 @@ describe('hooks', () => {
   test('a token is a password, its user reaches the hooks, and its end closes the client', async (t) => {
     const issuer = createJwtIssuer({ secret: 's'.repeat(32), clockSkew: 0 });
     const { client } = await fresh(t, {
-      authenticate: ({ password }) => issuer.verify(password ?? ''),
+      authenticate: mqttAuth(runtime.ctx, issuer),
       authorizePublish: ({ user, topic }) => user.has('write') && topic === `of/${user.id}`,
     });
     assert.equal(
       (await client({ username: 'x', password: 'forged' })).code,
       Reason.BAD_USER_NAME_OR_PASSWORD,
     );
-    const password = await issuer.sign({ id: 'pump', authorities: ['write'] }, { ttl: 4000 });
+    const password = await issuer.sign({ id: 'pump', authorities: ['write'] }, { ttl: 5000 });
     const pump = await client({ username: 'x', password });
     assert.equal((await pump.publish('of/pump', '')).reasonCode, Reason.NO_MATCHING_SUBSCRIBERS);
     assert.equal((await pump.publish('of/valve', '')).reasonCode, Reason.NOT_AUTHORIZED);

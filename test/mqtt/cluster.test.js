@@ -25,6 +25,7 @@ describe('a broker in a cluster', needsNats(), () => {
     [a, b, c] = [await node(whole), await node(whole), await node(whole)];
   });
   after(async () => {
+    await Promise.all([a, b, c].map((one) => one?.ctx.close()));
     for (const end of ends) await end();
   });
 

@@ -1,6 +1,7 @@
 // The numbered requirements that scenarios.js leaves: what a server must refuse, and where brokers may differ.
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { Reason } from 'verticle/mqtt';
 import { connect, connectPacket, hex, lasting, open, sharedBroker, unique } from './support.js';
@@ -70,6 +71,7 @@ describe('a bad packet closes its client, with the reason in MQTT 5', () => {
   ];
   const FIVE = [
     ['a length in too many bytes [5: 1.5.5-1]', 0x30, `${text('a')} 8000`, MALFORMED],
+    ['flags on AUTH [5: 3.15.1-1]', 0xf1, '', MALFORMED],
     ['an unknown property', 0x30, `${text('a')} 02 7f00`, MALFORMED],
     ['a property of another packet', 0x30, `${text('a')} 05 1100000001`, MALFORMED],
     ['a property given twice', 0x30, `${text('a')} 04 0100 0100`, PROTOCOL],
@@ -362,6 +364,50 @@ describe('delivery', () => {
     await wire.publish(topic, 'kept', { retain: true });
     await wire.subscribe(`$share/g/${topic}`);
     await wire.expectNothing();
+  });
+
+  test('an id is free after its PUBACK, or a refusing PUBREC [4.3.2-2; 5: 4.3.2-5, 4.3.3-9]', async (t) => {
+    const [sub, pub, topic] = [await client(t), await client(t), unique()];
+    await sub.subscribe(topic);
+    const message = { cmd: 'publish', topic, payload: '', qos: 1, messageId: 3, dup: true };
+    await pub.send(message).expect('puback');
+    await pub.send(message).expect('puback');
+    await pub.send({ ...message, qos: 2, topic: '$SYS' }).expect('pubrec', { reasonCode: 0x87 });
+    await pub.send({ ...message, qos: 2 }).expect('pubrec', { reasonCode: 0 });
+    for (let n = 0; n < 3; n++) await sub.receive({ topic });
+  });
+
+  test('a message that has been sent does not expire [5: 4.3.3-7]', async (t) => {
+    const id = unique();
+    const sub = await client(t, lasting(id));
+    await sub.subscribe(id, 2);
+    await (await client(t)).publish(id, 'begun', { qos: 2, properties: { messageExpiryInterval: 1 } });
+    await sub.drop();
+    await sleep(1100);
+    await (await client(t, lasting(id))).receive({ dup: true, properties: { messageExpiryInterval: 0 } });
+  });
+
+  test('what one member refuses goes to no other [5: 4.8.2-6]', async (t) => {
+    const [refuser, other, topic] = [await client(t), await client(t), unique()];
+    await refuser.subscribe(`$share/g/${topic}`, 1);
+    await other.publish(topic, 'unwanted');
+    await other.subscribe(`$share/g/${topic}`, 1);
+    const { messageId } = await refuser.expect('publish');
+    await refuser.send({ cmd: 'puback', messageId, reasonCode: 0x80 }).expectNothing();
+    await refuser.disconnect();
+    await other.expectNothing();
+  });
+
+  test("No Local holds for a client's own will [5: 3.8.3-3]", async (t) => {
+    const id = unique();
+    const wire = await client(t, { ...lasting(id), will: { topic: id, payload: '', qos: 1 } });
+    await wire.subscribe(id, 1, { nl: true });
+    await wire.drop();
+    await (await client(t, lasting(id))).expectNothing();
+  });
+
+  test('a client that has no room for its CONNACK is closed [5: 3.1.2-24]', async (t) => {
+    await open(t, server.port).send(connectPacket(5, { properties: { maximumPacketSize: 4 } })).expectClose();
   });
 
   test('clients cannot publish under $SYS', async (t) => {

@@ -277,6 +277,19 @@ test('extended authentication takes turns until accept [5: 4.12.0-2, 4.12.0-5]',
   }
 });
 
+test('a client can authenticate again, and gets response information only if it asks [5: 3.1.2-28, 4.12.1-1]', async (t) => {
+  const { port } = await serverFor(t, (endpoint) => {
+    endpoint.onAuth(() => endpoint.auth(Reason.SUCCESS));
+    endpoint.accept({ properties: { responseInformation: 'answers/' } });
+  });
+  const method = { authenticationMethod: 'echo' };
+  for (const asks of [true, false]) {
+    const wire = await connect(t, port, { properties: { ...method, requestResponseInformation: asks } });
+    assert.equal(wire.connack.properties.responseInformation, asks ? 'answers/' : undefined);
+    await wire.send({ cmd: 'auth', reasonCode: 0x19, properties: method }).expect('auth', { reasonCode: 0 });
+  }
+});
+
 test('explanations are left out for a client that wants none [5: 3.1.2-29]', async (t) => {
   for (const wanted of [true, false]) {
     const { wire, endpoint } = await accepted(t, {

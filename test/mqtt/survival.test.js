@@ -13,7 +13,7 @@ import { BROKER, brokerFor, connect, deployBroker, lasting } from './support.js'
 
 const SAMPLE = new URL('../formats/mqtt-store-v1/mqtt.db', import.meta.url);
 
-describe('a reload', () => {
+describe('a reload', { concurrency: true }, () => {
   test('loses no acknowledged message of clients that keep sending', async (t) => {
     const { ctx, logs } = await runtimeFor(t);
     const { port } = await deployBroker(ctx);
@@ -90,7 +90,7 @@ test('sessions outlive the thread that had their connections', async (t) => {
   await eventually(async () => (await stats()).sessions === 1);
 });
 
-describe('a store file', () => {
+describe('a store file', { concurrency: true }, () => {
   const storeIn = (files) => join(tempFolder(files), 'mqtt.db');
   const run = async (t, store) => {
     const process = verticle(t, [

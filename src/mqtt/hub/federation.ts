@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { AnyContext } from '../../runtime/index.js';
 import { hubAddress } from '../notices.js';
 import { isShared } from '../topics.js';
@@ -10,8 +11,8 @@ import { Presence, type Turns } from './router.js';
 
 /** Hubs call out this often, to find each other again after a split, and to notice one that has gone. */
 const HELLO_INTERVAL = 2000;
-/** How long a hub that starts waits to hear from the others. */
-const START_TIMEOUT = 2000;
+/** How long a hub that starts or stops waits for the others. */
+const PATIENCE = 2000;
 
 /** Joins the hubs of one broker on all nodes, over the bus. */
 export class Federation {
@@ -43,7 +44,7 @@ export class Federation {
     );
     await direct.ready;
     // Asked before this hub itself listens there, so that an answer is another hub's.
-    const options = { timeout: START_TIMEOUT };
+    const options = { timeout: PATIENCE };
     const first = await bus
       .request<string[]>(this.#address, this.id, options)
       .catch(() => undefined);
@@ -161,7 +162,8 @@ export class Federation {
   }
 
   async #emptied(): Promise<void> {
-    await Promise.all([...this.peers.values()].map((peer) => peer.emptied()));
+    const sent = Promise.all([...this.peers.values()].map((peer) => peer.emptied()));
+    await Promise.race([sent, sleep(PATIENCE, undefined, { ref: false })]);
   }
 
   #close(): void {

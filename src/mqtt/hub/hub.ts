@@ -65,7 +65,9 @@ export class Hub implements Surroundings {
   }
 
   publishAnew(publication: Publication, author?: Author): void {
-    this.publish(Message.fresh(publication, publication.qos, publication.retain, publication.expiry), author);
+    const { qos, retain, expiry } = publication;
+    const from = author && this.sessions.get(author.clientId);
+    this.publish(Message.fresh(publication, qos, retain, expiry), author, from);
   }
 
   /** Takes the client's id from whoever has it, on any node, and accepts the client. */

@@ -3,6 +3,7 @@ import type { Packet } from 'mqtt-packet';
 import { checkInteger, invalidArgument } from '../../errors/index.js';
 import { FAILURE, isRefusal, Reason, refusalFor } from '../reasons.js';
 import type {
+  AcceptOptions,
   AckProperties,
   AuthProperties,
   ConnackProperties,
@@ -13,7 +14,7 @@ import type {
   MqttWill,
   Payload,
   ProtocolVersion,
-  PublishOptions,
+  EndpointPublishOptions,
 } from '../types.js';
 import { Aliases } from '../wire/aliases.js';
 import { ackPacket, DUP, MAX_PACKET_ID, RETAIN, Type } from '../wire/bytes.js';
@@ -26,19 +27,6 @@ import { EndpointEvents } from './events.js';
 import type { Greeting } from './handshake.js';
 import type { Settings } from './options.js';
 import { Outbox } from './outbox.js';
-
-export interface AcceptOptions {
-  /** Ignored for a client that asked for a clean session. Default false. */
-  sessionPresent?: boolean;
-  /** Added to the server's limits and the assigned client id. `serverKeepAlive` is then enforced. */
-  properties?: ConnackProperties;
-}
-
-export interface EndpointPublishOptions extends PublishOptions {
-  dup?: boolean;
-  /** To send a message of an earlier connection again. Default: one that is free. */
-  packetId?: number;
-}
 
 const ACKS = { 4: 'puback', 5: 'pubrec', 6: 'pubrel', 7: 'pubcomp' } as const;
 const NONE = Object.freeze({});
@@ -116,6 +104,7 @@ export class MqttEndpoint extends EndpointEvents {
       ...(authenticationMethod !== undefined && { authenticationMethod }),
       ...given,
     };
+    if (!this.properties.requestResponseInformation) delete properties.responseInformation;
     const present = sessionPresent && !this.clean && version > 3;
     this.#send({
       cmd: 'connack',
@@ -124,6 +113,7 @@ export class MqttEndpoint extends EndpointEvents {
       reasonCode: 0,
       properties,
     });
+    if (this.connection.closed) return;
     if (version === 5) {
       const outgoing = Math.min(maxTopicAliases, topicAliasMaximum);
       this.conversation.aliases = new Aliases(properties.topicAliasMaximum ?? 0, outgoing);
@@ -157,7 +147,7 @@ export class MqttEndpoint extends EndpointEvents {
         'AUTH can be sent only to a client that named an authenticationMethod.',
       );
     }
-    this.#send({ cmd: 'auth', reasonCode, properties: { ...properties, authenticationMethod } });
+    this.#send({ cmd: 'auth', reasonCode, properties: { ...properties, authenticationMethod } }, this.#terse);
     if (this.#state === 'held') this.#release('authenticating');
   }
 
@@ -209,7 +199,7 @@ export class MqttEndpoint extends EndpointEvents {
   }
 
   /** Tells an MQTT 5 client why, and closes. */
-  close(reasonCode: number = Reason.SUCCESS, properties?: DisconnectProperties): void {
+  close(reasonCode: number = Reason.SUCCESS, properties?: Omit<DisconnectProperties, 'sessionExpiryInterval'>): void {
     if (this.connected) {
       if (this.protocolVersion === 5) this.#send({ cmd: 'disconnect', reasonCode, properties });
       this.finish({ clean: false, reasonCode });
@@ -275,6 +265,10 @@ export class MqttEndpoint extends EndpointEvents {
     this.emit('close', close, this.conversation);
   }
 
+  get #terse(): boolean {
+    return this.properties.requestProblemInformation === false;
+  }
+
   #undecided(): boolean {
     if (this.connected) throw invalidArgument(`${this.clientId} has been accepted already.`);
     return this.#state !== 'closed';
@@ -287,15 +281,14 @@ export class MqttEndpoint extends EndpointEvents {
   }
 
   #answer(packet: Packet & { properties?: AckProperties | undefined }): void {
-    if (this.properties.requestProblemInformation === false) packet.properties = undefined;
-    if (this.connected) this.#send(packet);
+    if (this.connected) this.#send(packet, this.#terse);
   }
 
   /** What only explains is left out of a packet that would be too large for the client. */
-  #send(packet: Packet & { properties?: AckProperties | undefined }): void {
+  #send(packet: Packet & { properties?: AckProperties | undefined }, terse = false): void {
     const limit = this.properties.maximumPacketSize ?? Number.POSITIVE_INFINITY;
     let bytes = encode(packet, this.protocolVersion);
-    if (bytes.length > limit) {
+    if (terse || bytes.length > limit) {
       const {
         reasonString: _reason,
         userProperties: _user,
@@ -304,5 +297,6 @@ export class MqttEndpoint extends EndpointEvents {
       bytes = encode({ ...packet, properties } as Packet, this.protocolVersion);
     }
     if (bytes.length <= limit) this.connection.write(bytes);
+    else this.finish({ clean: false, reasonCode: Reason.PACKET_TOO_LARGE });
   }
 }
