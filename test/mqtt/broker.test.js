@@ -2,12 +2,13 @@ import assert from 'node:assert/strict';
 import { after, before, describe, test } from 'node:test';
 import fc from 'fast-check';
 import { createJwtIssuer, mqttAuth } from 'verticle/auth';
-import { HttpError } from 'verticle/http';
+import { HttpError, serveHttp } from 'verticle/http';
 import { Reason, serveMqttBroker, topicMatches } from 'verticle/mqtt';
+import { metricsRoute } from 'verticle/observe';
 import { createTestKit } from 'verticle/testing';
 import { deferred, eventually, runtimeFor } from '../support/runtime.js';
 import { importSource } from '../support/source.js';
-import { BROKER, brokerFor, connect, lasting, unique } from './support.js';
+import { BROKER, brokerFor, connect, deployBroker, lasting, unique } from './support.js';
 
 let runtime;
 before(async () => {
@@ -408,6 +409,16 @@ test('a verticle with brokers and their clients leaves nothing open', async (t) 
   await assert.doesNotReject(kit.close());
 });
 
+test('the metrics count a broker once, whatever its instances', async (t) => {
+  const { ctx } = await runtimeFor(t);
+  const site = await serveHttp(ctx, { port: 0, host: '127.0.0.1' }, await metricsRoute(ctx));
+  const wire = await connect(t, (await deployBroker(ctx)).port);
+  await wire.publish('$SYS/x', '');
+  const text = await (await fetch(`http://127.0.0.1:${site.port}/`)).text();
+  assert.match(text, /^verticle_mqtt_clients\{broker="default"\} 1$/m);
+  assert.match(text, /^verticle_mqtt_dropped_total\{.*cause="notAuthorized".*\} 1$/m);
+});
+
 test('the topic tree agrees with topicMatches, both ways round', async () => {
   const { TopicTree } = await importSource('mqtt/hub/tree.ts');
   const name = (...levels) =>
@@ -423,6 +434,7 @@ test('the topic tree agrees with topicMatches, both ways round', async () => {
     const tree = new TopicTree();
     for (const one of names) tree.set(one, one);
     for (const one of names.splice(0, removed)) tree.delete(one);
+    for (const one of names) tree.set(one, one);
     return tree;
   };
   const agrees = (filters, topics, removed) => {

@@ -1,19 +1,35 @@
 class Node<T> {
-  children: Map<string, Node<T>> | undefined;
+  /** Most nodes have one named child, which then costs no map: less memory, and fewer cache misses. */
+  firstLevel = '';
+  first: Node<T> | undefined;
+  others: Map<string, Node<T>> | undefined;
   /** The children `+` and `#`, which every match asks for. */
   one: Node<T> | undefined;
   rest: Node<T> | undefined;
   value: T | undefined;
 
-  child(level: string): Node<T> | undefined {
-    return level === '+' ? this.one : level === '#' ? this.rest : this.children?.get(level);
+  get empty(): boolean {
+    return this.value === undefined && !this.first && !this.others && !this.one && !this.rest;
   }
 
-  setChild(level: string, child: Node<T> | undefined): void {
+  named(level: string): Node<T> | undefined {
+    return this.first && this.firstLevel === level ? this.first : this.others?.get(level);
+  }
+
+  child(level: string): Node<T> | undefined {
+    return level === '+' ? this.one : level === '#' ? this.rest : this.named(level);
+  }
+
+  /** Adds a child that is not there, or removes one that is. */
+  setChild(level: string, child: Node<T> | undefined): Node<T> | undefined {
     if (level === '+') this.one = child;
     else if (level === '#') this.rest = child;
-    else if (child) this.children = (this.children ?? new Map()).set(level, child);
-    else if (this.children?.delete(level) && this.children.size === 0) this.children = undefined;
+    else if (this.first ? this.firstLevel === level : child) {
+      this.firstLevel = level;
+      this.first = child;
+    } else if (child) this.others = (this.others ?? new Map()).set(level, child);
+    else if (this.others?.delete(level) && this.others.size === 0) this.others = undefined;
+    return child;
   }
 }
 
@@ -38,9 +54,7 @@ export class TopicTree<T> {
   set(name: string, value: T): void {
     let node = this.#root;
     for (const level of name.split('/')) {
-      const child = node.child(level) ?? new Node<T>();
-      node.setChild(level, child);
-      node = child;
+      node = node.child(level) ?? (node.setChild(level, new Node<T>()) as Node<T>);
     }
     node.value = value;
   }
@@ -72,7 +86,7 @@ function prune<T>(node: Node<T>, levels: string[], depth: number): boolean {
     const child = node.child(level);
     if (child && prune(child, levels, depth + 1)) node.setChild(level, undefined);
   }
-  return node.value === undefined && !node.children && !node.one && !node.rest;
+  return node.empty;
 }
 
 /** `from` is where the topic's next level starts. */
@@ -85,7 +99,7 @@ function collectFilters<T>(node: Node<T>, topic: string, from: number, found: T[
   }
   const slash = topic.indexOf('/', from);
   const end = slash < 0 ? topic.length : slash;
-  const exact = node.children?.get(topic.slice(from, end));
+  const exact = node.named(topic.slice(from, end));
   if (exact) collectFilters(exact, topic, end + 1, found);
   if (wild && node.one) collectFilters(node.one, topic, end + 1, found);
 }
@@ -96,11 +110,13 @@ function collectTopics<T>(node: Node<T>, levels: string[], depth: number, found:
   if ((past || level === '#') && node.value !== undefined) found.push(node.value);
   if (past && level !== '#') return;
   if (level === '+' || level === '#') {
-    for (const [name, child] of node.children ?? []) {
+    const visit = (child: Node<T>, name: string): void => {
       if (depth > 0 || !name.startsWith('$')) collectTopics(child, levels, depth + 1, found);
-    }
+    };
+    if (node.first) visit(node.first, node.firstLevel);
+    node.others?.forEach(visit);
   } else {
-    const child = node.children?.get(level);
+    const child = node.named(level);
     if (child) collectTopics(child, levels, depth + 1, found);
   }
 }
