@@ -46,7 +46,8 @@ export function addressesOf(readings: Readings): Row[] {
 export function breakersOf(readings: Readings): Row[] {
   const breakers = readings.named('breaker_state', 'breaker_calls_total').by('name');
   const rows = breakers.flatMap(([name, breaker]) => {
-    const inState = (state: string): number => breaker.where('state', new RegExp(`^${state}$`)).total;
+    const inState = (state: string): number =>
+      breaker.where('state', new RegExp(`^${state}$`)).total;
     const state = ['OPEN', 'HALF_OPEN', 'CLOSED'].find(inState);
     const calls = breaker.named('breaker_calls_total');
     if (!state) return [];
@@ -57,7 +58,8 @@ export function breakersOf(readings: Readings): Row[] {
       instances: breaker.named('breaker_state').total,
       total: calls.total,
       rate: calls.rate,
-      failures: calls.total - calls.where('outcome', /^success$/).total,
+      failures: calls.where('outcome', /^(?:failure|exception|timeout)$/).total,
+      refused: calls.where('outcome', /^(?:short_circuited|rejected)$/).total,
     };
   });
   return busiest(rows);
@@ -67,7 +69,9 @@ export function queuesOf(readings: Readings): Row[] {
   const queues = readings.named('queue_jobs', 'queue_events_total').by('queue');
   const rows = queues.map(([name, queue]) => {
     // Each node reports the depth of the whole queue.
-    const depths = queue.by('state').map(([state, { all }]) => [state, Math.max(...all.map(({ total }) => total))]);
+    const depths = queue
+      .by('state')
+      .map(([state, { all }]) => [state, Math.max(...all.map(({ total }) => total))]);
     const done = queue.where('event', /^completed$/);
     return { ...Object.fromEntries(depths), name, total: done.total, rate: done.rate };
   });

@@ -55,6 +55,7 @@ export interface ListenRequest {
   path?: string | undefined;
   share: boolean;
   backlog?: number | undefined;
+  quiet?: boolean | undefined;
   /** The port that was asked for, where the test kit gives a free one in its place. */
   wanted?: number;
 }

@@ -5,7 +5,7 @@ export const CONTENT_TYPE = 'text/plain; version=0.0.4; charset=utf-8';
 /** The text format of Prometheus. Series of one name must be next to each other. */
 export function toPrometheusText(all: Series[]): string {
   const lines: string[] = [];
-  all.forEach(({ name, help, kind, labels, value, buckets }, at) => {
+  for (const [at, { name, help, kind, labels, value, buckets }] of all.entries()) {
     if (name !== all[at - 1]?.name) {
       lines.push(`# HELP ${name} ${escaped(help)}`, `# TYPE ${name} ${kind}`);
     }
@@ -16,7 +16,10 @@ export function toPrometheusText(all: Series[]): string {
       const inside = [...pairs, ...more].join(',');
       lines.push(`${name}${suffix}${inside && `{${inside}}`} ${figure}`);
     };
-    if (!buckets) return line('', value);
+    if (!buckets) {
+      line('', value);
+      continue;
+    }
     let count = 0;
     buckets.forEach((inBucket, index) => {
       count += inBucket;
@@ -24,7 +27,7 @@ export function toPrometheusText(all: Series[]): string {
     });
     line('_sum', value);
     line('_count', count);
-  });
+  }
   return `${lines.join('\n')}\n`;
 }
 

@@ -16,6 +16,8 @@ export interface ListenOptions {
   share?: boolean | undefined;
   /** Connections that the system holds until they are accepted. Default 4096. */
   backlog?: number | undefined;
+  /** @internal Leaves the port out of the log. */
+  quiet?: boolean;
 }
 
 /** Gets what a socket reads. The buffer is lent, for this call only. False pauses the socket. */
@@ -53,6 +55,7 @@ export async function listen(
     path: options.path,
     share: options.share ?? false,
     backlog: options.backlog,
+    quiet: options.quiet,
   };
   if (!request.host) throw invalidArgument('host is empty. For every interface, give "0.0.0.0".');
   const id = host.exchange.nextId();

@@ -88,7 +88,7 @@ export class Port {
       ? { address: path, port: 0, family: 'unix' }
       : (this.#server.address() as AddressInfo);
     this.number = address.port;
-    log.info(`Listening on ${protocol}://${this.place}`);
+    if (!this.request.quiet) log.info(`Listening on ${protocol}://${this.place}`);
     return address;
   }
 
