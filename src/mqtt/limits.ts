@@ -41,7 +41,9 @@ export function limitsOf(given: Partial<Limits> = {}): Limits {
   const limits = { ...DEFAULTS };
   for (const [name, value] of Object.entries(given)) {
     if (!Object.hasOwn(DEFAULTS, name)) {
-      throw invalidArgument(`There is no limit ${name}. There are: ${Object.keys(DEFAULTS).join(', ')}.`);
+      throw invalidArgument(
+        `There is no limit ${name}. There are: ${Object.keys(DEFAULTS).join(', ')}.`,
+      );
     }
     if (value !== undefined) limits[name as keyof Limits] = checkInteger(name, value, 0);
   }

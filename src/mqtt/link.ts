@@ -19,7 +19,13 @@ export const MESSAGE_OVERHEAD = 64;
 
 /** One end of a link. `client` numbers a connection; 0 is the instance itself. */
 export interface Receiver<Notice> {
-  message(client: number, content: Content, flags: number, expiry: number, identifiers: Binary): void;
+  message(
+    client: number,
+    content: Content,
+    flags: number,
+    expiry: number,
+    identifiers: Binary,
+  ): void;
   /** `type` is that of the packet. */
   ack(client: number, type: number, packetId: number, reason: number): void;
   notice(client: number, notice: Notice): void;
@@ -52,7 +58,13 @@ export class Link<Outgoing, Incoming> {
     this.#channel.onmessage = (event) => this.#read((event as { data: unknown[] }).data);
   }
 
-  message(client: number, content: Content, flags: number, expiry: number, identifiers: Binary): void {
+  message(
+    client: number,
+    content: Content,
+    flags: number,
+    expiry: number,
+    identifiers: Binary,
+  ): void {
     const batch = this.#open();
     if (content !== this.#content) {
       this.#content = content;
@@ -98,7 +110,13 @@ export class Link<Outgoing, Incoming> {
       const first = batch[at + 1];
       const second = batch[at + 2];
       if (kind === MESSAGE) {
-        receiver.message(first as number, content as Content, second as number, expiry, identifiers);
+        receiver.message(
+          first as number,
+          content as Content,
+          second as number,
+          expiry,
+          identifiers,
+        );
         expiry = -1;
         identifiers = '';
       } else if (kind === ACK) {

@@ -64,7 +64,8 @@ export function checkRules(
       const taken = names.find((name) => name && RESERVED.includes(name));
       if (taken) throw refuse(`cannot name a level ${taken}. Choose another name`);
       for (const { 1: name, index } of address.matchAll(PLACEHOLDER)) {
-        if (!names.includes(name)) throw refuse(`has {${name}} in its address, but not in its topic`);
+        if (!names.includes(name))
+          throw refuse(`has {${name}} in its address, but not in its topic`);
         if (INTERNAL_PREFIX.startsWith(address.slice(0, index))) {
           throw refuse('would let a client choose any address. Give the address a fixed start');
         }
@@ -85,11 +86,19 @@ function checkCommon(rule: ToBusRule | FromBusRule) {
   if (typeof rule.topic !== 'string' || !address || address.startsWith(INTERNAL_PREFIX)) {
     throw invalidArgument(`A rule needs a topic, and an address outside ${INTERNAL_PREFIX}`);
   }
-  return { topic: rule.topic, address, format: oneOf('format', rule.format, ['json', 'text', 'bytes']) };
+  return {
+    topic: rule.topic,
+    address,
+    format: oneOf('format', rule.format, ['json', 'text', 'bytes']),
+  };
 }
 
 /** The first choice is the default. */
-function oneOf<const T extends string>(name: string, given: T | undefined, choices: [T, ...T[]]): T {
+function oneOf<const T extends string>(
+  name: string,
+  given: T | undefined,
+  choices: [T, ...T[]],
+): T {
   if (given === undefined || choices.includes(given)) return given ?? choices[0];
   throw invalidArgument(`A rule's ${name} is one of ${choices.join(', ')}, not ${given}.`);
 }

@@ -381,10 +381,16 @@ describe('delivery', () => {
     const id = unique();
     const sub = await client(t, lasting(id));
     await sub.subscribe(id, 2);
-    await (await client(t)).publish(id, 'begun', { qos: 2, properties: { messageExpiryInterval: 1 } });
+    await (await client(t)).publish(id, 'begun', {
+      qos: 2,
+      properties: { messageExpiryInterval: 1 },
+    });
     await sub.drop();
     await sleep(1100);
-    await (await client(t, lasting(id))).receive({ dup: true, properties: { messageExpiryInterval: 0 } });
+    await (await client(t, lasting(id))).receive({
+      dup: true,
+      properties: { messageExpiryInterval: 0 },
+    });
   });
 
   test('what one member refuses goes to no other [5: 4.8.2-6]', async (t) => {
@@ -407,7 +413,9 @@ describe('delivery', () => {
   });
 
   test('a client that has no room for its CONNACK is closed [5: 3.1.2-24]', async (t) => {
-    await open(t, server.port).send(connectPacket(5, { properties: { maximumPacketSize: 4 } })).expectClose();
+    await open(t, server.port)
+      .send(connectPacket(5, { properties: { maximumPacketSize: 4 } }))
+      .expectClose();
   });
 
   test('clients cannot publish under $SYS', async (t) => {

@@ -284,9 +284,13 @@ test('a client can authenticate again, and gets response information only if it 
   });
   const method = { authenticationMethod: 'echo' };
   for (const asks of [true, false]) {
-    const wire = await connect(t, port, { properties: { ...method, requestResponseInformation: asks } });
+    const wire = await connect(t, port, {
+      properties: { ...method, requestResponseInformation: asks },
+    });
     assert.equal(wire.connack.properties.responseInformation, asks ? 'answers/' : undefined);
-    await wire.send({ cmd: 'auth', reasonCode: 0x19, properties: method }).expect('auth', { reasonCode: 0 });
+    await wire
+      .send({ cmd: 'auth', reasonCode: 0x19, properties: method })
+      .expect('auth', { reasonCode: 0 });
   }
 });
 

@@ -6,7 +6,7 @@ import type { MqttEndpoint } from '../server/endpoint.js';
 import { isThenable } from '../server/events.js';
 import { isShared, patternOf } from '../topics.js';
 import type { MqttSubscription } from '../types.js';
-import { type Publication, toBuffer } from '../wire/content.js';
+import { lower, type Publication, toBuffer } from '../wire/content.js';
 import type { MqttClient, Policy } from './options.js';
 
 const BROKERS_OWN = /^\$(?:SYS|share)(?:\/|$)/;
@@ -14,7 +14,8 @@ const BROKERS_OWN = /^\$(?:SYS|share)(?:\/|$)/;
 /** Who the client is, or the code to refuse it with. */
 export async function logIn(policy: Policy, endpoint: MqttEndpoint): Promise<MqttClient | number> {
   const { clientId, username, password, passwordBytes, remoteAddress, encodedWill } = endpoint;
-  if (endpoint.properties.authenticationMethod !== undefined) return Reason.BAD_AUTHENTICATION_METHOD;
+  if (endpoint.properties.authenticationMethod !== undefined)
+    return Reason.BAD_AUTHENTICATION_METHOD;
   let user: User | undefined;
   if (policy.authenticate) {
     const { certificate } = endpoint;
@@ -29,10 +30,13 @@ export async function logIn(policy: Policy, endpoint: MqttEndpoint): Promise<Mqt
       verdict = status === 401 && Reason.BAD_USER_NAME_OR_PASSWORD;
     }
     if (isUser(verdict)) user = verdict;
-    else if (verdict !== true && verdict !== 0) return isRefusal(verdict) ? verdict : Reason.NOT_AUTHORIZED;
+    else if (verdict !== true && verdict !== 0)
+      return isRefusal(verdict) ? verdict : Reason.NOT_AUTHORIZED;
   }
   const client = { clientId, username, user };
-  return !encodedWill || (await mayPublish(policy, client, encodedWill)) ? client : Reason.NOT_AUTHORIZED;
+  return !encodedWill || (await mayPublish(policy, client, encodedWill))
+    ? client
+    : Reason.NOT_AUTHORIZED;
 }
 
 export function mayPublish(
@@ -57,7 +61,7 @@ export async function grant(
   const verdict = await authorizeSubscribe?.({ ...client, filter: patternOf(filter), group, qos });
   if (verdict === true) return subscription;
   if (verdict !== 0 && verdict !== 1 && verdict !== 2) return Reason.NOT_AUTHORIZED;
-  return { ...subscription, qos: verdict < qos ? verdict : qos };
+  return { ...subscription, qos: lower(verdict, qos) };
 }
 
 function isUser(value: unknown): value is User {

@@ -29,7 +29,9 @@ export async function serveMqttBroker(
   const { startService } = internals(ctx);
   const config = configOf(options);
   const edge = new Edge(ctx, policyOf(options), config, checkRules(options.toBus, options.fromBus));
-  const clients = new Clients(ctx, { ...options, autoAck: false }, (client) => edge.welcome(client));
+  const clients = new Clients(ctx, { ...options, autoAck: false }, (client) =>
+    edge.welcome(client),
+  );
   await guard(options);
   const hub = new URL('../hub/service.js', import.meta.url);
   await startService(`mqtt ${config.name}`, hub, { config, thread: 'own' });
@@ -39,7 +41,9 @@ export async function serveMqttBroker(
     edge.close();
     release();
   };
-  const server = await listenFor(ctx, options, clients, (reason) => edge.leave(reason === 'reload')).catch((error) => {
+  const server = await listenFor(ctx, options, clients, (reason) =>
+    edge.leave(reason === 'reload'),
+  ).catch((error) => {
     detach();
     throw error;
   });
@@ -53,7 +57,8 @@ export async function serveMqttBroker(
 }
 
 function configOf({ name = 'default', store, limits }: MqttBrokerOptions): HubConfig {
-  if (!/^[\w-]+$/.test(name)) throw invalidArgument('The name of a broker is letters, digits, _ and -.');
+  if (!/^[\w-]+$/.test(name))
+    throw invalidArgument('The name of a broker is letters, digits, _ and -.');
   if (store === '') throw invalidArgument('store is empty. Give a file, or leave it out.');
   const file = store instanceof URL ? fileURLToPath(store) : store && resolve(store);
   return { name, store: file, limits: limitsOf(limits) };
@@ -61,8 +66,13 @@ function configOf({ name = 'default', store, limits }: MqttBrokerOptions): HubCo
 
 function policyOf(options: MqttBrokerOptions): Policy {
   const { authenticate, authorizePublish, authorizeSubscribe } = options;
-  for (const [name, hook] of Object.entries({ authenticate, authorizePublish, authorizeSubscribe })) {
-    if (hook !== undefined && typeof hook !== 'function') throw invalidArgument(`${name} is a function.`);
+  for (const [name, hook] of Object.entries({
+    authenticate,
+    authorizePublish,
+    authorizeSubscribe,
+  })) {
+    if (hook !== undefined && typeof hook !== 'function')
+      throw invalidArgument(`${name} is a function.`);
   }
   const seconds = (name: 'maxKeepAlive' | 'maxSessionExpiry', most: number): number => {
     const ms = options[name] ?? Number.POSITIVE_INFINITY;
@@ -79,7 +89,12 @@ function policyOf(options: MqttBrokerOptions): Policy {
 }
 
 /** It runs before the port is bound, so an open broker is never reachable. */
-async function guard({ authenticate, allowAnonymous, path, host: given }: MqttBrokerOptions): Promise<void> {
+async function guard({
+  authenticate,
+  allowAnonymous,
+  path,
+  host: given,
+}: MqttBrokerOptions): Promise<void> {
   const host = given ?? (process.env.HOST || '127.0.0.1');
   if (authenticate || allowAnonymous === true || path || host === '') return;
   const { address } = await lookup(host).catch(() => ({ address: '' }));

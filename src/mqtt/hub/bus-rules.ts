@@ -1,7 +1,16 @@
 import { type Message as BusMessage, type Consumer, createUser } from '../../bus/index.js';
 import { invalidArgument, messageOf } from '../../errors/index.js';
 import type { AnyContext } from '../../runtime/index.js';
-import { type Checked, type FromBusRule, filterOf, namesOf, type PayloadFormat, PLACEHOLDER, type Rules, type ToBusRule } from '../rules.js';
+import {
+  type Checked,
+  type FromBusRule,
+  filterOf,
+  namesOf,
+  type PayloadFormat,
+  PLACEHOLDER,
+  type Rules,
+  type ToBusRule,
+} from '../rules.js';
 import type { Payload } from '../types.js';
 import { type Binary, publicationOf, toBuffer } from '../wire/content.js';
 import type { Author, Hub } from './hub.js';
@@ -47,7 +56,11 @@ export class BusRules {
     return true;
   }
 
-  async #send(rule: Outward, { topic, payload, qos, retain }: Message, { clientId, user }: Author): Promise<void> {
+  async #send(
+    rule: Outward,
+    { topic, payload, qos, retain }: Message,
+    { clientId, user }: Author,
+  ): Promise<void> {
     const headers: Record<string, string> = { topic, clientId, qos: `${qos}`, retain: `${retain}` };
     for (const [depth, level] of topic.split('/').entries()) {
       const name = rule.names[depth];
@@ -62,7 +75,8 @@ export class BusRules {
     const { federation } = this.hub;
     for (const [key, rule] of this.#inward) {
       // A publish reaches the hub of every node, and one of them speaks for all.
-      if (rule.address !== message.address || (message.published && federation?.yields(key))) continue;
+      if (rule.address !== message.address || (message.published && federation?.yields(key)))
+        continue;
       try {
         const topic = rule.topic.replace(PLACEHOLDER, (_, name) => levelOf(name, message));
         this.hub.publishAnew(publicationOf(topic, payloadOf(message.body, rule.format), rule));
@@ -85,7 +99,10 @@ export class BusRules {
     for (const rule of distinct(({ toBus }) => toBus).values()) {
       const filter = filterOf(rule.topic);
       this.#outward ??= new TopicTree();
-      this.#outward.set(filter, [...(this.#outward.get(filter) ?? []), { ...rule, names: namesOf(rule.topic) }]);
+      this.#outward.set(filter, [
+        ...(this.#outward.get(filter) ?? []),
+        { ...rule, names: namesOf(rule.topic) },
+      ]);
     }
     const before = this.#inward;
     this.#inward = distinct(({ fromBus }) => fromBus);
@@ -100,7 +117,9 @@ export class BusRules {
     }
     if (this.ctx.signal.aborted) return;
     for (const address of addresses) {
-      const consumer = this.ctx.bus.consumer(address, (message) => this.#receive(message), { autoReply: false });
+      const consumer = this.ctx.bus.consumer(address, (message) => this.#receive(message), {
+        autoReply: false,
+      });
       this.#consumers.set(address, consumer);
     }
   }
@@ -122,5 +141,7 @@ function levelOf(name: string, { headers, body }: BusMessage): string {
   const value: unknown = holder?.[name];
   const level = typeof value === 'number' ? `${value}` : value;
   if (typeof level === 'string' && /^[^/+#$][^/+#]*$/.test(level)) return level;
-  throw invalidArgument(`The topic needs a header or field "${name}": text without /, + or #, and no $ first.`);
+  throw invalidArgument(
+    `The topic needs a header or field "${name}": text without /, + or #, and no $ first.`,
+  );
 }

@@ -4,11 +4,11 @@ import { Reason } from '../reasons.js';
 import type { Rules } from '../rules.js';
 import { isShared } from '../topics.js';
 import { Type } from '../wire/bytes.js';
-import type { Content } from '../wire/content.js';
+import { type Content, lower } from '../wire/content.js';
 import { Client } from './client.js';
 import type { Hub } from './hub.js';
 import { Message } from './message.js';
-import { identifiersOf, lower } from './router.js';
+import { identifiersOf } from './router.js';
 import type { Session, SubscriptionState } from './session.js';
 
 /** The hub's end of the link to one edge: it acts on what that edge's clients send. */
@@ -104,7 +104,11 @@ export class Desk implements Receiver<ToHub> {
     }
   }
 
-  #subscribe(client: Client, session: Session, { packetId, subscriptions, identifier }: Subscribing): void {
+  #subscribe(
+    client: Client,
+    session: Session,
+    { packetId, subscriptions, identifier }: Subscribing,
+  ): void {
     const { router, retained, tally } = this.hub;
     const owed: SubscriptionState[] = [];
     const codes = subscriptions.map((asked) => {
@@ -115,7 +119,8 @@ export class Desk implements Receiver<ToHub> {
         return Reason.QUOTA_EXCEEDED;
       }
       const subscription = { ...asked, identifier };
-      const wantsRetained = retainHandling === 0 || (retainHandling === 1 && !session.subscriptions.has(filter));
+      const wantsRetained =
+        retainHandling === 0 || (retainHandling === 1 && !session.subscriptions.has(filter));
       if (wantsRetained && !isShared(filter)) owed.push(subscription);
       router.subscribe(session, subscription);
       session.store?.saveSubscription(session, subscription);
@@ -125,7 +130,12 @@ export class Desk implements Receiver<ToHub> {
     const dropsBefore = tally.dropped.queueFull;
     for (const subscription of owed) {
       for (const message of retained.matchedBy(subscription.filter)) {
-        session.offer(message, lower(subscription.qos, message.qos), true, identifiersOf(subscription));
+        session.offer(
+          message,
+          lower(subscription.qos, message.qos),
+          true,
+          identifiersOf(subscription),
+        );
       }
       // Its queue is full: walking on for each further filter would only hold up everyone else.
       if (tally.dropped.queueFull > dropsBefore) return;

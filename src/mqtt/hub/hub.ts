@@ -50,7 +50,8 @@ export class Hub implements Surroundings {
     const saved = this.store?.load();
     for (const kept of saved?.retained ?? []) this.retained.restore(kept);
     for (const luggage of saved?.sessions ?? []) this.sessions.unpack(luggage, true);
-    for (const will of saved?.wills ?? []) wills.restore(will, this.sessions.get(will.clientId)?.expiry ?? 0);
+    for (const will of saved?.wills ?? [])
+      wills.restore(will, this.sessions.get(will.clientId)?.expiry ?? 0);
   }
 
   /** Says whether anyone may have wanted it. Only a message with an `author` goes to the bus. */

@@ -55,7 +55,9 @@ export class Message implements MessageState {
 
   /** The seconds that are left, or -1. */
   get expiry(): number {
-    return this.expiresAt === 0 ? -1 : Math.max(0, Math.round((this.expiresAt - Date.now()) / 1000));
+    return this.expiresAt === 0
+      ? -1
+      : Math.max(0, Math.round((this.expiresAt - Date.now()) / 1000));
   }
 }
 

@@ -41,7 +41,8 @@ export class Retained {
     this.#lastStamp = Math.max(this.#lastStamp, stamp);
     const known = old?.stamp ?? this.#removals.get(topic) ?? 0;
     // Every node must break a tie the same way.
-    if (stamp < known || (stamp === known && message.payload <= (old?.message.payload ?? ''))) return;
+    if (stamp < known || (stamp === known && message.payload <= (old?.message.payload ?? '')))
+      return;
     if (old) this.#remove(old);
     this.#removals.delete(topic);
     if (message.payload !== '' && this.#hasRoom(message)) {
@@ -49,7 +50,8 @@ export class Retained {
       this.world.store?.saveRetained(kept);
     } else if (this.clustered) {
       this.#removals.set(topic, stamp);
-      if (this.#removals.size > MAX_REMOVALS) this.#removals.delete(this.#removals.keys().next().value as string);
+      if (this.#removals.size > MAX_REMOVALS)
+        this.#removals.delete(this.#removals.keys().next().value as string);
     }
   }
 

@@ -1,6 +1,6 @@
 import { isShared, patternOf } from '../topics.js';
-import type { QoS } from '../types.js';
 import { identifierProperty } from '../wire/bytes.js';
+import { lower } from '../wire/content.js';
 import type { Message } from './message.js';
 import type { Session, Subscription, SubscriptionState, Surroundings } from './session.js';
 import { depthCost, TopicTree } from './tree.js';
@@ -62,7 +62,6 @@ const costOf = (filter: string): number => SUBSCRIPTION_BYTES + filter.length + 
 
 export const identifiersOf = ({ identifier }: SubscriptionState): string =>
   identifier === 0 ? '' : identifierProperty(identifier);
-export const lower = (a: QoS, b: QoS): QoS => (a < b ? a : b);
 
 /** Knows every subscription, and hands a message to the sessions that want it. */
 export class Router {
@@ -78,13 +77,24 @@ export class Router {
   hasRoom(session: Session, filter: string): boolean {
     const { maxSubscriptions, maxSubscriptionBytes } = this.world.limits;
     if (session.subscriptions.has(filter)) return true;
-    return session.subscriptions.size < maxSubscriptions && this.#bytes + costOf(filter) <= maxSubscriptionBytes;
+    return (
+      session.subscriptions.size < maxSubscriptions &&
+      this.#bytes + costOf(filter) <= maxSubscriptionBytes
+    );
   }
 
   subscribe(session: Session, state: SubscriptionState): void {
     const { filter, qos, noLocal, retainAsPublished, retainHandling, identifier } = state;
     this.unsubscribe(session, filter);
-    const subscription = { session, filter, qos, noLocal, retainAsPublished, retainHandling, identifier };
+    const subscription = {
+      session,
+      filter,
+      qos,
+      noLocal,
+      retainAsPublished,
+      retainHandling,
+      identifier,
+    };
     session.subscriptions.set(filter, subscription);
     this.#count(filter, 1);
     if (isShared(filter)) {
@@ -131,7 +141,12 @@ export class Router {
    * Says whether anyone here wanted it. Shared subscriptions are served only with `turns`, which gains
    * those that fall to another node. `skip` leaves out sessions that have had the message.
    */
-  route(message: Message, from?: Session, turns?: Turns, skip?: (session: Session) => boolean): boolean {
+  route(
+    message: Message,
+    from?: Session,
+    turns?: Turns,
+    skip?: (session: Session) => boolean,
+  ): boolean {
     const buckets = this.#tree.matching(message.topic);
     const matched = this.#matched;
     this.#round++;
@@ -150,7 +165,12 @@ export class Router {
     const wanted = shared || matched.length > 0;
     for (let session = matched.pop(); session; session = matched.pop()) {
       if (skip?.(session)) continue;
-      session.offer(message, lower(session.matchQos, message.qos), session.matchRetain, session.matchIdentifiers);
+      session.offer(
+        message,
+        lower(session.matchQos, message.qos),
+        session.matchRetain,
+        session.matchIdentifiers,
+      );
     }
     return wanted;
   }
@@ -209,6 +229,12 @@ function serve(group: Group, message: Message): boolean {
   const member = group.nextMember();
   if (!member) return false;
   const retain = message.retain && member.retainAsPublished;
-  member.session.offer(message, lower(member.qos, message.qos), retain, identifiersOf(member), group.filter);
+  member.session.offer(
+    message,
+    lower(member.qos, message.qos),
+    retain,
+    identifiersOf(member),
+    group.filter,
+  );
   return true;
 }

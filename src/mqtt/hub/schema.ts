@@ -8,7 +8,8 @@ const VERSION = 1;
 const BUSY_TIMEOUT = 3000;
 
 const SESSION = 'clientId text not null references sessions on delete cascade';
-const CONTENT = 'topic text not null, properties blob not null, payload blob not null, qos integer not null, retain integer not null';
+const CONTENT =
+  'topic text not null, properties blob not null, payload blob not null, qos integer not null, retain integer not null';
 
 const TABLES = `
   create table sessions (clientId text primary key, owner text not null, expiry integer, offlineSince integer not null);
@@ -41,14 +42,20 @@ export function openStoreFile(path: string): SqliteFile {
     if (file) closeStoreFile(file);
     const locked = /locked/.test(messageOf(cause));
     const why = locked ? 'another broker has it open' : messageOf(cause);
-    throw new VerticleError('MQTT_BAD_STORE', `Cannot use ${path} as an MQTT store: ${why}. Name another file.`, { cause });
+    throw new VerticleError(
+      'MQTT_BAD_STORE',
+      `Cannot use ${path} as an MQTT store: ${why}. Name another file.`,
+      { cause },
+    );
   }
 }
 
 export function closeStoreFile(file: SqliteFile): void {
   try {
     // The lock goes with the next read, and otherwise only when libsql is collected.
-    file.exec('pragma busy_timeout = 0; pragma locking_mode = normal; select count(*) from sqlite_schema');
+    file.exec(
+      'pragma busy_timeout = 0; pragma locking_mode = normal; select count(*) from sqlite_schema',
+    );
     file.close();
   } catch (error) {
     if (!/locked/.test(messageOf(error))) throw error;
@@ -63,6 +70,8 @@ function prepare(file: SqliteFile): void {
   if (found?.tables === 0) file.exec(TABLES);
   else if (found?.id !== APPLICATION_ID) throw new Error('it is the database of something else');
   else if (found.version !== VERSION) {
-    throw new Error(`it has format ${found.version}, and this version of Verticle reads format ${VERSION}`);
+    throw new Error(
+      `it has format ${found.version}, and this version of Verticle reads format ${VERSION}`,
+    );
   }
 }

@@ -106,7 +106,8 @@ export class Sessions {
     for (const subscription of state.subscriptions) this.router.subscribe(session, subscription);
     if (!stored || state.offlineSince === 0) store?.saveSession(session);
     if (!stored) {
-      for (const subscription of state.subscriptions) store?.saveSubscription(session, subscription);
+      for (const subscription of state.subscriptions)
+        store?.saveSubscription(session, subscription);
       for (const packetId of state.received) store?.saveReceived(session, packetId);
     }
     for (const delivery of deliveries) session.restore(delivery);
@@ -153,7 +154,9 @@ export class Sessions {
 
   #park(session: Session): void {
     const endsAt = session.offlineSince + session.expiry * 1000;
-    session.cancelExpiry = Number.isFinite(endsAt) ? alarm(endsAt, () => this.#end(session)) : undefined;
+    session.cancelExpiry = Number.isFinite(endsAt)
+      ? alarm(endsAt, () => this.#end(session))
+      : undefined;
     this.#offline.add(session);
     this.router.refresh(session);
   }

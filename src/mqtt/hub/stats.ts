@@ -43,7 +43,7 @@ const METRICS: Record<Exclude<keyof MqttStats, 'dropped'>, [name: string, help: 
   retainedBytes: ['retained_bytes', 'Bytes of the retained messages'],
   received: ['received_total', 'Messages published'],
   sent: ['sent_total', 'Messages sent to clients'],
-  };
+};
 
 /** One line for each cause in this many milliseconds, at most. */
 const LOG_INTERVAL = 5000;
@@ -59,7 +59,9 @@ export class Tally implements MqttStats {
   retainedBytes = 0;
   received = 0;
   sent = 0;
-  readonly dropped = Object.fromEntries(Object.keys(CAUSES).map((cause) => [cause, 0])) as MqttStats['dropped'];
+  readonly dropped = Object.fromEntries(
+    Object.keys(CAUSES).map((cause) => [cause, 0]),
+  ) as MqttStats['dropped'];
   readonly #log: Logger;
   /** For each cause that was logged lately: the drops since, and the last of them. */
   readonly #unlogged = new Map<DropCause, { count: number; last: string }>();
@@ -87,7 +89,9 @@ export class Tally implements MqttStats {
       value,
     });
     return [
-      ...Object.entries(METRICS).map(([key, [name, help]]) => sample(name, help, this[key as keyof typeof METRICS])),
+      ...Object.entries(METRICS).map(([key, [name, help]]) =>
+        sample(name, help, this[key as keyof typeof METRICS]),
+      ),
       ...Object.entries(this.dropped).map(([cause, value]) =>
         sample('dropped_total', 'What was dropped or refused', value, { cause }),
       ),

@@ -28,7 +28,8 @@ const contentOf = (row: Row): Columns => ({
   retain: row.retain === 1,
 });
 
-const messageOf = (row: Row): Message => Message.revive({ ...contentOf(row), expiresAt: row.expiresAt });
+const messageOf = (row: Row): Message =>
+  Message.revive({ ...contentOf(row), expiresAt: row.expiresAt });
 
 /** A copy on disk of what must survive the process. Changes gather until `commit`, and are read only at the start. */
 export class Store {
@@ -50,17 +51,27 @@ export class Store {
   load(): { sessions: Luggage[]; retained: Kept[]; wills: Will[] } {
     const rows = (from: string): Row[] => this.#file.all<Row>(`select * from ${from}`);
     const sessions = new Map<string, Luggage>();
-    for (const { clientId, owner, expiry, offlineSince } of rows('sessions order by offlineSince = 0, offlineSince')) {
+    for (const { clientId, owner, expiry, offlineSince } of rows(
+      'sessions order by offlineSince = 0, offlineSince',
+    )) {
       const lists = { subscriptions: [], received: [] };
-      const state = { clientId, owner: JSON.parse(owner), expiry: expiry ?? Number.POSITIVE_INFINITY, offlineSince, ...lists };
+      const state = {
+        clientId,
+        owner: JSON.parse(owner),
+        expiry: expiry ?? Number.POSITIVE_INFINITY,
+        offlineSince,
+        ...lists,
+      };
       sessions.set(clientId, { state, deliveries: [] });
     }
     for (const { clientId, filter, options } of rows('subscriptions')) {
       sessions.get(clientId)?.state.subscriptions.push({ filter, ...JSON.parse(options) });
     }
-    for (const { clientId, packetId } of rows('received')) sessions.get(clientId)?.state.received.push(packetId);
+    for (const { clientId, packetId } of rows('received'))
+      sessions.get(clientId)?.state.received.push(packetId);
     const messages = new Map<number, Message>();
-    for (const row of rows('messages')) messages.set(row.id, Object.assign(messageOf(row), { row: row.id }));
+    for (const row of rows('messages'))
+      messages.set(row.id, Object.assign(messageOf(row), { row: row.id }));
     for (const row of rows('deliveries order by id')) {
       this.#lastRow = row.id;
       sessions.get(row.clientId)?.deliveries.push({
@@ -97,7 +108,11 @@ export class Store {
   }
 
   saveSubscription({ clientId }: Session, { filter, ...options }: SubscriptionState): void {
-    this.#add('replace into subscriptions values (?, ?, ?)', [clientId, filter, JSON.stringify(options)]);
+    this.#add('replace into subscriptions values (?, ?, ?)', [
+      clientId,
+      filter,
+      JSON.stringify(options),
+    ]);
   }
 
   deleteSubscription({ clientId }: Session, filter: string): void {
@@ -123,7 +138,11 @@ export class Store {
   }
 
   saveRetained({ message, stamp }: Kept): void {
-    this.#add('replace into retained values (?, ?, ?, ?, ?, ?, ?)', [...columnsOf(message), message.expiresAt, stamp]);
+    this.#add('replace into retained values (?, ?, ?, ?, ?, ?, ?)', [
+      ...columnsOf(message),
+      message.expiresAt,
+      stamp,
+    ]);
   }
 
   deleteRetained(topic: string): void {
@@ -163,7 +182,11 @@ export class Store {
     const { message, qos, retain, identifiers, share, packetId, released } = delivery;
     const file = this.#file;
     if (delivery.row !== 0) {
-      file.run('update deliveries set packetId = ?, released = ? where id = ?', [packetId, released, delivery.row]);
+      file.run('update deliveries set packetId = ?, released = ? where id = ?', [
+        packetId,
+        released,
+        delivery.row,
+      ]);
       return;
     }
     delivery.row = ++this.#lastRow;
@@ -171,9 +194,23 @@ export class Store {
     message.row ||= delivery.row;
     if (!written.has(message)) {
       written.add(message);
-      file.run('insert or ignore into messages values (?, ?, ?, ?, ?, ?, ?)', [message.row, ...columnsOf(message), message.expiresAt]);
+      file.run('insert or ignore into messages values (?, ?, ?, ?, ?, ?, ?)', [
+        message.row,
+        ...columnsOf(message),
+        message.expiresAt,
+      ]);
     }
-    const values = [delivery.row, clientId, message.row, qos, retain, toBuffer(identifiers), share, packetId, released];
+    const values = [
+      delivery.row,
+      clientId,
+      message.row,
+      qos,
+      retain,
+      toBuffer(identifiers),
+      share,
+      packetId,
+      released,
+    ];
     file.run('insert into deliveries values (?, ?, ?, ?, ?, ?, ?, ?, ?)', values);
   }
 

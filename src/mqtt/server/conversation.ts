@@ -90,7 +90,10 @@ export class Conversation implements PacketHandler {
     if (error instanceof Violation) {
       const { clientId, remoteAddress } = this.endpoint;
       const { reason, message } = error;
-      this.settings.log.info({ clientId, remoteAddress, reason }, `Closed an MQTT client: ${message}`);
+      this.settings.log.info(
+        { clientId, remoteAddress, reason },
+        `Closed an MQTT client: ${message}`,
+      );
       this.endpoint.close(reason, { reasonString: message });
     } else this.crashed(error);
   }

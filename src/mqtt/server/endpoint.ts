@@ -9,12 +9,12 @@ import type {
   ConnackProperties,
   ConnectProperties,
   DisconnectProperties,
+  EndpointPublishOptions,
   MqttAck,
   MqttClose,
   MqttWill,
   Payload,
   ProtocolVersion,
-  EndpointPublishOptions,
 } from '../types.js';
 import { Aliases } from '../wire/aliases.js';
 import { ackPacket, DUP, MAX_PACKET_ID, RETAIN, Type } from '../wire/bytes.js';
@@ -147,7 +147,10 @@ export class MqttEndpoint extends EndpointEvents {
         'AUTH can be sent only to a client that named an authenticationMethod.',
       );
     }
-    this.#send({ cmd: 'auth', reasonCode, properties: { ...properties, authenticationMethod } }, this.#terse);
+    this.#send(
+      { cmd: 'auth', reasonCode, properties: { ...properties, authenticationMethod } },
+      this.#terse,
+    );
     if (this.#state === 'held') this.#release('authenticating');
   }
 
@@ -199,7 +202,10 @@ export class MqttEndpoint extends EndpointEvents {
   }
 
   /** Tells an MQTT 5 client why, and closes. */
-  close(reasonCode: number = Reason.SUCCESS, properties?: Omit<DisconnectProperties, 'sessionExpiryInterval'>): void {
+  close(
+    reasonCode: number = Reason.SUCCESS,
+    properties?: Omit<DisconnectProperties, 'sessionExpiryInterval'>,
+  ): void {
     if (this.connected) {
       if (this.protocolVersion === 5) this.#send({ cmd: 'disconnect', reasonCode, properties });
       this.finish({ clean: false, reasonCode });

@@ -29,6 +29,8 @@ export interface IncomingPublication extends Publication {
   readonly dup: boolean;
 }
 
+export const lower = (a: QoS, b: QoS): QoS => Math.min(a, b) as QoS;
+
 export const toBuffer = (bytes: Binary): Buffer => Buffer.from(bytes, 'latin1');
 
 export function utf8Of(text: string): Binary {
