@@ -7,6 +7,7 @@ import {
   LOG_LEVELS,
   type Loader,
   type LogLevel,
+  type Runtime,
   startRuntime,
 } from '../runtime/index.js';
 import { property, readConf } from './conf.js';
@@ -22,6 +23,9 @@ export interface RunFlags {
   clusterConf?: string;
   eventLoops?: number;
   stopTimeout?: number;
+  stopDelay?: number;
+  console?: boolean;
+  consolePort?: number;
   logLevel?: LogLevel;
   logFormat?: 'pretty' | 'json';
   logFile?: string;
@@ -47,9 +51,12 @@ export function withRunFlags(command: Command): Command {
     .option('--cluster-name <name>', 'keeps applications apart on one NATS (default: default)')
     .option('--cluster-conf <file|json>', 'options of natsCluster, such as TLS and credentials')
     .option('--watch', 'reload when a source file is saved, as SIGHUP does')
+    .option('--console', 'serve the live console on loopback, and print its secret link')
+    .option('--console-port <port>', 'as --console, on this port (default: a free one)', count)
     .option('-D <key=value>', 'a system property; may be repeated', property, {})
     .option('--event-loops <n>', 'event-loop threads (default: one per core)', count)
     .option('--stop-timeout <ms>', 'how long a stop may take (default: 10000)', count)
+    .option('--stop-delay <ms>', 'keep serving as "not ready" for this long before a stop', count)
     .addOption(new Option('--log-level <level>', 'the least level to log').choices(LOG_LEVELS))
     .addOption(new Option('--log-format <format>', 'how lines look').choices(['pretty', 'json']))
     .option('--log-file <file>', 'also append JSON lines to this file');
@@ -60,11 +67,12 @@ export async function run(
   flags: RunFlags,
   createLoader?: () => Loader,
 ): Promise<void> {
-  const { instances, worker, eventLoops, stopTimeout } = flags;
+  const { instances, worker, eventLoops, stopTimeout, stopDelay } = flags;
   const config = await readConf(flags.conf);
   const { runtime, sourceFiles } = await startRuntime({
     eventLoops,
     stopTimeout,
+    stopDelay,
     cluster: await clusterOf(flags),
     properties: flags.D,
     log: { level: flags.logLevel, format: flags.logFormat, file: flags.logFile },
@@ -73,9 +81,21 @@ export async function run(
   });
   const verticle = existsSync(target) ? resolve(target) : target;
   await keepRunning(runtime, {
-    deploy: () => runtime.deploy(verticle, { instances, worker, config }),
+    async deploy() {
+      await openConsole(runtime, flags);
+      await runtime.deploy(verticle, { instances, worker, config });
+    },
     watched: flags.watch ? sourceFiles : undefined,
   });
+}
+
+async function openConsole(runtime: Runtime, flags: RunFlags): Promise<void> {
+  const wanted = flags.console || flags.consolePort !== undefined;
+  if (!wanted && flags.cluster === undefined) return;
+  const { answerConsoles, startConsole } = await import('../console/index.js');
+  if (flags.cluster !== undefined) answerConsoles(runtime);
+  // Not through the log, which would put the secret in files and in other nodes' consoles.
+  if (wanted) process.stderr.write(`Console: ${await startConsole(runtime, flags.consolePort)}\n`);
 }
 
 async function clusterOf(flags: RunFlags): Promise<Cluster | undefined> {
