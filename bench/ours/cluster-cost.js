@@ -22,7 +22,9 @@ async function growth(read, work) {
 
 const nodes = [await join()];
 const [home] = nodes;
-const consumers = Array.from({ length: ADDRESSES }, () => home.bus.consumer(randomUUID(), ({ body }) => body));
+const consumers = Array.from({ length: ADDRESSES }, () =>
+  home.bus.consumer(randomUUID(), ({ body }) => body),
+);
 await consumers.at(-1).ready;
 const joinOne = async () => nodes.push(await join());
 const address = (await growth(sent, joinOne)) / ADDRESSES;
@@ -36,6 +38,7 @@ const request = (await growth(sent, askAll)) / REQUESTS;
 
 while (nodes.length < NODES) await joinOne();
 await sleep(500);
-const idle = (await growth(sent, () => sleep(IDLE_SECONDS * 1000))) / IDLE_SECONDS / (NODES * (NODES - 1));
+const idle =
+  (await growth(sent, () => sleep(IDLE_SECONDS * 1000))) / IDLE_SECONDS / (NODES * (NODES - 1));
 console.log(`costs ${JSON.stringify({ address, memory, request, idle })}`);
 process.exit();

@@ -10,7 +10,9 @@ const WARM_UP_SECONDS = 2;
 async function startNats(bench) {
   const monitor = await freePort();
   const flags = ['-a', '127.0.0.1', '-p', '-1', '-m', String(monitor), '-js', '-sd', tempFolder()];
-  const [, address] = await bench.start(findCommand('nats-server'), flags).printed(/client connections on (\S+)/);
+  const [, address] = await bench
+    .start(findCommand('nats-server'), flags)
+    .printed(/client connections on (\S+)/);
   return { url: `nats://${address}`, monitor: `http://127.0.0.1:${monitor}` };
 }
 
@@ -32,7 +34,12 @@ async function requests(bench, work) {
     const caller = await ready(bench.node(file, ['caller', url]));
     contenders[name] = await driven(bench, caller, IN_FLIGHT, WARM_UP_SECONDS);
   }
-  await bench.compare({ work, unit: 'requests per second', contenders, targets: { Moleculer: 1.5 } });
+  await bench.compare({
+    work,
+    unit: 'requests per second',
+    contenders,
+    targets: { Moleculer: 1.5 },
+  });
 }
 
 async function jobs(bench, work, store) {
@@ -59,7 +66,8 @@ export default async function (bench) {
   const rows = {
     'Bus request between two nodes': requests,
     'Durable queue in SQLite': (_, work) => jobs(bench, work, join(tempFolder(), 'queues.db')),
-    'Durable queue on JetStream': async (_, work) => jobs(bench, work, (await startNats(bench)).url),
+    'Durable queue on JetStream': async (_, work) =>
+      jobs(bench, work, (await startNats(bench)).url),
     'Cost of nodes and addresses': costs,
   };
   for (const [work, run] of Object.entries(rows)) {

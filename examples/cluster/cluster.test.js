@@ -8,11 +8,18 @@ import { eventually } from '../../test/support/runtime.js';
 
 test('no order is lost when billing is killed and started again', needsNats(), async (t) => {
   const script = fileURLToPath(new URL('./start.js', import.meta.url));
-  const system = start(undefined, process.execPath, [script], { cwd: tempFolder(), env: { PORT: '0' } });
+  const system = start(undefined, process.execPath, [script], {
+    cwd: tempFolder(),
+    env: { PORT: '0' },
+  });
   t.after(() => system.stop());
   const url = await urlOf(system);
   const post = (order) =>
-    fetch(`${url}/orders`, { method: 'POST', headers: { 'content-type': 'application/json' }, body: JSON.stringify(order) });
+    fetch(`${url}/orders`, {
+      method: 'POST',
+      headers: { 'content-type': 'application/json' },
+      body: JSON.stringify(order),
+    });
   const orders = [];
   const order = async () => {
     const reply = await post({ item: 'tea', quantity: orders.length + 1 });

@@ -13,13 +13,27 @@ let stopping = false;
 
 // Debian keeps nats-server in /usr/sbin.
 const env = { ...process.env, PATH: `${process.env.PATH}${delimiter}/usr/sbin` };
-const flags = ['--addr', '127.0.0.1', '--port', '-1', '--jetstream', '--store_dir', resolve('.verticle/nats')];
+const flags = [
+  '--addr',
+  '127.0.0.1',
+  '--port',
+  '-1',
+  '--jetstream',
+  '--store_dir',
+  resolve('.verticle/nats'),
+];
 // In a group of its own, so that Ctrl+C leaves it running until the nodes have stopped.
-const nats = spawn('nats-server', flags, { env, detached: true, stdio: ['ignore', 'ignore', 'pipe'] });
+const nats = spawn('nats-server', flags, {
+  env,
+  detached: true,
+  stdio: ['ignore', 'ignore', 'pipe'],
+});
 process.on('exit', () => {
   for (const child of [...nodes, nats]) child.kill();
 });
-nats.on('error', () => fail('This needs nats-server: apt-get install nats-server, or see nats.io.'));
+nats.on('error', () =>
+  fail('This needs nats-server: apt-get install nats-server, or see nats.io.'),
+);
 
 let natsLog = '';
 nats.on('close', () => stopping || fail(`NATS has ended:\n${natsLog}`));
@@ -38,7 +52,15 @@ for (const name of ['orders', 'billing', 'gateway']) void keepRunning(name);
 async function keepRunning(name) {
   const file = fileURLToPath(new URL(`./${name}.ts`, import.meta.url));
   while (!stopping) {
-    const node = spawn(process.execPath, [cli, 'run', file, '--cluster', url, '--log-format', 'pretty']);
+    const node = spawn(process.execPath, [
+      cli,
+      'run',
+      file,
+      '--cluster',
+      url,
+      '--log-format',
+      'pretty',
+    ]);
     nodes.add(node);
     console.log(`${name} has the process id ${node.pid}`);
     for (const output of [node.stdout, node.stderr]) {

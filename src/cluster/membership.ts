@@ -30,7 +30,10 @@ export async function join(settings: Settings, node: ClusterNode): Promise<Clust
       await bucket.sweep().catch((error) => node.log.debug(`A sweep failed: ${messageOf(error)}`));
     }
     const { sweepPeriod } = settings;
-    const rest = Math.max(sweepPeriod, Math.min(performance.now() - began, sweepPeriod) * SWEEP_REST);
+    const rest = Math.max(
+      sweepPeriod,
+      Math.min(performance.now() - began, sweepPeriod) * SWEEP_REST,
+    );
     if (!link.closed) sweeper = setTimeout(sweep, rest);
   }
 

@@ -19,7 +19,7 @@ interface Target {
 export class Balancer {
   readonly #directory: Directory;
   readonly #matches: (record: ServiceRecord) => boolean;
-  readonly #hasConsumer: Internals["hasConsumer"];
+  readonly #hasConsumer: Internals['hasConsumer'];
   #listings: unknown;
   #targets: Target[] = [];
   #turn = Math.floor(Math.random() * 1000);
@@ -35,7 +35,10 @@ export class Balancer {
   }
 
   /** Goes on to the next endpoint only after an error that proves that the call did not arrive. */
-  async call<T>(work: (endpoint: string) => Promise<T>, unreached: (error: unknown) => boolean): Promise<T> {
+  async call<T>(
+    work: (endpoint: string) => Promise<T>,
+    unreached: (error: unknown) => boolean,
+  ): Promise<T> {
     const tried = new Set<string>();
     let cause: unknown;
     for (let target = this.#next(tried); target; target = this.#next(tried)) {
@@ -51,7 +54,9 @@ export class Balancer {
     const what = `${this.type} with ${describeFilter(this.filter)}`;
     throw new VerticleError(
       'SERVICE_UNAVAILABLE',
-      cause ? `No ${what} can be reached.` : `No ${what} is published and UP. Start it, or use waitFor.`,
+      cause
+        ? `No ${what} can be reached.`
+        : `No ${what} is published and UP. Start it, or use waitFor.`,
       cause ? { cause } : undefined,
     );
   }
@@ -78,15 +83,21 @@ export class Balancer {
   #refresh(): void {
     const listings = this.#directory.listings();
     if (listings === this.#listings) return;
-    const records = this.#directory.select((record) => record.type === this.type && this.#matches(record));
+    const records = this.#directory.select(
+      (record) => record.type === this.type && this.#matches(record),
+    );
     this.#listings = listings;
     const live = new Map(records.map((record) => [String(record.location.endpoint), record]));
     const known = new Map(this.#targets.map((target) => [target.endpoint, target]));
-    for (const target of this.#targets) if (!live.has(target.endpoint)) this.#announce('release', target);
-    this.#targets = [...live].map(([endpoint, record]) => known.get(endpoint) ?? { endpoint, record, avoidUntil: 0 });
+    for (const target of this.#targets)
+      if (!live.has(target.endpoint)) this.#announce('release', target);
+    this.#targets = [...live].map(
+      ([endpoint, record]) => known.get(endpoint) ?? { endpoint, record, avoidUntil: 0 },
+    );
   }
 
   #announce(type: 'bind' | 'release', { binding: id, record }: Target): void {
-    if (id && this.#hasConsumer(USAGE, false)) void this.ctx.bus.publish(USAGE, { type, record, id });
+    if (id && this.#hasConsumer(USAGE, false))
+      void this.ctx.bus.publish(USAGE, { type, record, id });
   }
 }

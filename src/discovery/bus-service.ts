@@ -26,21 +26,31 @@ export function serveMethods(ctx: AnyContext, address: string, service: object):
   return ctx.bus.consumer(address, ({ headers: { action = '' }, body }) => {
     const method = methods.get(action);
     if (method) return method.apply(service, Array.isArray(body) ? body : [body]);
-    throw new VerticleError('NO_SUCH_METHOD', `The service at ${address} has no method "${action}".`);
+    throw new VerticleError(
+      'NO_SUCH_METHOD',
+      `The service at ${address} has no method "${action}".`,
+    );
   });
 }
 
-export function proxyOf<Service>(ctx: AnyContext, filter: ServiceFilter, options: ProxyOptions): ServiceProxy<Service> {
+export function proxyOf<Service>(
+  ctx: AnyContext,
+  filter: ServiceFilter,
+  options: ProxyOptions,
+): ServiceProxy<Service> {
   const balancer = new Balancer(ctx, BUS_SERVICE, filter);
   ctx.own({ name: 'proxy of a service', close: () => balancer.close() });
-  const unreached = (error: unknown): boolean => error instanceof ReplyError && error.type === 'NO_HANDLERS';
+  const unreached = (error: unknown): boolean =>
+    error instanceof ReplyError && error.type === 'NO_HANDLERS';
   const call = async (action: string, args: unknown[]): Promise<unknown> => {
     const request = { ...options, headers: { ...options.headers, action } };
-    return (await balancer.call((address) => ctx.bus.request(address, args, request), unreached)).body;
+    return (await balancer.call((address) => ctx.bus.request(address, args, request), unreached))
+      .body;
   };
   return new Proxy({} as ServiceProxy<Service>, {
     get(plain, name) {
-      if (typeof name === 'symbol' || name in plain || NEVER_REMOTE.includes(name)) return Reflect.get(plain, name);
+      if (typeof name === 'symbol' || name in plain || NEVER_REMOTE.includes(name))
+        return Reflect.get(plain, name);
       return (...args: unknown[]) => call(name, args);
     },
   });
@@ -49,10 +59,12 @@ export function proxyOf<Service>(ctx: AnyContext, filter: ServiceFilter, options
 /** Its own and its classes' methods, and nothing that every object has. No getter is run. */
 function methodsOf(service: object): Map<string, (...args: unknown[]) => unknown> {
   const methods = new Map<string, (...args: unknown[]) => unknown>();
-  const isOwn = (holder: unknown): boolean => typeof holder === 'object' && !!holder && holder !== Object.prototype;
+  const isOwn = (holder: unknown): boolean =>
+    typeof holder === 'object' && !!holder && holder !== Object.prototype;
   for (let holder = service; isOwn(holder); holder = Object.getPrototypeOf(holder)) {
     for (const [name, { value }] of Object.entries(Object.getOwnPropertyDescriptors(holder))) {
-      if (typeof value === 'function' && name !== 'constructor' && !methods.has(name)) methods.set(name, value);
+      if (typeof value === 'function' && name !== 'constructor' && !methods.has(name))
+        methods.set(name, value);
     }
   }
   return methods;

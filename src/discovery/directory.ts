@@ -45,7 +45,8 @@ export class Directory {
   listings(): ReadonlyMap<string, Listing> {
     const notes = this.#notes(RECORDS);
     const known = this.#parsed;
-    if (notes.length === known.size && notes.every((note) => known.has(note))) return this.#listings;
+    if (notes.length === known.size && notes.every((note) => known.has(note)))
+      return this.#listings;
     this.#parsed = new Map(notes.map((note) => [note, known.get(note) ?? parse(note)]));
     this.#listings = new Map();
     for (const listing of this.#parsed.values()) {

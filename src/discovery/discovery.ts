@@ -2,11 +2,23 @@ import { randomUUID } from 'node:crypto';
 import { copy, reviveThrown } from '../bus/index.js';
 import { checkDuration, ReplyError, VerticleError } from '../errors/index.js';
 import { type AnyContext, internals } from '../runtime/index.js';
-import { BUS_SERVICE, type ProxyOptions, proxyOf, type ServiceProxy, serveMethods } from './bus-service.js';
+import {
+  BUS_SERVICE,
+  type ProxyOptions,
+  proxyOf,
+  type ServiceProxy,
+  serveMethods,
+} from './bus-service.js';
 import { Directory } from './directory.js';
 import { type HttpService, type HttpServiceOptions, httpService } from './http-service.js';
 import { type OwnerAnswer, ownerOf, publish, type RecordChanges } from './publication.js';
-import { describeFilter, matcherOf, type NewRecord, type ServiceFilter, type ServiceRecord } from './records.js';
+import {
+  describeFilter,
+  matcherOf,
+  type NewRecord,
+  type ServiceFilter,
+  type ServiceRecord,
+} from './records.js';
 
 const ANNOUNCER = new URL('./announcer.js', import.meta.url);
 
@@ -55,10 +67,12 @@ export async function openDiscovery(ctx: AnyContext): Promise<Discovery> {
       const stop = (): Promise<void> => consumer.unregister();
       const record = { name, type: BUS_SERVICE, location: { endpoint: address }, metadata };
       // While the verticle stops, calls that are on their way are still answered.
-      return publish(ctx, record, registration, () => ctx.signal.aborted || stop()).catch(async (error) => {
-        await stop();
-        throw error;
-      });
+      return publish(ctx, record, registration, () => ctx.signal.aborted || stop()).catch(
+        async (error) => {
+          await stop();
+          throw error;
+        },
+      );
     },
     update: (registration, changes) => change(ctx, registration, { ...changes }),
     unpublish: async (registration) => void (await change(ctx, registration, null)),
@@ -70,9 +84,14 @@ export async function openDiscovery(ctx: AnyContext): Promise<Discovery> {
   };
 }
 
-async function change(ctx: AnyContext, registration: string, changes: RecordChanges | null): Promise<ServiceRecord> {
+async function change(
+  ctx: AnyContext,
+  registration: string,
+  changes: RecordChanges | null,
+): Promise<ServiceRecord> {
   try {
-    const { record, refusal } = (await ctx.bus.request<OwnerAnswer>(ownerOf(registration), changes)).body;
+    const { record, refusal } = (await ctx.bus.request<OwnerAnswer>(ownerOf(registration), changes))
+      .body;
     if (refusal) throw reviveThrown(refusal);
     if (record) return record;
   } catch (error) {
@@ -81,7 +100,11 @@ async function change(ctx: AnyContext, registration: string, changes: RecordChan
   throw new VerticleError('NO_SUCH_RECORD', `No live record has the registration ${registration}.`);
 }
 
-async function waitFor(ctx: AnyContext, filter: ServiceFilter, options: WaitOptions): Promise<ServiceRecord> {
+async function waitFor(
+  ctx: AnyContext,
+  filter: ServiceFilter,
+  options: WaitOptions,
+): Promise<ServiceRecord> {
   const timeout = checkDuration('timeout', options.timeout ?? 30_000);
   const matches = matcherOf(filter);
   const signals = [ctx.signal, options.signal];

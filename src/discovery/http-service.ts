@@ -5,7 +5,8 @@ import { Balancer } from './balancer.js';
 import type { ServiceFilter } from './records.js';
 
 const VERBS = ['get', 'head', 'post', 'put', 'patch', 'delete', 'options'] as const;
-const NOT_CONNECTED = /^(ECONNREFUSED|EHOSTUNREACH|ENETUNREACH|ENOTFOUND|EAI_AGAIN|UND_ERR_CONNECT_TIMEOUT)$/;
+const NOT_CONNECTED =
+  /^(ECONNREFUSED|EHOSTUNREACH|ENETUNREACH|ENOTFOUND|EAI_AGAIN|UND_ERR_CONNECT_TIMEOUT)$/;
 
 type Verb = (path: string, options?: CallOptions) => Promise<Reply>;
 
@@ -33,11 +34,15 @@ export async function httpService(
     return balancer.call(
       // A redirect would hide which server refused the connection, and so whether the call arrived.
       (endpoint) => client.request(method, below(endpoint, path), { maxRedirects: 0, ...options }),
-      (error) => repeatable && !options.maxRedirects && NOT_CONNECTED.test(Object(Object(error).cause).code),
+      (error) =>
+        repeatable && !options.maxRedirects && NOT_CONNECTED.test(Object(Object(error).cause).code),
     );
   }
 
-  const verbs = VERBS.map((verb) => [verb, (path: string, options?: CallOptions) => request(verb, path, options)]);
+  const verbs = VERBS.map((verb) => [
+    verb,
+    (path: string, options?: CallOptions) => request(verb, path, options),
+  ]);
   return {
     ...(Object.fromEntries(verbs) as Record<(typeof VERBS)[number], Verb>),
     request,

@@ -6,7 +6,8 @@ import { complete, type NewRecord, type ServiceRecord } from './records.js';
 export type RecordChanges = Partial<Pick<ServiceRecord, 'status' | 'location' | 'metadata'>>;
 
 /** Where the verticle that published a record takes changes to it, or `null` for its end. */
-export const ownerOf = (registration: string): string => `${INTERNAL_PREFIX}discovery.owner.${registration}`;
+export const ownerOf = (registration: string): string =>
+  `${INTERNAL_PREFIX}discovery.owner.${registration}`;
 
 /** Shows a record until it is unpublished or the verticle begins to stop. */
 export async function publish(
@@ -26,7 +27,9 @@ export async function publish(
   const announced = (): Promise<unknown> => bus.request(ANNOUNCED, undefined, { localOnly: true });
 
   async function update({ status, location, metadata }: RecordChanges): Promise<ServiceRecord> {
-    const changes = Object.entries({ status, location, metadata }).filter(([, to]) => to !== undefined);
+    const changes = Object.entries({ status, location, metadata }).filter(
+      ([, to]) => to !== undefined,
+    );
     const next = complete({ ...record, ...Object.fromEntries(changes) }, registration);
     const old = shown;
     shown = show(next);

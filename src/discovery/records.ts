@@ -40,11 +40,17 @@ export interface HttpLocation {
 }
 
 /** The record of an HTTP server. One that listens on every interface is named by its host's name. */
-export function httpEndpoint(name: string, location: HttpLocation, metadata: Fields = {}): NewRecord {
+export function httpEndpoint(
+  name: string,
+  location: HttpLocation,
+  metadata: Fields = {},
+): NewRecord {
   const { ssl = false } = location;
   const host = ['0.0.0.0', '::'].includes(location.host) ? hostname() : location.host;
   if (typeof host !== 'string' || !/^[\w.:-]+$/.test(host)) {
-    throw invalidArgument(`The host of "${name}" must be a name or an IP address, but is "${host}".`);
+    throw invalidArgument(
+      `The host of "${name}" must be a name or an IP address, but is "${host}".`,
+    );
   }
   const port = checkInteger('port', location.port, 1, 65_535);
   const root = (location.root ?? '').replace(/^\/?/, '/');
@@ -74,7 +80,8 @@ export function complete(record: NewRecord, registration: string): ServiceRecord
 }
 
 export function matcherOf(filter: ServiceFilter = {}): (record: ServiceRecord) => boolean {
-  if (typeof filter === 'function') return (record) => record.status === 'UP' && filter(copy(record));
+  if (typeof filter === 'function')
+    return (record) => record.status === 'UP' && filter(copy(record));
   const given = Object.entries(typeof filter === 'string' ? { name: filter } : filter);
   const tests = given.filter(([, wanted]) => wanted !== undefined);
   if (!tests.some(([key]) => key === 'status')) tests.push(['status', 'UP']);
@@ -98,6 +105,7 @@ function fieldOf(record: ServiceRecord, key: string): unknown {
 function fits(actual: unknown, wanted: unknown): boolean {
   if (actual === undefined || actual === null) return false;
   if (wanted === '*') return true;
-  if (typeof actual === 'object' || typeof wanted === 'object') return isDeepStrictEqual(actual, wanted);
+  if (typeof actual === 'object' || typeof wanted === 'object')
+    return isDeepStrictEqual(actual, wanted);
   return String(actual).toLowerCase() === String(wanted).toLowerCase();
 }

@@ -17,7 +17,11 @@ import type { AddOptions } from './types.js';
 /** A credential must not rest on a disk, or turn up in a dead letter. */
 const withoutToken = ({ token: _, ...identity }: Identity): Identity => identity;
 
-export function writeContent(body: unknown, options: AddOptions, carried: Carried | undefined): string {
+export function writeContent(
+  body: unknown,
+  options: AddOptions,
+  carried: Carried | undefined,
+): string {
   const { headers, user } = options;
   const content: Content = { body: copy(body, 'body') };
   for (const [name, value] of Object.entries(headers ?? {})) {
@@ -39,8 +43,15 @@ export function readContent(text: string): Content {
 }
 
 /** Resolves to the schema's output. */
-export async function checkJob(schema: StandardSchemaV1, queue: string, body: unknown): Promise<unknown> {
+export async function checkJob(
+  schema: StandardSchemaV1,
+  queue: string,
+  body: unknown,
+): Promise<unknown> {
   const result = await schema['~standard'].validate(body);
   if (!result.issues) return result.value;
-  throw new VerticleError('INVALID_BODY', `A job for ${queue} is invalid: ${describeIssues(result.issues)}`);
+  throw new VerticleError(
+    'INVALID_BODY',
+    `A job for ${queue} is invalid: ${describeIssues(result.issues)}`,
+  );
 }

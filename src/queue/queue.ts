@@ -26,9 +26,16 @@ export async function openQueue<Body = unknown, Received = Body>(
   const { clustered, startService, ambient } = internals(ctx);
   const name = checkText("A queue's name", typeof target === 'string' ? target : target?.name);
   const schema = typeof target === 'string' ? undefined : target.request;
-  const duplicateWindow = checkInteger('duplicateWindow', options.duplicateWindow ?? 120_000, 100, YEAR);
+  const duplicateWindow = checkInteger(
+    'duplicateWindow',
+    options.duplicateWindow ?? 120_000,
+    100,
+    YEAR,
+  );
   const spec = { name, duplicateWindow };
-  const config = clustered ? {} : { file: resolve(checkText('file', options.file ?? '.verticle/queues.db')) };
+  const config = clustered
+    ? {}
+    : { file: resolve(checkText('file', options.file ?? '.verticle/queues.db')) };
   const at = addressesOf(config);
   await startService(clustered ? 'queues' : `queues in ${config.file}`, SERVICE, {
     config,
@@ -62,7 +69,11 @@ export async function openQueue<Body = unknown, Received = Body>(
     async *deadLetters() {
       const last = await call('lastPosition');
       let letter = await call('deadLetterAfter', 0);
-      for (; letter && letter.position <= last; letter = await call('deadLetterAfter', letter.position)) {
+      for (
+        ;
+        letter && letter.position <= last;
+        letter = await call('deadLetterAfter', letter.position)
+      ) {
         yield present(letter) as DeadLetter<Body>;
       }
     },
@@ -72,7 +83,14 @@ export async function openQueue<Body = unknown, Received = Body>(
   };
 }
 
-function present({ id, content, failures, error, addedAt, failedAt }: StoredDeadLetter): DeadLetter {
+function present({
+  id,
+  content,
+  failures,
+  error,
+  addedAt,
+  failedAt,
+}: StoredDeadLetter): DeadLetter {
   const letter = { id, body: undefined, headers: {}, attempts: failures, error, addedAt, failedAt };
   try {
     const { body, headers = {} } = readContent(content);

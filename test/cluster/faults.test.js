@@ -58,6 +58,7 @@ async function underLoad(t, urls) {
     });
   }
 
+  /** Checks the promises, and resolves to the codes of the calls that failed. */
   async function verify(survivors, url) {
     await working(survivors);
     const values = (kind) => read().flatMap((line) => (line.kind === kind ? [line.value] : []));
@@ -116,7 +117,7 @@ describe('a cluster under load', { ...needsNats(), concurrency: 2 }, () => {
     assert.equal(cluster.replicas.length, 2);
     const [leader] = servers.splice(Number(cluster.leader.slice(1)), 1);
     await leader.stop('SIGKILL');
-    await verify(['a', 'b', 'c'], servers[0].url);
+    assert.ok(!(await verify(['a', 'b', 'c'], servers[0].url)).includes('RECEIVER_LOST'));
   });
 
   test('outlasts a node being cut off for 20 seconds, and takes it back', async (t) => {
@@ -143,6 +144,6 @@ describe('a cluster under load', { ...needsNats(), concurrency: 2 }, () => {
     await nats.stop('SIGKILL');
     await nodes.a.printed(/Lost the link/);
     await nats.start();
-    await verify(['a', 'b', 'c'], nats.url);
+    assert.ok(!(await verify(['a', 'b', 'c'], nats.url)).includes('RECEIVER_LOST'));
   });
 });

@@ -31,7 +31,12 @@ async function refused(t, url, options, code = 'CLUSTER_LOGIN_FAILED') {
 
 function jwtOf(issuer, subject, nats) {
   const part = (value) => Buffer.from(JSON.stringify(value)).toString('base64url');
-  const claims = { iat: 1, iss: issuer.getPublicKey(), sub: subject.getPublicKey(), nats: { version: 2, ...nats } };
+  const claims = {
+    iat: 1,
+    iss: issuer.getPublicKey(),
+    sub: subject.getPublicKey(),
+    nats: { version: 2, ...nats },
+  };
   const text = `${part({ typ: 'JWT', alg: 'ed25519-nkey' })}.${part(claims)}`;
   return `${text}.${Buffer.from(issuer.sign(Buffer.from(text))).toString('base64url')}`;
 }
@@ -50,16 +55,26 @@ describe('a node logs in', needsNats(), () => {
 
   test('with an NKey', async (t) => {
     const user = nkeys.createUser();
-    const { url } = await serverWith(t, `authorization { users: [{ nkey: ${user.getPublicKey()} }] }`);
+    const { url } = await serverWith(
+      t,
+      `authorization { users: [{ nkey: ${user.getPublicKey()} }] }`,
+    );
     await admitted(t, url, { nkeySeed: `${seedOf(user)}\n` });
     await refused(t, url, { nkeySeed: seedOf(nkeys.createUser()) });
     await refused(t, url, { nkeySeed: 's3cr' });
   });
 
   test('with a JWT, or a credentials file however it was saved', async (t) => {
-    const [operator, account, user] = [nkeys.createOperator(), nkeys.createAccount(), nkeys.createUser()];
+    const [operator, account, user] = [
+      nkeys.createOperator(),
+      nkeys.createAccount(),
+      nkeys.createUser(),
+    ];
     const limits = { subs: -1, data: -1, payload: -1 };
-    const accountJwt = jwtOf(operator, account, { type: 'account', limits: { ...limits, conn: -1 } });
+    const accountJwt = jwtOf(operator, account, {
+      type: 'account',
+      limits: { ...limits, conn: -1 },
+    });
     const { url } = await serverWith(
       t,
       `operator: "${jwtOf(operator, operator, { type: 'operator' })}"
@@ -68,7 +83,9 @@ describe('a node logs in', needsNats(), () => {
     );
     const jwt = jwtOf(account, user, { type: 'user', ...limits });
     await admitted(t, url, { jwt, nkeySeed: seedOf(user) });
-    await admitted(t, url, { jwt: jwtOf(account, user, { type: 'user', bearer_token: true, ...limits }) });
+    await admitted(t, url, {
+      jwt: jwtOf(account, user, { type: 'user', bearer_token: true, ...limits }),
+    });
     const block = (name, text) => `-----BEGIN ${name}-----\n${text}\n------END ${name}------\n`;
     const creds = `${block('NATS USER JWT', jwt)}\n${block('USER NKEY SEED', seedOf(user))}`;
     const saved = {
@@ -77,14 +94,19 @@ describe('a node logs in', needsNats(), () => {
       wide: Buffer.from(`\ufeff${creds}`, 'utf16le'),
     };
     const folder = tempFolder({ ...saved, cut: creds.slice(0, -50) });
-    for (const name of Object.keys(saved)) await admitted(t, url, { credentialsFile: join(folder, name) });
-    for (const name of ['cut', 'absent']) await refused(t, url, { credentialsFile: join(folder, name) });
+    for (const name of Object.keys(saved))
+      await admitted(t, url, { credentialsFile: join(folder, name) });
+    for (const name of ['cut', 'absent'])
+      await refused(t, url, { credentialsFile: join(folder, name) });
   });
 
   test('over TLS, with a client certificate, and never without checking the server', async (t) => {
     const { ca, client, files, issue } = certificates();
     const serverTls = (certFile, keyFile, more = '') =>
-      serverWith(t, `tls { cert_file: "${certFile}", key_file: "${keyFile}", ca_file: "${files.ca}", timeout: 30, ${more} }`);
+      serverWith(
+        t,
+        `tls { cert_file: "${certFile}", key_file: "${keyFile}", ca_file: "${files.ca}", timeout: 30, ${more} }`,
+      );
     const { url } = await serverTls(files.serverCert, files.serverKey, 'verify: true');
     await admitted(t, url.replace('nats:', 'tls:'), { tls: { ca, ...client } });
     await refused(t, url, { tls: { ca: authority().cert, ...client } }, 'CLUSTER_TLS_FAILED');
@@ -120,7 +142,10 @@ test('a wrong URL or option is named, and no secret with it', async (t) => {
     ['127.0.0.1:1', { pass: 's3cr' }, /no option "pass"/],
     ['127.0.0.1:1', { nodeTimeout: '4000' }, /nodeTimeout/],
   ]) {
-    assert.throws(() => natsCluster(urls, options), (error) => message.test(error.message) && !/s3cr/.test(error.stack));
+    assert.throws(
+      () => natsCluster(urls, options),
+      (error) => message.test(error.message) && !/s3cr/.test(error.stack),
+    );
   }
   const run = verticle(t, ['run', 'absent.js', '--cluster-name', 'shop']);
   assert.equal(await run.exited, 1);

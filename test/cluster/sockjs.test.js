@@ -13,12 +13,18 @@ test('a SockJS session is served by whichever node a request reaches', needsNats
     const { ctx } = await nodeFor(t, url);
     const echo = sockjs(ctx, {}, (socket) => opened.push(name) && socket.pipe(socket));
     const { port } = await serveHttp(ctx, { port: 0 }, new Router().mount('/echo', echo));
-    posts.push((path, body) => fetch(`http://127.0.0.1:${port}/echo/0/one/${path}`, { method: 'POST', body }));
+    posts.push((path, body) =>
+      fetch(`http://127.0.0.1:${port}/echo/0/one/${path}`, { method: 'POST', body }),
+    );
   }
   const [a, b] = posts;
   assert.equal((await b('xhr_send', '["early"]')).status, 404);
   assert.equal(await (await a('xhr')).text(), 'o\n');
-  for (const [send, poll] of [[b, b], [a, b], [b, a]]) {
+  for (const [send, poll] of [
+    [b, b],
+    [a, b],
+    [b, a],
+  ]) {
     assert.equal((await send('xhr_send', '["hello"]')).status, 204);
     assert.equal(await (await poll('xhr')).text(), 'a["hello"]\n');
   }

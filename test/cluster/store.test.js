@@ -9,7 +9,7 @@ import { startRelay } from './relay.js';
 
 const range = (length) => Array.from({ length }, (_, index) => index);
 
-describe('shared data in a cluster', needsNats(), () => {
+describe('shared data in a cluster', { ...needsNats(), concurrency: 2 }, () => {
   test('lets one of two racing writes win, also on three servers', async (t) => {
     const nodes = [];
     for (const { url } of await startNatsCluster(t)) nodes.push((await nodeFor(t, url)).ctx);

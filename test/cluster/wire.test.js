@@ -13,7 +13,10 @@ async function guestOf(t) {
   const lines = [];
   let [peer, theirs, sent, received] = ['', 0, 0, 0];
   const packet = (text) =>
-    nats.publish(`verticle.default.node.${peer}`, `${JSON.stringify([1, 'guest', 1, theirs, sent, received, 0])}\n${text}`);
+    nats.publish(
+      `verticle.default.node.${peer}`,
+      `${JSON.stringify([1, 'guest', 1, theirs, sent, received, 0])}\n${text}`,
+    );
   const callback = (_, message) => {
     const [head, ...rest] = message.string().split('\n');
     const [, id, session, , seq] = JSON.parse(head);
@@ -40,11 +43,19 @@ describe('the wire format', needsNats(), () => {
     const [[, thread, consumer, address]] = hello[2];
     assert.equal(address, 'double');
     write(['frames', 0, thread, [0, consumer, 7, 'double', '~["bigint","21"]', '', 1]]);
-    assert.deepEqual(await next(), ['frames', thread, 0, [2, 7, 0, 'double', '~["bigint","42"]', '', 1]]);
+    assert.deepEqual(await next(), [
+      'frames',
+      thread,
+      0,
+      [2, 7, 0, 'double', '~["bigint","42"]', '', 1],
+    ]);
 
     const reply = ctx.bus.request('greet', { name: 'you' }, { headers: { a: '1' } });
     const [, from, , [kind, target, replyId, , body, envelope]] = await next();
-    assert.deepEqual([kind, target, body, envelope], [0, 1, '{"name":"you"}', '{"headers":{"a":"1"}}']);
+    assert.deepEqual(
+      [kind, target, body, envelope],
+      [0, 1, '{"name":"you"}', '{"headers":{"a":"1"}}'],
+    );
     write(['frames', 0, from, [2, replyId, 0, 'greet', '"hello"', '', 1]]);
     assert.equal((await reply).body, 'hello');
 
@@ -58,7 +69,14 @@ describe('the wire format', needsNats(), () => {
     const own = `verticle.default.node.${hello[1].id}`;
     nats.publish('verticle.default.nodes', '{"version":2,"node":"newer"}');
     await logged(/wire version 2, and this node speaks 1/);
-    for (const text of ['', 'null', '{', '[1]\n', '[1,"a.>",1,0,0,0,0]\n', '{"version":1,"node":"a b"}']) {
+    for (const text of [
+      '',
+      'null',
+      '{',
+      '[1]\n',
+      '[1,"a.>",1,0,0,0,0]\n',
+      '{"version":1,"node":"a b"}',
+    ]) {
       for (const subject of ['verticle.default.nodes', own]) nats.publish(subject, text);
     }
     const [[, thread, consumer]] = hello[2];

@@ -34,10 +34,17 @@ function discoveryBehaviour(open) {
   it('finds records by name, type, status and metadata', async ({ discovery, verticle }) => {
     const far = (await verticle()).discovery;
     const metadata = { zone: 'East', shard: 2, since: new Date(1) };
-    const cache = await far.publish({ name: 'Cache', type: 'redis', location: { db: 1 }, metadata, status: 'UNKNOWN' });
+    const cache = await far.publish({
+      name: 'Cache',
+      type: 'redis',
+      location: { db: 1 },
+      metadata,
+      status: 'UNKNOWN',
+    });
     await far.publish(messageSource('prices', 'prices.live'));
     await far.publish({ name: 'old', status: 'OUT_OF_SERVICE' });
-    const names = async (filter) => (await discovery.findAll(filter)).map(({ name }) => name).sort();
+    const names = async (filter) =>
+      (await discovery.findAll(filter)).map(({ name }) => name).sort();
 
     assert.match(cache.registration, /^[0-9a-f-]{36}$/);
     assert.deepEqual(await discovery.find('cache'), { ...cache, status: 'UP', metadata });
@@ -46,7 +53,12 @@ function discoveryBehaviour(open) {
     assert.deepEqual(await names({ status: 'out_of_service', type: 'unknown' }), ['old']);
     assert.deepEqual(await names({ type: 'message-source' }), ['prices']);
     assert.deepEqual(await names(({ location }) => !location.db), ['prices']);
-    for (const filter of [{ zone: 'EAST' }, { zone: '*' }, { shard: 2, since: new Date(1) }, { registration: cache.registration }]) {
+    for (const filter of [
+      { zone: 'EAST' },
+      { zone: '*' },
+      { shard: 2, since: new Date(1) },
+      { registration: cache.registration },
+    ]) {
       assert.deepEqual(await names(filter), ['Cache']);
     }
     for (const filter of [{ zone: 'west' }, { constructor: '*' }, 'cach', 'old']) {
@@ -56,21 +68,37 @@ function discoveryBehaviour(open) {
     assert.deepEqual(await names({ zone: 'east' }), ['Cache']);
   });
 
-  it('announces a record, its update and its end, once each', async ({ discovery, verticle, hear }) => {
+  it('announces a record, its update and its end, once each', async ({
+    discovery,
+    verticle,
+    hear,
+  }) => {
     const heard = await hear('vertx.discovery.announce');
     const { registration, ...record } = await (await verticle()).discovery.publish({ name: 'a' });
     await eventually(() => heard.length === 1);
     const updated = await discovery.update(registration, { status: 'OUT_OF_SERVICE' });
     assert.deepEqual(await discovery.findAll({ status: '*' }), [updated]);
-    await assert.rejects(discovery.update(registration, { status: 'FINE' }), { code: 'INVALID_ARGUMENT' });
+    await assert.rejects(discovery.update(registration, { status: 'FINE' }), {
+      code: 'INVALID_ARGUMENT',
+    });
     await discovery.unpublish(registration);
     assert.deepEqual(await discovery.findAll({ status: '*' }), []);
     await assert.rejects(discovery.unpublish(registration), { code: 'NO_SUCH_RECORD' });
     await eventually(() => heard.length === 3);
-    assert.deepEqual(heard, [record, { ...record, registration, status: 'OUT_OF_SERVICE' }, { ...record, status: 'DOWN' }]);
+    assert.deepEqual(heard, [
+      record,
+      { ...record, registration, status: 'OUT_OF_SERVICE' },
+      { ...record, status: 'DOWN' },
+    ]);
   });
 
-  it('drops a record with its verticle, or its thread', async ({ ctx, other, discovery, verticle, hear }) => {
+  it('drops a record with its verticle, or its thread', async ({
+    ctx,
+    other,
+    discovery,
+    verticle,
+    hear,
+  }) => {
     const heard = await hear('vertx.discovery.announce');
     const far = await verticle();
     await far.discovery.publish({ name: 'a' });
@@ -81,10 +109,15 @@ function discoveryBehaviour(open) {
     await other.deploy(PUBLISHER);
     const first = await waiting;
     await assert.rejects(discovery.proxy('mortal').die(), { code: 'RECEIVER_LOST' });
-    const second = await discovery.waitFor(({ registration }) => registration !== first.registration);
+    const second = await discovery.waitFor(
+      ({ registration }) => registration !== first.registration,
+    );
     assert.deepEqual(await discovery.findAll(), [second]);
     await eventually(() => heard.length === 5);
-    assert.deepEqual(heard.map(({ status }) => status), ['UP', 'DOWN', 'UP', 'DOWN', 'UP']);
+    assert.deepEqual(
+      heard.map(({ status }) => status),
+      ['UP', 'DOWN', 'UP', 'DOWN', 'UP'],
+    );
     assert.equal(ctx.bus.losses().noConsumer, 0);
   });
 
@@ -104,8 +137,15 @@ function discoveryBehaviour(open) {
     await assert.rejects(client.get('/'), { code: 'SERVICE_UNAVAILABLE', message: /name=shop/ });
     const serve = async (mark) => {
       const far = await verticle();
-      const server = await serveHttp(far.ctx, { port: 0 }, async (req) => `${mark} ${req.path} ${await req.text()}`);
-      return { ...far, ...(await far.discovery.publish(httpEndpoint('shop', { ...server, root: 'api' }))) };
+      const server = await serveHttp(
+        far.ctx,
+        { port: 0 },
+        async (req) => `${mark} ${req.path} ${await req.text()}`,
+      );
+      return {
+        ...far,
+        ...(await far.discovery.publish(httpEndpoint('shop', { ...server, root: 'api' }))),
+      };
     };
     const answers = async () => {
       const all = [];
@@ -118,10 +158,14 @@ function discoveryBehaviour(open) {
     await a.discovery.publish(httpEndpoint('shop', { host: '127.0.0.1', port: await freePort() }));
     assert.deepEqual(await answers(), Array(4).fill('b /api/x y'));
     await b.undeploy();
-    await assert.rejects(client.get('/'), { code: 'SERVICE_UNAVAILABLE', message: /can be reached/ });
+    await assert.rejects(client.get('/'), {
+      code: 'SERVICE_UNAVAILABLE',
+      message: /can be reached/,
+    });
     await client.close();
     await eventually(() => usage.length === 6);
-    const ids = (kind) => usage.filter(({ type }) => type === kind).map(({ id, record }) => id + record.name);
+    const ids = (kind) =>
+      usage.filter(({ type }) => type === kind).map(({ id, record }) => id + record.name);
     assert.deepEqual(ids('bind').sort(), ids('release').sort());
   });
 
@@ -139,9 +183,13 @@ function discoveryBehaviour(open) {
     const first = await far.publishService('stock', new Stock('a'));
     await far.publishService('stock', new Stock('b'));
     const stock = await discovery.proxy('stock');
-    assert.deepEqual([await stock.count('x'), await stock.count('x')].sort(), [['a', 'x', 0n], ['b', 'x', 0n]]);
+    assert.deepEqual([await stock.count('x'), await stock.count('x')].sort(), [
+      ['a', 'x', 0n],
+      ['b', 'x', 0n],
+    ]);
     await discovery.unpublish(first.registration);
-    for (const spare of [1n, 2n]) assert.deepEqual(await stock.count('x', spare), ['b', 'x', spare]);
+    for (const spare of [1n, 2n])
+      assert.deepEqual(await stock.count('x', spare), ['b', 'x', spare]);
     await assert.rejects(stock.count(), { failureCode: 404 });
     await assert.rejects(stock.mark(), ({ cause }) => cause.code === 'NO_SUCH_METHOD');
   });
@@ -154,8 +202,16 @@ describe('discovery on one node', () => {
     const { ctx } = await runtimeFor(t);
     const discovery = await openDiscovery(ctx);
     await assert.rejects(discovery.waitFor('x', { timeout: 5 }), { code: 'SERVICE_UNAVAILABLE' });
-    await assert.rejects(discovery.waitFor('x', { signal: AbortSignal.abort(new Error('enough')) }), /enough/);
-    for (const record of [undefined, {}, { name: 'a', metadata: [] }, { name: 'a', status: 'up' }]) {
+    await assert.rejects(
+      discovery.waitFor('x', { signal: AbortSignal.abort(new Error('enough')) }),
+      /enough/,
+    );
+    for (const record of [
+      undefined,
+      {},
+      { name: 'a', metadata: [] },
+      { name: 'a', status: 'up' },
+    ]) {
       await assert.rejects(discovery.publish(record), { code: 'INVALID_ARGUMENT' });
     }
     const large = { name: 'a', metadata: { text: 'x'.repeat(70_000) } };

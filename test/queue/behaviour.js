@@ -63,17 +63,34 @@ export function queueBehaviour(where, conditions, open) {
       await Promise.all(range(50).map((n) => queue.add(n)));
       assert.deepEqual(await queue.counts(), { ...EMPTY, waiting: 50 });
       const jobs = await collect(queue, 50, { concurrency: 1 });
-      assert.deepEqual(jobs.map(({ body }) => body), range(50));
+      assert.deepEqual(
+        jobs.map(({ body }) => body),
+        range(50),
+      );
       await reaches(queue);
     });
 
     it('carries every kind of value, and refuses others', async ({ queue }) => {
-      const values = [undefined, '\0\ud800\n', -0, 1n, new Date(1), Buffer.from('a'), new Map([[1, new Set([2])]])];
+      const values = [
+        undefined,
+        '\0\ud800\n',
+        -0,
+        1n,
+        new Date(1),
+        Buffer.from('a'),
+        new Map([[1, new Set([2])]]),
+      ];
       values.push(JSON.parse('{"__proto__":{"a":1}}'), 'x'.repeat(500_000));
       for (const value of values) await queue.add(value);
       const jobs = await collect(queue, values.length, { concurrency: 1 });
-      assert.deepEqual(jobs.map(({ body }) => body), values);
-      await assert.rejects(queue.add({ f() {} }), { code: 'UNSUPPORTED_VALUE', message: /body\.f/ });
+      assert.deepEqual(
+        jobs.map(({ body }) => body),
+        values,
+      );
+      await assert.rejects(queue.add({ f() {} }), {
+        code: 'UNSUPPORTED_VALUE',
+        message: /body\.f/,
+      });
       await assert.rejects(queue.add('x'.repeat(17 * 2 ** 20)), { code: 'BODY_TOO_LARGE' });
     });
 
@@ -84,7 +101,10 @@ export function queueBehaviour(where, conditions, open) {
       await queue.add(1, { user, headers: { a: '1' } });
       await ambient.run(carried, () => queue.add(2));
       const seen = [];
-      queue.consume(({ user, headers }) => seen.push([user.id, user.has('read'), headers, ambient.current]), { concurrency: 1 });
+      queue.consume(
+        ({ user, headers }) => seen.push([user.id, user.has('read'), headers, ambient.current]),
+        { concurrency: 1 },
+      );
       await eventually(() => seen.length === 2);
       assert.deepEqual(seen, [
         ['reader', true, { a: '1' }, undefined],
@@ -101,9 +121,16 @@ export function queueBehaviour(where, conditions, open) {
       }
     });
 
-    it('drops an id that it has had, done or not, until the window ends', async ({ queue, queueFor, name }) => {
+    it('drops an id that it has had, done or not, until the window ends', async ({
+      queue,
+      queueFor,
+      name,
+    }) => {
       const added = await Promise.all(range(5).map((n) => queue.add(n, { id: 'once' })));
-      assert.deepEqual(added.map(({ duplicate }) => duplicate), [false, true, true, true, true]);
+      assert.deepEqual(
+        added.map(({ duplicate }) => duplicate),
+        [false, true, true, true, true],
+      );
       await collect(queue, 1);
       await reaches(queue);
       assert.deepEqual(await queue.add(9, { id: 'once' }), { id: 'once', duplicate: true });
@@ -133,7 +160,10 @@ export function queueBehaviour(where, conditions, open) {
       await queue.add(1);
       await eventually(() => runs.length === 4);
       await reaches(queue);
-      assert.deepEqual(runs.map(({ attempt }) => attempt), [1, 2, 3, 4]);
+      assert.deepEqual(
+        runs.map(({ attempt }) => attempt),
+        [1, 2, 3, 4],
+      );
       for (const n of range(3)) assert.ok(runs[n + 1].at - runs[n].at >= 40 * 2 ** n);
       assert.equal(errors.length, 3);
     });
@@ -145,7 +175,11 @@ export function queueBehaviour(where, conditions, open) {
         if (!mended) throw new Error(`no ${body}`);
         done.push([body, attempt]);
       };
-      queue.consume(handler, { maxAttempts: 2, retryDelay: 0, retryIf: (error) => error.message !== 'no b' });
+      queue.consume(handler, {
+        maxAttempts: 2,
+        retryDelay: 0,
+        retryIf: (error) => error.message !== 'no b',
+      });
       for (const id of ['a', 'b']) await queue.add(id, { id, headers: { id } });
       await reaches(queue, { dead: 2 });
       const letters = (await deadLettersOf(queue)).sort((x, y) => x.id.localeCompare(y.id));
@@ -194,19 +228,27 @@ export function queueBehaviour(where, conditions, open) {
       }
       await Promise.all(range(300).map((n) => queue.add(n)));
       await reaches(queue);
-      assert.deepEqual(seen.flat().sort((a, b) => a - b), range(300));
+      assert.deepEqual(
+        seen.flat().sort((a, b) => a - b),
+        range(300),
+      );
     });
 
     it('fails a run that overruns its timeout, and aborts its signal', async ({ queue }) => {
       let signal;
-      queue.consume((job) => new Promise(() => ({ signal } = job)), { timeout: 20, maxAttempts: 1 });
+      queue.consume((job) => new Promise(() => ({ signal } = job)), {
+        timeout: 20,
+        maxAttempts: 1,
+      });
       await queue.add(1);
       await reaches(queue, { dead: 1 });
       assert.equal(signal.reason.code, 'JOB_TIMEOUT');
     });
 
     it('checks a typed queue at both ends', async ({ queue, queueFor, name }) => {
-      const typed = await queueFor(address(name, { request: z.string().transform((text) => text.length) }));
+      const typed = await queueFor(
+        address(name, { request: z.string().transform((text) => text.length) }),
+      );
       await assert.rejects(typed.add(5), { code: 'INVALID_BODY' });
       await queue.add(5);
       await typed.add('abc');
@@ -215,10 +257,17 @@ export function queueBehaviour(where, conditions, open) {
       assert.match((await deadLettersOf(queue))[0].error, /is invalid/);
     });
 
-    it('finishes running jobs when its verticle stops, and leaves the rest', async ({ t, queue, name }) => {
+    it('finishes running jobs when its verticle stops, and leaves the rest', async ({
+      t,
+      queue,
+      name,
+    }) => {
       const other = await verticleFor(t);
       const started = deferred();
-      const finishes = () => new Promise((resolve) => started.resolve(other.ctx.signal.addEventListener('abort', resolve)));
+      const finishes = () =>
+        new Promise((resolve) =>
+          started.resolve(other.ctx.signal.addEventListener('abort', resolve)),
+        );
       (await other.queueFor(name)).consume(finishes, { concurrency: 1 });
       await Promise.all(range(3).map((n) => queue.add(n)));
       await started.promise;
@@ -227,7 +276,11 @@ export function queueBehaviour(where, conditions, open) {
       await reaches(queue);
     });
 
-    it('runs again the job of a thread that died, until it has killed too many', async ({ ctx, queue, name }) => {
+    it('runs again the job of a thread that died, until it has killed too many', async ({
+      ctx,
+      queue,
+      name,
+    }) => {
       const runs = [];
       await ctx.bus.consumer(name, ({ body }) => runs.push(body)).ready;
       await ctx.deploy(WORKER, { config: { name, options: place.options, maxInterruptions: 2 } });
@@ -251,7 +304,10 @@ export function queueBehaviour(where, conditions, open) {
       for (let more = 20; more > 0; more -= reloaded) await queue.add(added++);
       await reload;
       await reaches(queue);
-      assert.deepEqual(runs.sort((a, b) => a - b), range(added));
+      assert.deepEqual(
+        runs.sort((a, b) => a - b),
+        range(added),
+      );
     });
 
     it('names the option that is wrong', async ({ queue, queueFor }) => {

@@ -45,13 +45,17 @@ describe('a queue', { concurrency: true }, () => {
     await allArrive(await openQueue((await runtimeFor(t)).ctx, 'jobs', { file }), ids);
   });
 
-  test('on JetStream keeps them through kill -9 of the node and of NATS', needsNats(), async (t) => {
-    const nats = await startNats(t);
-    const kill = await producing(t, ['--cluster', nats.url]);
-    const [, ids] = await Promise.all([nats.stop('SIGKILL'), kill()]);
-    const queue = await openQueue((await nodeFor(t, nats.url)).ctx, 'jobs');
-    await Promise.all([allArrive(queue, ids), nats.start()]);
-  });
+  test(
+    'on JetStream keeps them through kill -9 of the node and of NATS',
+    needsNats(),
+    async (t) => {
+      const nats = await startNats(t);
+      const kill = await producing(t, ['--cluster', nats.url]);
+      const [, ids] = await Promise.all([nats.stop('SIGKILL'), kill()]);
+      const queue = await openQueue((await nodeFor(t, nats.url)).ctx, 'jobs');
+      await Promise.all([allArrive(queue, ids), nats.start()]);
+    },
+  );
 
   test('on JetStream keeps a delayed job through a restart of NATS', needsNats(), async (t) => {
     const nats = await startNats(t);
@@ -67,7 +71,10 @@ describe('a queue', { concurrency: true }, () => {
   });
 
   test('in SQLite renews the lease of a long job', async (t) => {
-    await outlastsLease(await openQueue((await runtimeFor(t)).ctx, 'jobs', { file: newFile() }), 5000);
+    await outlastsLease(
+      await openQueue((await runtimeFor(t)).ctx, 'jobs', { file: newFile() }),
+      5000,
+    );
   });
 
   test('on JetStream renews the lease of a long job', needsNats(), async (t) => {

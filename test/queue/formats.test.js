@@ -43,7 +43,10 @@ async function checkQueue(queue) {
   queue.consume((job) => Object.assign(jobs, { [job.id]: job }));
   await reaches(queue, { dead: 1 });
   const { waiting, delayed } = jobs;
-  assert.deepEqual([waiting.body, waiting.headers, waiting.user.has('read'), delayed.body], [{ n: 1n, at: new Date(5) }, { a: '1' }, true, 'later']);
+  assert.deepEqual(
+    [waiting.body, waiting.headers, waiting.user.has('read'), delayed.body],
+    [{ n: 1n, at: new Date(5) }, { a: '1' }, true, 'later'],
+  );
 }
 
 test('a queue file of version 1 opens, and no other file does', async (t) => {
@@ -53,7 +56,10 @@ test('a queue file of version 1 opens, and no other file does', async (t) => {
   const newer = fileWith(`${sql} update queue_format set version = 2`);
   await assert.rejects(openQueue(ctx, 'bills', { file: newer }), UNKNOWN);
   const file = join(tempFolder({ 'notes.txt': 'Not a database at all.' }), 'notes.txt');
-  await assert.rejects(openQueue(ctx, 'bills', { file }), { code: 'DATABASE_UNAVAILABLE', message: /notes\.txt/ });
+  await assert.rejects(openQueue(ctx, 'bills', { file }), {
+    code: 'DATABASE_UNAVAILABLE',
+    message: /notes\.txt/,
+  });
   assert.equal(readFileSync(file, 'utf8'), 'Not a database at all.');
 });
 
@@ -71,8 +77,16 @@ describe('on NATS', needsNats(), () => {
     const books = shared.map('books');
     assert.deepEqual((await books.keys()).sort(), ['plain', 'rich é']);
     assert.deepEqual(await books.get('plain'), { title: 'Emma' });
-    assert.deepEqual(await books.get('rich é'), [1n, new Date(5), Buffer.from('a'), new Map([[Number.NaN, new Set([undefined, 0])]])]);
-    assert.deepEqual([await shared.set('tags').has({ a: 1 }), await shared.counter('sold').increment()], [true, 8]);
+    assert.deepEqual(await books.get('rich é'), [
+      1n,
+      new Date(5),
+      Buffer.from('a'),
+      new Map([[Number.NaN, new Set([undefined, 0])]]),
+    ]);
+    assert.deepEqual(
+      [await shared.set('tags').has({ a: 1 }), await shared.counter('sold').increment()],
+      [true, 8],
+    );
     const newer = await nodeWith(t, text.replace('format 1', 'format 2'));
     await assert.rejects(newer.shared.counter('sold').get(), UNKNOWN);
   });

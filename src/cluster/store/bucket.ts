@@ -47,7 +47,10 @@ export class Bucket {
   readonly #stream: StreamSpec;
   readonly #prefix: string;
 
-  constructor(readonly streams: Streams, private readonly options: RunOptions = {}) {
+  constructor(
+    readonly streams: Streams,
+    private readonly options: RunOptions = {},
+  ) {
     const bucket = `verticle-${streams.link.settings.name}`;
     this.#prefix = `$KV.${bucket}`;
     const config = {
@@ -85,20 +88,24 @@ export class Bucket {
   write(space: string, key: string, entry: Entry | undefined, revision: number): Promise<Written> {
     const subject = this.#subject(space, key);
     const msgID = revision > 0 ? String(revision) : undefined;
-    return this.streams.run(this.#stream, async ({ client }, repeated) => {
-      const head = headers();
-      if (entry) head.set(KEY, writeKey(key));
-      else head.set(OPERATION, 'DEL');
-      if (entry?.expiresAt) head.set(EXPIRES, String(entry.expiresAt));
-      try {
-        const options = { headers: head, msgID, expect: { lastSubjectSequence: revision } };
-        const { seq, duplicate } = await client.publish(subject, entry?.text, options);
-        if (!duplicate) return seq;
-      } catch (error) {
-        if (!(error instanceof JetStreamApiError && CONFLICTS.includes(error.code))) throw error;
-      }
-      return repeated ? 'unsure' : 'conflict';
-    }, this.options);
+    return this.streams.run(
+      this.#stream,
+      async ({ client }, repeated) => {
+        const head = headers();
+        if (entry) head.set(KEY, writeKey(key));
+        else head.set(OPERATION, 'DEL');
+        if (entry?.expiresAt) head.set(EXPIRES, String(entry.expiresAt));
+        try {
+          const options = { headers: head, msgID, expect: { lastSubjectSequence: revision } };
+          const { seq, duplicate } = await client.publish(subject, entry?.text, options);
+          if (!duplicate) return seq;
+        } catch (error) {
+          if (!(error instanceof JetStreamApiError && CONFLICTS.includes(error.code))) throw error;
+        }
+        return repeated ? 'unsure' : 'conflict';
+      },
+      this.options,
+    );
   }
 
   /** NATS 2.9 takes quadratic time to deliver by a wildcard, so the table is found in other ways. */
@@ -141,8 +148,11 @@ export class Bucket {
   }
 
   #last(subject: string): Promise<StoredMsg | null> {
-    return this.streams.run(this.#stream, ({ manager }) =>
-      manager.streams.getMessage(this.#stream.config.name, { last_by_subj: subject }), this.options,
+    return this.streams.run(
+      this.#stream,
+      ({ manager }) =>
+        manager.streams.getMessage(this.#stream.config.name, { last_by_subj: subject }),
+      this.options,
     );
   }
 

@@ -2,8 +2,8 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { VerticleError } from '../../errors/index.js';
 import { type Lease, type LockRequest, MemoryLocks } from '../../shared/index.js';
-import type { Bucket, Entry } from './bucket.js';
 import { digest } from '../digest.js';
+import type { Bucket, Entry } from './bucket.js';
 
 const SPACE = 'locks';
 /** How often a waiter looks by itself, for a holder that has died or a notice that was lost. */

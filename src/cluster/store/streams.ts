@@ -99,7 +99,12 @@ export class Streams {
     );
   }
 
-  async #persist<T>(stream: StreamSpec, work: Work<T>, since: number, signal?: AbortSignal): Promise<T> {
+  async #persist<T>(
+    stream: StreamSpec,
+    work: Work<T>,
+    since: number,
+    signal?: AbortSignal,
+  ): Promise<T> {
     const { link } = this;
     const deadline = since + link.settings.outageTimeout;
     let repeated = false;
@@ -177,4 +182,3 @@ function whileConnected<T>({ calls }: Session, work: () => Promise<T>): Promise<
       .finally(() => calls.delete(reject));
   });
 }
-

@@ -8,8 +8,8 @@ import {
   sameValue,
 } from '../../shared/index.js';
 import type { Bucket, Entry } from './bucket.js';
-import type { Locks } from './locks.js';
 import { unavailable } from './faults.js';
+import type { Locks } from './locks.js';
 
 const MAX_WAITING = 100_000;
 const CLEAR_BATCH = 256;

@@ -77,7 +77,9 @@ export class Pump {
     }
     await this.around.store.take(room, this.#stopping.signal, (held) => {
       const settled = this.#settle(held)
-        .catch((error) => this.#complain('could not record the end of a job, which may run again', error))
+        .catch((error) =>
+          this.#complain('could not record the end of a job, which may run again', error),
+        )
         .then(() => {
           this.#running.delete(held);
           this.#onRoom?.();

@@ -1,4 +1,4 @@
-import { createInbox, type Msg, nanos, type NatsConnection } from '@nats-io/transport-node';
+import { createInbox, type Msg, type NatsConnection, nanos } from '@nats-io/transport-node';
 
 /** How long one request for messages stays open. */
 const WAIT = 2000;
@@ -18,7 +18,10 @@ export interface Pull {
  * One request to a pull consumer. The client's own `fetch` drops what is in flight when it is
  * stopped, and ties each message to a connection that may be gone when the job is done.
  */
-export function pull(connection: NatsConnection, { stream, consumer, max, signal, accept }: Pull): Promise<void> {
+export function pull(
+  connection: NatsConnection,
+  { stream, consumer, max, signal, accept }: Pull,
+): Promise<void> {
   if (signal.aborted || max === 0) return Promise.resolve();
   return new Promise((resolve, reject) => {
     let left = max;

@@ -18,7 +18,12 @@ const ERROR_ROOM = 8192;
 const DELAYED_BATCH = 256;
 
 type Lane = 'ready' | 'delayed';
-type Message = StoredJob & { interruptions?: number; dueAt?: number; error?: string; failedAt?: number };
+type Message = StoredJob & {
+  interruptions?: number;
+  dueAt?: number;
+  error?: string;
+  failedAt?: number;
+};
 
 /** A line of JSON about the job, then its content. */
 function write({ content, ...about }: Message): string {
@@ -136,7 +141,9 @@ export class JetStreamStore implements QueueStore {
   }
 
   lastPosition(): Promise<number> {
-    return this.#run(async ({ manager }) => (await manager.streams.info(this.#name)).state.last_seq);
+    return this.#run(
+      async ({ manager }) => (await manager.streams.info(this.#name)).state.last_seq,
+    );
   }
 
   async deadLetterAfter(position: number): Promise<StoredDeadLetter | undefined> {
@@ -167,7 +174,8 @@ export class JetStreamStore implements QueueStore {
       interruptions: earlier + count - 1,
       renew: () => this.streams.link.publish(message.reply as string, '+WPI'),
       finish,
-      retry: (delay) => this.#schedule({ ...job, failures: job.failures + 1 }, delay, moved).then(finish),
+      retry: (delay) =>
+        this.#schedule({ ...job, failures: job.failures + 1 }, delay, moved).then(finish),
       bury: (error, failures) => {
         const dead = { ...job, failures, error, failedAt: Date.now() };
         return this.#publish(this.#deadSubject(job.id), dead, moved).then(finish);
@@ -184,14 +192,21 @@ export class JetStreamStore implements QueueStore {
   }
 
   #publish(subject: string, message: Message, msgID: string): Promise<boolean> {
-    return this.#run(async ({ client }) => !(await client.publish(subject, write(message), { msgID })).duplicate);
+    return this.#run(
+      async ({ client }) => !(await client.publish(subject, write(message), { msgID })).duplicate,
+    );
   }
 
   async #answer({ reply = '' }: Msg, answer: string): Promise<void> {
     await this.#run(({ connection, timeout }) => connection.request(reply, answer, { timeout }));
   }
 
-  #pull(lane: Lane, max: number, signal: AbortSignal, accept: (message: Msg) => void): Promise<void> {
+  #pull(
+    lane: Lane,
+    max: number,
+    signal: AbortSignal,
+    accept: (message: Msg) => void,
+  ): Promise<void> {
     let left = max;
     const count = (message: Msg): void => {
       left--;

@@ -106,7 +106,12 @@ export class SqliteStore implements QueueStore {
       [this.#queue, position],
     );
     if (!row) return undefined;
-    return { ...jobOf(row), error: JSON.parse(row.error), failedAt: row.due_at, position: row.position };
+    return {
+      ...jobOf(row),
+      error: JSON.parse(row.error),
+      failedAt: row.due_at,
+      position: row.position,
+    };
   }
 
   replay(id: string): Promise<boolean> {
@@ -139,12 +144,21 @@ export class SqliteStore implements QueueStore {
     return {
       job: jobOf(row),
       interruptions: row.deliveries,
-      renew: () => void storage.write(() => set('due_at = ?', Date.now() + storage.lease)).catch(() => undefined),
+      renew: () =>
+        void storage
+          .write(() => set('due_at = ?', Date.now() + storage.lease))
+          .catch(() => undefined),
       finish: () =>
-        storage.write(() => this.#change('delete from queue_jobs where position = ?', [row.position])),
+        storage.write(() =>
+          this.#change('delete from queue_jobs where position = ?', [row.position]),
+        ),
       retry: (delay) => this.#offer(() => set(retried, Date.now() + delay)),
-      bury: (error, failures) => storage.write(() => set(buried, Date.now(), failures, quote(error))),
-      release: (interruptions) => this.#offer(() => set("state = 'waiting', due_at = ?, deliveries = ?", row.due_at, interruptions)),
+      bury: (error, failures) =>
+        storage.write(() => set(buried, Date.now(), failures, quote(error))),
+      release: (interruptions) =>
+        this.#offer(() =>
+          set("state = 'waiting', due_at = ?, deliveries = ?", row.due_at, interruptions),
+        ),
     };
   }
 
