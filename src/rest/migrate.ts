@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { messageOf, VerticleError } from '../errors/index.js';
 import type { Logger } from '../runtime/index.js';
-import { type Database, sql } from '../sql/index.js';
+import { type AnyTables, type Database, type Kysely, sql } from '../sql/index.js';
 import { type MigrationStep, StepRunner } from './migration-steps.js';
 
 /** Of migration files, and of the table that records them. */
@@ -28,12 +28,22 @@ interface Applied {
 /** Applies all that is missing, or nothing. Those who start together take turns. */
 export async function migrate(db: Database, migrations: Migrations, log: Logger): Promise<void> {
   const { history } = migrations;
+  const appliedIn = (where: Kysely<AnyTables>) =>
+    where
+      .selectFrom('verticle_migrations')
+      .where('history', '=', history)
+      .selectAll()
+      .$castTo<Applied>()
+      .execute();
+  // Most starts have nothing to do, and need not stop other writers. A new database has no table yet.
+  const applied = await appliedIn(db).catch(() => undefined);
+  if (applied && missingFrom(applied, migrations, log).length === 0) return;
+
   const done = await db.changeSchema(async (transaction) => {
     await sql`create table if not exists verticle_migrations (
       history text not null, name text not null, checksum text not null, format integer not null,
       applied_at text not null, primary key (history, name))`.execute(transaction);
-    const rows = transaction.selectFrom('verticle_migrations').where('history', '=', history);
-    const missing = missingFrom((await rows.selectAll().execute()) as Applied[], migrations, log);
+    const missing = missingFrom(await appliedIn(transaction), migrations, log);
     for (const [name, migration] of missing) {
       try {
         await new StepRunner(transaction, db.kind).run(migration.steps);
@@ -42,8 +52,8 @@ export async function migrate(db: Database, migrations: Migrations, log: Logger)
         throw new VerticleError('MIGRATION_FAILED', message, { cause });
       }
       const record = { history, name, checksum: checksumOf(migration), format: FORMAT };
-      const applied = { ...record, applied_at: new Date().toISOString() };
-      await transaction.insertInto('verticle_migrations').values(applied).execute();
+      const dated = { ...record, applied_at: new Date().toISOString() };
+      await transaction.insertInto('verticle_migrations').values(dated).execute();
     }
     return missing;
   });

@@ -115,6 +115,25 @@ onEachDatabase((newUrl) => {
     assert.equal((await last.call('GET /item/1')).status, 404);
   });
 
+  test('reserved words migrate, and a new parent must exist', async (t) => {
+    const url = await newUrl();
+    const orders = (fields) =>
+      modelSource(`entities: { Order: entity({ fields: { ${fields} } }) }`);
+    const plain = project({
+      'model.ts': orders(`select: field(z.string().max(2), { column: 'a-b' }), group: z.int()`),
+    });
+    await generate(plain);
+    const fields = `select: field(z.string(), { column: 'a-b' }), group: parent('Order', { nullable: true })`;
+    const linked = await nextVersion(plain, orders(fields));
+    const old = await serve(t, plain, url);
+    await old.call('POST /order', { select: 'ab', group: 7 });
+    await assert.rejects(serve(t, linked, url), { code: /MIGRATION_FAILED|BROKEN_REFERENCE/ });
+    await old.call('PATCH /order/1', { group: 1 });
+    const { call } = await serve(t, linked, url);
+    assert.equal((await call('POST /order', { select: 'longer', group: 1 })).status, 201);
+    assert.equal((await call('DELETE /order/1')).error.code, 'HAS_CHILDREN');
+  });
+
   test('processes that start together migrate once, and acknowledged writes survive kill -9', async (t) => {
     const url = await newUrl();
     const run = () =>
