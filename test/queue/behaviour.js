@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { randomUUID } from 'node:crypto';
 import { after, before, describe, test } from 'node:test';
 import { address, createUser } from 'verticle';
+import { serveTelemetry } from 'verticle/observe';
 import { openQueue } from 'verticle/queue';
 import { z } from 'zod';
 import { internals } from '../../dist/runtime/index.js';
@@ -308,6 +309,18 @@ export function queueBehaviour(where, conditions, open) {
         runs.sort((a, b) => a - b),
         range(added),
       );
+    });
+
+    it('shows its jobs in the metrics', async ({ ctx, queue, name }) => {
+      const { port } = await serveTelemetry(ctx, { port: 0 });
+      for (const id of ['a', 'a', 'b']) await queue.add(1, { id });
+      const wanted = [
+        `verticle_queue_events_total{queue="${name}",event="added"} 2`,
+        `verticle_queue_events_total{queue="${name}",event="duplicate"} 1`,
+        `verticle_queue_jobs{queue="${name}",state="waiting"} 2`,
+      ];
+      const text = await (await fetch(`http://127.0.0.1:${port}/metrics`)).text();
+      for (const line of wanted) assert.ok(text.includes(line), line);
     });
 
     it('names the option that is wrong', async ({ queue, queueFor }) => {
