@@ -1,51 +1,77 @@
 import type { Socket } from 'node:net';
+import { checkInteger, invalidArgument } from '../errors/index.js';
 import {
   type AnyContext,
-  type Engine,
   internals,
   type ListenOptions,
   type Server,
   serve,
 } from '../runtime/index.js';
 import { serverTls, type TlsOptions } from '../tls/index.js';
+import { TcpConnection } from './tcp-connection.js';
+import { equip, type TcpHandler } from './tcp-socket.js';
+import { type TcpOptions, tcpTuning } from './tuning.js';
 
-export interface TcpServerOptions extends ListenOptions {
+export interface TcpServerOptions extends ListenOptions, TcpOptions {
   tls?: TlsOptions | undefined;
+  /** Open connections of one instance, past which new ones are closed. Default 50000. */
+  maxConnections?: number | undefined;
 }
 
-/** How long a peer gets to read the last bytes and close its side. */
-const FAREWELL = 1000;
+const WARNING_PERIOD = 10_000;
 
-/** Serves TCP. Instances of one deployment share the port. */
+/** Serves TCP, or a Unix socket. Instances of one deployment share the port. */
 export async function serveTcp(
   ctx: AnyContext,
   options: TcpServerOptions,
-  handler: (socket: Socket) => unknown,
+  handler: TcpHandler,
 ): Promise<Server> {
   const { report } = internals(ctx);
-  const sockets = new Set<Socket>();
-  const engine: Engine = {
+  const { maxConnections = 50_000, path, port = path ? 0 : undefined } = options;
+  checkInteger('maxConnections', maxConnections, 1);
+  if (typeof handler !== 'function') throw invalidArgument('serveTcp needs a handler function.');
+  // On a server, address reuse belongs to the listening socket.
+  const tune = tcpTuning(ctx, path ? options : { ...options, reuseAddress: undefined });
+  const connections = new Set<TcpConnection>();
+  const close = (): void => {
+    for (const { socket } of connections) socket.destroy();
+  };
+  const engine = await serverTls(ctx, options.tls, {
     protocol: 'tcp',
     accept(socket) {
-      socket.allowHalfOpen = false;
-      sockets.add(socket);
-      socket.on('close', () => sockets.delete(socket));
-      socket.on('error', (err) => ctx.log.debug({ err }, 'A TCP connection failed'));
-      (async () => handler(socket))().catch((error) => {
-        socket.destroy();
-        report(error);
-      });
+      const connection = new TcpConnection(ctx, equip(ctx, socket, options), handler);
+      connections.add(connection);
+      socket.once('close', () => connections.delete(connection));
     },
-    async drain() {
-      const closed = [...sockets].map((socket) => {
-        socket.setTimeout(FAREWELL, () => socket.destroy()).end();
-        return new Promise((resolve) => socket.once('close', resolve));
-      });
-      await Promise.all(closed);
+    async drain({ deadline }) {
+      const overdue = setTimeout(close, Math.max(deadline - Date.now(), 0));
+      await Promise.all([...connections].map((connection) => connection.drain()));
+      clearTimeout(overdue);
     },
-    close() {
-      for (const socket of sockets) socket.destroy();
-    },
+    close,
+  });
+
+  // Counted before TLS, so that handshakes which never finish count too.
+  let open = 0;
+  let quietUntil = 0;
+  const accept = (socket: Socket): void => {
+    if (open >= maxConnections) {
+      socket.destroy();
+      if (Date.now() < quietUntil) return;
+      quietUntil = Date.now() + WARNING_PERIOD;
+      ctx.log.warn(`Refusing TCP connections: ${maxConnections} are open, which is maxConnections`);
+      return;
+    }
+    open++;
+    socket.once('close', () => open--);
+    try {
+      tune(socket);
+    } catch (error) {
+      socket.destroy();
+      report(error);
+      return;
+    }
+    if ('accept' in engine) engine.accept(socket);
   };
-  return serve(ctx, options, await serverTls(ctx, options.tls, engine));
+  return serve(ctx, { ...options, port }, { ...engine, accept });
 }
