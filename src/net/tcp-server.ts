@@ -27,7 +27,7 @@ export async function serveTcp(
   handler: TcpHandler,
 ): Promise<Server> {
   const { report } = internals(ctx);
-  const { maxConnections = 50_000, path, port = path ? 0 : undefined } = options;
+  const { maxConnections = 50_000, path } = options;
   checkInteger('maxConnections', maxConnections, 1);
   if (typeof handler !== 'function') throw invalidArgument('serveTcp needs a handler function.');
   // On a server, address reuse belongs to the listening socket.
@@ -73,5 +73,5 @@ export async function serveTcp(
     }
     if ('accept' in engine) engine.accept(socket);
   };
-  return serve(ctx, { ...options, port }, { ...engine, accept });
+  return serve(ctx, options, { ...engine, accept });
 }

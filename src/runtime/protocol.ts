@@ -55,6 +55,8 @@ export interface ListenRequest {
   path?: string | undefined;
   share: boolean;
   backlog?: number | undefined;
+  reuseAddress?: boolean | undefined;
+  ownerOnly?: boolean | undefined;
   quiet?: boolean | undefined;
   /** The port that was asked for, where the test kit gives a free one in its place. */
   wanted?: number;

@@ -4,6 +4,7 @@ import type { WebSocket as RawWebSocket } from 'ws';
 import { Fifo } from '../../bus/index.js';
 import { invalidArgument, VerticleError } from '../../errors/index.js';
 import { type AnyContext, internals } from '../../runtime/index.js';
+import { putOnBus } from '../../streams/index.js';
 import { mayBeIgnored } from '../ignorable.js';
 import { webSocketFrame } from './frame.js';
 import type { WebSocketSettings } from './settings.js';
@@ -168,27 +169,15 @@ export class WebSocket implements AsyncIterable<WebSocketMessage> {
   }
 
   /** Writes what is sent or published to `address` to this socket, until it closes. Other bodies than text and bytes go as JSON. */
-  async subscribe(address: string): Promise<() => Promise<void>> {
-    // It does not wait for the peer, which would let one slow socket hold up every publisher.
-    const consumer = this.#ctx.bus.consumer(address, ({ body }) => {
-      const asItIs = typeof body === 'string' || body instanceof Uint8Array;
-      void this.send(asItIs ? body : (JSON.stringify(body) ?? 'null'));
-    });
-    const unsubscribe = (): Promise<void> => {
-      this.raw.off('close', leave);
-      return consumer.unregister();
-    };
-    const leave = (): void => void unsubscribe().catch(this.fail);
-    if (this.open) this.raw.setMaxListeners(0).once('close', leave);
-    else leave();
-    await consumer.ready;
-    return unsubscribe;
+  subscribe(address: string): Promise<() => Promise<void>> {
+    return this.#putOnBus(address);
   }
 
   /** An address of this socket's own, at which any verticle can write to it. */
   busAddress(): Promise<string> {
     const address = `websocket.${randomUUID()}`;
-    this.#address ??= this.subscribe(address).then(() => address);
+    const end = (error?: Error): unknown => this.close(error ? 1011 : 1000);
+    this.#address ??= this.#putOnBus(address, end).then(() => address);
     return this.#address;
   }
 
@@ -212,6 +201,12 @@ export class WebSocket implements AsyncIterable<WebSocketMessage> {
     internals(this.#ctx).report(error);
     void this.close(1011);
   };
+
+  #putOnBus(address: string, end?: (error?: Error) => unknown): Promise<() => Promise<void>> {
+    // It does not wait for the peer, which would let one slow socket hold up every publisher.
+    const write = (payload: string | Uint8Array): undefined => void this.send(payload);
+    return putOnBus(this.#ctx, address, { events: this.raw, open: this.open, write, end });
+  }
 
   #onMessage(data: Buffer, binary: boolean): void {
     this.#heard = true;

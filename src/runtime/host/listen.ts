@@ -16,6 +16,10 @@ export interface ListenOptions {
   share?: boolean | undefined;
   /** Connections that the system holds until they are accepted. Default 4096. */
   backlog?: number | undefined;
+  /** @internal Default true. */
+  reuseAddress?: boolean | undefined;
+  /** @internal Only this user may open the Unix socket. */
+  ownerOnly?: boolean | undefined;
   /** @internal Leaves the port out of the log. */
   quiet?: boolean;
 }
@@ -51,10 +55,12 @@ export async function listen(
   const request = {
     protocol: acceptor.protocol,
     host: options.host ?? (process.env.HOST || '127.0.0.1'),
-    port: checkInteger('port', options.port as number, 0, 65_535),
+    port: options.path ? 0 : checkInteger('port', options.port as number, 0, 65_535),
     path: options.path,
     share: options.share ?? false,
     backlog: options.backlog,
+    reuseAddress: options.reuseAddress,
+    ownerOnly: options.ownerOnly,
     quiet: options.quiet,
   };
   if (!request.host) throw invalidArgument('host is empty. For every interface, give "0.0.0.0".');

@@ -4,12 +4,12 @@ import { type AddressInfo, connect, createServer, type Server, type Socket } fro
 import { messageOf, VerticleError } from '../../errors/index.js';
 import type { Logger } from '../log/types.js';
 import type { ListenRequest } from '../protocol.js';
+import { bind } from './bind.js';
 import type { Handover } from './handover.js';
 import type { Instance } from './tree.js';
 
 /** Connections that may wait for one busy thread, or for a restart. */
 const MAX_WAITING = 4096;
-const DEFAULT_BACKLOG = 4096;
 
 export interface Member {
   instance: Instance;
@@ -66,14 +66,11 @@ export class Port {
   }
 
   async #bind(): Promise<AddressInfo> {
-    const { host, port, path, protocol, backlog = DEFAULT_BACKLOG } = this.request;
+    const { path, protocol } = this.request;
     const { log } = this.world;
     try {
       if (path) await removeStaleSocket(path);
-      await once(
-        this.#server.listen(path ? { path, backlog } : { host, port, backlog }),
-        'listening',
-      );
+      await bind(this.#server, this.request);
     } catch (cause) {
       if ((cause as NodeJS.ErrnoException).code === 'EADDRINUSE')
         throw inUse(this.place, 'another program');
