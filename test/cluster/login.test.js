@@ -90,6 +90,7 @@ describe('a node logs in', needsNats(), () => {
     const creds = `${block('NATS USER JWT', jwt)}\n${block('USER NKEY SEED', seedOf(user))}`;
     const saved = {
       plain: creds,
+      mac: creds.replaceAll('\n', '\r'),
       windows: `\ufeff${creds.replaceAll('\n', ' \r\n').trim()}`,
       wide: Buffer.from(`\ufeff${creds}`, 'utf16le'),
     };

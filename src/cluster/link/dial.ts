@@ -65,9 +65,9 @@ async function authenticatorOf(settings: Settings): Promise<Authenticator[]> {
     if (jwt !== undefined) all.push(jwtAuthenticator(jwt.trim(), seed));
     else if (seed) all.push(nkeyAuthenticator(seed));
     if (credentialsFile !== undefined) {
-      // The file is ASCII, so this undoes a byte-order mark, UTF-16 and Windows' line ends.
-      const text = (await readFile(credentialsFile, 'latin1')).replace(/[^ -~\n]/g, '');
-      all.push(credsAuthenticator(Buffer.from(`${text.replace(/ +$/gm, '')}\n`)));
+      // The file is ASCII, so this undoes a byte-order mark and UTF-16.
+      const text = (await readFile(credentialsFile, 'latin1')).replace(/[^ -~\r\n]/g, '');
+      all.push(credsAuthenticator(Buffer.from(`${text.replace(/ *(\r\n?|\n| $)/g, '\n')}\n`)));
     }
     // A malformed key shows only when it signs.
     for (const authenticator of all) authenticator('nonce');
