@@ -56,7 +56,7 @@ function lineOf(record: LogRecord): Unnumbered {
   return {
     time: Date.parse(text(time)) || Date.now(),
     level: text(level),
-    message: text(msg ?? err?.message),
+    message: text([...new Set([msg, err?.message].filter(Boolean))].map(text).join(': ')),
     thread: text(thread),
     verticle: verticle === undefined ? undefined : `${text(verticle)}#${text(instance)}`,
     traceId: traceId === undefined ? undefined : text(traceId),

@@ -1,0 +1,84 @@
+import assert from 'node:assert/strict';
+import { cpSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { filesUnder, root } from '../../scripts/project.js';
+import { tempFolder } from '../../test/support/files.js';
+import { urlOf } from '../../test/support/processes.js';
+import { SERVER_CORE } from '../support/bench.js';
+import { wrk } from '../support/wrk.js';
+
+const WARM_UP_SECONDS = 2;
+const expect = '{"text":"Hello world"}';
+
+/** Each check for a probe or a trace on the paths that are measured, and what is left without it. */
+const CHECKS = [
+  [/return this\.#post\(kind, address, body, options\);/, 'return this.#dispatch(kind, address, body, options);'],
+  [/const \{ deliver \} = [^;]+;\s+result = [^;]+;/, 'result = this.options.handle(message);'],
+  [/options \|\| this\.ambient\.active/, 'options'],
+  [/const \{ ambient \} = this\.owner\.exchange;[\s\S]+?else (?=this\.#deliver\(letter\);)/, ''],
+  [/const \{ probes, verticle \} = [^;]+;\s+if \([^)]+\) ([^;]+;)\s+else [^;]+;/, '$1'],
+];
+
+/** A copy of the built package from which those checks are cut. */
+function copyWithoutChecks() {
+  const folder = tempFolder();
+  for (const part of ['package.json', 'dist', 'bench/ours', 'bench/support']) {
+    cpSync(join(root, part), join(folder, part), { recursive: true });
+  }
+  symlinkSync(join(root, 'node_modules'), join(folder, 'node_modules'));
+  const modules = ['bus', 'http'].flatMap((name) => filesUnder(`dist/${name}`, folder));
+  for (const [check, rest] of CHECKS) {
+    const found = modules.filter((file) => check.test(readFileSync(file, 'utf8')));
+    assert.equal(found.length, 1, `dist/ no longer has this check once: ${check}`);
+    writeFileSync(found[0], readFileSync(found[0], 'utf8').replace(check, rest));
+  }
+  return folder;
+}
+
+export default async function (bench) {
+  const variants = {
+    off: [root, 'off'],
+    'built without telemetry': [copyWithoutChecks(), 'off'],
+    'metrics on': [root, 'metrics'],
+    'traces on': [root, 'traces'],
+  };
+  const env = Object.fromEntries(
+    Object.keys(process.env).flatMap((name) => (name.startsWith('OTEL_') ? [[name, undefined]] : [])),
+  );
+
+  /** Many short turns, in alternating order: 2% is less than the machine drifts within seconds. */
+  async function row({ kind, turns, seconds, ...rest }, drive) {
+    if (!bench.wants(rest.work)) return;
+    const contenders = [];
+    for (const [name, [folder, telemetry]] of Object.entries(variants)) {
+      const file = join(folder, 'bench/ours/observed.js');
+      const measure = await drive(bench.node(file, [kind, telemetry], { cores: SERVER_CORE, env }));
+      await measure(WARM_UP_SECONDS);
+      contenders.push({ name, measure, figures: [] });
+    }
+    const samples = Object.fromEntries(contenders.map(({ name, figures }) => [name, figures]));
+    for (let turn = 0; turn < turns * bench.rounds; turn++, contenders.reverse()) {
+      for (const { measure, figures } of contenders) figures.push(await measure(seconds));
+    }
+    bench.record({ ...rest, samples, targets: { 'built without telemetry': 0.98 } });
+    await bench.close();
+  }
+
+  await row(
+    { work: 'Telemetry off: HTTP route that asks the bus', unit: 'requests per CPU second', kind: 'http', turns: 1, seconds: 1 },
+    async (server) => {
+      const url = `${await urlOf(server)}/hello/world`;
+      return async (seconds) => (await wrk(bench, server, url, { expect, seconds })).perCpuSecond;
+    },
+  );
+  await row(
+    { work: 'Telemetry off: bus request on one thread', unit: 'requests per second', kind: 'bus', turns: 12, seconds: 0.1 },
+    (started) => {
+      let turns = 0;
+      return async (seconds) => {
+        started.child.stdin.write(`256 ${seconds}\n`);
+        return Number((await started.printed(/rate ([\d.]+)\n/, ++turns))[1]);
+      };
+    },
+  );
+}
