@@ -40,6 +40,8 @@ export interface InstanceSpec {
   index: number;
   instances: number;
   config: Packed;
+  /** One of the toolkit's own, which outlives the verticles. */
+  service?: boolean;
   /** The module to import and the file that it was written in, or a function's number. */
   code: { module: string; source: string } | { fn: number };
 }

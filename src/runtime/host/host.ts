@@ -94,7 +94,8 @@ export class Host implements HostCalls {
       await this.exchange.surroundings.syncCluster();
     };
     if (this.setup.testing) this.#leakWatch ??= new LeakWatch(this.setup.name);
-    await instance.scope.track(this.#leakWatch?.run(spec.name, run) ?? run());
+    const watch = spec.service ? undefined : this.#leakWatch;
+    await instance.scope.track(watch?.run(spec.name, run) ?? run());
   }
 
   async stop(id: number, phase: StopPhase, notice: DrainNotice): Promise<void> {

@@ -90,7 +90,7 @@ export class Deployments {
         instances.map(({ id, index, thread, stopped }) => {
           if (stopped) throw stoppedError(name);
           const spec = { id, deploymentId, name, index, instances: count, config, code };
-          return thread.rpc.call('start', spec);
+          return thread.rpc.call('start', { ...spec, service: record.service !== undefined });
         }),
       );
       if (instances.some(({ state }) => state === 'gone' && !record.undeploying)) {

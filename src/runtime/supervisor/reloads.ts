@@ -61,7 +61,7 @@ export class Reloads {
     const old = this.current;
     this.current = next;
     this.world.promote(next);
-    journal.note('reload', `Generation ${next.number} serves, and ${old.number} drains`);
+    journal.note('reload', `Generation ${next.number} has replaced generation ${old.number}`);
     this.#retire(old, 'reload');
   }
 
