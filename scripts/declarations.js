@@ -44,7 +44,7 @@ function read(file) {
 
 export function exportsOf(file) {
   const { exported, stars } = read(file);
-  return [...exported, ...stars.flatMap(exportsOf)].sort();
+  return [...new Set([...exported, ...stars.flatMap(exportsOf)])].sort();
 }
 
 /** Where a name that `file` uses is declared. Nothing for a name of Node or of a library. */

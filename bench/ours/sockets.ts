@@ -17,5 +17,5 @@ export default async function (ctx: Context) {
     })
     .post('/pipe', (req) => req.stream())
     .get('/download', (_req, res) => res.sendFile(ctx.config.file));
-  await serveHttp(ctx, { tls: ctx.config.tls, limits: { streamedBodySize: 2 ** 30 } }, router);
+  await serveHttp(ctx, { tls: ctx.config.tls, limits: { maxStreamedBodyBytes: 2 ** 30 } }, router);
 }

@@ -15,7 +15,7 @@ export class Bridge {
   readonly outbound: Rules;
   readonly maxAddressLength: number;
   readonly maxHandlersPerSocket: number;
-  readonly maxUnsentBytes: number;
+  readonly maxBufferedBytes: number;
   readonly replyTimeout: number;
   readonly runtime: Internals;
   readonly connections: Set<Connection> = new Set();
@@ -33,7 +33,7 @@ export class Bridge {
     this.outbound = new Rules('outbound', options.outbound);
     this.maxAddressLength = checkInteger('maxAddressLength', maxAddressLength, 1);
     this.maxHandlersPerSocket = checkInteger('maxHandlersPerSocket', maxHandlersPerSocket, 1);
-    this.maxUnsentBytes = frameLimitsOf(options).maxUnsentBytes;
+    this.maxBufferedBytes = frameLimitsOf(options).maxBufferedBytes;
     this.replyTimeout = checkTime('replyTimeout', replyTimeout);
     for (const name of ['hook', 'verifyToken'] as const) {
       if (options[name] === undefined || typeof options[name] === 'function') continue;

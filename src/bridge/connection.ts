@@ -223,9 +223,10 @@ export class Connection implements ChannelListener {
   }
 
   #inOrder(task: () => unknown, size: number): void {
-    const { runtime, maxUnsentBytes } = this.bridge;
+    const { runtime, maxBufferedBytes } = this.bridge;
     this.#outgoing ??= new Sequence(runtime.report);
-    if (this.#outgoing.size > maxUnsentBytes) this.channel.destroy(clientTooSlow(maxUnsentBytes));
+    if (this.#outgoing.size > maxBufferedBytes)
+      this.channel.destroy(clientTooSlow(maxBufferedBytes));
     else this.#outgoing.run(task, size + FRAME_OVERHEAD);
   }
 

@@ -1,10 +1,10 @@
 import type { Socket } from 'node:net';
-import type { PeerCertificate, TLSSocket } from 'node:tls';
+import type { PeerCertificate } from 'node:tls';
 import type { User } from '../bus/index.js';
 import { checkInteger, httpErrorOf } from '../errors/index.js';
 import { type AnyContext, type ListenOptions, type Server, serve } from '../runtime/index.js';
 import { closeAfterWork, type FrameLimits, frameLimitsOf, Outbox } from '../sockjs/index.js';
-import { serverTls, type TlsOptions } from '../tls/index.js';
+import { clientCertificateOf, serverTls, type TlsOptions } from '../tls/index.js';
 import { Bridge } from './bridge.js';
 import { TCP } from './dialect.js';
 import { TcpChannel } from './tcp-channel.js';
@@ -13,7 +13,7 @@ import type { BridgeOptions } from './types.js';
 export interface TcpClientInfo {
   readonly remoteAddress: string | undefined;
   /** The client's certificate, if it has shown one that `tls.ca` vouches for. */
-  readonly certificate: PeerCertificate | undefined;
+  readonly clientCertificate: PeerCertificate | undefined;
 }
 
 type Admission = User | boolean | undefined;
@@ -75,7 +75,5 @@ export async function serveTcpBridge(ctx: AnyContext, options: TcpBridgeOptions)
 }
 
 function infoOf(socket: Socket): TcpClientInfo {
-  const secure = socket as TLSSocket;
-  const certificate = secure.authorized ? secure.getPeerCertificate() : undefined;
-  return { remoteAddress: socket.remoteAddress, certificate };
+  return { remoteAddress: socket.remoteAddress, clientCertificate: clientCertificateOf(socket) };
 }

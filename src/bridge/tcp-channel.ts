@@ -31,7 +31,7 @@ export class TcpChannel extends BatchedChannel {
   #farewell: NodeJS.Timeout | undefined;
 
   constructor(peer: Peer, socket: Socket, outbox: Outbox, limits: Required<FrameLimits>) {
-    super(peer, socket, outbox, limits.maxUnsentBytes);
+    super(peer, socket, outbox, limits.maxBufferedBytes);
     this.#maxFrameBytes = limits.maxFrameBytes;
     socket.on('readable', () => this.#read());
     socket.on('end', () => this.#finish());

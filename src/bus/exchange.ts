@@ -117,11 +117,11 @@ export class Exchange {
     } catch (error) {
       throw asBusError(error);
     }
-    const { maxBodySize } = this.setup.options;
-    if (measure.size > maxBodySize) {
+    const { maxBodyBytes } = this.setup.options;
+    if (measure.size > maxBodyBytes) {
       throw busError(
         'BODY_TOO_LARGE',
-        `A body for ${address} has ${measure.size} bytes; the limit is ${maxBodySize}. Split it, or raise bus.maxBodySize.`,
+        `A body for ${address} has ${measure.size} bytes; the limit is ${maxBodyBytes}. Split it, or raise bus.maxBodyBytes.`,
       );
     }
     const weight = 1 + ((measure.size / BYTES_PER_PLACE) | 0);

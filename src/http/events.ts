@@ -5,7 +5,7 @@ import type { Response } from './response.js';
 
 export interface EventStreamOptions {
   /** Milliseconds between comments that keep proxies from closing the stream; 0 for none. Default 15000. */
-  heartbeat?: number;
+  heartbeatInterval?: number;
   /** Milliseconds that a browser waits before it reconnects. Default: the browser's own. */
   retry?: number;
   /** A client that falls this far behind is cut off. Default 4 MiB. */
@@ -30,9 +30,9 @@ export class EventStream {
 
   /** @internal */
   constructor(res: Response, options: EventStreamOptions) {
-    const { heartbeat = 15_000, retry, maxBufferedBytes = 4 * 1024 * 1024 } = options;
+    const { heartbeatInterval = 15_000, retry, maxBufferedBytes = 4 * 1024 * 1024 } = options;
     const { exchange } = res;
-    const period = checkDuration('heartbeat', heartbeat);
+    const period = checkDuration('heartbeatInterval', heartbeatInterval);
     const opening = retry === undefined ? ':\n\n' : `retry: ${checkInteger('retry', retry, 0)}\n\n`;
     const id = exchange.headerValues('last-event-id')?.[0];
     this.lastEventId = id && Buffer.from(id, 'latin1').toString();

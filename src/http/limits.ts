@@ -3,13 +3,13 @@ import { checkInteger } from '../errors/index.js';
 /** Sizes are in bytes, times in milliseconds. */
 export interface HttpLimits {
   /** The request line and headers. Past it: 431, or 414 for the line alone. Default 64 KiB. */
-  headSize: number;
+  maxHeadBytes: number;
   /** Past it: 431. Default 128. */
-  headerCount: number;
+  maxHeaders: number;
   /** A body that is read into memory. Past it: 413. Default 10 MiB. */
-  bodySize: number;
-  /** A body that is read as a stream. Past it: 413. Default: `bodySize`. */
-  streamedBodySize: number;
+  maxBodyBytes: number;
+  /** A body that is read as a stream. Past it: 413. Default: `maxBodyBytes`. */
+  maxStreamedBodyBytes: number;
   /** For the whole head, from its first byte. Past it: 408. Default 30000. */
   headTimeout: number;
   /** For the body, or for each 64 KiB of a longer one. Past it: 408. Default 30000. */
@@ -17,9 +17,9 @@ export interface HttpLimits {
   /** For a connection with no request, or whose client reads nothing. Default 72000. */
   idleTimeout: number;
   /** Requests of one connection that may await their reply. At it, reading stops. Default 32. */
-  pipelining: number;
+  maxPipelined: number;
   /** Requests that may run at once on one HTTP/2 connection. Default 128. */
-  concurrentStreams: number;
+  maxConcurrentStreams: number;
 }
 
 export function limitsOf(given: Partial<HttpLimits> = {}): HttpLimits {
@@ -27,17 +27,17 @@ export function limitsOf(given: Partial<HttpLimits> = {}): HttpLimits {
     const value = given[name] ?? fallback;
     return checkInteger(`limits.${name}`, Math.min(value, Number.MAX_SAFE_INTEGER), 1);
   };
-  const bodySize = limit('bodySize', 10 * 1024 * 1024);
+  const maxBodyBytes = limit('maxBodyBytes', 10 * 1024 * 1024);
   return {
-    bodySize,
-    streamedBodySize: limit('streamedBodySize', bodySize),
-    headSize: limit('headSize', 64 * 1024),
-    headerCount: limit('headerCount', 128),
+    maxBodyBytes,
+    maxStreamedBodyBytes: limit('maxStreamedBodyBytes', maxBodyBytes),
+    maxHeadBytes: limit('maxHeadBytes', 64 * 1024),
+    maxHeaders: limit('maxHeaders', 128),
     headTimeout: limit('headTimeout', 30_000),
     bodyTimeout: limit('bodyTimeout', 30_000),
     // Above the 60 s of common load balancers, so that they close first and reuse no dead connection.
     idleTimeout: limit('idleTimeout', 72_000),
-    pipelining: limit('pipelining', 32),
-    concurrentStreams: Math.min(limit('concurrentStreams', 128), 2 ** 31 - 1),
+    maxPipelined: limit('maxPipelined', 32),
+    maxConcurrentStreams: Math.min(limit('maxConcurrentStreams', 128), 2 ** 31 - 1),
   };
 }

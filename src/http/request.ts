@@ -1,9 +1,9 @@
 import { isUtf8 } from 'node:buffer';
-import type { X509Certificate } from 'node:crypto';
 import type { Readable } from 'node:stream';
-import type { TLSSocket } from 'node:tls';
+import type { PeerCertificate } from 'node:tls';
 import type { User } from '../bus/index.js';
 import { HttpError, messageOf, VerticleError } from '../errors/index.js';
+import { clientCertificateOf } from '../tls/index.js';
 import { decodeMarked, decoderFor } from './charset.js';
 import type { Exchange, HttpVersion } from './exchange.js';
 import type { Hop } from './proxies.js';
@@ -16,7 +16,7 @@ export interface Locals extends Record<string | symbol, unknown> {}
 
 export interface BodyOptions {
   /** In bytes. It can only be lower than the server's limit. */
-  limit?: number;
+  maxBytes?: number;
 }
 
 const NO_PARAMS: Params = Object.freeze(Object.create(null));
@@ -129,11 +129,8 @@ export class Request<P = Params> {
   }
 
   /** The certificate that the client showed, if an authority that the server trusts has signed it. */
-  get clientCertificate(): X509Certificate | undefined {
-    const socket = this.exchange.socket as TLSSocket;
-    // Not `getPeerX509Certificate`, which on some versions of Node answers only once.
-    const raw = socket.authorized ? socket.getPeerCertificate()?.raw : undefined;
-    return raw && new (process.getBuiltinModule('node:crypto').X509Certificate)(raw);
+  get clientCertificate(): PeerCertificate | undefined {
+    return clientCertificateOf(this.exchange.socket);
   }
 
   /** Aborts when the client leaves before the response is complete. */
@@ -142,8 +139,10 @@ export class Request<P = Params> {
   }
 
   bytes(options?: BodyOptions): Promise<Buffer> {
-    const { bodySize } = this.exchange.site.limits;
-    this.#body ??= this.exchange.readBody(Math.min(options?.limit ?? bodySize, bodySize));
+    const { maxBodyBytes } = this.exchange.site.limits;
+    this.#body ??= this.exchange.readBody(
+      Math.min(options?.maxBytes ?? maxBodyBytes, maxBodyBytes),
+    );
     return this.#body instanceof Promise ? this.#body : Promise.reject(bodyTaken());
   }
 
@@ -160,8 +159,8 @@ export class Request<P = Params> {
   }
 
   stream(options?: BodyOptions): Readable {
-    const { streamedBodySize: largest } = this.exchange.site.limits;
-    this.#body ??= this.exchange.streamBody(Math.min(options?.limit ?? largest, largest));
+    const { maxStreamedBodyBytes: largest } = this.exchange.site.limits;
+    this.#body ??= this.exchange.streamBody(Math.min(options?.maxBytes ?? largest, largest));
     if (this.#body instanceof Promise) throw bodyTaken();
     return this.#body;
   }

@@ -205,7 +205,7 @@ export abstract class StreamedExchange implements Exchange {
   }
 
   get #largestBody(): number {
-    return Math.max(this.site.limits.bodySize, this.site.limits.streamedBodySize);
+    return Math.max(this.site.limits.maxBodyBytes, this.site.limits.maxStreamedBodyBytes);
   }
 
   #expectation(): string | undefined {
@@ -213,12 +213,12 @@ export abstract class StreamedExchange implements Exchange {
   }
 
   #fault(): HttpError | undefined {
-    const { headSize, headerCount } = this.site.limits;
+    const { maxHeadBytes, maxHeaders } = this.site.limits;
     const size = this.#headers.reduce((sum, item) => sum + item.length + 2, this.target.length);
-    if (this.target.length > headSize) return new HttpError(414);
-    if (size > headSize) return new HttpError(431, `The head is over ${headSize} bytes.`);
-    if (this.#headers.length > 2 * headerCount) {
-      return new HttpError(431, `There are more than ${headerCount} headers.`);
+    if (this.target.length > maxHeadBytes) return new HttpError(414);
+    if (size > maxHeadBytes) return new HttpError(431, `The head is over ${maxHeadBytes} bytes.`);
+    if (this.#headers.length > 2 * maxHeaders) {
+      return new HttpError(431, `There are more than ${maxHeaders} headers.`);
     }
     if ((this.#expectation() ?? '100-continue') !== '100-continue') return new HttpError(417);
     return this.#length > this.#largestBody ? tooLarge(this.#largestBody) : undefined;

@@ -24,7 +24,7 @@ export function settingsOf(options: RuntimeOptions): Settings {
     stopDelay: checkInteger('stopDelay', options.stopDelay ?? 0, 0, 2 ** 30),
     bus: {
       timeout: checkDuration('bus.timeout', bus?.timeout ?? 30_000),
-      maxBodySize: checkInteger('bus.maxBodySize', bus?.maxBodySize ?? 16 * 1024 * 1024, 1),
+      maxBodyBytes: checkInteger('bus.maxBodyBytes', bus?.maxBodyBytes ?? 16 * 1024 * 1024, 1),
     },
     restart: {
       limit: checkInteger('restart.limit', restart?.limit ?? 10, 0),

@@ -3,7 +3,7 @@ import { VerticleError } from '../errors/index.js';
 export function clientTooSlow(limit: number): VerticleError {
   return new VerticleError(
     'CLIENT_TOO_SLOW',
-    `More than ${limit} bytes wait for a client, so it was closed. Send less, or raise maxUnsentBytes.`,
+    `More than ${limit} bytes wait for a client, so it was closed. Send less, or raise maxBufferedBytes.`,
   );
 }
 

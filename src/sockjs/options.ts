@@ -9,7 +9,7 @@ export interface FrameLimits {
   /** What a client may send at once. Default 1 MiB. */
   maxFrameBytes?: number;
   /** What may wait for a client to read it, past which the client is closed. Default 4 MiB. */
-  maxUnsentBytes?: number;
+  maxBufferedBytes?: number;
 }
 
 export interface SockjsOptions extends FrameLimits {
@@ -34,10 +34,10 @@ export interface SockjsOptions extends FrameLimits {
 export type Settings = Readonly<Required<SockjsOptions>>;
 
 export function frameLimitsOf(options: FrameLimits): Required<FrameLimits> {
-  const { maxFrameBytes = 2 ** 20, maxUnsentBytes = 4 * 2 ** 20 } = options;
+  const { maxFrameBytes = 2 ** 20, maxBufferedBytes = 4 * 2 ** 20 } = options;
   return {
     maxFrameBytes: checkInteger('maxFrameBytes', maxFrameBytes, 1, 2 ** 28),
-    maxUnsentBytes: checkInteger('maxUnsentBytes', maxUnsentBytes, 1),
+    maxBufferedBytes: checkInteger('maxBufferedBytes', maxBufferedBytes, 1),
   };
 }
 

@@ -55,7 +55,7 @@ export abstract class BatchedChannel implements Channel {
     readonly peer: Peer,
     protected readonly socket: Socket,
     private readonly outbox: Outbox,
-    private readonly maxUnsentBytes: number,
+    private readonly maxBufferedBytes: number,
   ) {}
 
   protected abstract get open(): boolean;
@@ -80,8 +80,8 @@ export abstract class BatchedChannel implements Channel {
     this.#batch = undefined;
     this.#batchBytes = 0;
     if (!this.open) return;
-    const { socket, maxUnsentBytes } = this;
-    if (socket.writableLength > maxUnsentBytes) this.destroy(clientTooSlow(maxUnsentBytes));
+    const { socket, maxBufferedBytes } = this;
+    if (socket.writableLength > maxBufferedBytes) this.destroy(clientTooSlow(maxBufferedBytes));
     // A callback costs a tick for each write, so only a listener that waits gets one.
     else if (this.listener.onDrain) socket.write(this.outbox.join(batch), () => this.written());
     else socket.write(this.outbox.join(batch));

@@ -74,7 +74,7 @@ export class Relay {
   /** Hands a request's messages to the session. It is answered once the application takes them. */
   async post(req: Request, res: Response, address: string, jsonp: boolean): Promise<void> {
     const userId = req.user?.id;
-    const body = await req.text({ limit: this.settings.maxFrameBytes }).catch((error) => {
+    const body = await req.text({ maxBytes: this.settings.maxFrameBytes }).catch((error) => {
       if (error.status === 413) this.#tell(address, { kind: 'oversize', userId });
       throw error;
     });

@@ -65,10 +65,10 @@ export class Session implements Channel {
 
   send(parcel: Parcel): void {
     if (this.#farewell) return;
-    const { maxUnsentBytes } = this.settings;
-    if (this.unsent > maxUnsentBytes) this.#flush();
-    if (this.unsent > maxUnsentBytes) {
-      this.#interrupt(clientTooSlow(maxUnsentBytes));
+    const { maxBufferedBytes } = this.settings;
+    if (this.unsent > maxBufferedBytes) this.#flush();
+    if (this.unsent > maxBufferedBytes) {
+      this.#interrupt(clientTooSlow(maxBufferedBytes));
       return;
     }
     this.#queue.push(parcel);

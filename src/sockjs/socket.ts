@@ -21,7 +21,7 @@ export class SockjsSocket extends Duplex {
   readonly remoteAddress: string | undefined;
   readonly user: User | undefined;
   readonly #channel: Channel;
-  readonly #maxUnsentBytes: number;
+  readonly #maxBufferedBytes: number;
   readonly #highWater: number;
   #farewell: [code: number, reason: string] = [3000, 'Go away!'];
   #decoder: StringDecoder | undefined;
@@ -29,7 +29,7 @@ export class SockjsSocket extends Duplex {
   #closed = false;
 
   /** @internal */
-  constructor(channel: Channel, maxUnsentBytes: number, report: (error: unknown) => void) {
+  constructor(channel: Channel, maxBufferedBytes: number, report: (error: unknown) => void) {
     super({ readableObjectMode: true, decodeStrings: false, allowHalfOpen: false });
     const { peer } = channel;
     this.transport = peer.transport;
@@ -38,8 +38,8 @@ export class SockjsSocket extends Duplex {
     this.remoteAddress = peer.remoteAddress;
     this.user = peer.user;
     this.#channel = channel;
-    this.#maxUnsentBytes = maxUnsentBytes;
-    this.#highWater = Math.min(HIGH_WATER, maxUnsentBytes);
+    this.#maxBufferedBytes = maxBufferedBytes;
+    this.#highWater = Math.min(HIGH_WATER, maxBufferedBytes);
     channel.listener = {
       onMessage: (data) => {
         try {
@@ -67,7 +67,7 @@ export class SockjsSocket extends Duplex {
   // biome-ignore lint/suspicious/noExplicitAny: the overloads of `Writable.write`
   override write(chunk: any, encoding?: any, callback?: any): boolean {
     // For a writer that does not heed back-pressure.
-    if (this.writableLength > this.#maxUnsentBytes) this.#tooSlow();
+    if (this.writableLength > this.#maxBufferedBytes) this.#tooSlow();
     return super.write(chunk, encoding, callback);
   }
 
@@ -96,7 +96,7 @@ export class SockjsSocket extends Duplex {
   }
 
   #tooSlow(): void {
-    const error = clientTooSlow(this.#maxUnsentBytes);
+    const error = clientTooSlow(this.#maxBufferedBytes);
     this.#channel.destroy(error);
     this.destroy(error);
   }

@@ -15,9 +15,9 @@ export function sockjs(
   if (typeof handler !== 'function') {
     throw invalidArgument('sockjs(ctx, options, handler) needs a function last.');
   }
-  const { maxUnsentBytes } = frameLimitsOf(options);
+  const { maxBufferedBytes } = frameLimitsOf(options);
   return serveChannels(ctx, options, (channel) => {
-    const socket = new SockjsSocket(channel, maxUnsentBytes, report);
+    const socket = new SockjsSocket(channel, maxBufferedBytes, report);
     socket.on('error', (err) => ctx.log.debug({ err }, 'A SockJS socket failed'));
     (async () => handler(socket))().catch((error) => {
       if (error !== socket.errored && error?.code !== 'ERR_STREAM_PREMATURE_CLOSE') report(error);

@@ -23,7 +23,7 @@ export class WebSocketChannel extends BatchedChannel {
   #farewell: NodeJS.Timeout | undefined;
 
   constructor(peer: Peer, ws: WebSocket, socket: Socket, outbox: Outbox, settings: Settings) {
-    super(peer, socket, outbox, settings.maxUnsentBytes);
+    super(peer, socket, outbox, settings.maxBufferedBytes);
     this.#ws = ws;
     this.#plain = peer.transport === 'plain-websocket';
     ws.on('message', (data, binary) => this.#receive(data as Buffer, binary));

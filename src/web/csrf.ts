@@ -4,14 +4,14 @@ import { type OriginList, originMatcher } from './origins.js';
 
 export interface CsrfOptions {
   /** Other origins whose pages may make changes. Default: none. */
-  trustedOrigins?: OriginList | undefined;
+  origins?: OriginList | undefined;
 }
 
 const SAFE_METHODS = new Set(['GET', 'HEAD', 'OPTIONS']);
 
 /** Answers 403 when a page of another origin makes a browser send a change. It needs no token. */
-export function csrf({ trustedOrigins = [] }: CsrfOptions = {}): Middleware {
-  const trusted = originMatcher(trustedOrigins);
+export function csrf({ origins = [] }: CsrfOptions = {}): Middleware {
+  const trusted = originMatcher(origins);
   return (req, _res, next) => {
     if (SAFE_METHODS.has(req.method)) return next();
     const origin = req.header('origin');

@@ -55,7 +55,7 @@ export async function* formParts(req: Request, given: FormLimits = {}): AsyncGen
 }
 
 async function urlEncoded(req: Request, type: string, limits: Limits): Promise<FieldPart[]> {
-  let text = await req.text({ limit: limits.maxFieldBytes });
+  let text = await req.text({ maxBytes: limits.maxFieldBytes });
   if (/charset="?iso-8859-1\b/i.test(type)) {
     text = text.replace(/%([89a-f][\da-f])/gi, (_, hex) =>
       Buffer.from(hex, 'hex').toString('latin1'),

@@ -276,7 +276,7 @@ for (const kind of ['sockjs', 'tcp']) {
     test('closes a client that stops reading, and it alone', async (t) => {
       const error = deferred();
       const hook = (event) => void (event.error && error.resolve(event.error));
-      const { bus, open } = await bridgeFor(t, kind, { ...OPEN, hook, maxUnsentBytes: 500_000 });
+      const { bus, open } = await bridgeFor(t, kind, { ...OPEN, hook, maxBufferedBytes: 500_000 });
       const [stalled, reading] = [await open(), await open()];
       for (const wire of [stalled, reading]) await wire.exchange(register('a'));
       stalled.raw.pause();

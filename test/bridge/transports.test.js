@@ -157,8 +157,8 @@ test('the TCP bridge takes TLS, and a user from the certificate', async (t) => {
   const { bus, app } = await bridgeFor(t, 'tcp', {
     inbound: [{ address: 'who', requiresLogin: true }],
     tls: { key: server.key, cert: server.cert, ca, clientAuth: 'optional' },
-    authenticate: async ({ certificate }) =>
-      certificate && createUser({ id: certificate.subject.CN }),
+    authenticate: async ({ clientCertificate }) =>
+      clientCertificate && createUser({ id: clientCertificate.subject.CN }),
   });
   const who = deferred();
   bus.consumer('who', ({ user }) => who.resolve(user.id));

@@ -17,7 +17,7 @@ const MB = 2 ** 20;
 const mirror = async (req, res) => {
   if (req.query.to) return res.redirect(req.query.to, Number(req.query.status ?? 302));
   const { method, url, headers, clientCertificate } = req;
-  return { method, url, headers, body: await req.text(), who: clientCertificate?.subject };
+  return { method, url, headers, body: await req.text(), who: clientCertificate?.subject.CN };
 };
 
 async function setUp(t, handler, options = {}, serverOptions = {}) {
@@ -90,11 +90,11 @@ test('multipart is read back by the platform, whatever the names', async (t) => 
       part.text ? [name, part.name, part.type, await part.text()] : [name, part];
     return Promise.all([...form].map(show));
   };
-  const file = { content: Readable.from(['one', 'two']), filename: 'ü"\r\n.txt', type: 'a/b' };
+  const file = { content: Readable.from(['one', 'two']), fileName: 'ü"\r\n.txt', type: 'a/b' };
   assert.deepEqual(await partsOf({ tag: ['é', 2], file }), [
     ['tag', 'é'],
     ['tag', '2'],
-    ['file', file.filename, 'a/b', 'onetwo'],
+    ['file', file.fileName, 'a/b', 'onetwo'],
   ]);
   const form = new FormData();
   form.set('f', new File(['x'], 'x.bin'));
@@ -126,7 +126,7 @@ test('streams go both ways, no faster than they are read', async (t) => {
     t,
     (req) => req.stream(),
     {},
-    { limits: { streamedBodySize: Infinity } },
+    { limits: { maxStreamedBodyBytes: Infinity } },
   );
   const piece = Buffer.alloc(MB / 4);
   let [sent, enough] = [0, false];
@@ -189,7 +189,7 @@ test('no credential follows to another origin, or comes back from it', async (t)
     who,
   ];
   const seen = (to) => json('get', '/', { onBehalfOf, query: { to } });
-  assert.deepEqual(credentials(await seen('/')), ['Bearer abc', 'a=1', 'k', 'CN=client']);
+  assert.deepEqual(credentials(await seen('/')), ['Bearer abc', 'a=1', 'k', 'client']);
   for (const to of [other.origin, `${other.origin}/?to=${origin}`]) {
     assert.deepEqual(credentials(await seen(to)), Array(4).fill(undefined));
   }

@@ -79,7 +79,7 @@ onEach(HTTP1, (serve, way) => {
         await gate.promise;
         return `<${req.path}>`;
       },
-      { limits: { pipelining: 4 } },
+      { limits: { maxPipelined: 4 } },
     );
     const paths = Array.from({ length: 2000 }, (_, at) => `/${at}`);
     const socket = raw();
@@ -202,7 +202,7 @@ onEach(
         t,
         (req) => (req.path === '/' ? '' : ++running && gate.promise),
         {
-          limits: { concurrentStreams: 5 },
+          limits: { maxConcurrentStreams: 5 },
         },
       );
       await call('/');
@@ -213,7 +213,7 @@ onEach(
     });
 
     test('a stream that is refused or reset leaves the others alone', async (t) => {
-      const { start, call } = await serve(t, (req) => req.text(), { limits: { bodySize: 10 } });
+      const { start, call } = await serve(t, (req) => req.text(), { limits: { maxBodyBytes: 10 } });
       const [kept, reset, large] = [1, 2, 3].map(() => start('/', { method: 'POST' }));
       for (const { out } of [kept, reset, large]) out.write('half');
       await call('/');

@@ -60,7 +60,7 @@ onEach(ALL, (serve, way) => {
 
   test('a request piped into its response goes no faster than the client reads', async (t) => {
     const { start } = await serve(t, (req) => req.stream(), {
-      limits: { streamedBodySize: Infinity },
+      limits: { maxStreamedBodyBytes: Infinity },
     });
     const piece = randomBytes(MB / 4);
     let sent = 0;
@@ -86,7 +86,7 @@ onEach(ALL, (serve, way) => {
   test('100 Continue is sent when the handler reads, and not if it refuses', async (t) => {
     const { connect } = await serve(t, (req) => {
       if (req.path === '/refuse') throw new HttpError(403);
-      return req.text({ limit: 10 });
+      return req.text({ maxBytes: 10 });
     });
     const offer = async (path, body) => {
       const headers = { expect: '100-continue', 'content-length': body.length };
@@ -163,19 +163,19 @@ onEach(ALL, (serve, way) => {
 
   test('every limit can be turned off', async (t) => {
     const names =
-      'headSize headerCount bodySize headTimeout bodyTimeout idleTimeout pipelining concurrentStreams';
+      'maxHeadBytes maxHeaders maxBodyBytes headTimeout bodyTimeout idleTimeout maxPipelined maxConcurrentStreams';
     const limits = Object.fromEntries(names.split(' ').map((name) => [name, Infinity]));
     const { call } = await serve(t, (req) => req.text(), { limits });
     assert.equal((await call('/', { body: 'free' })).text, 'free');
   });
 
   test('too long a URL gets 414', async (t) => {
-    const { call } = await serve(t, () => 'no', { limits: { headSize: 1000 } });
+    const { call } = await serve(t, () => 'no', { limits: { maxHeadBytes: 1000 } });
     assert.equal((await call(`/${'x'.repeat(1100)}`)).status, 414);
   });
 
   test('too large a body gets 413, declared or not, whole or streamed', async (t) => {
-    const limits = { bodySize: 1000, streamedBodySize: 5000 };
+    const limits = { maxBodyBytes: 1000, maxStreamedBodyBytes: 5000 };
     const { connect, errors } = await serve(
       t,
       async (req, res) => {
@@ -266,12 +266,12 @@ onEach(ALL, (serve, way) => {
 
   test('each request shows the client certificate', async (t) => {
     const { ca, client } = certificates();
-    const { connect } = await serve(t, (req) => req.clientCertificate?.subject ?? 'none', {
+    const { connect } = await serve(t, (req) => req.clientCertificate?.subject.CN ?? 'none', {
       tls: { ca, clientAuth: 'optional' },
     });
     const known = connect(client);
-    assert.equal((await known.call('/')).text, 'CN=client');
-    assert.equal((await known.call('/')).text, 'CN=client');
+    assert.equal((await known.call('/')).text, 'client');
+    assert.equal((await known.call('/')).text, 'client');
     assert.equal((await connect().call('/')).text, 'none');
   });
 });

@@ -238,7 +238,7 @@ onEach(ALL, (serve, way) => {
   test('server-sent events keep text as text, and close when the client leaves', async (t) => {
     const opened = deferred();
     const { connect } = await serve(t, (_, res) => {
-      opened.resolve(res.sse({ retry: 500, heartbeat: 20 }));
+      opened.resolve(res.sse({ retry: 500, heartbeatInterval: 20 }));
     });
     const client = connect();
     const { headers, body } = await client.start('/', { headers: { 'last-event-id': '7' } }).head;

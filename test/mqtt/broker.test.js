@@ -69,7 +69,11 @@ describe('hooks', () => {
       password: 'now',
       passwordBytes: Buffer.from('now'),
     };
-    assert.deepEqual(logins[0], { ...known, remoteAddress: '127.0.0.1', certificate: undefined });
+    assert.deepEqual(logins[0], {
+      ...known,
+      remoteAddress: '127.0.0.1',
+      clientCertificate: undefined,
+    });
     await logged(/the directory is down/);
   });
 

@@ -94,7 +94,7 @@ describe('mqtt from npm', () => {
     const tls = { ...identity, ca, clientAuth: 'optional' };
     const { port } = await brokerFor(
       t,
-      { tls, authenticate: ({ certificate }) => Boolean(certificate?.subject.CN) },
+      { tls, authenticate: ({ clientCertificate }) => Boolean(clientCertificate?.subject.CN) },
       runtime,
     );
     await mqttJs(t, 'mqtts', device, port);

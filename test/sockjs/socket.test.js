@@ -60,7 +60,7 @@ test('sends heartbeats, and ends sessions whose client has gone', async (t) => {
 });
 
 test('a writer waits for a slow client, and nothing is lost', async (t) => {
-  const { url, sockets } = await appFor(t, { maxUnsentBytes: 200_000 });
+  const { url, sockets } = await appFor(t, { maxBufferedBytes: 200_000 });
   const ws = await openWebSocket(t, `${url}/websocket`);
   ws.pause();
   const socket = await sockets.next();
@@ -94,7 +94,7 @@ test('a sender waits for an application that does not read', async (t) => {
 });
 
 test('a client that reads nothing is closed when writers do not wait', async (t) => {
-  const { url, sockets } = await appFor(t, { maxUnsentBytes: 100_000 });
+  const { url, sockets } = await appFor(t, { maxBufferedBytes: 100_000 });
   const session = sessionUrl(url);
   await poll(session);
   const socket = await sockets.next();

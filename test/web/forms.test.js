@@ -216,7 +216,7 @@ describe('no temporary file stays', () => {
   }
 
   test("when the body passes the server's limit", async (t) => {
-    const site = await forms(t, {}, { limits: { bodySize: 10_000 } });
+    const site = await forms(t, {}, { limits: { maxBodyBytes: 10_000 } });
     const { upload, answered } = await halfWay(site, '/');
     upload.write('x'.repeat(10_000));
     assert.equal(await answered, 413);

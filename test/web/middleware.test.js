@@ -88,7 +88,7 @@ test('cors takes everyone, or a function that sees the request, and refuses unsa
 test('csrf refuses a change that another origin sent', async (t) => {
   const { call } = await serve(
     t,
-    new Router().use(csrf({ trustedOrigins: APP })).all('/', ok),
+    new Router().use(csrf({ origins: APP })).all('/', ok),
     behindProxy,
   );
   const other = 'https://other.test';

@@ -109,7 +109,7 @@ export function browserLogin(
   };
 
   const backChannel: Action = async (req, res) => {
-    const form = new URLSearchParams(await req.text({ limit: MAX_LOGOUT_BYTES }));
+    const form = new URLSearchParams(await req.text({ maxBytes: MAX_LOGOUT_BYTES }));
     await logins.endByToken(form.get('logout_token') ?? '').catch((error) => {
       if (!isUnauthorized(error)) throw error;
       throw new HttpError(400, messageOf(error), { code: 'INVALID_TOKEN' });

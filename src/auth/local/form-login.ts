@@ -89,6 +89,7 @@ export function formLogin(
 
 async function fieldsOf(req: Request): Promise<Record<string, unknown>> {
   const limit = MAX_FORM_BYTES;
-  if (req.header('content-type')?.includes('json')) return Object(await req.json({ limit }));
-  return Object.fromEntries(new URLSearchParams(await req.text({ limit })));
+  if (req.header('content-type')?.includes('json'))
+    return Object(await req.json({ maxBytes: limit }));
+  return Object.fromEntries(new URLSearchParams(await req.text({ maxBytes: limit })));
 }

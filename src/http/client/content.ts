@@ -54,13 +54,13 @@ function multipartOf(parts: NonNullable<CallOptions['multipart']>): Payload {
     if (typeof part !== 'object') return [`${start}\r\n\r\n${part}\r\n`];
     const file: FilePart =
       part instanceof Blob
-        ? { content: part, filename: (part as File).name ?? 'blob', type: part.type }
+        ? { content: part, fileName: (part as File).name ?? 'blob', type: part.type }
         : (part as FilePart);
-    if (typeof file?.filename !== 'string') {
-      throw invalidArgument(`The part ${name} must be text, a Blob, or { content, filename }.`);
+    if (typeof file?.fileName !== 'string') {
+      throw invalidArgument(`The part ${name} must be text, a Blob, or { content, fileName }.`);
     }
     const type = checkValue(`the type of ${name}`, file.type || BYTES);
-    const head = `${start}; filename=${quote(file.filename)}\r\nContent-Type: ${type}\r\n\r\n`;
+    const head = `${start}; filename=${quote(file.fileName)}\r\nContent-Type: ${type}\r\n\r\n`;
     return [head, file.content, '\r\n'];
   });
   return joined(`multipart/form-data; boundary=${boundary}`, [...pieces, `--${boundary}--\r\n`]);

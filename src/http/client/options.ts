@@ -11,7 +11,7 @@ export type Content = string | Uint8Array | Blob | AsyncIterable<string | Uint8A
 
 export interface FilePart {
   content: Content;
-  filename: string;
+  fileName: string;
   /** Default `application/octet-stream`. */
   type?: string;
 }

@@ -67,8 +67,8 @@ export class Connection implements ParserEvents, SiteConnection {
   onHead(head: Head): void {
     const exchange = new Http1Exchange(this, head);
     if (head.chunked || head.length > 0) {
-      const { bodySize, streamedBodySize } = this.site.limits;
-      const limit = Math.max(bodySize, streamedBodySize);
+      const { maxBodyBytes, maxStreamedBodyBytes } = this.site.limits;
+      const limit = Math.max(maxBodyBytes, maxStreamedBodyBytes);
       if (head.length > limit) throw tooLarge(limit);
       exchange.body = new Body(limit, head.length, this.#onDrain);
       this.#receiving = exchange;

@@ -47,8 +47,8 @@ export function parseHead(
   available: number,
   limits: HttpLimits,
 ): Head | undefined {
-  const end = Math.min(available, start + limits.headSize);
-  const cutShort = available >= start + limits.headSize;
+  const end = Math.min(available, start + limits.maxHeadBytes);
+  const cutShort = available >= start + limits.maxHeadBytes;
 
   let at = start;
   while (at < end && IN_TOKEN[bytes[at] as number] === 1) at++;
@@ -58,7 +58,8 @@ export function parseHead(
   const targetEnd = at;
   if (at < end && (bytes[at] !== SPACE || at === methodEnd + 1)) throw malformed('a bad target');
   if (at + 11 > end) {
-    if (cutShort) throw new HttpError(414, `The request line is over ${limits.headSize} bytes.`);
+    if (cutShort)
+      throw new HttpError(414, `The request line is over ${limits.maxHeadBytes} bytes.`);
     if (at < end && bytes.subarray(at, end).includes(LF)) throw malformed('a bad request line');
     return undefined;
   }
@@ -83,8 +84,8 @@ export function parseHead(
       break;
     }
     if (bytes[at + 1] !== LF) throw malformed('a bare carriage return');
-    if (count > limits.headerCount) {
-      throw new HttpError(431, `There are more than ${limits.headerCount} headers.`);
+    if (count > limits.maxHeaders) {
+      throw new HttpError(431, `There are more than ${limits.maxHeaders} headers.`);
     }
     const size = colon - name;
     if (size === 4 && spells(bytes, name, 'host')) {
@@ -103,7 +104,7 @@ export function parseHead(
     at += 2;
   }
   if (at + 2 > end) {
-    if (cutShort) throw new HttpError(431, `The head is over ${limits.headSize} bytes.`);
+    if (cutShort) throw new HttpError(431, `The head is over ${limits.maxHeadBytes} bytes.`);
     return undefined;
   }
   if (bytes[at + 1] !== LF) throw malformed('a bare carriage return');

@@ -65,7 +65,7 @@ export class Parser {
     this.#keep(bytes, 0, length);
     // A line that drips in is not scanned again for each byte.
     const lineEnded = bytes.subarray(0, length).includes(LF);
-    if (lineEnded || this.inBody || this.#keptLength >= this.limits.headSize) this.resume();
+    if (lineEnded || this.inBody || this.#keptLength >= this.limits.maxHeadBytes) this.resume();
   }
 
   resume(): void {
@@ -157,7 +157,7 @@ export class Parser {
     if (state === CHUNK_END) this.#state = CHUNK_SIZE;
     else if (state === CHUNK_SIZE) this.#chunkSize(line);
     else this.#trailer(line);
-    if (this.#overhead > MAX_EXTENSIONS || this.#trailers > this.limits.headerCount) {
+    if (this.#overhead > MAX_EXTENSIONS || this.#trailers > this.limits.maxHeaders) {
       throw new HttpError(431, 'There are too many trailers or chunk extensions.');
     }
     return feed + 1;

@@ -20,7 +20,7 @@ export class Pipeline {
 
   get hasRoom(): boolean {
     const { last } = this;
-    return !last || (this.#count < this.site.limits.pipelining && runsBeside(last));
+    return !last || (this.#count < this.site.limits.maxPipelined && runsBeside(last));
   }
 
   add(exchange: Http1Exchange): void {

@@ -28,21 +28,22 @@ export class Http2Connection implements SiteConnection {
     readonly site: Site,
     readonly socket: Socket,
   ) {
-    const { headSize, headerCount, concurrentStreams, headTimeout, idleTimeout } = site.limits;
+    const { maxHeadBytes, maxHeaders, maxConcurrentStreams, headTimeout, idleTimeout } =
+      site.limits;
     this.#since = site.now;
     this.#progress = new Progress(socket, site.now);
     this.#patience = Math.min(headTimeout, idleTimeout);
     socket.allowHalfOpen = false;
     socket.on('error', () => undefined).on('close', () => site.forget(this));
     // Node would only reset a stream at its limits. With room above ours, the client gets a status.
-    const maxHeaderListSize = Math.min(2 * headSize + 64 * headerCount, 2 ** 24);
+    const maxHeaderListSize = Math.min(2 * maxHeadBytes + 64 * maxHeaders, 2 ** 24);
     this.#session = process.getBuiltinModule('node:http2').performServerHandshake(socket, {
       settings: {
-        maxConcurrentStreams: concurrentStreams,
+        maxConcurrentStreams,
         initialWindowSize: STREAM_WINDOW,
         maxHeaderListSize,
       },
-      maxHeaderListPairs: Math.min(2 * headerCount + 4, 2 ** 16),
+      maxHeaderListPairs: Math.min(2 * maxHeaders + 4, 2 ** 16),
       maxSendHeaderBlockLength: maxHeaderListSize,
       maxSessionMemory: SESSION_MEMORY,
     });

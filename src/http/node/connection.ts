@@ -148,8 +148,8 @@ export class NodeConnection implements SiteConnection {
   /** Starts each request whose turn has come. Only those that change nothing run beside others. */
   #advance(): void {
     const pipeline = this.#pipeline;
-    const { pipelining } = this.site.limits;
-    for (let at = 0; at < Math.min(pipeline.length, pipelining) && this.#state === 'open'; at++) {
+    const { maxPipelined } = this.site.limits;
+    for (let at = 0; at < Math.min(pipeline.length, maxPipelined) && this.#state === 'open'; at++) {
       const exchange = pipeline[at] as NodeExchange;
       const runsBeside = /^(?:GET|HEAD)$/.test(exchange.method) && !exchange.upgradable;
       if (!exchange.started && (at === 0 || runsBeside)) {

@@ -26,7 +26,7 @@ export function nodeEngine(site: Site): (socket: Socket) => void {
   // Its own timeouts are off, because the site's clock keeps them.
   const server = createServer({
     IncomingMessage: Incoming,
-    maxHeaderSize: Math.min(2 * site.limits.headSize, 2 ** 30),
+    maxHeaderSize: Math.min(2 * site.limits.maxHeadBytes, 2 ** 30),
     requireHostHeader: false,
     insecureHTTPParser: false,
     keepAliveTimeout: 0,

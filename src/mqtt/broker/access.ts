@@ -18,8 +18,8 @@ export async function logIn(policy: Policy, endpoint: MqttEndpoint): Promise<Mqt
     return Reason.BAD_AUTHENTICATION_METHOD;
   let user: User | undefined;
   if (policy.authenticate) {
-    const { certificate } = endpoint;
-    const login = { clientId, username, password, passwordBytes, remoteAddress, certificate };
+    const { clientCertificate } = endpoint;
+    const login = { clientId, username, password, passwordBytes, remoteAddress, clientCertificate };
     let verdict: unknown;
     try {
       verdict = await policy.authenticate(login);

@@ -12,7 +12,7 @@ export interface MqttLogin {
   readonly passwordBytes: Buffer | undefined;
   readonly remoteAddress: string | undefined;
   /** The certificate that the client presented, if `tls.ca` vouches for it. */
-  readonly certificate: PeerCertificate | undefined;
+  readonly clientCertificate: PeerCertificate | undefined;
 }
 
 /** A client that has logged in. */

@@ -1,6 +1,7 @@
-import type { PeerCertificate, TLSSocket } from 'node:tls';
+import type { PeerCertificate } from 'node:tls';
 import type { Packet } from 'mqtt-packet';
 import { checkInteger, invalidArgument } from '../../errors/index.js';
+import { clientCertificateOf } from '../../tls/index.js';
 import { FAILURE, isRefusal, Reason, refusalFor } from '../reasons.js';
 import type {
   AcceptOptions,
@@ -86,9 +87,8 @@ export class MqttEndpoint extends EndpointEvents {
   }
 
   /** The certificate that the client presented, if `tls.ca` vouches for it. */
-  get certificate(): PeerCertificate | undefined {
-    const socket = this.connection.transport.socket as TLSSocket;
-    return socket.authorized ? socket.getPeerCertificate() : undefined;
+  get clientCertificate(): PeerCertificate | undefined {
+    return clientCertificateOf(this.connection.transport.socket);
   }
 
   accept({ sessionPresent = false, properties: given }: AcceptOptions = {}): void {
