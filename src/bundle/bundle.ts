@@ -1,4 +1,4 @@
-import { existsSync, realpathSync } from 'node:fs';
+import { existsSync, readFileSync, realpathSync } from 'node:fs';
 import { dirname, posix, relative, resolve, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { VerticleError } from '../errors/index.js';
@@ -125,7 +125,8 @@ function instancesOf({ modules, main }: Application): 1 | undefined {
   for (const file of imported) {
     for (const target of modules.get(file)?.targets.values() ?? []) imported.add(target);
   }
-  const has = (file: string, call: RegExp): boolean => call.test(modules.get(file)?.code ?? '');
+  const has = (file: string, call: RegExp): boolean =>
+    call.test(modules.get(file)?.code ?? (file === main ? readFileSync(file, 'utf8') : ''));
   const deploys = [...imported].some((file) => has(file, /\bdeploy\(/));
   return deploys && !has(main, /\bserve(?:[A-Z]\w*)?\(/) ? 1 : undefined;
 }

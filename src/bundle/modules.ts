@@ -5,7 +5,7 @@ import type { Application } from './application.js';
 import { CODE } from './paths.js';
 import { replaceServed } from './references.js';
 
-const SOURCE_MAP = /(?<=^\/\/# sourceMappingURL=data:application\/json;base64,)\S+(?=\s*$(?![^]))/m;
+const SOURCE_MAP = /(?<=\/\/# sourceMappingURL=data:application\/json;base64,)\S+(?=\s*$)/;
 
 /** The working directory's own file comes first, as under `verticle run`. */
 const SERVED = `import{existsSync as $exists}from"node:fs";function $served(path,copy){return $exists(path)?path:new URL(copy,import.meta.url)}`;

@@ -66,12 +66,12 @@ export class Packages {
 
   /** Makes `name` lead to `folder` for the package at `user`. */
   provide(name: string, folder: string, user: string): void {
-    for (let above = user; above !== '.'; above = posix.dirname(above)) {
-      const visible = this.placed.get(`${above}/node_modules/${name}`);
-      if (visible === folder) return;
-      if (visible) return this.#put(`${user}/node_modules/${name}`, folder);
+    let visible: string | undefined;
+    for (let above = user; !visible && above !== '.'; above = posix.dirname(above)) {
+      visible = this.placed.get(`${above}/node_modules/${name}`);
     }
-    this.#put(`${PACKAGES}/${name}`, folder);
+    if (visible === folder) return;
+    this.#put(visible ? `${user}/node_modules/${name}` : `${PACKAGES}/${name}`, folder);
   }
 
   /** Adds what the packages depend on. Parents go first, so that none later hides a child's find. */

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { root } from '../../scripts/project.js';
+import { root, tool } from '../../scripts/project.js';
 import { launchChromium, needsChromium } from '../support/chromium.js';
 import { tempFolder } from '../support/files.js';
 import { needsNats } from '../support/nats.js';
@@ -108,6 +108,7 @@ test(
     }
     assert.match(await step(/generate/), /migrations\/0002/);
     assert.match(await step(/npm test/), /only an editor writes.*pass 1/s);
+    await type(JSON.stringify(tool('tsc')));
 
     assert.doesNotMatch(await step(/nats-server/), /^warning/m);
     await shell.printed(new RegExp(`Listening on ${first}`), 2);
