@@ -5,7 +5,7 @@ import { freePort } from '../../test/support/processes.js';
 import { driven } from '../support/driven.js';
 
 const IN_FLIGHT = 256;
-const WARM_UP_SECONDS = 2;
+const WARM_UP_SECONDS = 4;
 
 async function startNats(bench) {
   const monitor = await freePort();

@@ -265,7 +265,7 @@ export class Exchange {
       pending.peer = peer;
       this.#away.add(pending);
     }
-    const body = letter.brief && peer.onThisNode ? (letter.body as FrameBody) : letter.pack();
+    const body = letter.brief ? (letter.body as FrameBody) : letter.pack();
     peer.push(kind, target, pending ? pending.id : 0, address, body, envelope, weight);
     if (peer.closed) pending?.fail(receiverLost(address, 'went away'));
   }

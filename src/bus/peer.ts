@@ -29,7 +29,7 @@ export const Kind = {
  * and weight. A flat list of mostly primitives is what crosses threads fastest.
  */
 export type Batch = unknown[];
-/** Between the threads of one node, a small record of JSON values goes as itself. */
+/** A small record of JSON values goes as itself. */
 export type FrameBody = Packed | Record<string, unknown>;
 export const FRAME_LENGTH = 7;
 const MAX_BATCH = 64 * FRAME_LENGTH;

@@ -1,4 +1,4 @@
-import type { Batch, HostId, Registration, RegistryChange } from '../bus/index.js';
+import type { HostId, Registration, RegistryChange } from '../bus/index.js';
 import type { SharedBackend } from '../shared/index.js';
 import type { Logger } from './log/types.js';
 
@@ -23,10 +23,10 @@ export interface ClusterNode {
   apply(changes: ConsumerChange[]): void;
   /** Says whether other nodes can be reached, and which addresses only they could serve. */
   setLink(up: boolean, stranded: string[]): void;
-  /** Hands a batch from another node to one of this node's threads. */
-  deliver(from: HostId, to: HostId, batch: Batch): void;
-  /** Returns a batch that is sure not to have arrived, so that its sends find other consumers. */
-  giveBack(from: HostId, to: HostId, batch: Batch): void;
+  /** Hands frames from another node to one of this node's threads. */
+  deliver(from: HostId, to: HostId, frames: string): void;
+  /** Returns frames that are sure not to have arrived, so that their sends find other consumers. */
+  giveBack(from: HostId, to: HostId, frames: string): void;
   /** Publishes to this node's consumers of an address. */
   emit(address: string, body: unknown): void;
 }
@@ -34,8 +34,8 @@ export interface ClusterNode {
 /** What a cluster does for a node. */
 export interface ClusterMembership {
   readonly shared: SharedBackend;
-  /** Carries a batch to a thread of another node, in order and at most once. */
-  send(from: HostId, to: HostId, batch: Batch): void;
+  /** Carries frames, as one line of text, to a thread of another node, in order and at most once. */
+  send(from: HostId, to: HostId, frames: string): void;
   announce(changes: ConsumerChange[]): void;
   /** Resolves once the other nodes know what was announced. It never waits for a silent one. */
   sync(): Promise<void>;

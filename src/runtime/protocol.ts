@@ -1,6 +1,6 @@
 import type { AddressInfo, Socket } from 'node:net';
 import type { MessagePort } from 'node:worker_threads';
-import type { Batch, ExchangeSetup, HostId, Packed, RegistryChange } from '../bus/index.js';
+import type { ExchangeSetup, HostId, Packed, RegistryChange } from '../bus/index.js';
 import type { SharedCalls } from '../shared/index.js';
 import type { LogSetup } from './log/types.js';
 import type { DrainNotice } from './types.js';
@@ -133,7 +133,7 @@ export interface SupervisorCalls extends SharedCalls {
   unlisten(listener: number): Promise<void>;
   block(call: number, request: BlockingRequest): Promise<Packed>;
   cancelBlock(call: number): void;
-  toCluster(to: HostId, batch: Batch): void;
+  toCluster(to: HostId, frames: string): void;
   syncCluster(): Promise<void>;
   callCluster(name: string, args: unknown[]): unknown;
   overview(): Overview;
@@ -147,7 +147,8 @@ export interface HostCalls {
   start(spec: InstanceSpec): Promise<void>;
   stop(instance: number, phase: StopPhase, notice: DrainNotice): Promise<void>;
   connection(listener: number, connection: Connection): void;
-  fromCluster(from: HostId, batch: Batch): void;
+  /** `returned` if these are the thread's own frames, which never reached `from`. */
+  fromCluster(from: HostId, frames: string, returned: boolean): void;
   lostInCluster(host: HostId): void;
   lockLost(attempt: number): void;
   instrument(spec: InstrumentSpec): Promise<void>;

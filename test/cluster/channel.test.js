@@ -25,14 +25,14 @@ class Side {
       node: 'node',
       maxPayload: () => 230,
       transmit: (packet) => this.packets.push(packet),
-      receive: ([number]) => this.received.push(number),
+      receive: (line) => this.received.push(Number.parseInt(line, 10)),
     };
     this.channel = new Channel(++this.sessions, ends, 1000);
   }
 
   write() {
     const number = this.written++;
-    this.channel.write([number, 'é'.repeat((number * 7) % 50)], {
+    this.channel.write(number + 'é'.repeat((number * 7) % 50), {
       arrived: () => this.arrived.push(number),
       lost: (unsent) => unsent && this.unsent.push(number),
     });

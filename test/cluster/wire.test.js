@@ -5,6 +5,11 @@ import { clusterStatus } from 'verticle/cluster';
 import { natsClient, needsNats, nodeFor, startNats } from '../support/nats.js';
 import { eventually } from '../support/runtime.js';
 
+// Here a line of frames is ['frames', from, to, slots].
+const read = (text) => JSON.parse(text.replace(/^(\d+) (\d+) (.*)/, '["frames",$1,$2,$3]'));
+const textOf = (line) =>
+  line[0] === 'frames' ? `${line[1]} ${line[2]} ${JSON.stringify(line[3])}` : JSON.stringify(line);
+
 async function guestOf(t) {
   const { url } = await startNats(t, { jetstream: false });
   const node = await nodeFor(t, url);
@@ -23,14 +28,14 @@ async function guestOf(t) {
     [peer, theirs] = [id, session];
     if (seq === received + 1 && rest[0]) {
       received++;
-      lines.push(...rest.slice(0, -1).map((line) => JSON.parse(line)));
+      lines.push(...rest.slice(0, -1).map(read));
     }
     packet('');
   };
   nats.subscribe('verticle.default.node.guest', { callback });
   nats.publish('verticle.default.nodes', '{"version":1,"node":"guest"}');
   const next = () => eventually(() => lines.shift());
-  const write = (line) => ++sent && packet(`${JSON.stringify(line)}\n`);
+  const write = (line) => ++sent && packet(`${textOf(line)}\n`);
   const hello = await next();
   write(['hello', { hostname: 'elsewhere', pid: 1, startedAt: 0 }, [['add', 0, 1, 'greet', 1000]]]);
   await node.logged(/guest has joined/);
@@ -54,7 +59,7 @@ describe('the wire format', needsNats(), () => {
     const [, from, , [kind, target, replyId, , body, envelope]] = await next();
     assert.deepEqual(
       [kind, target, body, envelope],
-      [0, 1, '{"name":"you"}', '{"headers":{"a":"1"}}'],
+      [0, 1, { name: 'you' }, '{"headers":{"a":"1"}}'],
     );
     write(['frames', 0, from, [2, replyId, 0, 'greet', '"hello"', '', 1]]);
     assert.equal((await reply).body, 'hello');
@@ -83,7 +88,9 @@ describe('the wire format', needsNats(), () => {
     write(['frames', 0, thread, [0, consumer, 0, 'double', '{not json', '', 1]]);
     await logged(/cannot be read/);
     write(['frames', 0, thread, [0, 'one']]);
-    await logged(/guest is lost.*a frame is malformed/);
+    await logged(/A frame is malformed/);
+    write(['consumers', [['add', 0, 'two']]]);
+    await logged(/guest is lost.*a consumer is malformed/);
     assert.equal((await ctx.bus.request('double', 2)).body, 4);
   });
 });

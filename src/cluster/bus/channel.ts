@@ -1,4 +1,4 @@
-import { Flag, type Header, type Line, NEWLINE, WIRE_VERSION } from './wire.js';
+import { Flag, type Header, NEWLINE, WIRE_VERSION } from './wire.js';
 
 /** Bytes in flight to one node, kept far below the backlog at which NATS drops a slow client. */
 const WINDOW = 2 * 1024 * 1024;
@@ -26,7 +26,7 @@ export interface ChannelEnds {
   /** The largest packet, or 0 while the link is down. */
   maxPayload(): number;
   transmit(packet: Buffer): void;
-  receive(line: Line): void;
+  receive(line: string): void;
 }
 
 /**
@@ -67,8 +67,8 @@ export class Channel {
     private readonly maxLineBytes: number,
   ) {}
 
-  write(line: Line, fate?: Fate): void {
-    const bytes = Buffer.from(`${JSON.stringify(line)}\n`);
+  write(line: string, fate?: Fate): void {
+    const bytes = Buffer.from(`${line}\n`);
     this.#lines.push({ bytes, fates: fate ? [fate] : [] });
     this.buffered += bytes.length;
     this.#schedule();
@@ -225,7 +225,7 @@ export class Channel {
       this.#partial = [];
       this.#partialBytes = 0;
       start = end + 1;
-      this.ends.receive(JSON.parse(whole.toString()));
+      this.ends.receive(whole.toString());
     }
     if (start === bytes.length) return;
     // Copied, because the client may use its buffer again.

@@ -1,6 +1,6 @@
 import { EventEmitter, once } from 'node:events';
 import type { Msg } from '@nats-io/transport-node';
-import { type Batch, type HostId, nodeOf } from '../../bus/index.js';
+import { type HostId, nodeOf } from '../../bus/index.js';
 import { messageOf } from '../../errors/index.js';
 import type { ClusterNode, ConsumerChange } from '../../runtime/index.js';
 import { type Link, TICK } from '../link/link.js';
@@ -78,13 +78,13 @@ export class Nodes {
     await this.sync();
   }
 
-  send(from: HostId, to: HostId, batch: Batch): void {
+  send(from: HostId, to: HostId, frames: string): void {
     const remote = this.#remotes.get(to.slice(0, to.indexOf('/')));
     if (remote?.name !== nodeOf(to)) {
-      this.node.giveBack(from, to, batch);
+      this.node.giveBack(from, to, frames);
       return;
     }
-    remote.send(from, to, batch);
+    remote.send(from, to, frames);
     if (remote.channel.buffered > MAX_BUFFERED_BYTES) {
       this.#drop(remote, `over ${MAX_BUFFERED_BYTES} bytes wait for it`);
     }
@@ -92,7 +92,7 @@ export class Nodes {
 
   announce(changes: ConsumerChange[]): void {
     const written = changes.map(writeChange);
-    for (const { channel } of this.#remotes.values()) channel.write(['consumers', written]);
+    for (const remote of this.#remotes.values()) remote.say(['consumers', written]);
   }
 
   async sync(): Promise<void> {
@@ -103,9 +103,9 @@ export class Nodes {
 
   async leave(): Promise<void> {
     this.#leaving = true;
-    for (const { channel } of this.#remotes.values()) {
-      channel.stopReading();
-      channel.write(['bye']);
+    for (const remote of this.#remotes.values()) {
+      remote.channel.stopReading();
+      remote.say(['bye']);
     }
     await this.sync();
   }

@@ -1,15 +1,7 @@
-import type { Batch, HostId } from '../../bus/index.js';
+import type { HostId } from '../../bus/index.js';
 import type { ClusterNode, ConsumerChange } from '../../runtime/index.js';
 import { Channel, type ChannelEnds } from './channel.js';
-import {
-  type Line,
-  type NodeInfo,
-  readChange,
-  readFrames,
-  threadOf,
-  writeChange,
-  writeFrames,
-} from './wire.js';
+import { type Line, type NodeInfo, readChange, THREADS, threadOf, writeChange } from './wire.js';
 
 /** What may wait for one node. Past it, the session ends as if the node had died. */
 export const MAX_BUFFERED_BYTES: number = 256 * 1024 * 1024;
@@ -40,7 +32,7 @@ export class Remote {
     private readonly around: RemoteSurroundings,
   ) {
     this.name = `${id}/${session}`;
-    const ends = { ...around, receive: (line: Line) => this.#receive(line) };
+    const ends = { ...around, receive: (text: string) => this.#receive(text) };
     this.channel = new Channel(session, ends, MAX_BUFFERED_BYTES);
   }
 
@@ -50,15 +42,19 @@ export class Remote {
 
   greet(info: NodeInfo): void {
     const all = this.node.consumers().map((consumer) => writeChange({ type: 'add', consumer }));
-    this.channel.write(['hello', info, all]);
+    this.say(['hello', info, all]);
   }
 
-  send(from: HostId, to: HostId, batch: Batch): void {
+  say(line: Line): void {
+    this.channel.write(JSON.stringify(line));
+  }
+
+  send(from: HostId, to: HostId, frames: string): void {
     const lost = (unsent: boolean): void => {
-      if (unsent) this.node.giveBack(from, to, batch);
+      if (unsent) this.node.giveBack(from, to, frames);
     };
     if (!this.#threads.has(to)) lost(true);
-    else this.channel.write(['frames', threadOf(from), threadOf(to), writeFrames(batch)], { lost });
+    else this.channel.write(`${threadOf(from)} ${threadOf(to)} ${frames}`, { lost });
   }
 
   /** Resolves once it has read all that was written so far, or is no longer waited for. */
@@ -93,10 +89,18 @@ export class Remote {
     return host;
   };
 
-  #receive(line: Line): void {
-    if (line[0] === 'frames') {
-      this.node.deliver(this.#hostOf(line[1]), `${this.node.id}:${line[2]}`, readFrames(line[3]));
-    } else if (line[0] === 'consumers') {
+  #receive(text: string): void {
+    const [head, from, to] = THREADS.exec(text) ?? [];
+    if (head) {
+      this.node.deliver(
+        this.#hostOf(Number(from)),
+        `${this.node.id}:${to}`,
+        text.slice(head.length),
+      );
+      return;
+    }
+    const line: Line = JSON.parse(text);
+    if (line[0] === 'consumers') {
       this.#apply(line[1].map((change) => readChange(change, this.#hostOf)));
     } else if (line[0] === 'hello') {
       this.#apply(line[2].map((change) => readChange(change, this.#hostOf)));

@@ -1,13 +1,3 @@
-import {
-  type Batch,
-  FRAME_LENGTH,
-  fromText,
-  Kind,
-  type Packed,
-  pack,
-  toText,
-  unpack,
-} from '../../bus/index.js';
 import type { ConsumerChange } from '../../runtime/index.js';
 
 /** docs/cluster-wire.md describes this version. */
@@ -49,15 +39,14 @@ type WireChange =
   | [type: 'remove', thread: number, id: number]
   | [type: 'lost', thread: number];
 
-/** One line of the stream between two nodes. */
+/** A line of the stream between two nodes that is not frames. */
 export type Line =
   | [type: 'hello', info: NodeInfo, consumers: WireChange[]]
   | [type: 'consumers', changes: WireChange[]]
-  | [type: 'frames', from: number, to: number, frames: unknown[]]
   | [type: 'bye'];
 
-const BODY = 4;
-const ENVELOPE = 5;
+/** Starts a line of frames: the numbers of the two threads. */
+export const THREADS: RegExp = /^(\d{1,9}) (\d{1,9}) /;
 
 export const threadOf = (host: string): number => Number(host.slice(host.lastIndexOf(':') + 1));
 export const isNodeId = (id: unknown): id is string =>
@@ -112,29 +101,4 @@ export function readChange(change: WireChange, hostOf: (thread: number) => strin
     type,
     consumer: { host, id, address, maxQueued, local: false, note: note ?? undefined },
   };
-}
-
-/** Most bodies are JSON text already, and pass through unread. */
-export function writeFrames(batch: Batch): unknown[] {
-  const frames = batch.slice();
-  for (let at = 0; at < frames.length; at += FRAME_LENGTH) {
-    const envelope = frames[at + ENVELOPE];
-    frames[at + BODY] = toText(frames[at + BODY] as Packed);
-    frames[at + ENVELOPE] = envelope ? toText(pack(envelope)) : '';
-  }
-  return frames;
-}
-
-export function readFrames(frames: unknown[]): Batch {
-  for (let at = 0; at < frames.length; at += FRAME_LENGTH) {
-    const kind = frames[at];
-    const body = frames[at + BODY];
-    const envelope = frames[at + ENVELOPE];
-    const numbers = isCount(frames[at + 1]) && isCount(frames[at + 2]) && isCount(frames[at + 6]);
-    const texts = typeof frames[at + 3] === 'string' && typeof body === 'string';
-    check(isCount(kind) && kind <= Kind.PONG && numbers && texts, 'a frame');
-    frames[at + BODY] = fromText(body as string);
-    frames[at + ENVELOPE] = envelope ? unpack(fromText(envelope as string)) : undefined;
-  }
-  return frames;
 }

@@ -1,5 +1,12 @@
 import type { MessagePort } from 'node:worker_threads';
-import { type Batch, Exchange, type HostId, linkPort } from '../../bus/index.js';
+import {
+  asReturned,
+  Exchange,
+  type HostId,
+  linkPort,
+  readFrames,
+  writeFrames,
+} from '../../bus/index.js';
 import { VerticleError } from '../../errors/index.js';
 import { SharedClient } from '../../shared/index.js';
 import { createLogger } from '../log/logger.js';
@@ -53,7 +60,7 @@ export class Host implements HostCalls {
     this.exchange = new Exchange(setup.exchange, {
       warn: (message) => this.log.warn(message),
       linkToOtherNode: (to) => ({
-        post: (batch) => supervisor.notify('toCluster', [to, batch]),
+        post: (batch) => supervisor.notify('toCluster', [to, writeFrames(batch)]),
         close: () => undefined,
       }),
       syncCluster: async () => {
@@ -109,11 +116,13 @@ export class Host implements HostCalls {
     this.listeners.get(listener)?.(connection);
   }
 
-  fromCluster(from: HostId, batch: Batch): void {
+  fromCluster(from: HostId, frames: string, returned: boolean): void {
     // The sender's consumers must be known before what it says of them is read.
     this.exchange.registry.catchUp();
     try {
-      this.exchange.receive(this.exchange.peer(from), batch);
+      const read = readFrames(frames);
+      const batch = returned ? asReturned(read) : read;
+      if (batch.length > 0) this.exchange.receive(this.exchange.peer(from), batch);
     } catch (err) {
       this.log.error({ err }, `Dropped messages from ${from}: one of them cannot be read`);
     }
@@ -124,7 +133,7 @@ export class Host implements HostCalls {
     this.exchange.registry.catchUp();
     this.exchange.flush();
     // Sends that never left this node come back ahead of this answer, and find another consumer.
-    await this.supervisor.call('toCluster', host, []).catch(() => undefined);
+    await this.supervisor.call('toCluster', host, '').catch(() => undefined);
     this.exchange.lose(host);
   }
 

@@ -1,11 +1,4 @@
-import {
-  type Batch,
-  type Exchange,
-  FRAME_LENGTH,
-  type HostId,
-  Kind,
-  nodeOf,
-} from '../../bus/index.js';
+import { type Exchange, type HostId, nodeOf } from '../../bus/index.js';
 import { VerticleError } from '../../errors/index.js';
 import type { Cluster, ClusterMembership } from '../cluster.js';
 import type { Logger } from '../log/types.js';
@@ -25,8 +18,8 @@ export class Gateway {
   async join(cluster: Cluster, threads: Threads, log: Logger): Promise<ClusterMembership> {
     const { exchange } = this;
     const { registry } = exchange;
-    const deliver = (from: HostId, to: HostId, batch: Batch): void =>
-      threads.all.get(to)?.rpc.notify('fromCluster', [from, batch]);
+    const notify = (from: HostId, to: HostId, frames: string, returned: boolean): void =>
+      threads.all.get(to)?.rpc.notify('fromCluster', [from, frames, returned]);
     this.membership = await cluster.join({
       id: nodeOf(exchange.setup.host),
       log,
@@ -40,11 +33,8 @@ export class Gateway {
         }
       },
       setLink: (up, stranded) => registry.announce({ type: 'link', up, stranded }),
-      deliver,
-      giveBack(from, to, batch) {
-        const returned = sendsReturned(batch);
-        if (returned.length > 0) deliver(to, from, returned);
-      },
+      deliver: (from, to, frames) => notify(from, to, frames, false),
+      giveBack: (from, to, frames) => notify(to, from, frames, true),
       emit(address, body) {
         if (!exchange.dispatcher.hasConsumer(address, true)) return;
         void exchange.dispatcher.publish(exchange.write(address, body, { localOnly: true }));
@@ -60,10 +50,10 @@ export class Gateway {
     return this.membership;
   }
 
-  send(from: HostId, to: HostId, batch: Batch): void {
+  send(from: HostId, to: HostId, frames: string): void {
     // A message may name a consumer that was made just before it, such as one to answer to.
     this.#announce();
-    if (batch.length > 0) this.membership?.send(from, to, batch);
+    if (frames) this.membership?.send(from, to, frames);
   }
 
   async sync(): Promise<void> {
@@ -87,13 +77,4 @@ export class Gateway {
     const changes = this.#exports.takeChanges();
     if (changes.length > 0) this.membership?.announce(changes);
   }
-}
-
-function sendsReturned(batch: Batch): Batch {
-  const returned: Batch = [];
-  for (let at = 0; at < batch.length; at += FRAME_LENGTH) {
-    if (batch[at] !== Kind.SEND) continue;
-    returned.push(Kind.RETURNED, 0, ...batch.slice(at + 2, at + FRAME_LENGTH));
-  }
-  return returned;
 }

@@ -41,7 +41,7 @@ export function serveThread(supervisor: Supervisor, thread: Thread): () => void 
         .finally(() => blockingCalls.delete(call));
     },
     cancelBlock: (call) => blockingCalls.get(call)?.abort(),
-    toCluster: (to, batch) => supervisor.gateway.send(thread.id, to, batch),
+    toCluster: (to, frames) => supervisor.gateway.send(thread.id, to, frames),
     syncCluster: () => supervisor.gateway.sync(),
     callCluster: (name, args) => supervisor.gateway.call(name, args),
     overview: () => supervisor.overview(),
