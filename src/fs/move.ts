@@ -1,4 +1,5 @@
 import type { Stats } from 'node:fs';
+import { dirname } from 'node:path';
 import { VerticleError } from '../errors/index.js';
 import {
   call,
@@ -35,6 +36,8 @@ function* moving(source: string | URL, target: string | URL, options: MoveOption
   } catch (error) {
     if (Object(error).code !== 'EXDEV') throw error;
   }
+  // `cp` would make a missing folder, which a move on one device does not.
+  yield* call('stat', dirname(to));
   yield* replace(to, function* (temporary) {
     yield* call('cp', from, temporary, FAITHFUL);
     yield* flushTree(temporary, yield* call<Stats>('lstat', temporary));

@@ -19,7 +19,7 @@ export async function run<Result>(steps: Steps<Result>): Promise<Result> {
   let step = steps.next();
   while (!step.done) {
     const [name, ...args] = step.value;
-    const invoke = promisify(fs[name] as (...args: unknown[]) => void);
+    const invoke: (...args: unknown[]) => unknown = promisify(fs[name] as () => void);
     step = await (async () => invoke(...args))().then(
       (result) => steps.next(result),
       (error) => steps.throw(error),

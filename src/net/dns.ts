@@ -68,7 +68,7 @@ export function createDnsClient(ctx: AnyContext, options: DnsOptions): DnsClient
   };
 
   /** A resolver for each question, since cancelling is the only exact timeout, and cancels all it has. */
-  async function askOne({ host, port }: Place, name: string, type: string): Promise<unknown> {
+  async function askOne({ host, port }: Place, name: string, type: string): Promise<unknown[]> {
     const address = isIP(host) ? host : await addressOfServer(host);
     checkOpen();
     const resolver = new Resolver({ timeout: RESEND, tries: Math.ceil(timeout / RESEND) + 1 });
@@ -76,7 +76,7 @@ export function createDnsClient(ctx: AnyContext, options: DnsOptions): DnsClient
     const timer = setTimeout(() => resolver.cancel(), timeout);
     asking.add(resolver);
     try {
-      return await resolver.resolve(name, type);
+      return (await resolver.resolve(name, type)) as unknown[];
     } finally {
       clearTimeout(timer);
       asking.delete(resolver);
@@ -87,11 +87,12 @@ export function createDnsClient(ctx: AnyContext, options: DnsOptions): DnsClient
     if (typeof name !== 'string' || !/^[^\0\s]+$/.test(name)) throw badName(name);
     const failures: { code: string; text: string }[] = [];
     for (const server of servers) {
-      const answer = await askOne(server, name, type).catch((error) => error);
-      if (Array.isArray(answer) && answer.length > 0) return answer;
+      const answer = await askOne(server, name, type).catch((error: { code: string }) => error);
+      if (Array.isArray(answer) && answer.length > 0) return answer as Found[];
       checkOpen();
-      if (answer.code === 'EBADNAME') throw badName(name);
-      const code = Array.isArray(answer) ? 'NODATA' : (CODES[answer.code] ?? 'DNS_UNREACHABLE');
+      const reported = Array.isArray(answer) ? 'ENODATA' : answer.code;
+      if (reported === 'EBADNAME') throw badName(name);
+      const code = CODES[reported] ?? 'DNS_UNREACHABLE';
       failures.push({ code, text: `${code} from ${server.host} port ${server.port}` });
       if (code === 'NXDOMAIN' || code === 'NODATA') break;
     }
