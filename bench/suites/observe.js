@@ -12,7 +12,10 @@ const expect = '{"text":"Hello world"}';
 
 /** Each check for a probe or a trace on the paths that are measured, and what is left without it. */
 const CHECKS = [
-  [/return this\.#post\(kind, address, body, options\);/, 'return this.#dispatch(kind, address, body, options);'],
+  [
+    /return this\.#post\(kind, address, body, options\);/,
+    'return this.#dispatch(kind, address, body, options);',
+  ],
   [/const \{ deliver \} = [^;]+;\s+result = [^;]+;/, 'result = this.options.handle(message);'],
   [/options \|\| this\.ambient\.active/, 'options'],
   [/const \{ ambient \} = this\.owner\.exchange;[\s\S]+?else (?=this\.#deliver\(letter\);)/, ''],
@@ -43,7 +46,9 @@ export default async function (bench) {
     'traces on': [root, 'traces'],
   };
   const env = Object.fromEntries(
-    Object.keys(process.env).flatMap((name) => (name.startsWith('OTEL_') ? [[name, undefined]] : [])),
+    Object.keys(process.env).flatMap((name) =>
+      name.startsWith('OTEL_') ? [[name, undefined]] : [],
+    ),
   );
 
   /** Many short turns, in alternating order: 2% is less than the machine drifts within seconds. */
@@ -65,14 +70,26 @@ export default async function (bench) {
   }
 
   await row(
-    { work: 'Telemetry off: HTTP route that asks the bus', unit: 'requests per CPU second', kind: 'http', turns: 1, seconds: 1 },
+    {
+      work: 'Telemetry off: HTTP route that asks the bus',
+      unit: 'requests per CPU second',
+      kind: 'http',
+      turns: 1,
+      seconds: 1,
+    },
     async (server) => {
       const url = `${await urlOf(server)}/hello/world`;
       return async (seconds) => (await wrk(bench, server, url, { expect, seconds })).perCpuSecond;
     },
   );
   await row(
-    { work: 'Telemetry off: bus request on one thread', unit: 'requests per second', kind: 'bus', turns: 12, seconds: 0.1 },
+    {
+      work: 'Telemetry off: bus request on one thread',
+      unit: 'requests per CPU second',
+      kind: 'bus',
+      turns: 12,
+      seconds: 0.1,
+    },
     (started) => {
       let turns = 0;
       return async (seconds) => {

@@ -26,7 +26,7 @@ export interface NodeReport extends Snapshot {
   logs: LogLine[];
 }
 
-export const PORT_ADDRESS: string = `${INTERNAL_PREFIX}console.port`;
+export const PLACE_ADDRESS: string = `${INTERNAL_PREFIX}console.place`;
 
 /** Takes the number of the last log line that the asker has. */
 export const reportAddress = (node: string): string => `${INTERNAL_PREFIX}console.report.${node}`;

@@ -13,7 +13,7 @@ const MARKUP = '<img src=x onerror=alert(1)></script><b id=injected>';
 
 async function shop(t, flags, env = {}) {
   const args = ['run', GATEWAY, '--event-loops', '2', '--stop-timeout', '2000', ...flags];
-  const app = verticle(t, args, { cwd: tempFolder(), env: { HOST: '127.0.0.1', ...env } });
+  const app = verticle(t, args, { cwd: tempFolder(), env });
   const base = await urlOf(app);
   const call = async (method, path, body) => (await fetch(base + path, { method, body })).text();
   return { app, call, link: async () => (await app.printed(/Console: (\S+)/))[1] };
@@ -30,11 +30,11 @@ function statusOf(url, { path = new URL(url).pathname, body, ...options } = {}) 
 
 test('it is on 127.0.0.1 whatever HOST says, and wants its secret, its host and its origin', async (t) => {
   const port = await freePort();
-  const { app, link: linkOf } = await shop(t, ['--console-port', `${port}`], { HOST: '127.0.0.2' });
+  // Nothing can listen on this HOST, and the link names the address that was bound.
+  const { app, link: linkOf } = await shop(t, ['--console-port', `${port}`], { HOST: '192.0.2.1' });
   const link = await linkOf();
   const { origin, pathname } = new URL(link);
   assert.match(link, new RegExp(`^http://127\\.0\\.0\\.1:${port}/[\\w-]{32}/$`));
-  await assert.rejects(statusOf(`http://127.0.0.2:${port}${pathname}`), { code: 'ECONNREFUSED' });
   assert.equal(app.output.split(pathname).length, 2, 'the secret is in no log line');
 
   const post = { method: 'POST', body: '{"kind":"request","address":"catalog.search"}' };
@@ -52,7 +52,12 @@ test('it is on 127.0.0.1 whatever HOST says, and wants its secret, its host and 
   assert.equal(await statusOf(link, { path: `${pathname}../service.js` }), 404);
   const send = (body) => statusOf(`${link}send`, { method: 'POST', body });
   assert.equal(await send('{"kind":"send","address":"__verticle.health"}'), 403);
-  const bad = ['{', 'null', '{"kind":"consumer","address":"a"}', '{"kind":"send","address":"a","headers":"b"}'];
+  const bad = [
+    '{',
+    'null',
+    '{"kind":"consumer","address":"a"}',
+    '{"kind":"send","address":"a","headers":"b"}',
+  ];
   for (const body of bad) assert.equal(await send(body), 400, body);
 
   const second = verticle(t, ['run', GATEWAY, '--console-port', `${port}`]);
@@ -69,15 +74,22 @@ describe('in Chromium', needsChromium(), () => {
   after(() => browser.close());
 
   async function open(t, link) {
-    const page = await browser.newPage({ viewport: { width: 1440, height: 900 }, reducedMotion: 'reduce' });
+    const page = await browser.newPage({
+      viewport: { width: 1440, height: 900 },
+      reducedMotion: 'reduce',
+    });
     t.after(() => page.close());
     page.setDefaultTimeout(60_000);
     const faults = [];
     page.on('pageerror', (error) => faults.push(error.message));
-    page.on('console', (line) => /Content.Security|Trusted/.test(line.text()) && faults.push(line.text()));
+    page.on(
+      'console',
+      (line) => /Content.Security|Trusted/.test(line.text()) && faults.push(line.text()),
+    );
     page.on('request', (sent) => sent.url().startsWith(link) || faults.push(sent.url()));
     await page.goto(link);
-    const see = (selector, hasText) => page.locator(selector, { hasText }).first().waitFor({ state: 'attached' });
+    const see = (selector, hasText) =>
+      page.locator(selector, { hasText }).first().waitFor({ state: 'attached' });
     async function send(kind, address, body = '', headers = '') {
       await page.selectOption('#send-kind', kind);
       await page.fill('#send-address', address);
@@ -95,15 +107,19 @@ describe('in Chromium', needsChromium(), () => {
     const { app, call, link } = await shop(t, ['--console']);
     const { page, faults, see, send } = await open(t, await link());
     await see('#status[data-state=live]', '1 node');
-    const nested = ['gateway.js', 'orders.js', 'payments.js'].map((name) => `[data-verticle="${name}"]`);
-    await see(`#tree ${nested.join(' ')} [data-on^=worker]`);
+    const nested = ['gateway.js', 'orders.js', 'payments.js'].map(
+      (name) => `[data-verticle="${name}"]`,
+    );
+    await see(`#tree ${nested.join('192.0.2.1')} [data-on^=worker]`);
 
     await Promise.all([1, 2, 3].map(() => call('POST', '/orders')));
     await see('#routes [data-name="/orders"][data-total="3"]');
     await see('#addresses [data-name="payments.charge"][data-total="3"]');
     await see('#breakers [data-name=payments][data-state=CLOSED][data-total="3"]');
     await see('#queues [data-name=receipts][data-total="3"]');
-    const links = await page.$$eval('#map .link', (all) => all.map(({ dataset }) => `${dataset.from}>${dataset.to}`));
+    const links = await page.$$eval('#map .link', (all) =>
+      all.map(({ dataset }) => `${dataset.from}>${dataset.to}`),
+    );
     assert.deepEqual(links.sort(), [
       'HTTP>gateway.js',
       'gateway.js>orders.js',
@@ -111,22 +127,44 @@ describe('in Chromium', needsChromium(), () => {
       'orders.js>catalog.js',
       'orders.js>payments.js',
     ]);
-    const figure = async (chart, key) => Number.parseFloat(await page.textContent(`#chart-${chart} dd[data-series=${key}]`));
-    for (const [chart, key] of [['rate', 'http'], ['latency', 'p99'], ['delay', 'worstDelay']]) {
+    const figure = async (chart, key) =>
+      Number.parseFloat(await page.textContent(`#chart-${chart} dd[data-series=${key}]`));
+    for (const [chart, key] of [
+      ['rate', 'http'],
+      ['latency', 'p99'],
+      ['delay', 'worstDelay'],
+    ]) {
       await eventually(async () => (await call('GET', '/books')) && (await figure(chart, key)) > 0);
-      assert.match(await page.getAttribute(`#chart-${chart} path[data-series=${key}]`, 'd'), /^M[\d.]+,\d/);
+      assert.match(
+        await page.getAttribute(`#chart-${chart} path[data-series=${key}]`, 'd'),
+        /^M[\d.]+,\d/,
+      );
     }
 
     await call('POST', '/say', MARKUP);
     await see('#logs [data-level=warn] .message', MARKUP);
     await see('#addresses code', '<img src=x');
     await page.fill('#log-search', 'ORDER WAS');
-    assert.deepEqual(await page.locator('#logs .message').allTextContents(), Array(3).fill('An order was placed'));
+    assert.deepEqual(
+      await page.locator('#logs .message').allTextContents(),
+      Array(3).fill('An order was placed'),
+    );
 
-    const [outcome, reply] = await send('request', 'catalog.get', '"1"', JSON.stringify({ by: MARKUP }));
-    assert.deepEqual([outcome, JSON.parse(reply)], ['reply', { id: '1', title: 'Flatland', asked: { by: MARKUP } }]);
+    const [outcome, reply] = await send(
+      'request',
+      'catalog.get',
+      '"1"',
+      JSON.stringify({ by: MARKUP }),
+    );
+    assert.deepEqual(
+      [outcome, JSON.parse(reply)],
+      ['reply', { id: '1', title: 'Flatland', asked: { by: MARKUP } }],
+    );
     assert.deepEqual(JSON.parse((await send('request', 'catalog.sold'))[1]), { Flatland: '12' });
-    assert.deepEqual(await send('request', 'catalog.get', '2'), ['failure', 'RECIPIENT_FAILURE: 404: There is no book 2.']);
+    assert.deepEqual(await send('request', 'catalog.get', '2'), [
+      'failure',
+      'RECIPIENT_FAILURE: 404: There is no book 2.',
+    ]);
     assert.match((await send('request', 'catalog.get', 'one'))[1], /The body must be JSON/);
     assert.equal((await send('publish', 'orders.placed', '{}'))[0], 'sent');
     assert.equal((await send('send', 'nobody'))[0], 'unheard');
@@ -137,34 +175,44 @@ describe('in Chromium', needsChromium(), () => {
     assert.deepEqual(faults, []);
   });
 
-  test('it shows every node of a cluster, a reload, a dead thread and a leave', needsNats(), async (t) => {
-    const cluster = ['--cluster', (await startNats(t)).url, '--cluster-conf', JSON.stringify(PATIENT)];
-    const near = await shop(t, ['--console', ...cluster]);
-    const far = await shop(t, cluster);
-    const { page, faults, see, send } = await open(t, await near.link());
-    const nodeOf = ({ app }) => page.getAttribute(`#tree [data-pid="${app.child.pid}"][data-state=up]`, 'data-node');
-    const [nearId, farId] = [await nodeOf(near), await nodeOf(far)];
-    await see('#map [data-verticle="catalog.js"]', '×4 on 2 nodes');
-    await Promise.all([near, far, far].map(({ call }) => call('GET', '/books')));
-    await see('#routes [data-name="/books"][data-total="3"]');
-    await far.call('POST', '/say', 'From afar');
-    await see(`#logs [data-node="${farId}"]`, 'From afar');
+  test(
+    'it shows every node of a cluster, a reload, a dead thread and a leave',
+    needsNats(),
+    async (t) => {
+      const cluster = [
+        '--cluster',
+        (await startNats(t)).url,
+        '--cluster-conf',
+        JSON.stringify(PATIENT),
+      ];
+      const near = await shop(t, ['--console', ...cluster]);
+      const far = await shop(t, cluster);
+      const { page, faults, see, send } = await open(t, await near.link());
+      const nodeOf = ({ app }) =>
+        page.getAttribute(`#tree [data-pid="${app.child.pid}"][data-state=up]`, 'data-node');
+      const [nearId, farId] = [await nodeOf(near), await nodeOf(far)];
+      await see('#map [data-verticle="catalog.js"]', '×4 on 2 nodes');
+      await Promise.all([near, far, far].map(({ call }) => call('GET', '/books')));
+      await see('#routes [data-name="/books"][data-total="3"]');
+      await far.call('POST', '/say', 'From afar');
+      await see(`#logs [data-node="${farId}"]`, 'From afar');
 
-    far.app.child.kill('SIGHUP');
-    await see(`#events [data-type=reload][data-node="${farId}"]`);
-    await see(`#tree [data-node="${farId}"][data-generation="1"]`);
-    await send('send', 'payments.crash');
-    await see(`#events [data-type=death][data-node="${nearId}"]`, 'payments.js#0');
-    await see(`#events [data-type=restart][data-node="${nearId}"]`);
-    await see('#chart-rate .mark.death');
+      far.app.child.kill('SIGHUP');
+      await see(`#events [data-type=reload][data-node="${farId}"]`);
+      await see(`#tree [data-node="${farId}"][data-generation="1"]`);
+      await send('send', 'payments.crash');
+      await see(`#events [data-type=death][data-node="${nearId}"]`, 'payments.js#0');
+      await see(`#events [data-type=restart][data-node="${nearId}"]`);
+      await see('#chart-rate .mark.death');
 
-    await page.getByRole('combobox', { name: 'Node' }).selectOption(farId);
-    await see('#routes [data-name="/books"][data-total="2"]');
-    assert.equal(await page.locator('#events [data-type=death]').count(), 0);
-    assert.equal(await far.app.stop(), 0);
-    await see('#status', '1 node');
-    await see('#events [data-type=death]');
-    await see(`#events [data-type=leave][data-node="${farId}"]`, 'stopped');
-    assert.deepEqual(faults, []);
-  });
+      await page.getByRole('combobox', { name: 'Node' }).selectOption(farId);
+      await see('#routes [data-name="/books"][data-total="2"]');
+      assert.equal(await page.locator('#events [data-type=death]').count(), 0);
+      assert.equal(await far.app.stop(), 0);
+      await see('#status', '1 node');
+      await see('#events [data-type=death]');
+      await see(`#events [data-type=leave][data-node="${farId}"]`, 'stopped');
+      assert.deepEqual(faults, []);
+    },
+  );
 });
