@@ -4,6 +4,7 @@ import { messageOf, VerticleError } from '../errors/index.js';
 
 export const MANIFEST = 'app/bundle.json';
 export const FORMAT = 1;
+const REQUIRED = ['toolkit', 'platform', 'main', 'builds', 'modules', 'names', 'files'];
 
 /** What a bundle holds. Paths start at its folder, and have forward slashes. */
 export interface Manifest {
@@ -30,6 +31,8 @@ export function readManifest(folder: string): Manifest {
   try {
     const manifest = JSON.parse(readFileSync(file, 'utf8').replace(/^\ufeff/, ''));
     if (manifest.format !== FORMAT) throw new Error(`its format is not ${FORMAT}`);
+    const lacking = REQUIRED.find((field) => !manifest[field]);
+    if (lacking) throw new Error(`it has no ${lacking}`);
     return manifest;
   } catch (cause) {
     const message = `Cannot use ${file}: ${messageOf(cause)}. Bundle into a new folder.`;

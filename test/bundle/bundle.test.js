@@ -182,6 +182,17 @@ test('a new build in the same folder is served after SIGHUP, and leaves what is 
   assert.equal(readdirSync(join(out, 'app/code')).length, 3);
 });
 
+test('under --watch, a new build reloads it', async (t) => {
+  const cwd = tempFolder({ 'main.ts': server(".get('/', () => 'one')") });
+  await bundle(cwd, 'main.ts', 'dist');
+  const app = launch(t, join(cwd, 'dist'), ['--watch', '--instances', '1']);
+  await app.printed(/Watching/);
+  writeFileSync(join(cwd, 'main.ts'), server(".get('/', () => 'two')"));
+  await bundle(cwd, 'main.ts', 'dist');
+  await app.printed(/Reloaded/);
+  assert.equal(await get(await urlOf(app)), 'two');
+});
+
 test('a folder of the first format can be bundled into', async () => {
   const cwd = tempFolder({ 'main.ts': server('') });
   cpSync(join(root, 'test/formats/bundle-v1'), join(cwd, 'out'), { recursive: true });
@@ -197,6 +208,7 @@ test('a mistake gets a short message with the fix, and writes nothing', async (t
     'broken.ts': 'export default function (',
     'parent.ts': "export default (ctx) => ctx.deploy('./absent.ts');",
     'library.ts': 'export const one = 1;',
+    'damaged/app/bundle.json': '{"format":1}',
     'later/app/bundle.json': '{"format":2}',
   });
   const before = readdirSync(cwd);
@@ -208,6 +220,7 @@ test('a mistake gets a short message with the fix, and writes nothing', async (t
     ['main.ts --out out --include absent', /Cannot find absent/],
     ['main.ts --out .', /is no bundle.*new or empty folder/],
     ['main.ts --out later', /format is not 1.*new folder/],
+    ['main.ts --out damaged', /has no toolkit.*new folder/],
     ['main.ts', /--out/],
   ];
   for (const [args, message] of mistakes) {
