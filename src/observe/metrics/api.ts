@@ -2,7 +2,7 @@ import type { ClusterStatus } from '../../cluster/index.js';
 import { invalidArgument } from '../../errors/index.js';
 import type { Handler } from '../../http/index.js';
 import { type AnyContext, internals } from '../../runtime/index.js';
-import type { Question, Snapshot } from './collector.js';
+import { collectMetrics, enableMetrics } from './node.js';
 import { CONTENT_TYPE, toPrometheusText } from './text.js';
 import { gauge } from './traffic.js';
 
@@ -19,16 +19,6 @@ export interface MetricSample {
 
 const NAME = /^(?!verticle_|process_|__)[a-z_]\w*$/i;
 const LABEL = /^(?!__)[a-z_]\w*$/i;
-
-/** @internal Starts counting on every thread of the node. */
-export function enableMetrics(ctx: AnyContext): Promise<void> {
-  return internals(ctx).instrument('metrics', new URL('./thread.js', import.meta.url));
-}
-
-/** @internal */
-export function collectMetrics(ctx: AnyContext): Promise<Snapshot> {
-  return internals(ctx).askInstrument('metrics', { type: 'collect' } satisfies Question);
-}
 
 /** Turns metrics on for the whole node, and gives a handler that answers Prometheus. */
 export async function metricsRoute(ctx: AnyContext): Promise<Handler> {
