@@ -89,7 +89,8 @@ class Dialer {
         try {
           return await this.#attempt(signal);
         } catch (err) {
-          if (retry >= this.retries || Object(err).code?.startsWith?.('CONNECT_') !== true) throw err;
+          if (retry >= this.retries || Object(err).code?.startsWith?.('CONNECT_') !== true)
+            throw err;
           ctx.log[retry === 0 ? 'warn' : 'debug'](`${messageOf(err)} Trying again.`);
         }
       }
@@ -126,7 +127,9 @@ class Dialer {
       socket.on('error', () => undefined).destroy();
       if (cause instanceof VerticleError) throw cause;
       const reason = messageOf(cause) || Object(cause).code;
-      throw new VerticleError('CONNECT_FAILED', `Cannot connect to ${place}: ${reason}.`, { cause });
+      throw new VerticleError('CONNECT_FAILED', `Cannot connect to ${place}: ${reason}.`, {
+        cause,
+      });
     } finally {
       clearTimeout(timer);
     }
@@ -147,7 +150,8 @@ export async function openTcpClient(
   options: TcpClientOptions,
   handler: TcpHandler,
 ): Promise<TcpClient> {
-  if (typeof handler !== 'function') throw invalidArgument('A TCP client needs a handler function.');
+  if (typeof handler !== 'function')
+    throw invalidArgument('A TCP client needs a handler function.');
   const dialer = new Dialer(ctx, options);
   let socket = await dialer.dial(false);
   let closing = false;
@@ -155,8 +159,11 @@ export async function openTcpClient(
   const keepUp = async (): Promise<Error | undefined> => {
     for (;;) {
       const lost = whetherLost(socket);
-      void runHandler(ctx, handler, socket);
-      if (!(await lost) || !wanted()) return undefined;
+      let failed = false;
+      void runHandler(ctx, handler, socket).then((threw) => {
+        failed = threw;
+      });
+      if (!((await lost) || failed) || !wanted()) return undefined;
       if (dialer.retries === 0) return socket.errored ?? undefined;
       ctx.log.warn(`Lost the connection to ${dialer.place}. Trying again.`);
       socket = await dialer.dial(true);
@@ -190,7 +197,8 @@ function whetherLost(socket: Socket): Promise<boolean> {
   return new Promise((resolve) => {
     socket.once('close', () => {
       // Leaving a `for await` loop destroys the socket with an AbortError.
-      resolve(peerLeft || (socket.errored !== null && socket.errored.name !== 'AbortError'));
+      const broke = socket.errored !== null && socket.errored.name !== 'AbortError';
+      resolve(peerLeft || (broke && !socket.writableEnded));
     });
   });
 }

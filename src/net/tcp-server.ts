@@ -7,7 +7,7 @@ import {
   type Server,
   serve,
 } from '../runtime/index.js';
-import { serverTls, type TlsOptions } from '../tls/index.js';
+import { clientCertificateOf, serverTls, type TlsOptions } from '../tls/index.js';
 import { TcpConnection } from './tcp-connection.js';
 import { equip, type TcpHandler } from './tcp-socket.js';
 import { type TcpOptions, tcpTuning } from './tuning.js';
@@ -39,6 +39,7 @@ export async function serveTcp(
   const engine = await serverTls(ctx, options.tls, {
     protocol: 'tcp',
     accept(socket) {
+      if (options.tls) Object.assign(socket, { clientCertificate: clientCertificateOf(socket) });
       const connection = new TcpConnection(ctx, equip(ctx, socket, options), handler);
       connections.add(connection);
       socket.once('close', () => connections.delete(connection));

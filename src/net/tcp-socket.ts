@@ -1,12 +1,15 @@
 import { randomUUID } from 'node:crypto';
 import type { Socket } from 'node:net';
+import type { PeerCertificate } from 'node:tls';
 import { checkDuration, VerticleError } from '../errors/index.js';
 import { type AnyContext, internals } from '../runtime/index.js';
-import { putOnBus } from '../streams/index.js';
+import { putOnBus, streamClosed } from '../streams/index.js';
 import type { TcpOptions } from './tuning.js';
 
 /** Node's socket. With `tls`, it is a `TLSSocket`. */
 export interface TcpSocket extends Socket {
+  /** On a server: the client's certificate, if it has shown one that `tls.ca` vouches for. */
+  readonly clientCertificate?: PeerCertificate | undefined;
   /** An address of this socket's own, at which any verticle can write to it. */
   busAddress(): Promise<string>;
 }
@@ -16,6 +19,8 @@ export type TcpHandler = (socket: TcpSocket) => unknown;
 
 /** How long a peer gets to read the last bytes and close its side. */
 const FAREWELL = 1000;
+/** How long a closing socket waits for a peer that takes none of its bytes. */
+const MAX_STALL = 5000;
 
 /** Gives a connected socket what both servers and clients promise of it. */
 export function equip(ctx: AnyContext, socket: Socket, options: TcpOptions): TcpSocket {
@@ -27,7 +32,9 @@ export function equip(ctx: AnyContext, socket: Socket, options: TcpOptions): Tcp
   });
   if (idleTimeout > 0) {
     const message = `The connection had no traffic for ${idleTimeout} ms, its idleTimeout.`;
-    socket.setTimeout(idleTimeout, () => socket.destroy(new VerticleError('IDLE_TIMEOUT', message)));
+    socket.setTimeout(idleTimeout, () =>
+      socket.destroy(new VerticleError('IDLE_TIMEOUT', message)),
+    );
   }
   let address: Promise<string> | undefined;
   const busAddress = (): Promise<string> => {
@@ -53,19 +60,22 @@ async function giveAddress(ctx: AnyContext, socket: Socket): Promise<string> {
   return address;
 }
 
-/** Never rejects. A failure that the socket itself had is logged already, and is not the handler's. */
+/** Resolves to whether the handler failed by a fault of its own. The socket's are logged already. */
 export async function runHandler(
   ctx: AnyContext,
   handler: TcpHandler,
   socket: TcpSocket,
-): Promise<void> {
+): Promise<boolean> {
   try {
     await handler(socket);
+    return false;
   } catch (error) {
     const cutShort = socket.destroyed && Object(error).code === 'ERR_STREAM_PREMATURE_CLOSE';
     const { errored } = socket;
     socket.destroy();
-    if (!cutShort && !(error === errored && isNetworkError(error))) internals(ctx).report(error);
+    if (cutShort || (error === errored && isNetworkError(error))) return false;
+    internals(ctx).report(error);
+    return true;
   }
 }
 
@@ -78,9 +88,13 @@ function isNetworkError(error: unknown): boolean {
 export async function closeGently(socket: Socket): Promise<void> {
   if (socket.closed) return;
   let unsent = Number.POSITIVE_INFINITY;
+  let stalled = 0;
   const timer = setInterval(() => {
     const left = socket.writableLength + (Reflect.get(socket, '_handle')?.writeQueueSize ?? 0);
-    if (left === 0 || left >= unsent) socket.destroy();
+    stalled = left < unsent ? 0 : stalled + FAREWELL;
+    if (left === 0) socket.destroy();
+    else if (stalled >= MAX_STALL)
+      socket.destroy(streamClosed('A socket whose peer does not read'));
     unsent = left;
   }, FAREWELL);
   // Closing with input unread would reset the connection, and lose what the peer has yet to read.

@@ -1,12 +1,14 @@
+import type { FileHandle } from 'node:fs/promises';
 import { finished, Readable, Writable } from 'node:stream';
 import { checkInteger, invalidArgument, VerticleError } from '../errors/index.js';
 import type { AnyContext } from '../runtime/index.js';
 import { busReadable, busWritable, streamClosed } from './bus-streams.js';
 
-/** A stream, a bus address, or what has `stream()`: an HTTP request or reply, or a WebSocket. */
-export type PumpSource = AsyncIterable<Uint8Array | string> | { stream(): Readable } | string;
-/** A stream, a bus address, or what has `stream()`: an HTTP response, or a WebSocket. */
-export type PumpTarget = Writable | WritableStream | { stream(): Writable } | string;
+/** A stream, an open file, a bus address, or what has `stream()`: an HTTP request or reply, or a WebSocket. */
+export type PumpSource =
+  AsyncIterable<Uint8Array | string> | { stream(): Readable } | FileHandle | string;
+/** A stream, an open file, a bus address, or what has `stream()`: an HTTP response, or a WebSocket. */
+export type PumpTarget = Writable | WritableStream | { stream(): Writable } | FileHandle | string;
 
 export interface PumpOptions {
   /** Reading pauses while this much waits at the target. Default 64 KiB. */
@@ -157,6 +159,7 @@ class StreamPump implements Pump {
 function readableOf(ctx: AnyContext, source: PumpSource): Readable {
   if (typeof source === 'string') return busReadable(ctx, source);
   if (source instanceof Readable) return source;
+  if (isFile(source)) return source.createReadStream();
   if (hasStream(source)) return source.stream();
   if (Symbol.asyncIterator in Object(source)) return Readable.from(source, { objectMode: false });
   throw invalidArgument("A pump's source is a readable stream, a bus address, or has stream().");
@@ -165,9 +168,14 @@ function readableOf(ctx: AnyContext, source: PumpSource): Readable {
 function writableOf(ctx: AnyContext, target: PumpTarget): Writable {
   if (typeof target === 'string') return busWritable(ctx, target);
   if (target instanceof WritableStream) return Writable.fromWeb(target);
+  if (isFile(target)) return target.createWriteStream();
   if (hasStream(target)) return target.stream();
   if (typeof target?.write === 'function') return target;
   throw invalidArgument("A pump's target is a writable stream, a bus address, or has stream().");
+}
+
+function isFile(end: unknown): end is FileHandle {
+  return typeof Object(end).createReadStream === 'function';
 }
 
 function hasStream(end: unknown): end is { stream(): unknown } {

@@ -33,7 +33,7 @@ for (const suffix of ['', 'Sync']) {
   ].map(
     (name) =>
       async (...args) =>
-        files[name + suffix](...args),
+        Reflect.get(files, name + suffix)(...args),
   );
 
   describe(suffix ? 'synchronous' : 'asynchronous', () => {

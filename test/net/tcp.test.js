@@ -1,17 +1,20 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { join } from 'node:path';
+import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connectTcp, openTcpClient, serveTcp } from 'verticle/net';
-import { RecordParser } from 'verticle/streams';
+import { pump, RecordParser } from 'verticle/streams';
 import { certificates } from '../support/certificates.js';
 import { FAR, farSide } from '../support/far.js';
 import { tempFolder } from '../support/files.js';
+import { needsNats, nodeFor, startNats } from '../support/nats.js';
 import { freePort } from '../support/processes.js';
 import { deferred, eventually, runtimeFor } from '../support/runtime.js';
-import { onLinux, optionsOf } from './support.js';
+import { optionsOf } from './options.js';
+import { onLinux } from './support.js';
 
 const echo = (socket) => socket.pipe(socket);
 const closed = (socket) => new Promise((resolve) => socket.resume().once('close', resolve));
@@ -35,7 +38,7 @@ test('TLS checks both certificates, and keeps half-close', async (t) => {
   const { port } = await serveTcp(ctx, { port: 0, tls, allowHalfOpen: true }, async (socket) => {
     await once(socket.resume(), 'end');
     await sleep(5);
-    socket.end(socket.getPeerCertificate().subject.CN);
+    socket.end(socket.clientCertificate.subject.CN);
   });
   assert.equal(await exchange(ctx, { port, tls: { ca, ...client } }, 'who?'), 'client');
   await assert.rejects(exchange(ctx, { port, tls: { ca } }, 'who?'));
@@ -242,10 +245,10 @@ test('a client connects again after a loss, but not after its own close, and giv
   const options = { port: server.port, reconnectAttempts: 1, reconnectInterval: 5 };
   let connections = 0;
   const client = await openTcpClient(ctx, options, (socket) => {
-    connections++;
+    if (++connections === 1) throw new Error('The handler fails once');
     socket.on('data', () => socket.end()).write('hello');
   });
-  assert.deepEqual([await client.closed, connections, client.socket], [undefined, 3, undefined]);
+  assert.deepEqual([await client.closed, connections, client.socket], [undefined, 4, undefined]);
 
   const [shut, left] = [
     await openTcpClient(ctx, options, () => {}),
@@ -304,3 +307,32 @@ test('another thread writes to a bus address, no faster than the peer reads', as
   assert.equal(received, count * size);
   await eventually(() => ctx.bus.request(address, 'x').catch(({ code }) => code === 'NO_HANDLERS'));
 });
+
+test('options hold on other threads, through a reload', onLinux, async (t) => {
+  const { ctx } = await runtimeFor(t);
+  const port = await freePort();
+  const config = { port, trafficClass: 16, reuseAddress: false };
+  await ctx.deploy(new URL('./fixtures/tuned.js', import.meta.url), { instances: 2, config });
+  for (const step of [() => {}, () => ctx.reload(), () => ctx.reload()]) {
+    await step();
+    assert.equal(await text(await connectTcp(ctx, { port })), '{"tos":16}');
+  }
+});
+
+test(
+  "another node pumps to a socket's bus address, and its end ends the socket",
+  needsNats(),
+  async (t) => {
+    const { url } = await startNats(t);
+    const [{ ctx }, { ctx: other }] = [await nodeFor(t, url), await nodeFor(t, url)];
+    const address = deferred();
+    const { port } = await serveTcp(ctx, { port: 0 }, (socket) =>
+      address.resolve(socket.busAddress()),
+    );
+    const heard = text(await connectTcp(ctx, { port }));
+    const pieces = [...'abcdefgh'].map((letter) => letter.repeat(300_000));
+    await pump(other, Readable.from(pieces), await address.promise).done;
+    assert.ok((await heard) === pieces.join(''));
+    await Promise.all([ctx.close(), other.close()]);
+  },
+);

@@ -3,7 +3,8 @@ import { once } from 'node:events';
 import { test } from 'node:test';
 import { openUdp } from 'verticle/net';
 import { deferred, runtimeFor } from '../support/runtime.js';
-import { onLinux, optionsOf, testInNamespace } from './support.js';
+import { optionsOf } from './options.js';
+import { onLinux, testInNamespace } from './support.js';
 
 const HOST = '127.0.0.1';
 

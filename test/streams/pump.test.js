@@ -1,12 +1,13 @@
 import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { createReadStream, createWriteStream, readFileSync } from 'node:fs';
+import { createReadStream, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { PassThrough, Readable, Writable } from 'node:stream';
 import { buffer, text } from 'node:stream/consumers';
 import { test } from 'node:test';
 import { setImmediate as turn } from 'node:timers/promises';
+import { openFile } from 'verticle/fs';
 import { connectWebSocket, serveHttp, websocket } from 'verticle/http';
 import { connectTcp, serveTcp } from 'verticle/net';
 import { sockjs } from 'verticle/sockjs';
@@ -83,9 +84,9 @@ test('an error or an early close at either end closes both, as does a stop', asy
 test('file to socket to bus address to file', async (t) => {
   const { ctx } = await runtimeFor(t);
   const folder = tempFolder({ in: DATA });
-  const saved = pump(ctx, 'upload', createWriteStream(join(folder, 'out')));
+  const saved = pump(ctx, 'upload', await openFile(ctx, join(folder, 'out'), { flags: 'w' }));
   const { port } = await serveTcp(ctx, { port: 0 }, (socket) => pump(ctx, socket, 'upload').done);
-  await pump(ctx, createReadStream(join(folder, 'in')), await connectTcp(ctx, { port })).done;
+  await pump(ctx, await openFile(ctx, join(folder, 'in')), await connectTcp(ctx, { port })).done;
   assert.equal(await saved.done, DATA.length);
   assert.ok(readFileSync(join(folder, 'out')).equals(DATA));
 });
