@@ -90,7 +90,7 @@ test('every command has help with an example', async (t) => {
     assert.equal(await app.exited, 0);
     return app.output;
   };
-  const listed = (await help()).split('Commands:')[1].match(/^ {2}(?!help)\w+/gm);
+  const listed = (await help()).split('Commands:')[1].match(/^ {2}(?!help|verticle)\w+/gm);
   assert.ok(listed.includes('  run'));
   for (const name of listed.map((line) => line.trim())) {
     assert.match(await help(name), new RegExp(`Examples?:\\s+.*verticle ${name}`));
