@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import { VerticleError } from '../errors/index.js';
 
 /**
@@ -105,11 +106,11 @@ function cloneList(items: unknown[], holder: object, depth: number, measure: Mea
 }
 
 function cloneBuiltIn(value: object, prototype: object, depth: number, measure: Measure): object {
-  if (value instanceof Uint8Array || value instanceof ArrayBuffer) {
+  if (types.isUint8Array(value) || types.isArrayBuffer(value)) {
     measure.size += value.byteLength;
     // Outside Buffer's pool, or the whole pool would travel with it.
     const bytes = Buffer.allocUnsafeSlow(value.byteLength);
-    bytes.set(value instanceof ArrayBuffer ? new Uint8Array(value) : value);
+    bytes.set(types.isArrayBuffer(value) ? new Uint8Array(value) : value);
     return bytes;
   }
   if (prototype === Date.prototype) return new Date((value as Date).getTime());
@@ -127,7 +128,18 @@ function cloneBuiltIn(value: object, prototype: object, depth: number, measure: 
     }
     return result;
   }
+  const twin = value instanceof Object ? undefined : localTwin(prototype);
+  if (twin === Object.prototype)
+    return cloneObject(value as Record<string, unknown>, depth + 1, measure);
+  if (twin === Array.prototype) return cloneList(value as unknown[], value, depth, measure);
+  if (twin) return cloneBuiltIn(value, twin, depth, measure);
   throw new Refusal(`an instance of ${value.constructor?.name || 'a class'}`);
+}
+
+/** A `vm` context, such as a REPL's, has built-in classes of its own. This gives ours for one of them. */
+function localTwin(prototype: object): object | undefined {
+  const type = Object.hasOwn(prototype, 'constructor') && String(prototype.constructor);
+  return [Object, Array, Date, Set, Map].find((local) => String(local) === type)?.prototype;
 }
 
 function within(error: unknown, holder: object, key: string | number): unknown {

@@ -42,7 +42,9 @@ async function repl(flags: ReplFlags): Promise<void> {
   }
   const runtime = await createRuntime({
     config: await readConf(flags.conf),
-    cluster: flags.cluster ? (await import('../cluster/index.js')).natsCluster(flags.cluster) : undefined,
+    cluster: flags.cluster
+      ? (await import('../cluster/index.js')).natsCluster(flags.cluster)
+      : undefined,
     onExit: (code) => process.exit(code),
   });
   const stop = (): void => runtime.exit(0);
@@ -51,6 +53,7 @@ async function repl(flags: ReplFlags): Promise<void> {
     input: stdin,
     output: stdout,
     terminal: Boolean(stdin.isTTY && stdout.isTTY),
+    useGlobal: true,
     historyFile: env.VERTICLE_REPL_HISTORY ?? join(homedir(), '.verticle_repl_history'),
   });
   stop();

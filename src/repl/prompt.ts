@@ -7,12 +7,14 @@ export interface PromptOptions {
   output: Writable;
   /** A terminal gets line editing. Other input is a script, whose lines run one after the other. */
   terminal: boolean;
+  /** Runs in the thread's own scope. Otherwise it has one to itself, with its own `console`. */
+  useGlobal?: boolean;
   historyFile?: string | undefined;
 }
 
 /** Runs Node's REPL with `ctx` in scope. Resolves when the user leaves, or the input ends. */
 export async function runPrompt(ctx: AnyContext, options: PromptOptions): Promise<void> {
-  const { input, output, terminal, historyFile } = options;
+  const { input, output, terminal, historyFile, useGlobal } = options;
   // Loaded on use: it brings in `node:domain`, which slows every event emitter of the thread.
   const { start } = await import('node:repl');
   const script = new PassThrough();
@@ -24,6 +26,7 @@ export async function runPrompt(ctx: AnyContext, options: PromptOptions): Promis
     useColors: terminal && !process.env.NO_COLOR,
     ignoreUndefined: true,
     preview: false,
+    useGlobal,
   });
   const furnish = (scope: object): unknown => Object.assign(scope, { ctx });
   furnish(repl.context);

@@ -145,3 +145,28 @@ test(
     assert.deepEqual([await repl.exited, await app.stop()], [0, 0]);
   },
 );
+
+test('values typed at either prompt cross the bus, and deploy a file beside the application', async (t) => {
+  const cwd = tempFolder({
+    'app.js': "import { serveRepl } from 'verticle/repl';\nexport default (ctx) => serveRepl(ctx);",
+    'echo.ts': 'export default (ctx) => ctx.bus.consumer(ctx.config.address, ({ body }) => body);',
+  });
+  await verticle(t, ['run', 'app.js'], { cwd }).printed(/Listening on repl/);
+  const lines = [
+    "void (await ctx.deploy('./echo.ts', { config: { address: 'echo' } }))",
+    "const echo = async (body) => (await ctx.bus.request('echo', body)).body",
+    'await echo({ list: [new Date(0)] })',
+    'await echo(new Map([[1, new Set([2])]]))',
+    'await echo(Uint8Array.of(1))',
+    'await echo(new (class Point {})()).catch(({ code }) => code)',
+  ];
+  const expected = [
+    '{ list: [ 1970-01-01T00:00:00.000Z ] }',
+    'Map(1) { 1 => Set(1) { 2 } }',
+    '<Buffer 01>',
+    "'UNSUPPORTED_VALUE'\n",
+  ].join('\n');
+  for (const args of [[], ['--attach']]) {
+    assert.deepEqual(await script(t, args, lines, { cwd }), { status: 0, output: expected });
+  }
+});
