@@ -21,11 +21,7 @@ export interface Multicast {
   unblock(group: string, sender: string, options?: Pick<Membership, 'interface'>): void;
 }
 
-export function multicast(
-  ctx: AnyContext,
-  raw: Socket,
-  usual: string | undefined,
-): Multicast {
+export function multicast(ctx: AnyContext, raw: Socket, usual: string | undefined): Multicast {
   const membership =
     (verb: 'add' | 'drop') =>
     (group: string, { interface: name = usual, source }: Membership = {}): void => {
@@ -72,7 +68,9 @@ export function interfaceAddress(raw: Socket, name: string | undefined): string 
   const all = new Map(Object.entries(networkInterfaces()));
   const own = all.get(name)?.find((entry) => entry.family === family);
   if (own) return family === 'IPv6' ? `::%${name}` : own.address;
-  throw invalidArgument(`No interface ${name} has ${family}. There are: ${[...all.keys()].join(', ')}.`);
+  throw invalidArgument(
+    `No interface ${name} has ${family}. There are: ${[...all.keys()].join(', ')}.`,
+  );
 }
 
 /** The socket's `_handle` would print a deprecation warning. */

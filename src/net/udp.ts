@@ -132,7 +132,9 @@ async function bound(ctx: AnyContext, options: UdpOptions): Promise<Socket> {
     await listening.catch((cause) => {
       const place = `UDP port ${port} of ${host}`;
       if (cause.code !== 'EADDRINUSE') {
-        throw new VerticleError('LISTEN_FAILED', `Cannot bind ${place}: ${cause.message}`, { cause });
+        throw new VerticleError('LISTEN_FAILED', `Cannot bind ${place}: ${cause.message}`, {
+          cause,
+        });
       }
       throw new VerticleError(
         'EADDRINUSE',
@@ -141,7 +143,8 @@ async function bound(ctx: AnyContext, options: UdpOptions): Promise<Socket> {
     });
     native.apply(descriptorOf(raw), raw.address().address);
     if (broadcast) attempt('broadcast', () => raw.setBroadcast(true));
-    if (multicastTtl !== undefined) attempt('multicastTtl', () => raw.setMulticastTTL(multicastTtl));
+    if (multicastTtl !== undefined)
+      attempt('multicastTtl', () => raw.setMulticastTTL(multicastTtl));
     if (multicastLoopback !== undefined) {
       attempt('multicastLoopback', () => raw.setMulticastLoopback(multicastLoopback));
     }

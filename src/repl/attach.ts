@@ -22,9 +22,15 @@ export async function attach(secret: string | undefined, address = DEFAULT_PATH)
   await once(socket, 'connect').catch((error) => {
     throw refused(`${messageOf(error)}. The application must call serveRepl`);
   });
-  const hello: Hello = { version: VERSION, secret, columns: terminal ? stdout.columns || 80 : undefined };
+  const hello: Hello = {
+    version: VERSION,
+    secret,
+    columns: terminal ? stdout.columns || 80 : undefined,
+  };
   socket.write(`${JSON.stringify(hello)}\n`);
-  socket.setTimeout(GREETING_TIMEOUT, () => socket.destroy(refused('the endpoint does not answer')));
+  socket.setTimeout(GREETING_TIMEOUT, () =>
+    socket.destroy(refused('the endpoint does not answer')),
+  );
   const welcome = await readGreeting<Welcome>(socket);
   if (welcome.refused) throw refused(welcome.refused);
   socket.setTimeout(0).setNoDelay();

@@ -32,7 +32,8 @@ export default async function (ctx: Context<EndpointConfig>): Promise<void> {
 
   const objection = ({ version, secret }: Hello): string | undefined => {
     if (version !== VERSION) return 'the endpoint belongs to another version of Verticle';
-    if (!digest || (typeof secret === 'string' && timingSafeEqual(digestOf(secret), digest))) return;
+    if (!digest || (typeof secret === 'string' && timingSafeEqual(digestOf(secret), digest)))
+      return;
     return 'the secret is wrong or missing. Set VERTICLE_REPL_SECRET';
   };
   const converse = async (socket: Socket): Promise<void> => {

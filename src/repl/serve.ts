@@ -25,7 +25,8 @@ export interface ReplEndpoint {
 export async function serveRepl(ctx: AnyContext, options: ReplOptions = {}): Promise<ReplEndpoint> {
   const { port, secret, path = port === undefined ? DEFAULT_PATH : undefined } = options;
   if ('host' in options) throw invalidArgument('A REPL has no host: it stays on 127.0.0.1.');
-  if (path !== undefined && port !== undefined) throw invalidArgument('Give path or port, not both.');
+  if (path !== undefined && port !== undefined)
+    throw invalidArgument('Give path or port, not both.');
   if (path !== undefined && process.platform === 'win32') {
     throw invalidArgument('On Windows, give a REPL a port and a secret.');
   }

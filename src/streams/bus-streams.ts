@@ -85,7 +85,8 @@ export function busWritable(
     },
     destroy(error, done) {
       // The consumer may be what has gone, and then there is nobody to tell.
-      if (!stream.writableFinished) ctx.bus.request(address, NOTHING, last('error')).catch(() => {});
+      if (!stream.writableFinished)
+        ctx.bus.request(address, NOTHING, last('error')).catch(() => {});
       done(error);
     },
   });

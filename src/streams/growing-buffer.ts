@@ -3,8 +3,7 @@ import { checkInteger, invalidArgument, VerticleError } from '../errors/index.js
 
 type Endian = '' | 'le';
 type SmallType =
-  | `${'int' | 'uint'}${8 | `${16 | 24 | 32 | 40 | 48}${Endian}`}`
-  | `float${32 | 64}${Endian}`;
+  `${'int' | 'uint'}${8 | `${16 | 24 | 32 | 40 | 48}${Endian}`}` | `float${32 | 64}${Endian}`;
 type BigType = `${'int' | 'uint'}64${Endian}`;
 
 /** Big-endian, unless it ends in `le`. The 64-bit integers are `bigint`s. */
