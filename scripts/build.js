@@ -4,6 +4,7 @@ import { existsSync, mkdirSync, readFileSync, rmSync, statSync, writeFileSync } 
 import { dirname, join, relative, sep } from 'node:path';
 import { build } from 'esbuild';
 import { compile, folderOf, namedModules } from './compile.js';
+import { facadeOf } from './facade.js';
 import { filesUnder, root, tool } from './project.js';
 
 const sources = filesUnder('src');
@@ -33,6 +34,13 @@ await Promise.all(
     collect({ outputFiles: await compile([...entryPoints].filter((e) => folderOf(e) === folder)) });
   }),
 );
+for (const target of Object.values(JSON.parse(readFileSync(join(root, 'package.json'))).exports)) {
+  const folder = /^\.\/dist\/(\w+)\/public\.js$/.exec(target.default)?.[1];
+  if (!folder) continue;
+  const index = join(root, 'src', folder, 'index.ts');
+  const compiled = outputs.get(inDist(index).replace(/\.ts$/, '.js')).toString();
+  outputs.set(join(root, target.default), Buffer.from(facadeOf(index, compiled)));
+}
 // A file named *.script.ts also becomes one self-contained file for a <script> tag.
 for (const file of modules.filter((name) => name.endsWith('.script.ts'))) {
   const outfile = inDist(file).replace(/\.script\.ts$/, '.min.js');

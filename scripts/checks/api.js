@@ -4,14 +4,19 @@ import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join, relative } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { exportsOf, find, reachableFrom } from '../declarations.js';
 import { filesUnder, root } from '../project.js';
 
+const subpaths = Object.entries(JSON.parse(readFileSync(join(root, 'package.json'))).exports)
+  .filter(([, target]) => target.types)
+  .map(([path, target]) => [
+    path.slice(2) || 'core',
+    join(root, target.types),
+    join(root, target.default),
+  ]);
+
 function types() {
-  const { exports } = JSON.parse(readFileSync(join(root, 'package.json')));
-  const subpaths = Object.entries(exports)
-    .filter(([, target]) => target.types)
-    .map(([subpath, target]) => [subpath.slice(2) || 'core', join(root, target.types)]);
   const exported = new Set(
     subpaths.flatMap(([, file]) => exportsOf(file).map((name) => find(file, name)?.id)),
   );
@@ -40,7 +45,23 @@ function formats() {
     });
 }
 
-export default function checkApi() {
+/** What the types do not show, nobody may come to depend on. */
+async function untypedExports() {
+  const problems = [];
+  for (const [name, types, module] of subpaths) {
+    for (const key of Object.keys(await import(pathToFileURL(module)))) {
+      if (exportsOf(types).includes(key)) continue;
+      problems.push(`${name} exports the internal ${key}: point its subpath at public.js`);
+    }
+  }
+  return problems;
+}
+
+export default async function checkApi() {
+  return [...(await untypedExports()), ...differences()];
+}
+
+function differences() {
   const folder = join(root, 'api');
   const now = new Map(
     [...types(), ['command.txt', flags()], ['formats.txt', formats()]].map(([name, lines]) => [

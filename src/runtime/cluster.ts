@@ -4,6 +4,9 @@ import type { Logger } from './log/types.js';
 
 /** Joins runtimes into one system. It runs on each node's main thread. */
 export interface Cluster {
+  /** What it runs on, such as `nats`. */
+  readonly kind: string;
+  /** @internal */
   join(node: ClusterNode): Promise<ClusterMembership>;
 }
 

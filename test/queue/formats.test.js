@@ -6,7 +6,7 @@ import { describe, test } from 'node:test';
 import { jetstream, jetstreamManager } from '@nats-io/jetstream';
 import { headers } from '@nats-io/transport-node';
 import { openQueue } from 'verticle/queue';
-import { SqliteFile } from 'verticle/sql';
+import { SqliteFile } from '../../dist/sql/index.js';
 import { tempFolder } from '../support/files.js';
 import { natsClient, needsNats, nodeFor, startNats } from '../support/nats.js';
 import { runtimeFor } from '../support/runtime.js';
