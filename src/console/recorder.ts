@@ -1,4 +1,10 @@
-import { type ClusterEvent, type ClusterStatus, clusterStatus, type NodeInfo, onClusterEvent } from '../cluster/index.js';
+import {
+  type ClusterEvent,
+  type ClusterStatus,
+  clusterStatus,
+  type NodeInfo,
+  onClusterEvent,
+} from '../cluster/index.js';
 import type { AnyContext, RuntimeEvent } from '../runtime/index.js';
 import { keep, type LogLine, type NodeReport, reportAddress } from './protocol.js';
 import { type Reading, Readings, readingsOf } from './readings.js';
@@ -121,7 +127,8 @@ export class Recorder {
       return;
     }
     const { id, hostname, pid } = event.node;
-    const what = event.type === 'join' ? 'joined' : event.reason === 'lost' ? 'was lost' : 'stopped';
+    const what =
+      event.type === 'join' ? 'joined' : event.reason === 'lost' ? 'was lost' : 'stopped';
     this.#note({ time, node: id, type: event.type, text: `Process ${pid} on ${hostname} ${what}` });
   }
 
@@ -142,6 +149,7 @@ function pointOf(now: NodeReport, before: NodeReport): Point {
     errors: http.where('status', SERVER_ERROR).rate + readings.named('bus_failures_total').rate,
     httpLatency: http.buckets,
     busLatency: readings.named('bus_request_duration_seconds').buckets,
-    delays: now.threads.map(({ vitals, silent }) => silent || (vitals?.delay ?? 0)),
+    // One that has never answered is still booting.
+    delays: now.threads.flatMap(({ vitals, silent }) => (vitals ? silent || vitals.delay : [])),
   };
 }

@@ -52,7 +52,7 @@ function merged(points: Point[]): object {
     p50: quantile(http, 0.5),
     p99: quantile(http, 0.99),
     busP99: quantile(addBuckets(points.map(({ busLatency }) => busLatency)), 0.99),
-    worstDelay: Math.max(...delays),
-    meanDelay: sum(delays) / delays.length,
+    worstDelay: Math.max(0, ...delays),
+    meanDelay: sum(delays) / (delays.length || 1),
   };
 }
