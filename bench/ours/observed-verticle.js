@@ -6,13 +6,18 @@ import { roundTrips } from '../support/round-trips.js';
 
 export default async function (ctx) {
   const { bus, config } = ctx;
-  const router = new Router().get('/hello/:name', async (req) => (await bus.request('echo', { text: `Hello ${req.params.name}` })).body);
+  const router = new Router().get(
+    '/hello/:name',
+    async (req) => (await bus.request('echo', { text: `Hello ${req.params.name}` })).body,
+  );
   if (config.telemetry === 'metrics') router.get('/metrics', await metricsRoute(ctx));
   if (config.telemetry === 'traces') await enableTracing(ctx, './observed-tracer.js');
   bus.consumer('echo', ({ body }) => body);
   // Within a span, because the bus starts no trace by itself.
   bus.consumer('measure', ({ body }) =>
-    trace.getTracer('bench').startActiveSpan('measure', () => roundTrips((item) => bus.request('echo', item), body)),
+    trace
+      .getTracer('bench')
+      .startActiveSpan('measure', () => roundTrips((item) => bus.request('echo', item), body)),
   );
   if (config.work === 'http') await serveHttp(ctx, { port: 0 }, router);
 }

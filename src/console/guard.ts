@@ -20,5 +20,8 @@ export function admit(req: Request, secret: string): string {
   }
   const [, given = ''] = req.path.split('/', 2);
   if (timingSafeEqual(digest(given), digest(secret))) return req.path.slice(given.length + 1);
-  throw new HttpError(403, 'Open the whole link that verticle run printed. It is new at each start.');
+  throw new HttpError(
+    403,
+    'Open the whole link that verticle run printed. It is new at each start.',
+  );
 }

@@ -23,7 +23,9 @@ export default function (thread: ThreadAccess): Instrument {
     const lines = waiting;
     if (skipped > 0) {
       const msg = `${skipped} more lines are in the log itself`;
-      lines.push(lineOf({ level: 'info', time: new Date().toISOString(), thread: thread.name, msg }));
+      lines.push(
+        lineOf({ level: 'info', time: new Date().toISOString(), thread: thread.name, msg }),
+      );
     }
     [waiting, passed, skipped, timer] = [[], { serious: 0, other: 0 }, 0, undefined];
     // It fails only once the runtime has closed.
@@ -51,7 +53,10 @@ export default function (thread: ThreadAccess): Instrument {
 function lineOf(record: LogRecord): Unnumbered {
   const { level, time, msg, thread, verticle, instance, traceId, err, ...fields } = record;
   const text = (value: unknown): string =>
-    (typeof value === 'string' ? value : (JSON.stringify(value, null, 2) ?? '')).slice(0, MAX_LENGTH);
+    (typeof value === 'string' ? value : (JSON.stringify(value, null, 2) ?? '')).slice(
+      0,
+      MAX_LENGTH,
+    );
   const details = [err?.stack ?? err, Object.keys(fields).length > 0 ? fields : undefined];
   return {
     time: Date.parse(text(time)) || Date.now(),

@@ -110,7 +110,7 @@ describe('in Chromium', needsChromium(), () => {
     const nested = ['gateway.js', 'orders.js', 'payments.js'].map(
       (name) => `[data-verticle="${name}"]`,
     );
-    await see(`#tree ${nested.join('192.0.2.1')} [data-on^=worker]`);
+    await see(`#tree ${nested.join(' ')} [data-on^=worker]`);
 
     await Promise.all([1, 2, 3].map(() => call('POST', '/orders')));
     await see('#routes [data-name="/orders"][data-total="3"]');

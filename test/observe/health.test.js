@@ -20,13 +20,20 @@ async function probe(url) {
 async function probed(started) {
   const runtime = await started;
   const base = urlAt(await serveTelemetry(runtime.ctx, LOCAL));
-  return { ...runtime, base, ready: () => probe(`${base}/health/ready`), live: () => probe(`${base}/health/live`) };
+  return {
+    ...runtime,
+    base,
+    ready: () => probe(`${base}/health/ready`),
+    live: () => probe(`${base}/health/live`),
+  };
 }
 
 async function command(t, ...flags) {
   const app = verticle(t, ['run', fileURLToPath(fixture('counted')), ...flags]);
   await app.printed(/Started/);
-  const [[, side], [, main]] = await Promise.all([1, 2].map((n) => app.printed(/Listening on ([^\s"]+)/, n)));
+  const [[, side], [, main]] = await Promise.all(
+    [1, 2].map((n) => app.printed(/Listening on ([^\s"]+)/, n)),
+  );
   await eventually(async () => (await probe(`${side}/health/ready`))[0] === 200);
   return { app, side, main };
 }
@@ -130,7 +137,10 @@ test('it is not ready while the cluster link is down', needsNats(), async (t) =>
   assert.deepEqual([await ready(), await link()], [[200], 1]);
   await nats.stop();
   await eventually(async () => (await ready())[0] === 503);
-  assert.deepEqual([await ready(), await live(), await link()], [[503, 'cluster: link down'], [200], 0]);
+  assert.deepEqual(
+    [await ready(), await live(), await link()],
+    [[503, 'cluster: link down'], [200], 0],
+  );
   await nats.start();
   await eventually(async () => (await ready())[0] === 200);
 });

@@ -30,7 +30,8 @@ async function deployed(t) {
   const runtime = await metered(t);
   const deployment = await runtime.ctx.deploy(fixture('counted'), { instances: 2 });
   const listening = runtime.logs.map(({ msg }) => /^Listening on (.*)/.exec(msg)?.[1]);
-  const work = (times) => Promise.all(Array.from({ length: times }, () => runtime.ctx.bus.request('work')));
+  const work = (times) =>
+    Promise.all(Array.from({ length: times }, () => runtime.ctx.bus.request('work')));
   return { ...runtime, deployment, work, app: listening.findLast(Boolean) };
 }
 
@@ -45,17 +46,25 @@ test('HTTP is counted by route, and all is summed over threads', async (t) => {
   assert.equal(sum(`${HTTP}_bucket`, { ...route, le: '+Inf' }), 10);
   assert.ok(sum(`${HTTP}_sum`, route) > 0);
   const buckets = find(`${HTTP}_bucket`, route).map(({ value }) => value);
-  assert.deepEqual(buckets, buckets.toSorted((a, b) => a - b));
+  assert.deepEqual(
+    buckets,
+    buckets.toSorted((a, b) => a - b),
+  );
   assert.equal(sum(`${HTTP}_count`, { route: '/refuse', status: '503' }), 1);
   assert.equal(sum(`${HTTP}_count`, { route: '(none)', status: '404' }), 1);
   assert.equal(sum(`${HTTP}_count`, { method: '(other)' }), 1);
   assert.equal(sum(`${HTTP}_count`), 13, 'scrapes are not counted');
   assert.equal(sum('verticle_http_active_requests'), 0);
-  assert.equal(sum('verticle_bus_sent_total', { address: 'work', verticle: 'counted.js', kind: 'request' }), 10);
+  assert.equal(
+    sum('verticle_bus_sent_total', { address: 'work', verticle: 'counted.js', kind: 'request' }),
+    10,
+  );
   assert.equal(sum('verticle_bus_delivered_total'), 10);
   assert.equal(sum('verticle_bus_request_duration_seconds_count', { address: 'work' }), 10);
   assert.deepEqual([sum('work_total'), sum('workers'), sum('verticle_instances')], [10, 2, 2]);
-  await eventually(async () => (await read()).sum('verticle_event_loop_delay_seconds_count', { pool: 'loop' }));
+  await eventually(async () =>
+    (await read()).sum('verticle_event_loop_delay_seconds_count', { pool: 'loop' }),
+  );
 });
 
 test("the bus's depth, failures and losses are told by address", async (t) => {
@@ -72,7 +81,11 @@ test("the bus's depth, failures and losses are told by address", async (t) => {
   const { sum } = await read();
   const failures = (address, code) => sum('verticle_bus_failures_total', { address, code });
   assert.deepEqual(
-    [failures('throws', 'RECIPIENT_FAILURE'), failures('mute', 'TIMEOUT'), failures('nobody', 'NO_HANDLERS')],
+    [
+      failures('throws', 'RECIPIENT_FAILURE'),
+      failures('mute', 'TIMEOUT'),
+      failures('nobody', 'NO_HANDLERS'),
+    ],
     [1, 1, 1],
   );
   assert.equal(sum('verticle_bus_handler_errors_total', { address: 'throws' }), 1);
@@ -109,7 +122,9 @@ test('no counter falls, and nothing is missed, through a reload, a dead thread a
   await work(2);
   await deployment.undeploy();
   await check(20, 0);
-  const events = ['restarts', 'thread_deaths', 'reloads'].map((name) => last.sum(`verticle_${name}_total`));
+  const events = ['restarts', 'thread_deaths', 'reloads'].map((name) =>
+    last.sum(`verticle_${name}_total`),
+  );
   assert.deepEqual(events, [1, 1, 1]);
 });
 
@@ -133,10 +148,19 @@ test('a blocked thread does not hang a scrape, and its counts come later', async
 test('labels are bounded and escaped, and ids in addresses are folded', async (t) => {
   const { ctx, read } = await metered(t);
   const odd = 'a"b\\c\nd} 1 é';
-  for (const address of ['order.17', 'order.18', `user:${randomUUID()}:in`, 'v2.s3', odd, 'x'.repeat(5000)]) {
+  for (const address of [
+    'order.17',
+    'order.18',
+    `user:${randomUUID()}:in`,
+    'v2.s3',
+    odd,
+    'x'.repeat(5000),
+  ]) {
     await ctx.bus.send(address, 1);
   }
-  const addresses = (await read()).find('verticle_bus_sent_total').map(({ labels }) => labels.address);
+  const addresses = (await read())
+    .find('verticle_bus_sent_total')
+    .map(({ labels }) => labels.address);
   assert.deepEqual(addresses, ['order.*', 'user:*:in', 'v2.s3', odd, 'x'.repeat(200)]);
   for (let n = 0; n < 3000; n++) {
     await ctx.bus.send(`name${n}`, 1);
@@ -155,7 +179,10 @@ test('breakers, queues and MQTT are in the scrape', async (t) => {
   const queue = await openQueue(ctx, 'mail', { file: join(tempFolder(), 'queues.db') });
   await queue.add('hello');
   await serveMqttBroker(ctx, LOCAL);
-  await eventually(async () => (await read()).sum('verticle_queue_jobs', { queue: 'mail', state: 'waiting' }) === 1);
+  await eventually(
+    async () =>
+      (await read()).sum('verticle_queue_jobs', { queue: 'mail', state: 'waiting' }) === 1,
+  );
   const { sum, find, series } = await read();
   assert.equal(sum('verticle_breaker_state', { name: 'pay', state: 'OPEN' }), 1);
   assert.equal(sum('verticle_queue_events_total', { event: 'added' }), 1);
@@ -166,13 +193,20 @@ test('breakers, queues and MQTT are in the scrape', async (t) => {
 test('a reader that throws, hangs or gives bad samples spoils no other', async (t) => {
   const { ctx, base, logged } = await metered(t);
   const good = { name: 'good', help: 'Two\nlines', kind: 'gauge', value: 1 };
-  const faults = [{ name: 'a b' }, { name: 'verticle_threads' }, { value: Number.NaN }, { labels: { 'a-b': '' } }];
+  const faults = [
+    { name: 'a b' },
+    { name: 'verticle_threads' },
+    { value: Number.NaN },
+    { labels: { 'a-b': '' } },
+  ];
   for (const fault of faults) exposeMetrics(ctx, () => [{ ...good, ...fault }]);
   exposeMetrics(ctx, () => new Promise(() => {}));
   exposeMetrics(ctx, async () => Promise.reject(new Error('Unreadable')));
   const undo = exposeMetrics(ctx, async () => [good]);
   await eventually(async () => (await scrape(base)).sum('good') === 1);
-  await Promise.all([/Unreadable/, /"a b\\" needs a name/, /finite number/, /label names/].map(logged));
+  await Promise.all(
+    [/Unreadable/, /"a b\\" needs a name/, /finite number/, /label names/].map(logged),
+  );
   undo();
   await eventually(async () => (await scrape(base)).find('good').length === 0);
 });

@@ -9,7 +9,9 @@ export const LOCAL = { host: '127.0.0.1', port: 0 };
 export const urlAt = ({ port }) => `http://127.0.0.1:${port}`;
 
 const LABEL = String.raw`([a-zA-Z_]\w*)="((?:[^"\\\n]|\\["\\n])*)"`;
-const LINE = new RegExp(String.raw`^(?<name>[a-zA-Z_]\w*)(?:\{(?<labels>${LABEL}(?:,${LABEL})*)\})? (?<value>\S+)$`);
+const LINE = new RegExp(
+  String.raw`^(?<name>[a-zA-Z_]\w*)(?:\{(?<labels>${LABEL}(?:,${LABEL})*)\})? (?<value>\S+)$`,
+);
 
 /** Reads a scrape as strictly as Prometheus does. `sum` adds up the series that have the given labels. */
 export async function scrape(base) {
@@ -26,16 +28,23 @@ export async function scrape(base) {
     if (type || line.startsWith('# HELP ')) continue;
     const parts = LINE.exec(line)?.groups ?? assert.fail(`Not a sample: ${line}`);
     const [family, kind] = [...types].at(-1);
-    assert.match(parts.name, new RegExp(`^${family}${kind === 'histogram' ? '_(bucket|sum|count)' : ''}$`));
+    assert.match(
+      parts.name,
+      new RegExp(`^${family}${kind === 'histogram' ? '_(bucket|sum|count)' : ''}$`),
+    );
     const pairs = [...(parts.labels ?? '').matchAll(new RegExp(LABEL, 'g'))];
-    const labels = Object.fromEntries(pairs.map(([, key, value]) => [key, JSON.parse(`"${value}"`)]));
+    const labels = Object.fromEntries(
+      pairs.map(([, key, value]) => [key, JSON.parse(`"${value}"`)]),
+    );
     const key = line.slice(0, line.lastIndexOf(' '));
     assert.ok(!series.has(key) && Number.isFinite(Number(parts.value)), line);
     series.set(key, { name: parts.name, kind, labels, value: Number(parts.value) });
   }
   const find = (name, wanted = {}) =>
     [...series.values()].filter(
-      (one) => one.name === name && Object.entries(wanted).every(([key, value]) => one.labels[key] === value),
+      (one) =>
+        one.name === name &&
+        Object.entries(wanted).every(([key, value]) => one.labels[key] === value),
     );
   const sum = (...args) => find(...args).reduce((total, { value }) => total + value, 0);
   return { series, find, sum };

@@ -20,7 +20,9 @@ async function front({ ctx, logged }) {
   await ctx.deploy(fixture('traced'), { config: { role: 'front' } });
   const base = (await logged(/Listening on/)).msg.split(' ').at(-1);
   const all = async () => {
-    const replies = await Promise.all(['front', 'back'].map((role) => ctx.bus.request(`spans.${role}`)));
+    const replies = await Promise.all(
+      ['front', 'back'].map((role) => ctx.bus.request(`spans.${role}`)),
+    );
     return replies.flatMap(({ body }) => body);
   };
   return {
@@ -40,10 +42,14 @@ async function oneNode(t) {
 /** Places an order, and gives its spans, having checked that each is the child of the one before. */
 async function followOrder({ base, get, spans }) {
   const then = encodeURIComponent(`${base}/headers?secret=1`);
-  assert.equal(await get(`/order/7?then=${then}`, { traceparent, tracestate: 'shop=blue' }), 'placed');
+  assert.equal(
+    await get(`/order/7?then=${then}`, { traceparent, tracestate: 'shop=blue' }),
+    'placed',
+  );
   const all = await spans(7);
   const chain = [];
-  for (let id = CALLER; id; id = chain.at(-1)?.id) chain.push(all.find(({ parent }) => parent === id));
+  for (let id = CALLER; id; id = chain.at(-1)?.id)
+    chain.push(all.find(({ parent }) => parent === id));
   chain.pop();
   assert.deepEqual(
     chain.map(({ name, kind, traceId }) => [name, SpanKind[kind], traceId]),
@@ -71,7 +77,10 @@ test('a trace follows a request through HTTP, the bus, threads, a queue and the 
   assert.notEqual(server.attributes['thread.name'], handler.attributes['thread.name']);
   assert.equal((await app.logged(/In the job/)).traceId, TRACE);
   const { sent } = await app.logged(/Called/);
-  assert.deepEqual([sent.traceparent, sent.tracestate], [`00-${TRACE}-${client.id}-01`, 'shop=blue']);
+  assert.deepEqual(
+    [sent.traceparent, sent.tracestate],
+    [`00-${TRACE}-${client.id}-01`, 'shop=blue'],
+  );
 });
 
 test('and across nodes, through a queue on the cluster', needsNats(), async (t) => {
@@ -81,7 +90,9 @@ test('and across nodes, through a queue on the cluster', needsNats(), async (t) 
   verticle(t, ['run', TRACED, '--conf', '{"role":"back","alone":true}', ...flags]);
   await eventually(() => node.ctx.bus.request('spans.back').catch(() => false));
   const [server, , handler, , job] = await followOrder(await front(node));
-  const [here, there, jobThere] = [server, handler, job].map(({ attributes }) => attributes['verticle.node']);
+  const [here, there, jobThere] = [server, handler, job].map(
+    ({ attributes }) => attributes['verticle.node'],
+  );
   assert.notEqual(here, there);
   assert.equal(jobThere, there);
 });
@@ -91,7 +102,9 @@ test('a failure marks each span on its way, and its log line has the trace id', 
   await get('/order/13', { traceparent });
   const all = await spans(3);
   assert.deepEqual(
-    Object.fromEntries(all.map(({ name, status, attributes }) => [name, [status.code, attributes['error.type']]])),
+    Object.fromEntries(
+      all.map(({ name, status, attributes }) => [name, [status.code, attributes['error.type']]]),
+    ),
     {
       'GET /order/:id': [SpanStatusCode.ERROR, '500'],
       'request order.*': [SpanStatusCode.ERROR, 'RECIPIENT_FAILURE'],
@@ -111,15 +124,27 @@ test('requests at once keep their own traces, and a message outside any has none
       ctx.bus.request('order.1').then(({ body }) => body),
     ]),
   );
-  assert.deepEqual(seen, ids.flatMap((id) => [id, 'none']));
+  assert.deepEqual(
+    seen,
+    ids.flatMap((id) => [id, 'none']),
+  );
 });
 
 test("a bad traceparent starts a new trace, and the caller's choice not to sample holds", async (t) => {
   const { get, spans } = await oneNode(t);
   assert.equal(await get('/order/1', { traceparent: `00-${TRACE}-${CALLER}-00` }), TRACE);
-  const bad = ['x', `${traceparent}-more`, `ff${traceparent.slice(2)}`, traceparent.toUpperCase(), `00-${TRACE}-${'0'.repeat(16)}-01`];
+  const bad = [
+    'x',
+    `${traceparent}-more`,
+    `ff${traceparent.slice(2)}`,
+    traceparent.toUpperCase(),
+    `00-${TRACE}-${'0'.repeat(16)}-01`,
+  ];
   for (const header of bad) {
-    assert.match(await get('/order/1', { traceparent: header }), new RegExp(`^(?!${TRACE})[\\da-f]{32}$`));
+    assert.match(
+      await get('/order/1', { traceparent: header }),
+      new RegExp(`^(?!${TRACE})[\\da-f]{32}$`),
+    );
   }
   assert.ok((await spans(bad.length * 3)).every(({ traceId }) => traceId !== TRACE));
   assert.equal(await get('/order/1', { traceparent: `01${traceparent.slice(2)}-more` }), TRACE);
@@ -141,7 +166,8 @@ test('batched spans are exported when a reload or a stop ends their thread', asy
   const conf = JSON.stringify({ role: 'front', setup: './batched.js' });
   const app = verticle(t, ['run', TRACED, '--conf', conf]);
   const base = await urlOf(app);
-  const get = async (path) => (await fetch(base + path, { headers: { connection: 'close' } })).text();
+  const get = async (path) =>
+    (await fetch(base + path, { headers: { connection: 'close' } })).text();
   await get('/headers');
   app.child.kill('SIGHUP');
   await app.printed(/Exported GET \/headers/);
@@ -154,7 +180,9 @@ test('a setup that gives no provider is refused, and a mended one is taken', asy
   const { ctx } = await runtimeFor(t);
   const folder = tempFolder({ 'empty.js': 'export default () => {};' });
   await assert.rejects(enableTracing(ctx, {}), { code: 'INVALID_ARGUMENT' });
-  await assert.rejects(enableTracing(ctx, join(folder, 'empty.js')), { code: 'NO_TRACER_PROVIDER' });
+  await assert.rejects(enableTracing(ctx, join(folder, 'empty.js')), {
+    code: 'NO_TRACER_PROVIDER',
+  });
   await assert.rejects(enableTracing(ctx, join(folder, 'absent.js')), /absent\.js/);
   await enableTracing(ctx, fixture('otel'));
   assert.ok(trace.getTracer('test').startSpan('any').isRecording());

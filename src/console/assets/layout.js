@@ -9,7 +9,9 @@ export function layOut(names, links) {
     columns[depth].push(spot);
     return spot;
   };
-  const boxes = new Map(names.map((name) => [name, place(depths.get(name), { name, box: true, before: [] })]));
+  const boxes = new Map(
+    names.map((name) => [name, place(depths.get(name), { name, box: true, before: [] })]),
+  );
   const ways = links.map(({ from, to }) => {
     const way = [boxes.get(from)];
     for (let depth = depths.get(from) + 1; depth < depths.get(to); depth++) {

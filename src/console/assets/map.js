@@ -11,7 +11,9 @@ const MAX_NAME = 15;
 /** In a link, `null` stands for clients over HTTP. */
 export function showMap(view) {
   const panel = byId('map');
-  const instances = view.nodes.flatMap((node) => node.instances.map((one) => ({ ...one, node: node.id })));
+  const instances = view.nodes.flatMap((node) =>
+    node.instances.map((one) => ({ ...one, node: node.id })),
+  );
   const own = instances.filter(({ parent }) => parent >= 0).map(({ name }) => name);
   const links = view.links.filter(({ from, rate }) => from !== 'console' || rate > 0);
   const names = [...new Set([...links.flatMap(({ from, to }) => [from, to]), ...own])].sort();
@@ -25,7 +27,11 @@ export function showMap(view) {
     svg(
       'svg',
       { role: 'img', 'aria-label': 'Which verticle talks to which', width, height },
-      svg('marker', { id: 'arrow', refX: 1, refY: 4, orient: 'auto', ...size }, svg('path', { d: 'M0,0L8,4L0,8Z' })),
+      svg(
+        'marker',
+        { id: 'arrow', refX: 1, refY: 4, orient: 'auto', ...size },
+        svg('path', { d: 'M0,0L8,4L0,8Z' }),
+      ),
       drawn.map(({ line }) => line),
       columns.flat().map((spot) => spot.box && boxOf(spot, instances)),
       drawn.map(({ label }) => label),
@@ -56,13 +62,19 @@ function linkOf({ from, to, rate, addresses }, way, busiest) {
   const { d, middle } = way.at(-1).x > way[0].x ? onward(way) : backward(way);
   const text = count(rate);
   const live = text !== '0';
-  const title = () => svg('title', {}, [`${from ?? 'HTTP clients'} → ${to}`, ...addresses].join('\n'));
+  const title = () =>
+    svg('title', {}, [`${from ?? 'HTTP clients'} → ${to}`, ...addresses].join('\n'));
   const thickness = (1.5 + 6 * Math.sqrt(rate / busiest)).toFixed(1);
   const labelWidth = 10 + text.length * 6.5;
   return {
     line: svg(
       'g',
-      { class: `link ${live ? 'live' : 'idle'} ${from === null ? 'first' : 'second'}`, 'data-from': from ?? 'HTTP', 'data-to': to, 'data-rate': rate.toFixed(1) },
+      {
+        class: `link ${live ? 'live' : 'idle'} ${from === null ? 'first' : 'second'}`,
+        'data-from': from ?? 'HTTP',
+        'data-to': to,
+        'data-rate': rate.toFixed(1),
+      },
       title(),
       svg('path', { class: 'bed', d, 'stroke-width': thickness, 'marker-end': 'url(#arrow)' }),
       svg('path', { class: 'flow', d }),
@@ -85,7 +97,9 @@ function onward(way) {
     const bend = (way[at].x + WIDTH + x) / 2 - 4;
     return `C${bend},${way[at].y} ${bend},${y} ${x - 8},${y}${box ? '' : `H${x + WIDTH}`}`;
   });
-  const middle = next.box ? [(start.x + WIDTH + next.x) / 2 - 4, (start.y + next.y) / 2] : [next.x + WIDTH / 2, next.y];
+  const middle = next.box
+    ? [(start.x + WIDTH + next.x) / 2 - 4, (start.y + next.y) / 2]
+    : [next.x + WIDTH / 2, next.y];
   return { d: `M${start.x + WIDTH},${start.y}${legs.join('')}`, middle };
 }
 
