@@ -61,7 +61,8 @@ export class Inbox implements Runnable {
     const { ambient } = this.owner.exchange;
     const carried = letter.envelope?.carried;
     // Once storage is on, a handler would otherwise inherit the context of whoever woke the scheduler.
-    if (carried || ambient.active) ambient.run(carried, () => this.#deliver(letter));
+    // Bound, because a closure here would cost an allocation even with it off.
+    if (carried || ambient.active) ambient.run(carried, this.#deliver.bind(this, letter));
     else this.#deliver(letter);
     return this.#ready();
   }
