@@ -168,6 +168,7 @@ export class Exchange {
   giveBack(letter: Letter): void {
     if (letter.published) this.dispatcher.lose(letter);
     else if (!letter.from) this.dispatcher.reroute(letter);
+    else if (letter.from.closed) this.#adopt(letter);
     else {
       const { replyId, address, envelope, weight } = letter;
       letter.from.push(Kind.RETURNED, 0, replyId, address, letter.pack(), envelope, weight);
@@ -255,6 +256,13 @@ export class Exchange {
     letter.pending = pending;
     letter.from = undefined;
     letter.replyId = 0;
+    this.dispatcher.reroute(letter);
+  }
+
+  /** Routes a send whose sender has gone. Nobody is left to await the answer to a request. */
+  #adopt(letter: Letter): void {
+    if (letter.replyId !== 0) return;
+    letter.from = undefined;
     this.dispatcher.reroute(letter);
   }
 

@@ -33,9 +33,12 @@ export class RouteTable {
     return [...(this.#byHost.get(host)?.values() ?? [])];
   }
 
+  all(): Route[] {
+    return [...this.#byHost.values()].flatMap((routes) => [...routes.values()]);
+  }
+
   consumers(): Registration[] {
-    const all = [...this.#byHost.values()].flatMap((routes) => [...routes.values()]);
-    return all.map(({ consumer }) => consumer);
+    return this.all().map(({ consumer }) => consumer);
   }
 
   /** What a new thread must know. */

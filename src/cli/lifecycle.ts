@@ -5,6 +5,8 @@ import { watchFiles } from './watch.js';
 const RESCAN_PERIOD = 1000;
 
 export interface Application {
+  /** Runs once, before the first `deploy`. Its failure ends the command, also under `--watch`. */
+  prepare?(): Promise<unknown>;
   deploy(): Promise<unknown>;
   /** The files whose change reloads it. */
   watched?: (() => string[]) | undefined;
@@ -13,24 +15,63 @@ export interface Application {
 /** Deploys the application, and ties it to the process's signals and to its source files. */
 export async function keepRunning(
   runtime: Runtime,
-  { deploy, watched }: Application,
+  { prepare, deploy, watched }: Application,
 ): Promise<void> {
   let stopping = false;
+  let broken = false;
+  let rescan: (() => void) | undefined;
   const stop = (): void => {
     stopping = true;
     runtime.exit(0);
   };
   const ending = (): boolean => stopping || runtime.signal.aborted;
-  const started = deploy();
-  const reload = async (): Promise<void> => {
-    try {
-      await started;
-      await runtime.reload();
-      runtime.log.info('Reloaded');
-    } catch (err) {
-      if (!ending()) runtime.log.error({ err }, 'The reload failed, so the old code keeps serving');
-    }
+  /** Watches first, so that a save in answer to the message is seen. */
+  const settle = (message: string, failure?: { err: unknown }): void => {
+    if (ending()) return;
+    broken = failure !== undefined;
+    rescan?.();
+    if (failure) runtime.log.error(failure, message);
+    else runtime.log.info(message);
   };
+  const notStarted = (err: unknown): false => {
+    settle('The start failed. Save a source file to try again', { err });
+    return false;
+  };
+  const startAgain = async (): Promise<boolean> => {
+    // With nothing deployed, a reload only replaces the threads, which hold the modules that failed.
+    await runtime.reload();
+    await deploy();
+    settle('Started');
+    return true;
+  };
+  const start = async (): Promise<boolean> => {
+    await prepare?.();
+    const failure = await deploy().then(
+      () => undefined,
+      (err: unknown) => ({ err }),
+    );
+    // With no file found, there is no save to wait for.
+    if (failure && !watched?.().length) throw failure.err;
+    if (!watched) return true;
+    rescan = watchFiles({ files: watched, broken: () => broken }, reload);
+    setInterval(rescan, RESCAN_PERIOD).unref();
+    if (failure) return notStarted(failure.err);
+    settle('Watching the source files for changes');
+    return true;
+  };
+  const reload = (): void => {
+    deployed = deployed.then((running) => {
+      if (!running) return rescan !== undefined && startAgain().catch(notStarted);
+      runtime.reload().then(
+        () => settle('Reloaded'),
+        (err) => settle('The reload failed, so the old code keeps serving', { err }),
+      );
+      return true;
+    });
+  };
+
+  const started = start();
+  let deployed = started.catch(() => false);
   process.on('SIGTERM', stop).on('SIGINT', stop).on('SIGHUP', reload);
   try {
     await started;
@@ -39,7 +80,4 @@ export async function keepRunning(
     await runtime.close();
     throw error;
   }
-  if (!watched) return;
-  setInterval(watchFiles(watched, reload), RESCAN_PERIOD).unref();
-  runtime.log.info('Watching the source files for changes');
 }

@@ -81,10 +81,8 @@ export async function run(
   });
   const verticle = existsSync(target) ? resolve(target) : target;
   await keepRunning(runtime, {
-    async deploy() {
-      await openConsole(runtime, flags);
-      await runtime.deploy(verticle, { instances, worker, config });
-    },
+    prepare: () => openConsole(runtime, flags),
+    deploy: () => runtime.deploy(verticle, { instances, worker, config }),
     watched: flags.watch ? sourceFiles : undefined,
   });
 }

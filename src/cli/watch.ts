@@ -4,31 +4,28 @@ import { dirname, join } from 'node:path';
 /** An editor saves in several steps, and a checkout changes many files. */
 const QUIET_TIME = 50;
 
+const CODE = /\.[cm]?[jt]sx?$/;
+
+export interface Sources {
+  files(): string[];
+  /** Whether the last start failed, perhaps on an import of a file that is yet to be written. */
+  broken(): boolean;
+}
+
 /**
- * Calls `onChange` after any of `files()` is saved, one call at a time. It watches their folders,
- * because many editors save by replacing the file. The result makes it read `files()` again.
+ * Calls `onChange` after a source file is saved. It watches their folders, because many editors
+ * save by replacing the file. The result makes it read `files()` again.
  */
-export function watchFiles(files: () => string[], onChange: () => Promise<void>): () => void {
+export function watchFiles({ files, broken }: Sources, onChange: () => void): () => void {
   const watchers = new Map<string, FSWatcher>();
   let watched = new Set<string>();
   let timer: NodeJS.Timeout | undefined;
-  let changes = Promise.resolve();
-  let queued = false;
 
-  const changed = (): void => {
-    if (queued) return;
-    queued = true;
-    changes = changes.then(async () => {
-      queued = false;
-      await onChange();
-      refresh();
-    });
-  };
   const open = (folder: string): void => {
     const watcher = watch(folder, (_event, name) => {
-      if (name && !watched.has(join(folder, name))) return;
+      if (name && !watched.has(join(folder, name)) && !(broken() && CODE.test(name))) return;
       clearTimeout(timer);
-      timer = setTimeout(changed, QUIET_TIME);
+      timer = setTimeout(onChange, QUIET_TIME);
     });
     watchers.set(
       folder,
@@ -36,7 +33,8 @@ export function watchFiles(files: () => string[], onChange: () => Promise<void>)
     );
   };
   const refresh = (): void => {
-    watched = new Set(files());
+    // A start that fails early has read only some of them.
+    watched = new Set(broken() ? [...watched, ...files()] : files());
     const folders = new Set([...watched].map((file) => dirname(file)));
     for (const [folder, watcher] of watchers) {
       if (!folders.has(folder) && watchers.delete(folder)) watcher.close();

@@ -42,7 +42,7 @@ export async function serveHttp(
   options: HttpOptions,
   handler: HandlerLike,
 ): Promise<Server> {
-  const { report, name, probes } = internals(ctx);
+  const { report, name, probes, holdFile } = internals(ctx);
   if (typeof handler !== 'function' && typeof handler?.handle !== 'function') {
     throw invalidArgument('serveHttp(ctx, options, handler) needs a function or a Router last.');
   }
@@ -60,6 +60,7 @@ export async function serveHttp(
     http2,
     name,
     options.unobserved ? { serve: undefined } : probes,
+    holdFile,
   );
   const accepting = nodeEngine
     ? { accept: acceptor(site, nodeEngine(site)) }

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import type { Probes } from '../bus/index.js';
-import type { DrainNotice } from '../runtime/index.js';
+import type { DrainNotice, Internals } from '../runtime/index.js';
 import type { HttpLimits } from './limits.js';
 import type { Proxies } from './proxies.js';
 import type { Handler, Report } from './respond.js';
@@ -38,6 +38,7 @@ export class Site {
     readonly http2: boolean,
     readonly verticle: string,
     readonly probes: Pick<Probes, 'serve'>,
+    readonly holdFile: Internals['holdFile'],
   ) {
     const shortest = Math.min(limits.headTimeout, limits.bodyTimeout, limits.idleTimeout);
     const period = Math.min(LONGEST_TICK, Math.ceil(shortest / 4));

@@ -41,6 +41,8 @@ export interface Internals {
   hasConsumer(address: string, localOnly: boolean): boolean;
   /** The names of what the verticle has open. */
   opened(): string[];
+  /** Has a temporary file deleted if this thread ends first. Returns an undo. */
+  holdFile(path: string): () => void;
   /** A value that all verticles of this runtime on this thread share. */
   perThread<T>(key: unknown, make: () => T): T;
   /**
@@ -85,6 +87,10 @@ export function internals(ctx: AnyContext): Internals {
       ...[...scope.resources].map(({ name }) => name),
       ...[...bus.consumers].map(({ address }) => `consumer of ${address}`),
     ],
+    holdFile(path) {
+      supervisor.notify('holdFile', [path, true]);
+      return () => supervisor.notify('holdFile', [path, false]);
+    },
     perThread<T>(key: unknown, make: () => T): T {
       if (!slots.has(key)) slots.set(key, make());
       return slots.get(key) as T;

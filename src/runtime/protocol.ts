@@ -130,6 +130,8 @@ export interface SupervisorCalls extends SharedCalls {
   /** The module to import for a specifier in the user's file `from`. */
   load(specifier: string, from: string): Promise<string>;
   listen(instance: number, listener: number, request: ListenRequest): Promise<AddressInfo>;
+  /** A file to delete if the thread ends before it is let go. */
+  holdFile(path: string, held: boolean): void;
   unlisten(listener: number): Promise<void>;
   block(call: number, request: BlockingRequest): Promise<Packed>;
   cancelBlock(call: number): void;

@@ -83,7 +83,10 @@ export function readForm(req: Request, options: FormOptions = {}): Promise<Form>
 }
 
 async function collect(req: Request, options: FormOptions): Promise<Form> {
-  const temporary = new TemporaryFiles(pathOf(options.tempDirectory ?? tmpdir()));
+  const temporary = new TemporaryFiles(
+    pathOf(options.tempDirectory ?? tmpdir()),
+    req.exchange.site.holdFile,
+  );
   req.exchange.onDone(() => void temporary.close());
   const entries: [string, string | UploadedFile][] = [];
   const fields: Record<string, string | undefined> = Object.create(null);
@@ -112,15 +115,22 @@ async function collect(req: Request, options: FormOptions): Promise<Form> {
 }
 
 class TemporaryFiles {
-  readonly #paths: string[] = [];
+  readonly #removals: (() => Promise<void>)[] = [];
   #closed = false;
 
-  constructor(private readonly directory: string) {}
+  constructor(
+    private readonly directory: string,
+    private readonly hold: (path: string) => () => void,
+  ) {}
 
   async save(part: FilePart): Promise<UploadedFile> {
     const path = join(this.directory, `verticle-upload-${randomUUID()}`);
-    const handle = await open(path, 'wx', 0o600);
-    this.#paths.push(path);
+    const letGo = this.hold(path);
+    const handle = await open(path, 'wx', 0o600).catch((error) => {
+      letGo();
+      throw error;
+    });
+    this.#removals.push(() => remove(path).then(letGo));
     const sink = handle.createWriteStream();
     if (this.#closed) part.stream.destroy(abandoned());
     await pipeline(part.stream, sink);
@@ -129,7 +139,7 @@ class TemporaryFiles {
 
   async close(): Promise<void> {
     this.#closed = true;
-    await Promise.all(this.#paths.splice(0).map(remove));
+    await Promise.all(this.#removals.splice(0).map((removal) => removal()));
   }
 }
 

@@ -64,11 +64,23 @@ test('--watch reloads when a file is written or replaced, also a newly imported 
   assert.equal(await greet(), 'Two you');
 });
 
+test('--watch outlives a first start that fails, and starts once the code is mended', async (t) => {
+  const cwd = tempFolder({ 'server.ts': SERVER });
+  const app = verticle(t, ['run', 'server.ts', '--watch'], { cwd });
+  await app.printed(/Cannot find \.\/word\.ts/);
+  writeFileSync(join(cwd, 'word.ts'), "export const word = 'No'; throw new Error('Not yet');");
+  await app.printed(/Not yet/);
+  writeFileSync(join(cwd, 'word.ts'), "export const word = 'Mended';");
+  assert.equal(await (await fetch(`${await urlOf(app)}/hello/you`)).text(), 'Mended you');
+  assert.equal(await app.stop('SIGTERM'), 0);
+});
+
 test('a mistake gets a short message with the fix, and status 1', async (t) => {
   const { cwd, url } = await serve(t);
   writeFileSync(join(cwd, 'broken.ts'), 'export default function (');
   const mistakes = [
     [['run', 'absent.ts'], /Cannot find absent\.ts.*Check the path/],
+    [['run', 'absent.ts', '--watch'], /Cannot find absent\.ts/],
     [['run', 'broken.ts'], /broken\.ts:1:26: /],
     [['run', 'server.ts'], /already in use.*choose another port/, { PORT: new URL(url).port }],
     [['run', 'server.ts', '--instance', '2'], /unknown option.*--instances/s],

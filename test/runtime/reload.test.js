@@ -8,7 +8,7 @@ import { test } from 'node:test';
 import { internals } from '../../dist/runtime/index.js';
 import { tempFolder } from '../support/files.js';
 import { eventually, runtimeFor } from '../support/runtime.js';
-import { bodyOf, collect } from './support.js';
+import { bodyOf, collect, verticleFile } from './support.js';
 
 async function deployService(t, options) {
   const started = await runtimeFor(t, options);
@@ -136,4 +136,52 @@ test('reloads leave no thread, descriptor or deployment behind', async (t) => {
   await oldCodeGone();
   await eventually(() => descriptors() <= before);
   assert.equal((await internals(ctx).overview()).instances.length, 5);
+});
+
+test('new code that hangs in its start holds up neither a later reload nor a stop', async (t) => {
+  const { ctx, port, save } = await deployService(t, { stopTimeout: 1000 });
+  const hang = async () => {
+    save(
+      `new BroadcastChannel('hang').postMessage(1); await new Promise(() => {}); export const version = 2;`,
+    );
+    const channel = new BroadcastChannel('hang');
+    const outcome = ctx.reload().catch((error) => error.code);
+    await once(channel, 'message');
+    channel.close();
+    return { outcome };
+  };
+  const first = await hang();
+  save('export const version = 3;');
+  await Promise.all([ctx.reload(), ctx.reload()]);
+  assert.equal(await first.outcome, 'STOPPED');
+  assert.equal(await fetchText(port, false), '200 3');
+  assert.equal((await internals(ctx).overview()).counts.reload, 1);
+  const second = await hang();
+  await ctx.close();
+  assert.equal(await second.outcome, 'CLOSED');
+});
+
+test('sends that wait for room outlive the thread that sent them', async (t) => {
+  const { ctx } = await runtimeFor(t);
+  const got = [];
+  const consumer = ctx.bus.consumer('jobs', ({ body }) => void got.push(body), { maxQueued: 4 });
+  consumer.pause();
+  await ctx.deploy(
+    verticleFile(`if ((await ctx.shared.counter('starts').increment()) > 1) return;
+      for (let n = 0; n < 50; n++) void bus.send('jobs', n);`),
+  );
+  const alone = () =>
+    eventually(async () => (await internals(ctx).overview()).threads.length === 2);
+  await ctx.reload();
+  await alone();
+  assert.equal(consumer.queued, 50);
+
+  // Their sender has gone, so it is for the consumer's thread to find them another.
+  ctx.bus.consumer('jobs', ({ body }) => void got.push(body));
+  await consumer.unregister();
+  await eventually(() => got.length === 50);
+  assert.deepEqual(
+    got,
+    Array.from({ length: 50 }, (_, n) => n),
+  );
 });

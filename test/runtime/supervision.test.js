@@ -1,7 +1,9 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
+import { readdirSync } from 'node:fs';
 import { connect } from 'node:net';
 import { test } from 'node:test';
+import { tempFolder } from '../support/files.js';
 import { deferred, eventually, runtimeFor } from '../support/runtime.js';
 import { bodyOf, collect, verticleFile, WITH_HTTP } from './support.js';
 
@@ -125,4 +127,29 @@ test('a warning names a blocked thread and its verticles', async (t) => {
   const { level, msg } = await logged(/loop-1 has been blocked/);
   assert.equal(level, 'warn');
   assert.match(msg, /It runs verticle\.ts#0/);
+});
+
+test('a thread that dies leaves no upload behind', async (t) => {
+  const { ctx } = await runtimeFor(t);
+  const tempDirectory = tempFolder();
+  const ports = collect(ctx, 'port');
+  const file = verticleFile(
+    `const { port } = await serveHttp(ctx, { port: 0 }, async (req) => {
+      const { files } = await readForm(req, ctx.config);
+      await bus.request('saved', files.length);
+      process.exit(1);
+    });
+    await bus.send('port', port);`,
+    `${WITH_HTTP}import { readForm } from 'verticle/web';`,
+  );
+  let saved;
+  ctx.bus.consumer('saved', () => {
+    saved = readdirSync(tempDirectory).length;
+  });
+  await ctx.deploy(file, { config: { tempDirectory } });
+  const body = new FormData();
+  body.set('picture', new Blob(['bytes']), 'a.png');
+  await assert.rejects(fetch(`http://127.0.0.1:${await ports.take()}`, { method: 'POST', body }));
+  assert.equal(saved, 1);
+  await eventually(() => readdirSync(tempDirectory).length === 0);
 });

@@ -154,7 +154,15 @@ export class Host implements HostCalls {
   }
 
   async retire(): Promise<void> {
-    await Promise.all([this.exchange.barrier(), this.instruments.stop()]);
+    const { exchange } = this;
+    const handOver = async (): Promise<void> => {
+      // What waits here for room would end with the thread, so it goes now, over the queue's limit.
+      for (const route of exchange.routes.all()) route.credit(Number.POSITIVE_INFINITY);
+      await exchange.barrier();
+      // Sends that came back ahead of that barrier have gone out again behind it.
+      await exchange.barrier();
+    };
+    await Promise.all([handOver(), this.instruments.stop()]);
   }
 }
 

@@ -1,4 +1,5 @@
 import { messageOf, VerticleError } from '../../errors/index.js';
+import type { Settings } from '../settings.js';
 import { type Deployments, indexesOf } from './deployments.js';
 import type { Generation } from './generation.js';
 import type { Journal } from './journal.js';
@@ -9,6 +10,7 @@ export interface ReloadSurroundings {
   readonly deployments: Deployments;
   readonly threads: Threads;
   readonly journal: Journal;
+  readonly settings: Settings;
   readonly stopping: AbortSignal;
   createGeneration(number: number): Generation;
   /** Makes every thread send to this generation, all at the same moment. */
@@ -24,6 +26,9 @@ export class Reloads {
   #attempted: string[] = [];
   readonly #retiring = new Set<Promise<void>>();
   #lastNumber = 0;
+  /** The reload that waits for the one that is starting. It serves all who ask meanwhile. */
+  #queued: Promise<void> | undefined;
+  #starting: { overdue: boolean; abandon(reason: Error): void } | undefined;
 
   constructor(private readonly world: ReloadSurroundings) {
     this.current = world.createGeneration(0);
@@ -34,23 +39,30 @@ export class Reloads {
   }
 
   reload(): Promise<void> {
-    const done = this.steady.then(() => this.#replace());
-    this.steady = done.catch(() => undefined);
-    return done;
+    if (!this.#queued) {
+      this.#queued = this.steady.then(() => {
+        this.#queued = undefined;
+        return this.#replace();
+      });
+      this.steady = this.#queued.catch(() => undefined);
+    }
+    this.#makeWay();
+    return this.#queued;
   }
 
   async close(): Promise<void> {
+    this.#starting?.abandon(closed());
     await this.steady;
     this.#retire(this.current, 'stop');
     await Promise.all(this.#retiring);
   }
 
   async #replace(): Promise<void> {
-    const { deployments, stopping, journal } = this.world;
-    if (stopping.aborted) throw new VerticleError('CLOSED', 'The runtime is closed.');
+    const { stopping, journal } = this.world;
+    if (stopping.aborted) throw closed();
     const next = this.world.createGeneration(++this.#lastNumber);
     try {
-      await Promise.all(this.#tops().map((top) => deployments.launch(top, indexesOf(top), next)));
+      await this.#start(next);
     } catch (error) {
       journal.note('failed-reload', `The old code keeps serving: ${messageOf(error)}`);
       this.#retire(next, 'stop');
@@ -63,6 +75,32 @@ export class Reloads {
     this.world.promote(next);
     journal.note('reload', `Generation ${next.number} has replaced generation ${old.number}`);
     this.#retire(old, 'reload');
+  }
+
+  #start(next: Generation): Promise<unknown> {
+    const { deployments, settings } = this.world;
+    let timer: NodeJS.Timeout;
+    return new Promise((resolve, abandon) => {
+      const starting = { overdue: false, abandon };
+      this.#starting = starting;
+      timer = setTimeout(() => {
+        starting.overdue = true;
+        this.#makeWay();
+      }, settings.stopTimeout);
+      const launches = this.#tops().map((top) => deployments.launch(top, indexesOf(top), next));
+      Promise.all(launches).then(resolve, abandon);
+    }).finally(() => {
+      clearTimeout(timer);
+      this.#starting = undefined;
+    });
+  }
+
+  /** A start may take as long as it likes, but one that hangs must not keep out the code that mends it. */
+  #makeWay(): void {
+    if (!this.#queued || !this.#starting?.overdue) return;
+    const { stopTimeout } = this.world.settings;
+    const text = `The new code had not started after ${stopTimeout} ms, and a later reload takes its place.`;
+    this.#starting.abandon(new VerticleError('STOPPED', text));
   }
 
   /** The files that the main thread deployed. Their new code deploys the rest. */
@@ -84,4 +122,8 @@ export class Reloads {
       .finally(() => this.#retiring.delete(retiring));
     this.#retiring.add(retiring);
   }
+}
+
+function closed(): VerticleError {
+  return new VerticleError('CLOSED', 'The runtime is closed.');
 }

@@ -1,13 +1,15 @@
+import { unlinkSync } from 'node:fs';
 import { VerticleError } from '../../errors/index.js';
 import type { SupervisorCalls } from '../protocol.js';
 import type { Generation } from './generation.js';
 import type { Supervisor } from './supervisor.js';
 import type { Thread } from './thread.js';
 
-/** Answers one thread's calls. Returns what frees the thread's locks and blocking calls once it has gone. */
+/** Answers one thread's calls. Returns what frees the thread's locks, blocking calls and files once it has gone. */
 export function serveThread(supervisor: Supervisor, thread: Thread): () => void {
   const shared = supervisor.shared.session((attempt) => thread.rpc.notify('lockLost', [attempt]));
   const blockingCalls = new Map<number, AbortController>();
+  const files = new Set<string>();
   const generation = (): Generation => thread.generation ?? supervisor.generation;
 
   thread.rpc.serve<SupervisorCalls>({
@@ -33,6 +35,7 @@ export function serveThread(supervisor: Supervisor, thread: Thread): () => void 
     async unlisten(listener) {
       supervisor.ports.leave((m) => m.instance.thread === thread && m.listener === listener);
     },
+    holdFile: (path, held) => void (held ? files.add(path) : files.delete(path)),
     block(call, request) {
       const cancel = new AbortController();
       blockingCalls.set(call, cancel);
@@ -52,5 +55,14 @@ export function serveThread(supervisor: Supervisor, thread: Thread): () => void 
   return () => {
     shared.close();
     for (const call of blockingCalls.values()) call.abort();
+    for (const path of files) remove(path);
   };
+}
+
+function remove(path: string): void {
+  try {
+    unlinkSync(path);
+  } catch {
+    // It was moved, or never made.
+  }
 }
