@@ -1,8 +1,8 @@
-import { identityOf, type User } from '../bus/index.js';
+import { identityOf, type User, watchSession } from '../bus/index.js';
 
 const LONGEST_TIMER = 2 ** 31 - 1;
 
-/** Who is logged in on a socket, until the login expires or the user's `signal` aborts. */
+/** Who is logged in on a socket, until the login or its web session expires, or the user's `signal` aborts. */
 export class Login {
   user: User | undefined;
   #expiresAt: number | undefined;
@@ -24,11 +24,13 @@ export class Login {
     this.user = user;
     this.#expiresAt = expiresAt;
     this.#watchClock();
-    if (signal) {
-      const end = (): void => this.end();
-      signal.addEventListener('abort', end);
-      this.#unwatch = () => signal.removeEventListener('abort', end);
-    }
+    const end = (): void => this.end();
+    const unwatchSession = watchSession(user, setTimer, end);
+    signal?.addEventListener('abort', end);
+    this.#unwatch = () => {
+      unwatchSession();
+      signal?.removeEventListener('abort', end);
+    };
     return true;
   }
 
@@ -54,4 +56,9 @@ export class Login {
     const next = (): void => (left > LONGEST_TIMER ? this.#watchClock() : this.end());
     this.#timer = setTimeout(next, Math.min(left, LONGEST_TIMER));
   }
+}
+
+function setTimer(ms: number, callback: () => unknown): { cancel(): void } {
+  const timer = setTimeout(callback, ms).unref();
+  return { cancel: () => clearTimeout(timer) };
 }

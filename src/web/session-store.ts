@@ -9,6 +9,8 @@ const FORMAT = 1;
 const MINUTE = 60_000;
 /** The longest that shared data keeps an entry with a ttl. */
 const LONGEST_TTL = 2 ** 31 - 1;
+/** A session that moves is under neither of its ids for a moment. */
+const MOVE_TIME = 1000;
 
 export interface SessionLimits {
   /** Ends a session that has had no request for this long. Default 30 minutes. */
@@ -50,6 +52,8 @@ export class SessionStore {
   readonly #shared: SharedData;
   readonly #name: string;
   readonly #map: SharedMap<SessionRecord>;
+  /** The new id of each login whose session was lately renewed. */
+  readonly #moves: SharedMap<string>;
   readonly #capacity: Capacity;
   readonly #idleTimeout: number;
   readonly #maxAge: number;
@@ -62,6 +66,7 @@ export class SessionStore {
     this.#shared = ctx.shared;
     this.#name = `${INTERNAL_PREFIX}sessions.${name}`;
     this.#map = ctx.shared.map(this.#name);
+    this.#moves = ctx.shared.map(`${INTERNAL_PREFIX}session-moves.${name}`);
     this.#capacity = new Capacity(this.#map, checkInteger('maxSessions', maxSessions, 1));
     this.#idleTimeout = checkInteger('idleTimeout', idleTimeout, 1, LONGEST_TTL);
     this.#maxAge = checkInteger('maxAge', Math.min(maxAge, Number.MAX_SAFE_INTEGER), 1);
@@ -129,6 +134,32 @@ export class SessionStore {
     if (loginId === undefined || loginId === loginIdOf(after)) return;
     if (!internals(this.#ctx).hasConsumer(LOGIN_ENDED, false)) return;
     await this.#ctx.bus.publish(LOGIN_ENDED, { loginId });
+  }
+
+  /** Lets `follow` find a login under its new id. It looks at least once in each idle time. */
+  async noteMove(before: SessionRecord, after: SessionRecord, id: string): Promise<void> {
+    const loginId = loginIdOf(after);
+    if (loginId === undefined || loginId !== loginIdOf(before)) return;
+    await this.#moves.put(loginId, id, { ttl: Math.min(this.#idleTimeout + MINUTE, LONGEST_TTL) });
+  }
+
+  /** For open sockets: the result tells how long a login's session has left, which is no visit. */
+  follow(firstId: string, loginId: string): () => Promise<number> {
+    let id = firstId;
+    let missedAt: number | undefined;
+    return async () => {
+      let record = await this.read(id);
+      if (!record) {
+        id = (await this.#moves.get(loginId)) ?? id;
+        record = await this.read(id);
+      }
+      if (record && loginIdOf(record) === loginId) {
+        missedAt = undefined;
+        return Math.max(1, Math.min(this.#timeLeft(record), this.#idleTimeout));
+      }
+      missedAt ??= Date.now();
+      return Math.max(0, missedAt + MOVE_TIME - Date.now());
+    };
   }
 
   withLock<T>(id: string, work: () => Promise<T>): Promise<T> {

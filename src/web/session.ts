@@ -1,4 +1,11 @@
-import { copy, createUser, type Identity, identityOf, type User } from '../bus/index.js';
+import {
+  copy,
+  createUser,
+  type Identity,
+  identityOf,
+  SESSION_TIME_LEFT,
+  type User,
+} from '../bus/index.js';
 import { HttpError, VerticleError } from '../errors/index.js';
 import {
   emptyRecord,
@@ -50,9 +57,12 @@ export class Session<Data = SessionData> {
   /** Who logged in, unless that login has expired. */
   get user(): User | undefined {
     const { identity } = this;
-    return identity && (identity.expiresAt ?? Infinity) > Date.now()
-      ? Object.defineProperty(createUser(identity), 'loginId', { value: loginIdOf(this.#record) })
-      : undefined;
+    if (!identity || (identity.expiresAt ?? Infinity) <= Date.now()) return undefined;
+    const loginId = loginIdOf(this.#record) as string;
+    return Object.defineProperties(createUser(identity), {
+      loginId: { value: loginId },
+      [SESSION_TIME_LEFT]: { value: this.#store.follow(this.#id as string, loginId) },
+    });
   }
 
   /** A copy: to change the value, `set` or `update` it. */
@@ -179,6 +189,7 @@ export class Session<Data = SessionData> {
     const moved = await this.#store.remove(id, before);
     if (moved) this.#adopt(visit, token, after);
     else await this.#store.remove(idOf(token));
+    if (moved) await this.#store.noteMove(before, after, idOf(token));
     return moved;
   }
 

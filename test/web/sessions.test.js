@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { test } from 'node:test';
+import { onLoginEnd } from 'verticle/auth';
 import { cookies, createSessions, createUser, Router } from 'verticle/web';
 import { deferred, eventually } from '../support/runtime.js';
 import { call, kitFor, serve } from './support.js';
@@ -194,4 +195,21 @@ test('signed cookies refuse a changed value or name, and outlive a change of sec
   ])
     assert.deepEqual(await read('/?s=old', forged), {});
   for (const query of ['/?s=weak', '/?s=unset']) assert.equal((await call(query)).status, 500);
+});
+
+test("a socket's login follows its session to a new id, and ends when that times out", async (t) => {
+  const ended = deferred();
+  const { call } = await serve(t, (ctx) => {
+    const sessions = createSessions(ctx, { idleTimeout: 3000 });
+    return async (req, res) => {
+      const session = await sessions.load(req, res);
+      await session.login(createUser({ id: 'ann' }));
+      const { user } = session;
+      await session.renew();
+      const { id } = session;
+      onLoginEnd(ctx, user, async () => ended.resolve({ left: await sessions.find(id) }));
+    };
+  });
+  assert.equal((await call('/')).status, 204);
+  assert.deepEqual(await ended.promise, { left: undefined });
 });
