@@ -1,4 +1,5 @@
-// Runs every suite in bench/suites, or the named ones: npm run bench -- http bus [--quick] [--out FILE]
+// Runs every suite in bench/suites, or the named ones: npm run bench -- http bus
+// [--quick] [--only ROW] [--out FILE] [--publish]
 import { execSync } from 'node:child_process';
 import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { availableParallelism, cpus } from 'node:os';
@@ -6,15 +7,24 @@ import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { root } from '../scripts/project.js';
 import { Bench } from './support/bench.js';
+import { publish } from './support/publish.js';
 import { tableOf } from './support/table.js';
 
 const { values: flags, positionals } = parseArgs({
-  options: { quick: { type: 'boolean' }, out: { type: 'string' }, only: { type: 'string' } },
+  options: {
+    quick: { type: 'boolean' },
+    out: { type: 'string' },
+    only: { type: 'string' },
+    publish: { type: 'boolean' },
+  },
   allowPositionals: true,
 });
 const all = readdirSync(join(root, 'bench/suites')).map((file) => file.replace(/\.js$/, ''));
 const unknown = positionals.find((name) => !all.includes(name));
 if (unknown) throw new Error(`There is no suite "${unknown}". There are: ${all.join(', ')}.`);
+if (flags.publish && (positionals.length > 0 || flags.quick || flags.only)) {
+  throw new Error('--publish takes a whole run: no suite, --quick or --only.');
+}
 
 const peers = join(root, 'bench/peers');
 const { dependencies } = JSON.parse(readFileSync(join(peers, 'package.json')));
@@ -39,4 +49,5 @@ for (const suite of positionals.length > 0 ? positionals : all) {
 const machine = `Node ${process.versions.node}, ${availableParallelism()} cores of ${cpus()[0].model}`;
 console.log(`\n${machine}\n\n${tableOf(rows)}`);
 if (flags.out) writeFileSync(flags.out, JSON.stringify({ machine, rows }, null, 2));
+if (flags.publish && !process.exitCode) publish({ machine, rows });
 process.exit();

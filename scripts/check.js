@@ -17,6 +17,7 @@ const checks = {
   publint: command('publint', '--strict'),
   samples: script('samples'),
   codes: script('codes'),
+  links: script('links'),
   api: script('api'),
 };
 

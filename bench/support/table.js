@@ -40,3 +40,13 @@ export function tableOf(rows) {
   const lines = [head, head.map(() => '-'), ...rows.flatMap(linesOf)];
   return lines.map((cells) => `| ${cells.join(' | ')} |`).join('\n');
 }
+
+/** The medians alone, one line for each row. */
+export function headlinesOf(rows) {
+  const lines = rows.map(({ work, unit, samples }) => {
+    const [[, ours], ...others] = Object.entries(samples);
+    const peers = others.map(([name, values]) => `${name} ${figure(median(values))}`);
+    return `| ${work} (${unit}) | **${figure(median(ours))}** | ${peers.join(', ')} |`;
+  });
+  return ['| Work | Verticle | Beside it |', '| - | - | - |', ...lines].join('\n');
+}
