@@ -4,12 +4,11 @@ import { Reason } from '../reasons.js';
 import type { Rules } from '../rules.js';
 import { isShared } from '../topics.js';
 import { Type } from '../wire/bytes.js';
-import { type Content, lower } from '../wire/content.js';
+import type { Content } from '../wire/content.js';
 import { Client } from './client.js';
 import type { Hub } from './hub.js';
 import { Message } from './message.js';
-import { identifiersOf } from './router.js';
-import type { Session, SubscriptionState } from './session.js';
+import type { Session } from './session.js';
 
 /** The hub's end of the link to one edge: it acts on what that edge's clients send. */
 export class Desk implements Receiver<ToHub> {
@@ -97,6 +96,7 @@ export class Desk implements Receiver<ToHub> {
     } else if (notice.type === 'unsubscribe') {
       const codes = notice.filters.map((filter) => {
         if (!this.hub.router.unsubscribe(session, filter)) return Reason.NO_SUBSCRIPTION_EXISTED;
+        this.hub.lookups.cancel(session, filter);
         session.store?.deleteSubscription(session, filter);
         return Reason.SUCCESS;
       });
@@ -109,8 +109,8 @@ export class Desk implements Receiver<ToHub> {
     session: Session,
     { packetId, subscriptions, identifier }: Subscribing,
   ): void {
-    const { router, retained, tally } = this.hub;
-    const owed: SubscriptionState[] = [];
+    const { router, lookups, tally } = this.hub;
+    const owed: string[] = [];
     const codes = subscriptions.map((asked) => {
       if (typeof asked === 'number') return asked;
       const { filter, retainHandling } = asked;
@@ -121,25 +121,13 @@ export class Desk implements Receiver<ToHub> {
       const subscription = { ...asked, identifier };
       const wantsRetained =
         retainHandling === 0 || (retainHandling === 1 && !session.subscriptions.has(filter));
-      if (wantsRetained && !isShared(filter)) owed.push(subscription);
+      if (wantsRetained && !isShared(filter)) owed.push(filter);
       router.subscribe(session, subscription);
       session.store?.saveSubscription(session, subscription);
       return asked.qos;
     });
     client.tell({ type: 'suback', packetId, codes });
-    const dropsBefore = tally.dropped.queueFull;
-    for (const subscription of owed) {
-      for (const message of retained.matchedBy(subscription.filter)) {
-        session.offer(
-          message,
-          lower(subscription.qos, message.qos),
-          true,
-          identifiersOf(subscription),
-        );
-      }
-      // Its queue is full: walking on for each further filter would only hold up everyone else.
-      if (tally.dropped.queueFull > dropsBefore) return;
-    }
+    lookups.request(session, owed);
   }
 
   #leave(replaced: boolean): void {

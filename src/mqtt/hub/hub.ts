@@ -5,6 +5,7 @@ import type { Publication } from '../wire/content.js';
 import { BusRules } from './bus-rules.js';
 import type { Client } from './client.js';
 import { Federation } from './federation.js';
+import { Lookups } from './lookups.js';
 import { Message } from './message.js';
 import { Retained } from './retained.js';
 import { Router, type Turns } from './router.js';
@@ -25,6 +26,7 @@ export class Hub implements Surroundings {
   readonly tally: Tally;
   readonly router: Router;
   readonly retained: Retained;
+  readonly lookups: Lookups;
   readonly sessions: Sessions;
   readonly rules: BusRules;
   readonly federation: Federation | undefined;
@@ -43,6 +45,7 @@ export class Hub implements Surroundings {
     this.tally = new Tally(ctx.log);
     this.router = new Router(this);
     this.retained = new Retained(this, clustered);
+    this.lookups = new Lookups(this.retained, this.tally);
     const wills = new Wills(this, (will) => this.publishAnew(will.publication, will));
     this.sessions = new Sessions(this, this.router, wills);
     this.rules = new BusRules(ctx, this);

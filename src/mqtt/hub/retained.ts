@@ -28,6 +28,10 @@ export class Retained {
     private readonly clustered: boolean,
   ) {}
 
+  get steps(): number {
+    return this.#tree.steps;
+  }
+
   /** Later than all that this node has seen, whatever the clocks say. */
   nextStamp(): number {
     return Math.max(Date.now() * 1000, this.#lastStamp + 1);

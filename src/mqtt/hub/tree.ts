@@ -43,6 +43,8 @@ export function depthCost(name: string): number {
 
 /** Values by topic or by filter. A match costs by the depth of the topic, not the size of the tree. */
 export class TopicTree<T> {
+  /** The nodes that `matchedBy` has looked at so far. */
+  steps = 0;
   readonly #root = new Node<T>();
 
   get(name: string): T | undefined {
@@ -73,7 +75,7 @@ export class TopicTree<T> {
   /** In a tree of topics: the values of those that `filter` matches. */
   matchedBy(filter: string): T[] {
     const found: T[] = [];
-    collectTopics(this.#root, filter.split('/'), 0, found);
+    this.steps += collectTopics(this.#root, filter.split('/'), 0, found);
     return found;
   }
 }
@@ -104,19 +106,23 @@ function collectFilters<T>(node: Node<T>, topic: string, from: number, found: T[
   if (wild && node.one) collectFilters(node.one, topic, end + 1, found);
 }
 
-function collectTopics<T>(node: Node<T>, levels: string[], depth: number, found: T[]): void {
+/** Gives the number of nodes that it looked at. */
+function collectTopics<T>(node: Node<T>, levels: string[], depth: number, found: T[]): number {
   const level = levels[Math.min(depth, levels.length - 1)] as string;
   const past = depth >= levels.length;
+  let steps = 1;
   if ((past || level === '#') && node.value !== undefined) found.push(node.value);
-  if (past && level !== '#') return;
+  if (past && level !== '#') return steps;
   if (level === '+' || level === '#') {
     const visit = (child: Node<T>, name: string): void => {
-      if (depth > 0 || !name.startsWith('$')) collectTopics(child, levels, depth + 1, found);
+      const hidden = depth === 0 && name.startsWith('$');
+      steps += hidden ? 1 : collectTopics(child, levels, depth + 1, found);
     };
     if (node.first) visit(node.first, node.firstLevel);
     node.others?.forEach(visit);
   } else {
     const child = node.named(level);
-    if (child) collectTopics(child, levels, depth + 1, found);
+    if (child) steps += collectTopics(child, levels, depth + 1, found);
   }
+  return steps;
 }
