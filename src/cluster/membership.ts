@@ -1,3 +1,4 @@
+import { ANNOUNCER } from '../discovery/index.js';
 import { invalidArgument, messageOf } from '../errors/index.js';
 import type { ClusterMembership, ClusterNode } from '../runtime/index.js';
 import { Nodes } from './bus/nodes.js';
@@ -47,6 +48,7 @@ export async function join(settings: Settings, node: ClusterNode): Promise<Clust
 
   return {
     shared: new Tables(bucket, new Locks(new Bucket(streams, { urgent: true }))),
+    services: { discovery: ANNOUNCER },
     send: (from, to, batch) => nodes.send(from, to, batch),
     announce: (changes) => nodes.announce(changes),
     sync: () => nodes.sync(),

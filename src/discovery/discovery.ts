@@ -20,7 +20,8 @@ import {
   type ServiceRecord,
 } from './records.js';
 
-const ANNOUNCER = new URL('./announcer.js', import.meta.url);
+/** @internal A cluster starts it on every node, also one that only listens. */
+export const ANNOUNCER: URL = new URL('./announcer.js', import.meta.url);
 
 export interface ServiceOptions {
   metadata?: Record<string, unknown>;

@@ -37,6 +37,8 @@ export interface ClusterNode {
 /** What a cluster does for a node. */
 export interface ClusterMembership {
   readonly shared: SharedBackend;
+  /** The toolkit's own modules that run on the main thread of each node from its start, by name. */
+  readonly services?: Readonly<Record<string, URL>>;
   /** Carries frames, as one line of text, to a thread of another node, in order and at most once. */
   send(from: HostId, to: HostId, frames: string): void;
   announce(changes: ConsumerChange[]): void;

@@ -232,6 +232,19 @@ describe('discovery on one node', () => {
 });
 
 describe('discovery between two nodes', needsNats(), () => {
+  test('announces to a node that has only a consumer', async (t) => {
+    const { url } = await startNats(t, { jetstream: false });
+    const [listener, publisher] = [(await nodeFor(t, url)).ctx, (await nodeFor(t, url)).ctx];
+    const heard = [];
+    const note = ({ body }) => void heard.push(`${body.name} ${body.status}`);
+    await listener.bus.consumer('vertx.discovery.announce', note).ready;
+    await (await openDiscovery(publisher)).publish({ name: 'a' });
+    await eventually(() => heard.length === 1);
+    await publisher.close();
+    await eventually(() => heard.length === 2);
+    assert.deepEqual(heard, ['a UP', 'a DOWN']);
+  });
+
   discoveryBehaviour(async (t) => {
     const { url } = await startNats(t, { jetstream: false });
     return [(await nodeFor(t, url)).ctx, (await nodeFor(t, url)).ctx];

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
 import { setTimeout as delay } from 'node:timers/promises';
+import { pack } from '../../bus/index.js';
 import { VerticleError } from '../../errors/index.js';
 import { SharedService } from '../../shared/index.js';
 import { Host } from '../host/host.js';
@@ -99,8 +100,11 @@ export class Supervisor {
   async start(): Promise<void> {
     await this.host.ready;
     const { cluster } = this.options;
-    if (cluster)
-      this.shared.cluster = (await this.gateway.join(cluster, this.threads, this.log)).shared;
+    if (!cluster) return;
+    const { shared, services = {} } = await this.gateway.join(cluster, this.threads, this.log);
+    this.shared.cluster = shared;
+    for (const [name, { href: module }] of Object.entries(services))
+      await this.deployments.startService({ name, module, config: pack({}), thread: 'main' });
   }
 
   createGeneration(number: number): Generation {
