@@ -34,6 +34,8 @@ export interface HttpOptions extends ListenOptions {
   proxyHeaders?: ProxyHeaders | undefined;
   /** @internal Keeps the toolkit's own traffic out of metrics and traces. */
   unobserved?: boolean;
+  /** @internal What the log and the console call a server that serves no pages. Default `http`. */
+  protocol?: 'ws';
 }
 
 /** Serves HTTP. Instances of one deployment share the port, which defaults to `PORT`, else 8080. */
@@ -66,7 +68,7 @@ export async function serveHttp(
     ? { accept: acceptor(site, nodeEngine(site)) }
     : { acceptRaw: rawAcceptor(site) };
   const plain: Engine = {
-    protocol: 'http',
+    protocol: options.protocol ?? 'http',
     ...accepting,
     drain: (notice) => site.drain(notice),
     close: () => site.close(),

@@ -191,6 +191,29 @@ describe('hooks', () => {
 });
 
 describe('limits', () => {
+  test('many wildcards over many retained topics hold up no other client', async (t) => {
+    const { client } = await fresh(t);
+    const [greedy, other] = [await client(), await client()];
+    const retain = (topic) => ({ cmd: 'publish', topic, payload: 'kept', retain: true });
+    other.send(...Array.from({ length: 10_000 }, (_, n) => retain(`many/${n}/state`)));
+    await other.send(retain('few/a'), retain('last/a'), retain('dropped/a')).expectNothing();
+
+    const filters = Array.from({ length: 1000 }, (_, n) => `many/+/${n}`);
+    const subscriptions = [...filters, 'dropped/+', 'last/+'].map((topic) => ({ topic, qos: 0 }));
+    greedy.send(
+      { cmd: 'subscribe', messageId: 1, subscriptions },
+      { cmd: 'unsubscribe', messageId: 2, unsubscriptions: ['dropped/+'] },
+    );
+    await greedy.expect('suback');
+    await greedy.expect('unsuback');
+    await other.subscribe('few/+');
+    await other.receive({ topic: 'few/a', retain: true });
+    await other.publish('many/live/0', 'live');
+    await greedy.receive({ payload: 'live' });
+    await greedy.receive({ topic: 'last/a', retain: true });
+    await greedy.expectNothing();
+  });
+
   test('a subscriber that stops reading suffers alone, and goes on when it reads again', async (t) => {
     const { client, broker, logged } = await fresh(t, { limits: { maxQueuedBytes: 1_000_000 } });
     const [stuck, healthy, pub] = [

@@ -25,6 +25,13 @@ before(async () => {
 });
 after(() => runtime.ctx.close());
 
+test('each listener logs the scheme that clients need', async () => {
+  for (const [scheme, port] of Object.entries(ports)) {
+    const record = await runtime.logged(new RegExp(`Listening on \\S+:${port}"`));
+    assert.match(JSON.stringify(record), new RegExp(` ${scheme}://127.0.0.1:`));
+  }
+});
+
 async function mqttJs(t, scheme, options, port = ports[scheme]) {
   const client = await connectAsync(
     `${scheme}://127.0.0.1:${port}/mqtt`,

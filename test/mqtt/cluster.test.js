@@ -1,10 +1,14 @@
 import assert from 'node:assert/strict';
+import { join } from 'node:path';
 import { after, before, describe, test } from 'node:test';
+import { fileURLToPath } from 'node:url';
 import { connectAsync } from 'mqtt';
 import { Reason } from 'verticle/mqtt';
-import { needsNats, nodeFor, startNats } from '../support/nats.js';
+import { tempFolder } from '../support/files.js';
+import { needsNats, nodeFor, PATIENT, startNats } from '../support/nats.js';
+import { verticle } from '../support/processes.js';
 import { eventually } from '../support/runtime.js';
-import { brokerFor, connect, lasting, unique } from './support.js';
+import { BROKER, brokerFor, connect, lasting, unique } from './support.js';
 
 describe('a broker in a cluster', needsNats(), () => {
   const ends = [];
@@ -177,3 +181,52 @@ describe('a broker in a cluster', needsNats(), () => {
     await sub.expectNothing();
   });
 });
+
+test(
+  'a broker outlasts a killed node, which brings back what it had stored',
+  needsNats(),
+  async (t) => {
+    const { url } = await startNats(t, { jetstream: false });
+    const fromBus = [{ address: 'down', topic: 'down' }];
+    const survivor = await brokerFor(t, { fromBus }, await nodeFor(t, url, { nodeTimeout: 6000 }));
+    const conf = JSON.stringify({ fromBus, store: join(tempFolder(), 'mqtt.db') });
+    const start = async () => {
+      const process = verticle(t, [
+        ...['run', fileURLToPath(BROKER), '--event-loops', '1', '--conf', conf],
+        ...['--cluster', url, '--cluster-conf', JSON.stringify(PATIENT)],
+      ]);
+      const port = Number((await process.printed(/mqtt:\/\/127.0.0.1:(\d+)/))[1]);
+      return { process, client: (fields) => connect(t, port, fields) };
+    };
+    const doomed = await start();
+    const watcher = await survivor.client();
+    for (const filter of ['$share/g/work', 'state', 'down', 'will'])
+      await watcher.subscribe(filter, 1);
+    const will = { topic: 'will', payload: 'gone' };
+    const member = await doomed.client({ ...lasting('member'), will });
+    await member.subscribe('$share/g/work', 1);
+    const sleeper = await doomed.client(lasting('sleeper'));
+    await sleeper.subscribe('state', 1);
+    await sleeper.disconnect();
+    await (await doomed.client(lasting('mover'))).publish('state', 'kept', { retain: true });
+    await watcher.receive({ payload: 'kept' });
+
+    await doomed.process.stop('SIGKILL');
+    const mover = await survivor.client(lasting('mover'));
+    assert.equal(mover.connack.sessionPresent, false);
+    await mover.subscribe('state');
+    await mover.receive({ payload: 'kept', retain: true });
+    await survivor.logged(/is lost/);
+    await survivor.client();
+    for (const payload of '1234') await mover.publish('work', payload);
+    for (const payload of '1234') await watcher.receive({ payload });
+    await survivor.ctx.bus.publish('down', 'by rule');
+    await watcher.receive({ payload: '"by rule"' });
+
+    await start();
+    const back = await survivor.client(lasting('sleeper'));
+    assert.equal(back.connack.sessionPresent, true);
+    await back.receive({ payload: 'kept', retain: false });
+    await watcher.receive({ topic: 'will', payload: 'gone' });
+  },
+);

@@ -19,7 +19,8 @@ export function serveWebSockets(
   const options = typeof websocket === 'object' ? websocket : {};
   const { compression = true } = options;
   const maxPayload = clients.settings.maxPacketBytes + SPARE_BYTES;
-  return serveHttp(ctx, { port, host, path, share, backlog, tls }, async (req, res) => {
+  const listening = { port, host, path, share, backlog, tls };
+  return serveHttp(ctx, { ...listening, protocol: 'ws' }, async (req, res) => {
     const protocol = checkRequest(req, options);
     const { ws, socket } = await upgrade(req, res, { maxPayload, protocol, compression });
     const transport: Transport = {
