@@ -32,7 +32,9 @@ async function show(files: string[], flags: ConfigFlags): Promise<void> {
   const { explainConfig } = await import('../config/index.js');
   const options: ConfigOptions = await readConf(flags.stores, '--stores');
   if (flags.stores !== undefined && !Array.isArray(options.stores)) {
-    throw invalidArgument('--stores must hold { stores: [...] }. Give a config file as an argument.');
+    throw invalidArgument(
+      '--stores must hold { stores: [...] }. Give a config file as an argument.',
+    );
   }
   if (files.length > 0) {
     const fileStores = files.map((path) => ({ type: 'file', config: { path } }));

@@ -88,7 +88,10 @@ export class Instruments {
       ambient: exchange.ambient,
       readers: () => [...instances.values()].flatMap(({ metrics }) => [...metrics]),
       inboxes: () =>
-        [...exchange.inboxes.values()].map(({ options: { address }, queued }) => ({ address, queued })),
+        [...exchange.inboxes.values()].map(({ options: { address }, queued }) => ({
+          address,
+          queued,
+        })),
       overview: () => supervisor.call('overview'),
       async load(specifier, from) {
         if (setup.name === 'main') serveCompiledModules(compile);
