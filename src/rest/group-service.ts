@@ -1,7 +1,7 @@
 import type { Message } from '../bus/index.js';
 import { messageOf, VerticleError } from '../errors/index.js';
 import type { Context, Verticle } from '../runtime/index.js';
-import { type Database, type DatabaseOptions, openDatabase } from '../sql/index.js';
+import { type Database, openDatabase } from '../sql/index.js';
 import { type Call, inCall } from './call.js';
 import {
   addressOf,
@@ -12,6 +12,7 @@ import {
 } from './definitions.js';
 import type { Entities } from './repository.js';
 import { parse } from './validate.js';
+import { type WorkerConfig, workerName } from './workers.js';
 
 /** A function for every endpoint of a group. */
 export type GroupLogic<G extends GroupSpec, C> = {
@@ -24,11 +25,6 @@ export type GroupLogic<G extends GroupSpec, C> = {
 export interface GroupService {
   group: GroupSpec;
   logic: object;
-}
-
-/** The deployer's own config, and beside it how to reach the database. */
-export interface WorkerConfig {
-  $database: DatabaseOptions;
 }
 
 export function groupService<G extends GroupSpec>(
@@ -45,16 +41,17 @@ export function blockingService(
 ): Verticle<WorkerConfig> {
   return async (ctx) => {
     const db = await openDatabase(ctx, ctx.config.$database);
-    await Promise.all(groups.map((group) => serveGroup(ctx, group, { db, entities }, true)));
+    const { $pool } = ctx.config;
+    await Promise.all(groups.map((group) => serveGroup(ctx, group, { db, entities }, $pool)));
   };
 }
 
-/** Serves either the blocking endpoints of a group, or the others. */
+/** Serves the blocking endpoints of a group as a worker of `pool`, or with none the others. */
 export async function serveGroup(
   ctx: Context,
   { group, logic }: GroupService,
   { db, entities }: { db: Database; entities: Entities },
-  blocking: boolean,
+  pool?: string,
 ): Promise<void> {
   const consumers = Object.entries(group.endpoints).map(([name, endpoint]) => {
     const place = `${group.name}.${name}`;
@@ -63,14 +60,17 @@ export async function serveGroup(
       const message = `The endpoint ${place} has no function. Add ${name} to the group's logic file.`;
       throw new VerticleError('MISSING_LOGIC', message);
     }
-    if (Boolean(endpoint.blocking) !== blocking) return undefined;
+    if (Boolean(endpoint.blocking) !== Boolean(pool)) return undefined;
     const handler = ({ body, user }: Message) => {
       const request = checkRequest(endpoint, Object(body));
       return inCall({ ctx, db, entities, user, writes: false }, async (call: Call) =>
         checkResult(place, endpoint, await implementation.call(logic, request, call)),
       );
     };
-    return ctx.bus.consumer(addressOf(group, name), handler).ready;
+    const address = addressOf(group, name);
+    if (!pool) return ctx.bus.consumer(address, handler).ready;
+    const own = `${workerName(pool, ctx.instance)}.${address}`;
+    return ctx.bus.consumer(own, handler, { localOnly: true }).ready;
   });
   await Promise.all(consumers);
 }

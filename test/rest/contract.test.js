@@ -268,6 +268,10 @@ onEachDatabase((newUrl, kind) => {
     const blocked = call(`GET /odd-jobs/block?until=${until}`);
     await eventually(() => existsSync(`${until}.begun`));
     await Promise.all([newUser(), newUser()]);
+    // More calls than there are workers: none may wait behind the blocked one.
+    for (let calls = 0; calls < 8; calls++) {
+      assert.equal((await call(`GET /odd-jobs/block?until=${until}.begun`)).status, 200);
+    }
     writeFileSync(until, '');
     assert.equal((await blocked).status, 200);
   });
@@ -286,6 +290,23 @@ onEachDatabase((newUrl, kind) => {
     assert.equal((await call('GET /secret')).total, 1);
     assert.equal((await call('GET /odd-jobs/me', undefined, 'reader')).data, 'reader');
   });
+});
+
+test('blocking calls wait for the first worker that is free, and outlive one that dies', async (t) => {
+  const url = `sqlite:${join(tempFolder(), 'a.db')}`;
+  const { call } = await serve(t, folder, url, { allowAnonymous: true, workers: 2 });
+  const [long, short, last] = ['long', 'short', 'last'].map((name) => join(tempFolder(), name));
+  const block = (until) => call(`GET /odd-jobs/block?until=${until}`);
+  const running = [block(long), block(short)];
+  await eventually(() => existsSync(`${long}.begun`) && existsSync(`${short}.begun`));
+  const queued = [block(last), block(last), block(last)];
+  for (const file of [last, short]) writeFileSync(file, '');
+  for (const reply of queued) assert.equal((await reply).status, 200);
+
+  assertFails(await block('exit'), 503, 'HTTP_503');
+  assert.equal((await block(last)).status, 200);
+  writeFileSync(long, '');
+  for (const reply of running) assert.equal((await reply).status, 200);
 });
 
 test('a model with authorities starts only with auth, or with allowAnonymous', async (t) => {
