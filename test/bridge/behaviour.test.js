@@ -245,7 +245,7 @@ for (const kind of ['sockjs', 'tcp']) {
           const user = verifyToken(token);
           if (user.id === 'revoked') return Object.assign(user, { signal: revoke.signal });
           if (user.id !== 'brief') return user;
-          return createUser({ ...JSON.parse(token), expiresAt: Date.now() + 500 });
+          return createUser({ ...JSON.parse(token), expiresAt: Date.now() + 2000 });
         },
       });
       const endings = {

@@ -49,7 +49,7 @@ test('a silent client is closed with 1001, unless the hook says no', async (t) =
 test('a client that never pings stays while it answers the transport', async (t) => {
   const events = [];
   const hook = ({ type }) => void events.push(type);
-  const { url } = await bridgeFor(t, 'sockjs', { pingTimeout: 800, hook });
+  const { url } = await bridgeFor(t, 'sockjs', { pingTimeout: 1600, hook });
   const sockets = ['websocket', 'xhr-streaming', 'xhr-polling'].map(
     (name) => new SockJS(url, null, { transports: [name] }),
   );

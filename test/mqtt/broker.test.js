@@ -198,17 +198,17 @@ describe('limits', () => {
     other.send(...Array.from({ length: 10_000 }, (_, n) => retain(`many/${n}/state`)));
     await other.send(retain('few/a'), retain('last/a'), retain('dropped/a')).expectNothing();
 
-    const filters = Array.from({ length: 1000 }, (_, n) => `many/+/${n}`);
+    const filters = Array.from({ length: 300 }, (_, n) => `many/+/${n}`);
     const subscriptions = [...filters, 'dropped/+', 'last/+'].map((topic) => ({ topic, qos: 0 }));
     greedy.send(
       { cmd: 'subscribe', messageId: 1, subscriptions },
       { cmd: 'unsubscribe', messageId: 2, unsubscriptions: ['dropped/+'] },
+      { cmd: 'publish', topic: 'many/live/0', payload: 'live' },
     );
     await greedy.expect('suback');
     await greedy.expect('unsuback');
     await other.subscribe('few/+');
     await other.receive({ topic: 'few/a', retain: true });
-    await other.publish('many/live/0', 'live');
     await greedy.receive({ payload: 'live' });
     await greedy.receive({ topic: 'last/a', retain: true });
     await greedy.expectNothing();

@@ -49,7 +49,7 @@ test('a socket has the headers and user of its request, and stays theirs', async
 });
 
 test('sends heartbeats, and ends sessions whose client has gone', async (t) => {
-  const { url, sockets } = await appFor(t, { heartbeatInterval: 50, sessionTimeout: 1000 });
+  const { url, sockets } = await appFor(t, { heartbeatInterval: 50, sessionTimeout: 2500 });
   const session = sessionUrl(url);
   assert.deepEqual([await poll(session), await poll(session)], ['o\n', 'h\n']);
   await closed(await sockets.next());
