@@ -15,6 +15,7 @@ export class Bridge {
   readonly outbound: Rules;
   readonly maxAddressLength: number;
   readonly maxHandlersPerSocket: number;
+  readonly maxFrameBytes: number;
   readonly maxBufferedBytes: number;
   readonly replyTimeout: number;
   readonly runtime: Internals;
@@ -33,7 +34,9 @@ export class Bridge {
     this.outbound = new Rules('outbound', options.outbound);
     this.maxAddressLength = checkInteger('maxAddressLength', maxAddressLength, 1);
     this.maxHandlersPerSocket = checkInteger('maxHandlersPerSocket', maxHandlersPerSocket, 1);
-    this.maxBufferedBytes = frameLimitsOf(options).maxBufferedBytes;
+    const limits = frameLimitsOf(options);
+    this.maxFrameBytes = limits.maxFrameBytes;
+    this.maxBufferedBytes = limits.maxBufferedBytes;
     this.replyTimeout = checkTime('replyTimeout', replyTimeout);
     for (const name of ['hook', 'verifyToken'] as const) {
       if (options[name] === undefined || typeof options[name] === 'function') continue;

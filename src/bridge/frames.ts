@@ -99,7 +99,7 @@ function unregister(connection: Connection, { address }: Addressed): Outcome {
 
 function sync(connection: Connection, frame: Frame): undefined {
   if (frame.movable === true) connection.markMovable();
-  return void connection.write({ type: 'ack' });
+  return void connection.write({ type: 'ack', maxFrameBytes: connection.bridge.maxFrameBytes });
 }
 
 /** A token logs in or renews, and `null` logs out. A bad token leaves the earlier login as it is. */

@@ -1,4 +1,5 @@
 import { jsonForm } from '../address/index.js';
+import { clientError } from './errors.js';
 import type { ClientOptions, Frame } from './types.js';
 
 /** What a browser's WebSocket, `ws` and SockJS have in common. */
@@ -47,6 +48,7 @@ export class Link {
   readonly #decoder = new TextDecoder();
   #socket: Socket | undefined;
   #answers: ((answer?: Frame) => void)[] = [];
+  #maxFrameBytes = Number.POSITIVE_INFINITY;
   #attempts = 0;
   #silence = 0;
   #timer: ReturnType<typeof setTimeout> | undefined;
@@ -56,6 +58,19 @@ export class Link {
     this.#options = options;
     this.#events = events;
     void this.#connect();
+  }
+
+  /** The error for a text that would make the bridge close the link, and so fail all other requests. */
+  oversize(text: string): Error | undefined {
+    const limit = this.#maxFrameBytes;
+    // No character takes more than six bytes, also as SockJS escapes it.
+    if (text.length * 6 < limit) return undefined;
+    const { length } = new TextEncoder().encode(
+      this.#options.SockJS ? JSON.stringify([text]) : text,
+    );
+    if (length <= limit) return undefined;
+    const message = `The message has ${length} bytes; the bridge's maxFrameBytes is ${limit}.`;
+    return clientError('BODY_TOO_LARGE', message);
   }
 
   /** False if the socket is not open. One that is closing would drop the text in silence. */
@@ -132,6 +147,7 @@ export class Link {
       const foreign = frame.type === 'err' && frame.body === 'missing_address';
       if (frame.type === 'ack' || frame.refused === CONTROL || foreign) {
         this.extended = !foreign;
+        this.#maxFrameBytes = frame.maxFrameBytes ?? this.#maxFrameBytes;
         this.#attempts = 0;
         this.#answers.shift()?.(frame);
       } else this.#events.received(frame);

@@ -12,7 +12,12 @@ export function createMessage(
   // A reply address is good once, and only on the socket that it came by.
   const open = (): boolean => replyAddress !== undefined && epoch === link.epoch;
   const answer = (fields: Partial<Frame>): void => {
-    if (open()) link.write(encode({ type: 'send', address: replyAddress, ...fields }));
+    if (open()) {
+      const text = encode({ type: 'send', address: replyAddress, ...fields });
+      const oversize = 'body' in fields && link.oversize(text);
+      if (oversize) throw oversize;
+      link.write(text);
+    }
     replyAddress = undefined;
   };
   return {

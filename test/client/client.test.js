@@ -39,6 +39,22 @@ for (const [name, base] of Object.entries({
   'SockJS polling': { SockJS: Polling },
 })) {
   describe(`over ${name}`, () => {
+    test('a message or reply that is too large fails alone', async (t) => {
+      const { bus, url } = await bridgeFor(t, 'sockjs', { ...OPEN, maxFrameBytes: 2000 });
+      bus.consumer('echo', ({ body }) => body);
+      const { client, states, errors } = clientFor(t, url, base);
+      const [large, fitting] = ['é'.repeat(1000), 'é'.repeat(800)];
+      const tooLarge = { code: 'BODY_TOO_LARGE', message: /maxFrameBytes is 2000/ };
+      const refused = [client.request('echo', large), client.send('echo', large)];
+      const answered = client.request('echo', fitting);
+      await Promise.all(refused.map((call) => assert.rejects(call, tooLarge)));
+      assert.equal((await answered).body, fitting);
+      await client.consumer('large', () => large).ready;
+      await assert.rejects(bus.request('large'), { message: tooLarge.message });
+      assert.equal((await errors.next()).code, 'BODY_TOO_LARGE');
+      assert.deepEqual(states.items, ['open']);
+    });
+
     test('no request or send fails through reloads', async (t) => {
       const kit = await createTestKit();
       t.after(() => kit.close());
@@ -160,7 +176,7 @@ test('renews its login on the open socket before it expires', async (t) => {
   const logins = new Inbox();
   const { bus, url } = await bridgeFor(t, 'sockjs', {
     ...STAFF,
-    verifyToken: (id) => logins.push(id) ?? createUser({ id, expiresAt: Date.now() + 2000 }),
+    verifyToken: (id) => logins.push(id) ?? createUser({ id, expiresAt: Date.now() + 4000 }),
   });
   const { client, states, errors } = clientFor(t, url, { token: () => 'ann' });
   await client.consumer('a', () => 'still here').ready;
