@@ -73,6 +73,11 @@ function sendResult(res: Response, result: unknown, report: Report): void {
   // By its tag, because naming the global would load Node's whole fetch client.
   else if (Reflect.get(result, Symbol.toStringTag) === 'Response') {
     sendWebResponse(res, result as globalThis.Response, report);
+  } else if (ArrayBuffer.isView(result)) {
+    res.sendWhole(new Uint8Array(result.buffer, result.byteOffset, result.byteLength), BYTES);
+  } else if (result instanceof Blob) {
+    if (result.type && !res.getHeader('content-type')) res.header('content-type', result.type);
+    sendStream(res.header('content-length', String(result.size)), result.stream(), report);
   } else sendJson(res, result);
 }
 

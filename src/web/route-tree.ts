@@ -7,16 +7,26 @@ export interface Match<T> {
   params: Params;
 }
 
+type Tree = ReturnType<typeof FindMyWay<FindMyWay.HTTPVersion.V1>>;
+
+/** The head's size is the only limit on a parameter. */
+const OPTIONS = { maxParamLength: Number.MAX_SAFE_INTEGER };
+const SLASH = 47;
+
 /** Finds the most specific of a set of path patterns. */
 export class RouteTree<T> {
-  // The head's size is the only limit on a parameter.
-  readonly #tree = FindMyWay({ maxParamLength: Number.MAX_SAFE_INTEGER });
+  readonly #tree = FindMyWay(OPTIONS);
+  /** The patterns again, with parameters that match no empty segment. Slower, so asked only then. */
+  #strict: Tree | undefined;
+  readonly #patterns: [string, T][] = [];
 
   /** Returns false, and adds nothing, if a pattern of the same shape is there. */
   add(pattern: string, value: T): boolean {
     try {
       if (this.#tree.hasRoute('GET', pattern)) return false;
       this.#tree.on('GET', pattern, () => undefined, value);
+      this.#patterns.push([pattern, value]);
+      this.#strict = undefined;
       return true;
     } catch (error) {
       throw invalidArgument(`The route ${pattern} is wrong: ${messageOf(error)}`);
@@ -24,6 +34,24 @@ export class RouteTree<T> {
   }
 
   find(path: string): Match<T> | null {
-    return this.#tree.find('GET', path) as Match<T> | null;
+    const match = this.#tree.find('GET', path) as Match<T> | null;
+    const hasGap = path.charCodeAt(path.length - 1) === SLASH || path.includes('//');
+    if (!hasGap || !match || !hasEmptyParameter(match.params)) return match;
+    this.#strict ??= this.#strictTree();
+    return this.#strict.find('GET', path) as Match<T> | null;
   }
+
+  #strictTree(): Tree {
+    const tree = FindMyWay(OPTIONS);
+    for (const [pattern, value] of this.#patterns) {
+      const strict = pattern.replace(/\/:[^/:.(?-]+(?=\/|$)/g, '$&(^[^]+$)');
+      if (!tree.hasRoute('GET', strict)) tree.on('GET', strict, () => undefined, value);
+    }
+    return tree;
+  }
+}
+
+function hasEmptyParameter(params: Params): boolean {
+  for (const name in params) if (params[name] === '' && name !== '*') return true;
+  return false;
 }

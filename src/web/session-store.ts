@@ -1,14 +1,13 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { type Identity, INTERNAL_PREFIX, LOGIN_ENDED, Measure, pack } from '../bus/index.js';
-import { checkInteger, HttpError, VerticleError } from '../errors/index.js';
+import { checkInteger, HttpError, LONGEST_DELAY, VerticleError } from '../errors/index.js';
 import { type AnyContext, internals } from '../runtime/index.js';
 import type { SharedData, SharedMap } from '../shared/index.js';
 import { Capacity } from './capacity.js';
 
 const FORMAT = 1;
 const MINUTE = 60_000;
-/** The longest that shared data keeps an entry with a ttl. */
-const LONGEST_TTL = 2 ** 31 - 1;
+const LONGEST_IDLE_TIME = 10 * 365 * 24 * 60 * MINUTE;
 /** A session that moves is under neither of its ids for a moment. */
 const MOVE_TIME = 1000;
 
@@ -68,7 +67,7 @@ export class SessionStore {
     this.#map = ctx.shared.map(this.#name);
     this.#moves = ctx.shared.map(`${INTERNAL_PREFIX}session-moves.${name}`);
     this.#capacity = new Capacity(this.#map, checkInteger('maxSessions', maxSessions, 1));
-    this.#idleTimeout = checkInteger('idleTimeout', idleTimeout, 1, LONGEST_TTL);
+    this.#idleTimeout = checkInteger('idleTimeout', idleTimeout, 1, LONGEST_IDLE_TIME);
     this.#maxAge = checkInteger('maxAge', Math.min(maxAge, Number.MAX_SAFE_INTEGER), 1);
     this.#maxBytes = checkInteger('maxSessionBytes', maxSessionBytes, 1);
   }
@@ -140,7 +139,7 @@ export class SessionStore {
   async noteMove(before: SessionRecord, after: SessionRecord, id: string): Promise<void> {
     const loginId = loginIdOf(after);
     if (loginId === undefined || loginId !== loginIdOf(before)) return;
-    await this.#moves.put(loginId, id, { ttl: Math.min(this.#idleTimeout + MINUTE, LONGEST_TTL) });
+    await this.#moves.put(loginId, id, { ttl: this.#idleTimeout + MINUTE });
   }
 
   /** For open sockets: the result tells how long a login's session has left, which is no visit. */
@@ -155,7 +154,7 @@ export class SessionStore {
       }
       if (record && loginIdOf(record) === loginId) {
         missedAt = undefined;
-        return Math.max(1, Math.min(this.#timeLeft(record), this.#idleTimeout));
+        return Math.max(1, Math.min(this.#timeLeft(record), this.#idleTimeout, LONGEST_DELAY));
       }
       missedAt ??= Date.now();
       return Math.max(0, missedAt + MOVE_TIME - Date.now());

@@ -44,6 +44,8 @@ onEach(ALL, (serve, way) => {
       json: [async () => ({ a: 1 }), 200, 'application/json; charset=utf-8', '{"a":1}'],
       null: [() => null, 200, 'application/json; charset=utf-8', 'null'],
       bytes: [() => Uint8Array.of(104, 105), 200, 'application/octet-stream', 'hi'],
+      view: [() => Int8Array.of(0, 104, 105).subarray(1), 200, 'application/octet-stream', 'hi'],
+      blob: [() => new Blob(['hi'], { type: 'a/b' }), 200, 'a/b', 'hi'],
       stream: [() => Readable.from(['a', '', 'b']), 200, 'application/octet-stream', 'ab'],
       nothing: [() => {}, 204, undefined, ''],
       status: [(_, res) => void res.status(202), 202, undefined, ''],

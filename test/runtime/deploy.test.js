@@ -64,11 +64,15 @@ test('a worker verticle may block without holding up an event loop', async (t) =
 
 test('wrong deployments are refused, with the cause', async (t) => {
   const { ctx } = await runtimeFor(t);
-  const folder = tempFolder({ 'none.ts': 'export const a = 1;' });
+  const folder = tempFolder({
+    'none.ts': 'export const a = 1;',
+    'class.ts': 'export default class {}',
+  });
   const refused = (code, message) => ({ code, message });
   await assert.rejects(ctx.deploy('./absent.ts'), refused('MODULE_NOT_FOUND', /absent\.ts.*path/));
   await assert.rejects(ctx.deploy('absent-package'), refused('MODULE_NOT_FOUND', /install/));
   await assert.rejects(ctx.deploy(join(folder, 'none.ts')), refused('NOT_A_VERTICLE', /none\.ts/));
+  await assert.rejects(ctx.deploy(join(folder, 'class.ts')), refused('NOT_A_VERTICLE', /plain/));
   const nothing = () => {};
   await assert.rejects(
     ctx.deploy(nothing, { worker: true }),

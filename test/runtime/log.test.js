@@ -60,3 +60,10 @@ test(
     assert.match(app.output, /^\d\d:\d\d:\d\d WARN +verticle\.ts#0 one\\x1b\[2J\r\n +two user="a"/);
   },
 );
+
+test("a field cannot replace a line's level or time", async (t) => {
+  const { ctx, logged } = await runtimeFor(t);
+  ctx.log.child({ time: 12 }).warn({ level: 3 }, 'battery');
+  const { level, time, _level, _time } = await logged(/battery/);
+  assert.deepEqual([level, typeof time, _level, _time], ['warn', 'string', 3, 12]);
+});

@@ -60,7 +60,7 @@ export function sharedBehaviour(where, open) {
       const map = shared.map(name);
       await map.put('kept', 1, { ttl: 30 });
       await map.put('kept', 2);
-      await map.put('long', 1, { ttl: 600_000 });
+      await map.put('long', 1, { ttl: 90 * 86_400_000 });
       await map.put('brief', 1, { ttl: 60 });
       await eventually(async () => !(await map.has('brief')));
       assert.deepEqual([(await map.keys()).sort(), await map.size()], [['kept', 'long'], 2]);

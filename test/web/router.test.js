@@ -39,6 +39,8 @@ test('the most specific route wins, in whatever order they were added', async (t
       ['/a/b/c', '/a/:x/c', { x: 'b' }],
       ['/a/b/d', '/a/*', { '*': 'b/d' }],
       ['/f/x.png', '/f/:name.:ext', { name: 'x', ext: 'png' }],
+      ['/a/', '/a/*', { '*': '' }],
+      ['/a//c', '/a/*', { '*': '/c' }],
       ['/z', '/*', { '*': 'z' }],
       [`/a/${'x'.repeat(5000)}`, '/a/:x', { x: 'x'.repeat(5000) }],
     ]) {
@@ -283,4 +285,15 @@ test('mistakes in routes are named before the first request', () => {
   wrong((r) => r.use(new Router()), /Mount a router/);
   wrong((r) => r.host('example.test:80', echo), /no port/);
   wrong((r) => r.get('/', produces('json'), echo), /application\/json/);
+});
+
+test('a parameter matches no empty segment, but what a prefix guards stays guarded', async (t) => {
+  const router = new Router()
+    .use('/t/:tenant', marks('guard'))
+    .delete('/users/:id', echo)
+    .get('/t/*', says('open'));
+  const { call } = await serve(t, router);
+  assert.equal((await call('/users/', { method: 'DELETE' })).status, 404);
+  assert.equal((await call('/users/7', { method: 'DELETE' })).status, 200);
+  assert.equal((await call('/t//x')).headers['x-trail'], 'guard');
 });

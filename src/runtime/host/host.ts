@@ -91,10 +91,10 @@ export class Host implements HostCalls {
       await this.ready;
       await this.instruments.settled();
       const verticle = 'fn' in code ? given?.verticle : defaultOf(await import(code.module));
-      if (typeof verticle !== 'function') {
+      if (typeof verticle !== 'function' || /^class\b/.test(String(verticle))) {
         throw new VerticleError(
           'NOT_A_VERTICLE',
-          `${spec.name} has no default export that is a function. Write: export default async function (ctx) { … }`,
+          `${spec.name} has no default export that is a plain function. Write: export default async function (ctx) { … }`,
         );
       }
       await verticle(instance.context);

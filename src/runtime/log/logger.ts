@@ -33,7 +33,7 @@ function lazyLogger(threshold: LogLevel, make: () => Pino.Logger): Logger {
     warn: method('warn'),
     error: method('error'),
     fatal: method('fatal'),
-    child: (fields) => lazyLogger(threshold, () => pino().child(fields)),
+    child: (fields) => lazyLogger(threshold, () => pino().child(apart(fields))),
   };
 }
 
@@ -44,6 +44,13 @@ function fieldsFirst(args: unknown[]): unknown[] {
   const [only] = details;
   const isRecord = details.length === 1 && typeof only === 'object' && !Array.isArray(only);
   return [isRecord ? only : { details }, message];
+}
+
+/** A user's `level` or `time` would otherwise replace the line's own. */
+function apart(fields: Record<string, unknown>): Record<string, unknown> {
+  if (!('level' in fields || 'time' in fields)) return fields;
+  const { level, time, ...rest } = fields;
+  return { ...rest, _level: level, _time: time };
 }
 
 function createPino(setup: LogSetup, origin: LogOrigin): Pino.Logger {
@@ -59,7 +66,7 @@ function createPino(setup: LogSetup, origin: LogOrigin): Pino.Logger {
       level: setup.level,
       base: { thread: origin.thread },
       timestamp: pino.stdTimeFunctions.isoTime,
-      formatters: { level: (level) => ({ level }) },
+      formatters: { level: (level) => ({ level }), log: apart },
       mixin() {
         const traceparent = origin.ambient().current?.trace?.traceparent;
         return traceparent ? { traceId: traceparent.slice(3, 35) } : {};
