@@ -72,7 +72,9 @@ function withTokenCors(authenticate: Middleware): Middleware {
     }
     res.header('access-control-expose-headers', 'WWW-Authenticate, Location, Retry-After');
     return authenticate(req, res, () => {
-      const allowed = textsOf(req.user?.claims['allowed-origins']);
+      // Only a token can allow an origin, so it is not optional here.
+      if (!req.user) throw loginRequired();
+      const allowed = textsOf(req.user.claims['allowed-origins']);
       if (allowed.includes(origin) || allowed.includes('*')) return next();
       res.removeHeader('access-control-allow-origin');
       throw new HttpError(403, "This origin is not among the token's allowed-origins.", {

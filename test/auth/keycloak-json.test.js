@@ -2,6 +2,8 @@ import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { browserLogin, keycloak } from 'verticle/auth';
+import { serveHttp } from 'verticle/http';
+import { Router } from 'verticle/web';
 import { tempFolder } from '../support/files.js';
 import { kitFor, standIn } from './support/stand-in.js';
 
@@ -101,4 +103,10 @@ test('ssl-required', async (t) => {
   assert.throws(() => browserLogin(ctx, strict, { publicUrl: urls[0] }), {
     code: 'HTTPS_REQUIRED',
   });
+  const router = new Router()
+    .use((_req, _res, next) => next().catch(({ code }) => code))
+    .use(browserLogin(ctx, strict));
+  const { port } = await serveHttp(ctx, { port: 0, host: '127.0.0.1' }, router);
+  const reply = await fetch(`http://127.0.0.1:${port}/login`, { redirect: 'manual' });
+  assert.equal(await reply.text(), 'HTTPS_REQUIRED');
 });

@@ -93,8 +93,12 @@ function settingsOf(tokenSeconds, opaque) {
     rotateRefreshToken: true,
     clientBasedCORS: (_ctx, origin, client) => client.redirectUris.includes(`${origin}/`),
     renderError: html(errorPage),
-    extraTokenClaims: (_ctx, { accountId: name }) =>
-      name && { preferred_username: name, realm_access: { roles: userNamed(name).realmRoles } },
+    extraTokenClaims: (_ctx, { accountId: name, client }) =>
+      name && {
+        preferred_username: name,
+        realm_access: { roles: userNamed(name).realmRoles },
+        'allowed-origins': client.redirectUris.map((uri) => new URL(uri).origin),
+      },
     formats: {
       customizers: {
         jwt(_ctx, _token, { payload }) {

@@ -12,7 +12,7 @@ const loggedIn = await keycloak.init({
 });
 
 /** What every client is given: a token that is good for ten more seconds. */
-async function token() {
+export async function token() {
   await keycloak.updateToken(10);
   return keycloak.token;
 }

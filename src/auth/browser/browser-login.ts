@@ -51,7 +51,7 @@ export function browserLogin(
   const sessions = options.sessions ?? createSessions(ctx, { cookie });
   const logins = new Logins(ctx, provider, sessions);
   const urlOf = (req: Request, path: string): string =>
-    withoutSlash(publicUrl ?? ownUrl(req)) + path;
+    withoutSlash(publicUrl ?? ownUrl(req, provider)) + path;
 
   const start = async (
     req: Request,
@@ -167,8 +167,12 @@ function checkOptions(
 }
 
 /** Anyone can write the Host header, so it names the callback only on a developer's own machine. */
-function ownUrl(req: Request): string {
+function ownUrl(req: Request, { settings }: Provider): string {
   const url = `${req.scheme}://${req.host}`;
-  if (URL.canParse(url) && isLoopback(new URL(url).hostname)) return new URL(url).origin;
-  throw new VerticleError('AUTH_UNSUPPORTED', 'Beyond loopback, browserLogin needs a publicUrl.');
+  if (!URL.canParse(url) || !isLoopback(new URL(url).hostname)) {
+    throw new VerticleError('AUTH_UNSUPPORTED', 'Beyond loopback, browserLogin needs a publicUrl.');
+  }
+  const { origin } = new URL(url);
+  checkUrl('The URL of this server', origin, settings);
+  return origin;
 }

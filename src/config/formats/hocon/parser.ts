@@ -138,7 +138,11 @@ export class Parser extends Scanner {
     this.blanks();
     const path = this.path();
     if (!this.eat('}')) throw this.unexpected("'}' to end the substitution");
-    return { kind: 'substitution', path, prefix, optional, source, offset };
+    const named = [...prefix, ...path];
+    const isInside =
+      here && named.length < here.length && named.every((key, at) => key === here[at]);
+    const enclosed = isInside ? here : undefined;
+    return { kind: 'substitution', path, prefix, optional, enclosed, source, offset };
   }
 
   #included(prefix: string[], offset: number): Fields {

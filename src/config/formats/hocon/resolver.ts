@@ -15,6 +15,8 @@ import {
 /** Substitutions that may wait for one another. */
 const MAX_CHAIN = 400;
 
+const INSIDE_ITSELF = 'this substitution is inside the value that it names';
+
 const errorAt = ({ source, offset }: Place, what: string): Error =>
   syntaxError(source, offset, what);
 
@@ -49,7 +51,7 @@ export class Resolver {
       return value.value;
     }
     if (this.#expanding.has(value) && 'source' in node) {
-      throw errorAt(node, 'this substitution is inside the value that it names');
+      throw errorAt(node, INSIDE_ITSELF);
     }
     if (depth > MAX_DEPTH) throw tooDeep(this.name);
     this.#expanding.add(value);
@@ -129,6 +131,11 @@ export class Resolver {
 
   #substitute(node: Substitution): Concrete | undefined {
     const { path, prefix } = node;
+    if (node.enclosed) {
+      // A cycle makes an optional one absent. With earlier values, it could also mean those.
+      if (node.optional && !this.#hasLayers(node.enclosed)) return undefined;
+      throw errorAt(node, INSIDE_ITSELF);
+    }
     const cutShort = this.#cutShort;
     const inFile = prefix.length > 0 ? this.#lookUp([...prefix, ...path]) : undefined;
     const found = inFile ?? this.#lookUp(path);
@@ -141,6 +148,12 @@ export class Resolver {
         ? 'is part of a cycle of substitutions'
         : `is neither a key nor an environment variable. Write \${?${name}} if it may be absent.`;
     throw errorAt(node, `\${${name}} ${why}`);
+  }
+
+  #hasLayers(path: string[]): boolean {
+    let node: Node | undefined = this.root;
+    for (const key of path) if (node?.kind === 'fields') node = node.fields.get(key);
+    return node?.kind === 'layers';
   }
 
   #lookUp(path: string[]): Concrete | undefined {

@@ -32,6 +32,8 @@ export interface Substitution extends Place {
   /** Where its file was included. The path is tried from there first. */
   prefix: string[];
   optional: boolean;
+  /** The path of its own key, if that is inside the object that it names. */
+  enclosed?: string[] | undefined;
 }
 
 export interface Concatenation extends Place {
