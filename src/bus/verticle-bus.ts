@@ -95,6 +95,13 @@ export class VerticleBus implements Bus, ConsumerOwner {
     for (const consumer of this.consumers) consumer.close();
   }
 
+  /** Ends a drain that ran out of time: queues go to other consumers. Resolves when running handlers end. */
+  async handOn(): Promise<void> {
+    const consumers = [...this.consumers];
+    for (const consumer of consumers) consumer.close();
+    await Promise.all(consumers.map((consumer) => consumer.settled()));
+  }
+
   close(): void {
     this.#stopped = true;
     for (const consumer of this.consumers) consumer.close();

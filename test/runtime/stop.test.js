@@ -78,3 +78,27 @@ test('ctx.exit stops every verticle cleanly, and gives its status', async (t) =>
   assert.ok(logs.some(({ msg }) => msg === 'farewell'));
   await assert.rejects(ctx.bus.send('any'), { code: 'CLOSED' });
 });
+
+test('a consumer that runs out of time hands on its queue, and finishes what it has begun', async (t) => {
+  const { ctx } = await runtimeFor(t, { stopTimeout: 4000 });
+  const [begun, handedOn] = [deferred(), deferred()];
+  const slow = await ctx.deploy(({ bus }) => {
+    const handle = async () => {
+      begun.resolve();
+      await handedOn.promise;
+      return 'slow';
+    };
+    bus.consumer('job', handle, { concurrency: 1 });
+  });
+  const replies = Promise.all([ctx.bus.request('job'), ctx.bus.request('job')]);
+  await begun.promise;
+  ctx.bus.consumer('job', () => {
+    setTimeout(handedOn.resolve, 20);
+    return 'other';
+  });
+  await slow.undeploy();
+  assert.deepEqual(
+    (await replies).map(({ body }) => body),
+    ['slow', 'other'],
+  );
+});

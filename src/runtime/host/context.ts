@@ -55,7 +55,7 @@ export class LocalInstance {
     if (phase === 'drain') await this.scope.drain(notice);
     else if (phase === 'settle') await this.bus.settled();
     else if (phase === 'quiesce') await this.bus.drain();
-    else if (phase === 'hooks') await this.scope.runStopHooks();
+    else if (phase === 'hooks') await Promise.all([this.bus.handOn(), this.scope.runStopHooks()]);
     else {
       for (const read of this.metrics) this.host.instruments.withdraw(read);
       this.metrics.clear();
