@@ -47,6 +47,8 @@ export async function serveWorkers(ctx: Context, setup: WorkerSetup): Promise<vo
       .filter((endpoint) => group.endpoints[endpoint]?.blocking)
       .map((endpoint) => addressOf(group, endpoint)),
   );
+  // The worker has logged it already.
+  ctx.onError((err) => ctx.log.debug({ err }, 'A blocking call failed'));
   const pool = new Pool(ctx, name, `${INTERNAL_PREFIX}rest.short.${addresses[0]}`, instances);
   await Promise.all(
     addresses.map((address) => ctx.bus.consumer(address, (call) => pool.run(call)).ready),

@@ -66,6 +66,11 @@ export default async function (ctx: Context<SqliteServiceConfig>): Promise<void>
   const at = addressesOf(path);
   const file = new SqliteFile(path);
   ctx.onStop(() => file.close());
+  // A failed statement is its caller's to judge: a duplicate, say, is no fault of the server.
+  ctx.onError((err) => {
+    if (ctx.signal.aborted) ctx.log.error({ err }, 'The database failed while it was closing');
+    else ctx.log.debug({ err }, 'A statement failed');
+  });
 
   if (role === 'reader') {
     file.exec('pragma query_only = on');

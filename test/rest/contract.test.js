@@ -309,6 +309,19 @@ test('blocking calls wait for the first worker that is free, and outlive one tha
   for (const reply of running) assert.equal((await reply).status, 200);
 });
 
+test('neither a first start nor a duplicate is logged as an error', async (t) => {
+  const url = `sqlite:${join(tempFolder(), 'a.db')}`;
+  const { kit, call } = await serve(t, folder, url, { allowAnonymous: true });
+  const user = { email: 'one@example.com', nullable: null };
+  assert.equal((await call('POST /user', user)).status, 201);
+  assert.equal((await call('POST /user', user)).status, 409);
+  await kit.close();
+  assert.deepEqual(
+    kit.logs.filter(({ level }) => level === 'error'),
+    [],
+  );
+});
+
 test('a model with authorities starts only with auth, or with allowAnonymous', async (t) => {
   const file = join(tempFolder(), 'a.db');
   await assert.rejects(serve(t, folder, `sqlite:${file}`), { code: 'AUTH_REQUIRED' });
