@@ -19,9 +19,7 @@ import {
   type ServiceFilter,
   type ServiceRecord,
 } from './records.js';
-
-/** @internal A cluster starts it on every node, also one that only listens. */
-export const ANNOUNCER: URL = new URL('./announcer.js', import.meta.url);
+import { ANNOUNCER } from './services.js';
 
 export interface ServiceOptions {
   metadata?: Record<string, unknown>;
