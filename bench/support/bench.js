@@ -34,7 +34,13 @@ export class Bench {
     const started = start(undefined, line[0], line.slice(1), {
       cwd: join(root, 'bench'),
       ...options,
-      env: { HOST: '127.0.0.1', NODE_ENV: 'production', ...options.env },
+      // Extra certificates make Node parse its whole trust store at each start, which is no default.
+      env: {
+        HOST: '127.0.0.1',
+        NODE_ENV: 'production',
+        NODE_EXTRA_CA_CERTS: undefined,
+        ...options.env,
+      },
     });
     this.#started.push(started);
     const proc = (name) => readFileSync(`/proc/${started.child.pid}/${name}`, 'utf8');

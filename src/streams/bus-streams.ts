@@ -2,6 +2,7 @@ import { Readable, Writable } from 'node:stream';
 import type { Message } from '../bus/index.js';
 import { VerticleError } from '../errors/index.js';
 import type { AnyContext } from '../runtime/index.js';
+import { streamClosed } from './errors.js';
 
 export interface BusWritableOptions {
   /** Milliseconds that the consumer may take over one chunk. Default: without end. */
@@ -24,10 +25,6 @@ export function endingOf({ headers, address }: Message): { error?: Error } | und
   if (headers[LAST] !== 'error') return undefined;
   const error = new VerticleError('STREAM_BROKEN', `The stream to ${address} broke at its source.`);
   return { error };
-}
-
-export function streamClosed(what: string): VerticleError {
-  return new VerticleError('STREAM_CLOSED', `${what} closed before all was written to it.`);
 }
 
 /** What is sent to `address`, as bytes. It ends when a `busWritable` for that address does. */

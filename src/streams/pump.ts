@@ -2,7 +2,8 @@ import type { FileHandle } from 'node:fs/promises';
 import { finished, Readable, Writable } from 'node:stream';
 import { checkInteger, invalidArgument, VerticleError } from '../errors/index.js';
 import type { AnyContext } from '../runtime/index.js';
-import { busReadable, busWritable, streamClosed } from './bus-streams.js';
+import { busReadable, busWritable } from './bus-streams.js';
+import { streamClosed } from './errors.js';
 
 /** A stream, an open file, a bus address, or what has `stream()`: an HTTP request or reply, or a WebSocket. */
 export type PumpSource =

@@ -1,7 +1,8 @@
 import type { EventEmitter } from 'node:events';
 import type { ConsumerOptions } from '../bus/index.js';
 import { type AnyContext, internals } from '../runtime/index.js';
-import { endingOf, payloadOf, streamClosed } from './bus-streams.js';
+import { endingOf, payloadOf } from './bus-streams.js';
+import { streamClosed } from './errors.js';
 
 export interface BusSocket {
   /** Emits `close`. */

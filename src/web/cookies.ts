@@ -1,7 +1,13 @@
 import { createHmac, timingSafeEqual } from 'node:crypto';
-import { parseCookie, stringifySetCookie } from 'cookie';
+import { createRequire } from 'node:module';
+import type * as Library from 'cookie';
 import { invalidArgument, messageOf, VerticleError } from '../errors/index.js';
 import type { Request, Response } from '../http/index.js';
+
+// An import of CommonJS would first start Node's lexer for it, on every thread.
+const { parseCookie, stringifySetCookie }: typeof Library = createRequire(import.meta.url)(
+  'cookie',
+);
 
 export interface CookieOptions {
   /** In milliseconds. Default: until the browser closes. */

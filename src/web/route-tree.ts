@@ -1,4 +1,5 @@
-import FindMyWay from 'find-my-way';
+import { createRequire } from 'node:module';
+import type Library from 'find-my-way';
 import { invalidArgument, messageOf } from '../errors/index.js';
 import type { Params } from '../http/index.js';
 
@@ -7,7 +8,10 @@ export interface Match<T> {
   params: Params;
 }
 
-type Tree = ReturnType<typeof FindMyWay<FindMyWay.HTTPVersion.V1>>;
+type Tree = Library.Instance<Library.HTTPVersion.V1>;
+
+// An import of CommonJS would first start Node's lexer for it, on every thread.
+const FindMyWay: typeof Library = createRequire(import.meta.url)('find-my-way');
 
 /** The head's size is the only limit on a parameter. */
 const OPTIONS = { maxParamLength: Number.MAX_SAFE_INTEGER };

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
-import { cpSync, existsSync, readdirSync, symlinkSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { root, tool } from '../../scripts/project.js';
@@ -13,6 +13,10 @@ const APP = {
   'package.json': '{"type":"module","private":true}',
   'tsconfig.json':
     '{"compilerOptions":{"strict":true,"noEmit":true,"module":"NodeNext","types":["node"]}}',
+  'subpaths.ts': Object.entries(JSON.parse(readFileSync(join(root, 'package.json'))).exports)
+    .filter(([, target]) => target.types)
+    .map(([path], index) => `export * as part${index} from 'verticle${path.slice(1)}';`)
+    .join('\n'),
   'main.ts': `import { threadId } from 'node:worker_threads';
     import type { Context } from 'verticle';
     export default async function (ctx: Context) {

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { once } from 'node:events';
 import { test } from 'node:test';
 import { deferred, runtimeFor } from '../support/runtime.js';
 import { bodyOf, collect, verticleFile, WITH_HTTP } from './support.js';
@@ -101,4 +102,36 @@ test('a consumer that runs out of time hands on its queue, and finishes what it 
     (await replies).map(({ body }) => body),
     ['slow', 'other'],
   );
+});
+
+test('a stop does not wait out its deadline for a parent that is deploying a child', async (t) => {
+  const { ctx } = await runtimeFor(t, { stopTimeout: 600_000 });
+  const starting = deferred();
+  const child = ({ signal }) => {
+    starting.resolve();
+    return once(signal, 'abort').then(() => signal.throwIfAborted());
+  };
+  const deployed = ctx.deploy(async (top) => {
+    top.deploy((parent) => parent.deploy(child)).catch(() => {});
+    await starting.promise;
+    throw new Error('the first cause');
+  });
+  await assert.rejects(deployed, /the first cause/);
+});
+
+test('a running handler may undeploy a child that is stopping with it', async (t) => {
+  const { ctx } = await runtimeFor(t, { stopTimeout: 600_000 });
+  const running = deferred();
+  const deployment = await ctx.deploy(async (parent) => {
+    const child = await parent.deploy(() => {});
+    parent.setTimer(0, async () => {
+      running.resolve();
+      await once(parent.signal, 'abort');
+      await child.undeploy();
+      await parent.shared.map('marks').put('finished', true);
+    });
+  });
+  await running.promise;
+  await deployment.undeploy();
+  assert.equal(await ctx.shared.map('marks').get('finished'), true);
 });

@@ -53,8 +53,12 @@ function apart(fields: Record<string, unknown>): Record<string, unknown> {
   return { ...rest, _level: level, _time: time };
 }
 
+export function loadPino(): typeof Pino {
+  return createRequire(import.meta.url)('pino');
+}
+
 function createPino(setup: LogSetup, origin: LogOrigin): Pino.Logger {
-  const pino: typeof Pino = createRequire(import.meta.url)('pino');
+  const pino = loadPino();
   const write = (line: string): void => {
     if (setup.stdout === 'json') writeWhole(setup.state, 1, line);
     else if (setup.stdout) writeWhole(setup.state, 1, pretty(JSON.parse(line), setup.color));

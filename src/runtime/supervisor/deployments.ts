@@ -19,6 +19,8 @@ export interface DeploymentSurroundings {
   /** Resolves when no reload is under way. */
   readonly steady: Promise<unknown>;
   released(instance: Instance): void;
+  /** The main thread has nothing to do until other threads have loaded their code. */
+  warmUp(): void;
 }
 
 /** The tree of deployments: starts their instances, and stops them. */
@@ -70,9 +72,12 @@ export class Deployments {
     if (!record || record.service) {
       throw new VerticleError('UNKNOWN_DEPLOYMENT', `No deployment has the id ${id}.`);
     }
+    const caller = this.instances.get(callerId);
+    const together =
+      caller?.stopped && [...record.instances].some((i) => i.stopped === caller.stopped);
     const removed = this.#remove(record);
     // The stop waits for the caller's handler, so a caller within it cannot wait for the stop.
-    if (!this.instances.get(callerId)?.descendsFrom(record)) await removed;
+    if (!together && !caller?.descendsFrom(record)) await removed;
   }
 
   /** Starts the given instances, or none: if one fails, the others are stopped. */
@@ -86,13 +91,15 @@ export class Deployments {
       if ('fn' in source) code = source;
       else if (record.service) code = { module: source.specifier, source: source.specifier };
       else code = await generation.loader.load(source.specifier, source.from);
-      await Promise.all(
+      const started = Promise.all(
         instances.map(({ id, index, thread, stopped }) => {
           if (stopped) throw stoppedError(name);
           const spec = { id, deploymentId, name, index, instances: count, config, code };
           return thread.rpc.call('start', { ...spec, service: record.service !== undefined });
         }),
       );
+      if (!('fn' in source || record.service)) this.world.warmUp();
+      await started;
       if (instances.some(({ state }) => state === 'gone' && !record.undeploying)) {
         throw new VerticleError(
           'THREAD_DIED',
@@ -101,7 +108,9 @@ export class Deployments {
       }
       for (const instance of instances) if (!instance.stopped) instance.state = 'running';
     } catch (error) {
-      await this.stop(instances, 'stop');
+      // A parent's stop takes these with it, and waits for the parent's call of deploy to end.
+      const stopped = this.stop(instances, 'stop');
+      if (!record.parent.stopped) await stopped;
       throw error;
     }
   }
@@ -147,7 +156,8 @@ export class Deployments {
         parent.thread.generation ?? this.world.generation,
       );
     } catch (error) {
-      await this.#remove(record);
+      const removed = this.#remove(record);
+      if (!parent.stopped) await removed;
       throw error;
     }
     return record.id;

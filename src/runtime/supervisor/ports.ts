@@ -20,6 +20,11 @@ export class Ports {
     private readonly freePorts: boolean,
   ) {}
 
+  handover(): Handover {
+    this.#handover ??= this.createHandover();
+    return this.#handover;
+  }
+
   async listen(member: Member, asked: ListenRequest): Promise<AddressInfo> {
     const { instance } = member;
     const request = this.freePorts
@@ -33,10 +38,9 @@ export class Ports {
       throw inUse(port.place, port.members[0]?.instance.label ?? 'a verticle that is restarting');
     }
     if (!port) {
-      this.#handover ??= this.createHandover();
       const { generation } = this;
       port = new Port(request, instance.lineage, {
-        handover: this.#handover,
+        handover: this.handover(),
         log: this.log,
         generation,
       });

@@ -5,6 +5,7 @@ import { pack } from '../../bus/index.js';
 import { VerticleError } from '../../errors/index.js';
 import { SharedService } from '../../shared/index.js';
 import { Host } from '../host/host.js';
+import { loadPino } from '../log/logger.js';
 import { closeLog, openLog } from '../log/sink.js';
 import type { Logger, LogSetup } from '../log/types.js';
 import type { Overview } from '../protocol.js';
@@ -118,6 +119,12 @@ export class Supervisor {
 
   released(instance: Instance): void {
     this.ports.leave((member) => member.instance === instance);
+  }
+
+  /** Loads what the first server would otherwise wait for. */
+  warmUp(): void {
+    loadPino();
+    if (this.options.handover === undefined) this.ports.handover();
   }
 
   overview(): Overview {
