@@ -77,6 +77,12 @@ export function busBehaviour(where, open) {
       const field = fc.oneof(fc.jsonValue({ maxDepth: 2 }), fc.double(), fc.constant('\ud83d'));
       const records = fc.array(fc.tuple(key, field), { maxLength: 4 }).map(Object.fromEntries);
       const bodies = structuredClone(fc.sample(records, { seed: 7, numRuns: 3000 }));
+      const odd = {
+        '"}); process.exit(); ({"': 1,
+        '\u2028\\': [{ 7: null, a: true }],
+        constructor: '',
+      };
+      bodies.unshift(...range(200).map(() => odd));
       const replies = await Promise.all(bodies.map((body) => bus.request(to, body)));
       assert.deepEqual(
         replies.map(({ body }) => body),
