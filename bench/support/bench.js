@@ -52,6 +52,7 @@ export class Bench {
         return (Number(fields[11]) + Number(fields[12])) / 100;
       },
       residentMb: () => megabytes('VmRSS'),
+      threads: () => Number(/Threads:\s+(\d+)/.exec(proc('status'))[1]),
       peakMb: () => megabytes('VmHWM'),
     });
   }

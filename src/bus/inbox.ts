@@ -113,12 +113,14 @@ export class Inbox implements Runnable {
       this.#failed(message, error);
       return;
     }
-    if (typeof (result as PromiseLike<unknown> | undefined)?.then !== 'function') {
-      this.#succeeded(message, result);
-      return;
-    }
+    if (typeof (result as PromiseLike<unknown> | undefined)?.then === 'function') {
+      this.#await(message, result as PromiseLike<unknown>);
+    } else this.#succeeded(message, result);
+  }
+
+  #await(message: BusMessage, result: PromiseLike<unknown>): void {
     message.track();
-    (result as PromiseLike<unknown>).then(
+    result.then(
       (value) => this.#succeeded(message, value),
       (error) => this.#failed(message, error),
     );

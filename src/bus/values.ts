@@ -58,7 +58,7 @@ function clone(value: unknown, depth: number, measure: Measure): unknown {
   }
   measure.size += 8;
   if (typeof value === 'number') {
-    if (value - value !== 0 || (value === 0 && 1 / value < 0)) measure.rich = true;
+    if (!isJsonNumber(value)) measure.rich = true;
     return value;
   }
   if (typeof value === 'boolean' || value === null) return value;
@@ -78,20 +78,28 @@ function clone(value: unknown, depth: number, measure: Measure): unknown {
   return value;
 }
 
+function isJsonNumber(value: number): boolean {
+  return value - value === 0 && (value !== 0 || 1 / value > 0);
+}
+
 function cloneObject(source: Record<string, unknown>, depth: number, measure: Measure): object {
   // Spreading copies the shape in one step, and keeps a `__proto__` key as data.
   const result = { ...source };
-  let key = '';
-  try {
-    for (key in result) {
-      measure.size += key.length;
-      const field = result[key];
-      const cloned = clone(field, depth, measure);
-      if (typeof field === 'object') result[key] = cloned;
+  let size = 0;
+  for (const key in result) {
+    const field = result[key];
+    size += key.length + (typeof field === 'string' ? field.length + 2 : 0);
+    if (typeof field === 'string') continue;
+    if (typeof field === 'boolean' || (typeof field === 'number' && isJsonNumber(field))) size += 8;
+    else {
+      try {
+        result[key] = clone(field, depth, measure);
+      } catch (error) {
+        throw within(error, source, key);
+      }
     }
-  } catch (error) {
-    throw within(error, source, key);
   }
+  measure.size += size;
   return result;
 }
 

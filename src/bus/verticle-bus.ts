@@ -121,7 +121,7 @@ export class VerticleBus implements Bus, ConsumerOwner {
     return (message) =>
       this.#inbound.length === 0
         ? checked(message)
-        : chain(this.#inbound, message, () => checked(message));
+        : chain(this.#inbound, message, checked.bind(undefined, message));
   }
 
   #submit(
@@ -133,13 +133,26 @@ export class VerticleBus implements Bus, ConsumerOwner {
     try {
       const address = nameOf(target);
       if (this.#outbound.length === 0) return this.#check(kind, target, address, body, options);
-      const out: Outgoing = { kind, address, body, headers: { ...options?.headers } };
-      return chain(this.#outbound, out, () =>
-        this.#check(kind, target, out.address, out.body, { ...options, headers: out.headers }),
+      return this.#intercepted(
+        { kind, address, body, headers: { ...options?.headers } },
+        target,
+        options,
       );
     } catch (error) {
       return Promise.reject(error);
     }
+  }
+
+  /** What needs a closure has a method of its own, here and below: the plain path then allocates none. */
+  #intercepted(
+    out: Outgoing,
+    target: Target,
+    options: RequestOptions | undefined,
+  ): Promise<unknown> {
+    const { kind } = out;
+    return chain(this.#outbound, out, () =>
+      this.#check(kind, target, out.address, out.body, { ...options, headers: out.headers }),
+    );
   }
 
   #check(
@@ -149,7 +162,18 @@ export class VerticleBus implements Bus, ConsumerOwner {
     body: unknown,
     options: RequestOptions | undefined,
   ): Promise<unknown> {
-    if (typeof target === 'string') return this.#post(kind, address, body, options);
+    const plain = typeof target === 'string' || !(target.request || target.reply);
+    if (plain) return this.#post(kind, address, body, options);
+    return this.#validated(kind, target, address, body, options);
+  }
+
+  #validated(
+    kind: Outgoing['kind'],
+    target: Address,
+    address: string,
+    body: unknown,
+    options: RequestOptions | undefined,
+  ): Promise<unknown> {
     const refuse = (error: Error): Promise<unknown> => Promise.reject(error);
     const post = (): Promise<unknown> => this.#post(kind, address, body, options);
     const { request, reply } = target;

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { writeFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import { Esbuild } from './esbuild.js';
+import { Esbuild, type Spare } from './esbuild.js';
 import { isInstalled, linkModule, needsNoFile, readModule, type Transpiled } from './module.js';
 
 export interface Loaded {
@@ -25,13 +25,18 @@ export interface Loader {
  * Modules stay apart, so two verticles on a thread share what they both import, as in plain Node.
  */
 export class Compiler implements Loader {
-  readonly #esbuild = new Esbuild();
+  readonly #esbuild: Esbuild;
   readonly #transpiled = new Map<string, Promise<Transpiled | undefined>>();
   /** Each written file, with the files that it imports. */
   readonly #linked = new Map<string, Promise<string[]>>();
   readonly #read = new Set<string>();
 
-  constructor(private readonly directory: () => string) {}
+  constructor(
+    private readonly directory: () => string,
+    spare?: Spare,
+  ) {
+    this.#esbuild = new Esbuild(spare);
+  }
 
   load(specifier: string, from: string): Promise<Loaded> {
     return this.#esbuild.using(async () => {

@@ -10,6 +10,8 @@ const TOOLKIT = /^verticle(?:\/|$)/;
 const SHIPPED = /^zod(?:\/|$)/;
 const IDLE_TIME = 200;
 
+export type Spare = (typeof Api)[];
+
 interface Service {
   api: typeof Api;
   context: Api.BuildContext;
@@ -21,6 +23,9 @@ export class Esbuild {
   #service: Promise<Service> | undefined;
   #users = 0;
   #idle: NodeJS.Timeout | undefined;
+
+  /** `spare` holds stopped copies of the library, so that each reload need not compile another. */
+  constructor(private readonly spare: Spare = []) {}
 
   async using<T>(work: () => Promise<T>): Promise<T> {
     this.#users++;
@@ -85,11 +90,12 @@ export class Esbuild {
     const { api, context } = await service;
     await context.dispose();
     await api.stop();
+    this.spare.push(api);
   }
 
   #start(): Promise<Service> {
     this.#service ??= (async () => {
-      const api = privateEsbuild();
+      const api = this.spare.pop() ?? privateEsbuild();
       let resolver: Api.PluginBuild | undefined;
       const context = await api.context({
         bundle: true,

@@ -2,6 +2,7 @@ import { mkdirSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { Compiler, type Loader } from '../loader/compiler.js';
+import type { Spare } from '../loader/esbuild.js';
 import type { LogSetup } from '../log/types.js';
 import type { Settings } from '../settings.js';
 import { BlockingPool } from './blocking-pool.js';
@@ -19,13 +20,14 @@ export class Generation {
     settings: Settings,
     log: LogSetup,
     loader: Loader | undefined,
+    spare: Spare,
   ) {
     this.loader =
       loader ??
       new Compiler(() => {
         this.#directory ??= mkdirSync(join(scratch.path, `code-${number}`), { recursive: true });
         return this.#directory as string;
-      });
+      }, spare);
     this.blocking = new BlockingPool(this.loader, settings, log);
   }
 

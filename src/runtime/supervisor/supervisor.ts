@@ -5,6 +5,7 @@ import { pack } from '../../bus/index.js';
 import { VerticleError } from '../../errors/index.js';
 import { SharedService } from '../../shared/index.js';
 import { Host } from '../host/host.js';
+import type { Spare } from '../loader/esbuild.js';
 import { loadPino } from '../log/logger.js';
 import { closeLog, openLog } from '../log/sink.js';
 import type { Logger, LogSetup } from '../log/types.js';
@@ -45,6 +46,7 @@ export class Supervisor {
   readonly journal: Journal = new Journal();
   readonly #restarts = new Restarts(this);
   readonly #scratch = new Scratch();
+  readonly #spareCompilers: Spare = [];
   readonly #stopping = new AbortController();
   readonly #farewells = new Map<Thread, () => void>();
   readonly #logSetup: LogSetup;
@@ -110,7 +112,14 @@ export class Supervisor {
 
   createGeneration(number: number): Generation {
     const loader = this.options.createLoader?.();
-    return new Generation(number, this.#scratch, this.settings, this.#logSetup, loader);
+    return new Generation(
+      number,
+      this.#scratch,
+      this.settings,
+      this.#logSetup,
+      loader,
+      this.#spareCompilers,
+    );
   }
 
   promote({ number }: Generation): void {
