@@ -1,11 +1,12 @@
+import { execFileSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { root } from '../../scripts/project.js';
+import { root, tool } from '../../scripts/project.js';
 import { chartOf } from './chart.js';
 import { headlinesOf, tableOf } from './table.js';
 
 const PEERS =
-  /^(Fastify|Vert\.x|Moleculer|Socket\.IO|Aedes|Mosquitto|opossum|ws$|node:net|postMessage)/;
+  /^(Fastify|Vert\.x|Moleculer|Socket\.IO|Aedes|Mosquitto|opossum$|ws$|node:net|postMessage)/;
 const HEADLINES = [
   'JSON route with a parameter',
   'JSON route, pipelined 16 deep',
@@ -22,6 +23,7 @@ function fill(page, text) {
     file,
     readFileSync(file, 'utf8').replace(between, () => `${text}\n`),
   );
+  execFileSync(tool('biome'), ['format', '--write', page], { cwd: root });
 }
 
 /** Puts one run's figures in the docs, so that the table, the chart and the README cannot differ. */
