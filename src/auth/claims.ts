@@ -1,4 +1,4 @@
-import { createUser, type Identity, type User } from '../bus/index.js';
+import { createUser, type Identity, isRecord, type User } from '../bus/index.js';
 
 /** What a token says. The usual claims are named; any other is there too. */
 export interface Claims {
@@ -16,10 +16,6 @@ export interface Claims {
 
 /** These prefixes have a meaning of their own, which no client or role may borrow by its name. */
 const RESERVED = /^(realm|scope|group|permission)(:|$)/;
-
-export function isRecord(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
 
 /** The texts of a claim that may be absent, one text or a list. */
 export function textsOf(value: unknown): string[] {

@@ -1,7 +1,7 @@
 import type { User } from '../bus/index.js';
+import { isRecord } from '../bus/index.js';
 import { HttpError, invalidArgument } from '../errors/index.js';
 import type { Middleware } from '../web/index.js';
-import { isRecord } from './claims.js';
 import { loginRequired } from './errors.js';
 
 /** What a user must have. A text is an authority, such as `realm:add-user`. */

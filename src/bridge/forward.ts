@@ -1,8 +1,9 @@
 import type { BusMessage, Message, MessageHeaders, RequestOptions } from '../bus/index.js';
+import { isRecord } from '../bus/index.js';
 import type { Connection } from './connection.js';
 import type { Refusal } from './dialect.js';
 import type { Addressed } from './frames.js';
-import { isRecord, permitFor } from './rules.js';
+import { permitFor } from './rules.js';
 import type { Soon } from './sequence.js';
 
 /** A client's later frames wait once this many of its sends wait for room in a queue. */

@@ -1,8 +1,8 @@
+import { isRecord } from '../bus/index.js';
 import { httpErrorOf } from '../errors/index.js';
 import type { Connection } from './connection.js';
 import type { Refusal } from './dialect.js';
 import { forward, hasRoom } from './forward.js';
-import { isRecord } from './rules.js';
 import { type Soon, then } from './sequence.js';
 import { Topic } from './topic.js';
 import type { BridgeEvent, Frame } from './types.js';

@@ -1,5 +1,5 @@
 import { jsonForm } from '../address/index.js';
-import { INTERNAL_PREFIX, type User } from '../bus/index.js';
+import { INTERNAL_PREFIX, isRecord, type User } from '../bus/index.js';
 import { invalidArgument, messageOf } from '../errors/index.js';
 
 /** What may pass. Every field that is given must hold, so `{}` lets everything through. */
@@ -64,10 +64,6 @@ export function denialOf(permit: Permit | undefined, user: User | undefined): De
   if (!user) return 'not_logged_in';
   const allowed = permit.authority === undefined || user.has(permit.authority) === true;
   return allowed ? undefined : 'access_denied';
-}
-
-export function isRecord(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
 /** Objects may have more fields than are wanted, except inside a list, which must be equal. */

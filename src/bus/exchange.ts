@@ -26,7 +26,7 @@ import { Scheduler } from './scheduler.js';
 import { describeThrown, reviveThrown, type Thrown } from './thrown.js';
 import type { BusOptions, Message, RequestOptions, SendOptions } from './types.js';
 import { identityOf } from './user.js';
-import { copy, Measure, type Packed, pack, unpack } from './values.js';
+import { copy, isRecord, Measure, type Packed, pack, unpack } from './values.js';
 
 export interface ExchangeSetup {
   host: HostId;
@@ -341,10 +341,6 @@ function arrived(from: Peer, batch: Batch, at: number): Letter {
   letter.replyId = batch[at + 2] as number;
   letter.published = batch[at] === Kind.PUBLISH;
   return letter;
-}
-
-function isRecord(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
 function checkHeaders(headers: Record<string, string>): Record<string, string> {

@@ -1,6 +1,6 @@
 import { type Batch, FRAME_LENGTH, Kind } from './peer.js';
 import { fromText, toText } from './text.js';
-import { type Packed, pack, unpack } from './values.js';
+import { isRecord, type Packed, pack, unpack } from './values.js';
 
 const ADDRESS = 3;
 const BODY = 4;
@@ -34,7 +34,7 @@ export function readFrames(text: string): Batch {
       isCount(batch[at + 2]) &&
       isCount(batch[at + WEIGHT]) &&
       typeof batch[at + ADDRESS] === 'string' &&
-      (typeof body === 'string' || (typeof body === 'object' && body && !Array.isArray(body)));
+      (typeof body === 'string' || isRecord(body));
     if (!sound) throw new SyntaxError('A frame is malformed');
     if (typeof body === 'string') batch[at + BODY] = fromText(body);
     batch[at + ENVELOPE] = envelope ? unpack(fromText(envelope as string)) : undefined;

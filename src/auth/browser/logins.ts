@@ -1,9 +1,14 @@
-import { type EndedLogin, INTERNAL_PREFIX, LOGIN_ENDED, type User } from '../../bus/index.js';
+import {
+  type EndedLogin,
+  INTERNAL_PREFIX,
+  isRecord,
+  LOGIN_ENDED,
+  type User,
+} from '../../bus/index.js';
 import { VerticleError } from '../../errors/index.js';
 import type { AnyContext } from '../../runtime/index.js';
 import type { SharedMap } from '../../shared/index.js';
 import type { Session, Sessions } from '../../web/index.js';
-import { isRecord } from '../claims.js';
 import { invalidToken, isUnauthorized, isUnavailable, providerUnavailable } from '../errors.js';
 import { renewalTime } from '../oauth/held-tokens.js';
 import type { Provider } from '../oauth/provider.js';

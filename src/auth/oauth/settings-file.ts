@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises';
+import { isRecord } from '../../bus/index.js';
 import { messageOf, VerticleError } from '../../errors/index.js';
-import { isRecord } from '../claims.js';
 
 /** The path or URL of a JSON file, or its content as an object. */
 export type SettingsSource = string | URL | Record<string, unknown>;

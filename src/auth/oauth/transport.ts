@@ -1,7 +1,7 @@
+import { isRecord } from '../../bus/index.js';
 import { messageOf } from '../../errors/index.js';
 import { createHttpClient, type HttpClient } from '../../http/index.js';
 import type { AnyContext } from '../../runtime/index.js';
-import { isRecord } from '../claims.js';
 import { OAuthError, providerUnavailable } from '../errors.js';
 import { reachable, type Settings } from './settings.js';
 

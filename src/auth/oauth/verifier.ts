@@ -1,9 +1,10 @@
 import type { JSONWebKeySet } from 'jose';
 import type { Identity, User } from '../../bus/index.js';
+import { isRecord } from '../../bus/index.js';
 import { invalidArgument, messageOf, VerticleError } from '../../errors/index.js';
 import { type AnyContext, internals } from '../../runtime/index.js';
 import { TokenCache } from '../cache.js';
-import { authoritiesOf, type Claims, frozenUser, isRecord, textsOf } from '../claims.js';
+import { authoritiesOf, type Claims, frozenUser, textsOf } from '../claims.js';
 import { invalidToken, isUnavailable } from '../errors.js';
 import { checkAudience, checkIntrospectedType, checkJwtType } from '../verify/access.js';
 import { checkTokenText, type Jwt, type JwtRules, readKey, verifyJwt } from '../verify/jwt.js';

@@ -1,7 +1,8 @@
 import { createPrivateKey, createPublicKey, type JsonWebKey, type KeyObject } from 'node:crypto';
 import type { JWTHeaderParameters, JWTVerifyGetKey } from 'jose';
+import { isRecord } from '../../bus/index.js';
 import { HttpError, invalidArgument } from '../../errors/index.js';
-import { type Claims, isRecord } from '../claims.js';
+import type { Claims } from '../claims.js';
 import { invalidToken } from '../errors.js';
 
 /** PEM text, a JSON web key, or a Node key. A public key may lack its PEM armour, as Keycloak's does. */
