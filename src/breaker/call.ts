@@ -1,5 +1,5 @@
 import { performance } from 'node:perf_hooks';
-import { Deadlines, Expiring } from '../bus/index.js';
+import { Deadlines, type Expiring, type Line } from '../bus/index.js';
 import { checkDuration, VerticleError } from '../errors/index.js';
 import { type Gate, REFUSED, type Verdict } from './circuit.js';
 import type { Metrics, Outcome } from './metrics.js';
@@ -44,7 +44,11 @@ class LazyAttempt implements Attempt {
 }
 
 /** One `execute`: its admission, its attempts and its fallback. */
-export class Call extends Expiring {
+export class Call implements Expiring {
+  due = 0;
+  line: Line | undefined = undefined;
+  before: Expiring | undefined = undefined;
+  after: Expiring | undefined = undefined;
   readonly #settings: Settings;
   #epoch = REFUSED;
   #startedAt = 0;
@@ -61,7 +65,6 @@ export class Call extends Expiring {
     private readonly resolve: (value: unknown) => void,
     private readonly reject: (error: unknown) => void,
   ) {
-    super();
     this.#settings = calls.settings;
   }
 
@@ -117,10 +120,9 @@ export class Call extends Expiring {
     this.#attempt = attempt;
     const { operation } = this;
     const { timeout } = this.#settings.rules;
-    if (timeout !== Infinity) this.calls.deadlines.start(this, timeout);
-    // Reading the clock is a tenth of a call's cost, and the deadline has just done it.
-    if (retry === 0)
-      this.#startedAt = timeout === Infinity ? performance.now() : this.due - timeout;
+    const now = performance.now();
+    if (retry === 0) this.#startedAt = now;
+    if (timeout !== Infinity) this.calls.deadlines.start(this, timeout, now);
     try {
       Promise.resolve(operation(attempt)).then(
         (value) => this.#succeeded(attempt, value),
@@ -140,7 +142,7 @@ export class Call extends Expiring {
   #failed(attempt: LazyAttempt, error: unknown, outcome: Outcome): void {
     if (attempt !== this.#attempt) return;
     this.#attempt = undefined;
-    this.cancelDeadline();
+    this.line?.remove(this);
     const retry = attempt.retry + 1;
     if (outcome !== 'timeout' && this.#excuses(error)) {
       after(this.#end('excused', 'neither'), () => this.reject(error));
@@ -191,7 +193,7 @@ export class Call extends Expiring {
     const { calls } = this;
     this.#ended = true;
     this.#attempt = undefined;
-    this.cancelDeadline();
+    this.line?.remove(this);
     if (this.#pause) clearTimeout(this.#pause);
     this.signal?.removeEventListener('abort', this);
     calls.running--;

@@ -1,34 +1,46 @@
 import { performance } from 'node:perf_hooks';
 
-/** Something that times out. The links are its own fields, so that waiting allocates nothing. */
-export abstract class Expiring {
-  due = 0;
-  line: Line | undefined = undefined;
-  before: Expiring | undefined = undefined;
-  after: Expiring | undefined = undefined;
-
-  abstract expire(): void;
-
-  cancelDeadline(): void {
-    this.line?.remove(this);
-  }
+/**
+ * Something that times out. The links are its own fields, so that waiting allocates nothing. It is
+ * no base class, because V8 builds a derived object much more slowly.
+ */
+export interface Expiring {
+  /** In whole milliseconds, which V8 keeps without a box. */
+  due: number;
+  line: Line | undefined;
+  before: Expiring | undefined;
+  after: Expiring | undefined;
+  expire(): void;
 }
 
+/** Reading the clock is a twelfth of a request, and most end long before a timeout of this length matters. */
+const LONG = 10_000;
+/** So a long one starts to count this much later, along with all that came meanwhile. */
+const GRACE = 10;
+const UNDATED = 0;
+
 /** All that waits for the same time, and so expires in order of arrival, under one timer. */
-class Line {
+export class Line {
   #first: Expiring | undefined;
   #last: Expiring | undefined;
-  timer: NodeJS.Timeout;
+  #sweeping: NodeJS.Timeout;
+  #dating: NodeJS.Timeout | undefined;
 
   constructor(
     readonly duration: number,
-    private readonly onEmpty: () => void,
+    private readonly onEmpty: (line: Line) => void,
   ) {
-    this.timer = setTimeout(() => this.#sweep(), duration);
+    this.#sweeping = setTimeout(this.#sweep, duration);
   }
 
-  add(item: Expiring): void {
-    item.due = performance.now() + this.duration;
+  add(item: Expiring, now: number | undefined): void {
+    if (now === undefined && this.duration >= LONG) {
+      item.due = UNDATED;
+      this.#dating ??= setTimeout(this.#date, GRACE);
+    } else {
+      if (this.#dating) this.#date();
+      item.due = Math.ceil((now ?? performance.now()) + this.duration);
+    }
     item.line = this;
     item.before = this.#last;
     if (this.#last) this.#last.after = item;
@@ -44,32 +56,59 @@ class Line {
     item.line = item.before = item.after = undefined;
   }
 
-  #sweep(): void {
+  close(): void {
+    clearTimeout(this.#sweeping);
+    clearTimeout(this.#dating);
+  }
+
+  readonly #date = (): void => {
+    clearTimeout(this.#dating);
+    this.#dating = undefined;
+    const due = Math.ceil(performance.now() + this.duration);
+    for (let item = this.#last; item?.due === UNDATED; item = item.before) item.due = due;
+  };
+
+  readonly #sweep = (): void => {
     const now = performance.now();
-    for (let item = this.#first; item && item.due <= now; item = this.#first) {
+    for (let item = this.#first; item; item = this.#first) {
+      if (item.due === UNDATED) this.#date();
+      if (item.due > now) {
+        this.#sweeping = setTimeout(this.#sweep, Math.min(item.due - now + 1, this.duration));
+        return;
+      }
       this.remove(item);
       item.expire();
     }
-    if (this.#first) this.timer = setTimeout(() => this.#sweep(), this.#first.due - now + 1);
-    else this.onEmpty();
-  }
+    this.close();
+    this.onEmpty(this);
+  };
 }
 
 /** Timeouts for very many short-lived things, far cheaper than a timer each. */
 export class Deadlines {
   readonly #lines = new Map<number, Line>();
+  #latest: Line | undefined;
 
-  start(item: Expiring, duration: number): void {
-    let line = this.#lines.get(duration);
-    if (!line) {
-      line = new Line(duration, () => this.#lines.delete(duration));
-      this.#lines.set(duration, line);
-    }
-    line.add(item);
+  /** `now` saves reading the clock, for a caller that has just done so. */
+  start(item: Expiring, duration: number, now?: number): void {
+    if (this.#latest?.duration !== duration) this.#latest = this.#lineOf(duration);
+    this.#latest.add(item, now);
   }
 
   close(): void {
-    for (const line of this.#lines.values()) clearTimeout(line.timer);
+    for (const line of this.#lines.values()) line.close();
     this.#lines.clear();
+    this.#latest = undefined;
   }
+
+  #lineOf(duration: number): Line {
+    const line = this.#lines.get(duration) ?? new Line(duration, this.#forget);
+    this.#lines.set(duration, line);
+    return line;
+  }
+
+  readonly #forget = (line: Line): void => {
+    this.#lines.delete(line.duration);
+    this.#latest = undefined;
+  };
 }

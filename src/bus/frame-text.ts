@@ -1,11 +1,6 @@
-import { type Batch, FRAME_LENGTH, Kind } from './peer.js';
+import { type Batch, FRAME_LENGTH, Kind, Slot } from './frame.js';
 import { fromText, toText } from './text.js';
 import { isRecord, type Packed, pack, unpack } from './values.js';
-
-const ADDRESS = 3;
-const BODY = 4;
-const ENVELOPE = 5;
-const WEIGHT = 6;
 
 const isCount = (value: unknown): boolean => Number.isSafeInteger(value) && (value as number) >= 0;
 
@@ -15,10 +10,10 @@ const isCount = (value: unknown): boolean => Number.isSafeInteger(value) && (val
  */
 export function writeFrames(batch: Batch): string {
   for (let at = 0; at < batch.length; at += FRAME_LENGTH) {
-    const body = batch[at + BODY];
-    const envelope = batch[at + ENVELOPE];
-    if (Array.isArray(body)) batch[at + BODY] = toText(body as Packed);
-    batch[at + ENVELOPE] = envelope ? toText(pack(envelope)) : '';
+    const body = batch[at + Slot.BODY];
+    const envelope = batch[at + Slot.ENVELOPE];
+    if (Array.isArray(body)) batch[at + Slot.BODY] = toText(body as Packed);
+    batch[at + Slot.ENVELOPE] = envelope ? toText(pack(envelope)) : '';
   }
   return JSON.stringify(batch);
 }
@@ -26,18 +21,18 @@ export function writeFrames(batch: Batch): string {
 export function readFrames(text: string): Batch {
   const batch: Batch = JSON.parse(text);
   for (let at = 0; at < batch.length; at += FRAME_LENGTH) {
-    const body = batch[at + BODY];
-    const envelope = batch[at + ENVELOPE];
+    const body = batch[at + Slot.BODY];
+    const envelope = batch[at + Slot.ENVELOPE];
     const sound =
-      isCount(batch[at]) &&
-      isCount(batch[at + 1]) &&
-      isCount(batch[at + 2]) &&
-      isCount(batch[at + WEIGHT]) &&
-      typeof batch[at + ADDRESS] === 'string' &&
+      isCount(batch[at + Slot.KIND]) &&
+      isCount(batch[at + Slot.TARGET]) &&
+      isCount(batch[at + Slot.REPLY_ID]) &&
+      isCount(batch[at + Slot.WEIGHT]) &&
+      typeof batch[at + Slot.ADDRESS] === 'string' &&
       (typeof body === 'string' || isRecord(body));
     if (!sound) throw new SyntaxError('A frame is malformed');
-    if (typeof body === 'string') batch[at + BODY] = fromText(body);
-    batch[at + ENVELOPE] = envelope ? unpack(fromText(envelope as string)) : undefined;
+    if (typeof body === 'string') batch[at + Slot.BODY] = fromText(body);
+    batch[at + Slot.ENVELOPE] = envelope ? unpack(fromText(envelope as string)) : undefined;
   }
   return batch;
 }
@@ -46,8 +41,8 @@ export function readFrames(text: string): Batch {
 export function asReturned(batch: Batch): Batch {
   const returned: Batch = [];
   for (let at = 0; at < batch.length; at += FRAME_LENGTH) {
-    if (batch[at] !== Kind.SEND) continue;
-    returned.push(Kind.RETURNED, 0, ...batch.slice(at + 2, at + FRAME_LENGTH));
+    if (batch[at + Slot.KIND] !== Kind.SEND) continue;
+    returned.push(Kind.RETURNED, 0, ...batch.slice(at + Slot.REPLY_ID, at + FRAME_LENGTH));
   }
   return returned;
 }

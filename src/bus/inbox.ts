@@ -1,9 +1,10 @@
 import { httpErrorOf } from '../errors/index.js';
 import { handlerFailed } from './failures.js';
 import { Fifo } from './fifo.js';
+import { Kind } from './frame.js';
 import type { Letter } from './letter.js';
 import { BusMessage, type Owner } from './message.js';
-import { Kind, type Peer } from './peer.js';
+import type { Peer } from './peer.js';
 import type { Around, Delivered } from './probes.js';
 import type { Runnable } from './scheduler.js';
 

@@ -1,5 +1,6 @@
+import { performance } from 'node:perf_hooks';
+import { type Batch, FRAME_LENGTH, type FrameBody } from './frame.js';
 import type { Envelope } from './letter.js';
-import type { Packed } from './values.js';
 
 /** Names a thread: `<node>:<number>`. The main thread is number 0. */
 export type HostId = string;
@@ -8,31 +9,10 @@ export function nodeOf(host: HostId): string {
   return host.slice(0, host.lastIndexOf(':'));
 }
 
-export const Kind = {
-  /** To the consumer `target`. */
-  SEND: 0,
-  PUBLISH: 1,
-  /** To the request `target`. A failure's body is a `Thrown`. */
-  REPLY: 2,
-  FAILURE: 3,
-  /** The consumer `target` has room for `weight` more. */
-  CREDIT: 4,
-  /** A send whose consumer has gone, on its way back to be routed anew. */
-  RETURNED: 5,
-  /** A pong proves that all that was sent before its ping has arrived, in both directions. */
-  PING: 6,
-  PONG: 7,
-} as const;
-
-/**
- * Frames laid end to end, `FRAME_LENGTH` slots each: kind, target, replyId, address, body, envelope
- * and weight. A flat list of mostly primitives is what crosses threads fastest.
- */
-export type Batch = unknown[];
-/** A small record of JSON values goes as itself. */
-export type FrameBody = Packed | Record<string, unknown>;
-export const FRAME_LENGTH = 7;
-const MAX_BATCH = 64 * FRAME_LENGTH;
+const MAX_BATCH = 128 * FRAME_LENGTH;
+/** After a turn with this many frames, the next are taken to be a stream for this many milliseconds. */
+const STREAM_FRAMES = 16;
+const STREAM_TIME = 2;
 
 /** Carries batches to one other thread, in order. */
 export interface Link {
@@ -45,7 +25,8 @@ export interface Link {
 export class Peer {
   #link: Link | undefined;
   #batch: Batch = [];
-  #busy = false;
+  #framesInTurn = 0;
+  #streamingUntil = 0;
   closed = false;
 
   constructor(
@@ -70,11 +51,12 @@ export class Peer {
   ): void {
     if (this.closed) return;
     const length = this.#batch.push(kind, target, replyId, address, body, envelope, weight);
-    if (!this.#busy) {
-      this.#busy = true;
+    if (this.#framesInTurn++ === 0) {
       setImmediate(this.#endTurn);
-      this.flush();
-    } else if (length >= MAX_BATCH || weight > 1) this.flush();
+      // In a stream, the first frame is not lone, and would cost a wake-up of its own.
+      if (this.#streamingUntil === 0 || performance.now() > this.#streamingUntil) this.flush();
+    }
+    if (length >= MAX_BATCH || weight > 1) this.flush();
   }
 
   flush(): void {
@@ -91,7 +73,9 @@ export class Peer {
   }
 
   readonly #endTurn = (): void => {
-    this.#busy = false;
+    const streaming = this.#framesInTurn >= STREAM_FRAMES;
+    this.#framesInTurn = 0;
     this.flush();
+    this.#streamingUntil = streaming ? performance.now() + STREAM_TIME : 0;
   };
 }

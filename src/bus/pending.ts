@@ -1,12 +1,16 @@
 import { ReplyError } from '../errors/index.js';
-import { Expiring } from './deadlines.js';
+import type { Expiring, Line } from './deadlines.js';
 import type { Letter } from './letter.js';
 import { BusMessage, type Owner } from './message.js';
 import type { Peer } from './peer.js';
 import type { Message } from './types.js';
 
 /** A request that waits for its reply. */
-export class Pending extends Expiring {
+export class Pending implements Expiring {
+  due = 0;
+  line: Line | undefined = undefined;
+  before: Expiring | undefined = undefined;
+  after: Expiring | undefined = undefined;
   settled = false;
   /** The thread that holds it, and its number, once it has left this one. */
   peer: Peer | undefined = undefined;
@@ -20,7 +24,6 @@ export class Pending extends Expiring {
     private readonly resolve: (reply: Message<never>) => void,
     private readonly reject: (error: unknown) => void,
   ) {
-    super();
     if (timeout > 0) owner.exchange.deadlines.start(this, timeout);
   }
 
@@ -55,8 +58,8 @@ export class Pending extends Expiring {
 
   #settle(): void {
     this.settled = true;
-    this.cancelDeadline();
+    this.line?.remove(this);
     this.#unwatch?.();
-    if (this.peer) this.owner.exchange.forget(this);
+    if (this.peer) this.owner.exchange.links.forget(this);
   }
 }

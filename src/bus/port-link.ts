@@ -1,23 +1,26 @@
 import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
-import type { Exchange } from './exchange.js';
-import { type Batch, FRAME_LENGTH, type HostId } from './peer.js';
-import { type Tape, TapeReader, TapeWriter } from './tape.js';
+import { type Batch, FRAME_LENGTH } from './frame.js';
+import type { Links } from './links.js';
+import type { HostId } from './peer.js';
+import type { Tape } from './tape/format.js';
+import { TapeReader } from './tape/reader.js';
+import { TapeWriter } from './tape/writer.js';
 
 /** Fewer frames than this are quicker to clone as they are. */
 const WORTH_A_TAPE = 4 * FRAME_LENGTH;
 
-/** Joins an exchange to another thread of this process. */
-export function linkPort(exchange: Exchange, id: HostId, port: MessagePort): void {
-  const peer = exchange.peer(id);
+/** Joins this thread to another of this process. */
+export function linkPort(links: Links, id: HostId, port: MessagePort): void {
+  const peer = links.peer(id);
+  const reader = new TapeReader();
   const receive = (message: Batch | Tape): void => {
-    const taped = typeof message[0] === 'object';
-    exchange.receive(peer, taped ? new TapeReader(message as Tape).read() : message);
+    links.receive(peer, typeof message[0] === 'object' ? reader.read(message as Tape) : message);
   };
   let writer: TapeWriter | undefined;
   let closed = false;
   port.on('message', receive).on('close', () => {
     closed = true;
-    exchange.lose(id);
+    links.lose(id);
   });
   peer.attach({
     post(batch) {

@@ -90,7 +90,7 @@ export class VerticleBus implements Bus, ConsumerOwner {
     if (this.consumers.size === 0) return;
     for (const consumer of this.consumers) consumer.withdraw();
     await this.exchange.surroundings.syncCluster();
-    await this.exchange.barrier();
+    await this.exchange.links.barrier();
     await this.settled();
     for (const consumer of this.consumers) consumer.close();
   }

@@ -82,7 +82,7 @@ export function busBehaviour(where, open) {
         '\u2028\\': [{ 7: null, a: true }],
         constructor: '',
       };
-      bodies.unshift(...range(200).map(() => odd));
+      bodies.unshift(...range(2000).map(() => odd));
       const replies = await Promise.all(bodies.map((body) => bus.request(to, body)));
       assert.deepEqual(
         replies.map(({ body }) => body),

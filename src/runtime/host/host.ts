@@ -79,7 +79,7 @@ export class Host implements HostCalls {
   }
 
   link(id: HostId, port: MessagePort): void {
-    linkPort(this.exchange, id, port);
+    linkPort(this.exchange.links, id, port);
   }
 
   async start(spec: InstanceSpec): Promise<void> {
@@ -122,7 +122,7 @@ export class Host implements HostCalls {
     try {
       const read = readFrames(frames);
       const batch = returned ? asReturned(read) : read;
-      if (batch.length > 0) this.exchange.receive(this.exchange.peer(from), batch);
+      if (batch.length > 0) this.exchange.links.receive(this.exchange.links.peer(from), batch);
     } catch (err) {
       this.log.error({ err }, `Dropped messages from ${from}: one of them cannot be read`);
     }
@@ -131,10 +131,10 @@ export class Host implements HostCalls {
   async lostInCluster(host: HostId): Promise<void> {
     await this.ready;
     this.exchange.registry.catchUp();
-    this.exchange.flush();
+    this.exchange.links.flush();
     // Sends that never left this node come back ahead of this answer, and find another consumer.
     await this.supervisor.call('toCluster', host, '').catch(() => undefined);
-    this.exchange.lose(host);
+    this.exchange.links.lose(host);
   }
 
   lockLost(attempt: number): void {
@@ -158,9 +158,9 @@ export class Host implements HostCalls {
     const handOver = async (): Promise<void> => {
       // What waits here for room would end with the thread, so it goes now, over the queue's limit.
       for (const route of exchange.routes.all()) route.credit(Number.POSITIVE_INFINITY);
-      await exchange.barrier();
+      await exchange.links.barrier();
       // Sends that came back ahead of that barrier have gone out again behind it.
-      await exchange.barrier();
+      await exchange.links.barrier();
     };
     await Promise.all([handOver(), this.instruments.stop()]);
   }
