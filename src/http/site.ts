@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Probes } from '../bus/index.js';
 import type { DrainNotice, Internals } from '../runtime/index.js';
+import { FramingLines } from './http1/framing.js';
 import type { HttpLimits } from './limits.js';
 import type { Proxies } from './proxies.js';
 import type { Handler, Report } from './respond.js';
@@ -22,6 +23,7 @@ export class Site {
   dateLine = '';
   /** The start of the commonest response. */
   okHead = '';
+  readonly framing: FramingLines = new FramingLines();
   /** Set once the server is stopping for good, not being replaced. */
   closesIdle = false;
   #notice: DrainNotice | undefined;

@@ -1,3 +1,4 @@
+import { Buffer } from 'node:buffer';
 import type { Socket } from 'node:net';
 import { Readable } from 'node:stream';
 import type { Body } from '../body.js';
@@ -97,8 +98,7 @@ export class Http1Exchange implements Exchange {
     if (hasNoBody(head.statusCode)) this.#emit(`${text}\r\n`);
     else {
       const length = typeof body === 'string' ? Buffer.byteLength(body) : body.length;
-      if (type !== undefined) text += `content-type: ${type}\r\n`;
-      text += `content-length: ${length}\r\n\r\n`;
+      text += this.site.framing.of(type, length);
       if (this.method === 'HEAD') this.#emit(text);
       else if (typeof body === 'string' && body.length === length) this.#emit(text + body);
       else {

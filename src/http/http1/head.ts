@@ -20,6 +20,9 @@ export class Head {
   end = 0;
 }
 
+/** What `toString` calls, once it has checked its arguments and looked the encoding up. */
+type Sliceable = Buffer & { latin1Slice(start: number, end: number): string };
+
 const TAB = 9;
 export const LF = 10;
 export const CR = 13;
@@ -32,6 +35,9 @@ const IN_TOKEN = table(/[!#$%&'*+\-.^_`|~0-9A-Za-z]/);
 const IN_TARGET = table(/[!"$-~]/);
 const IN_VALUE = table(/[\t\x20-\x7e\x80-\xff]/);
 const IN_HOST = table(/[\w\-.~%!$&'()*+;=:[\] \t]/);
+const [GET, HTTP, VERSION_1_1, VERSION_1_0] = ['GET ', 'HTTP', '/1.1', '/1.0'].map((text) =>
+  wordAt(Buffer.from(text), 0),
+);
 const METHODS = new Set(KNOWN_METHODS);
 const ABSOLUTE_TARGET = /^https?:\/\/[\w\-.:[\]]+(?:[/?]|$)/i;
 const AUTHORITY_TARGET = /^[\w\-.:[\]]+:\d+$/;
@@ -110,10 +116,10 @@ export function parseHead(
   if (bytes[at + 1] !== LF) throw malformed('a bare carriage return');
   if (hosts > 1 || (hosts === 0 && head.http11)) throw malformed('it needs exactly one Host');
 
-  const text = bytes.toString('latin1', start, at);
+  const text = (bytes as Sliceable).latin1Slice(start, at);
   head.end = at + 2;
   head.text = text;
-  head.method = readMethod(text, methodEnd - start);
+  head.method = wordAt(bytes, start) === GET ? 'GET' : readMethod(text, methodEnd - start);
   head.target = text.slice(methodEnd - start + 1, targetEnd - start);
   if (bytes[methodEnd + 1] !== 47 || head.method === 'CONNECT') checkUnusualTarget(head);
   if (special) readSpecial(head, special);
@@ -134,10 +140,17 @@ function spells(bytes: Buffer, at: number, lower: string): boolean {
   return true;
 }
 
+/** Four bytes as one number, to compare them at once. */
+function wordAt(bytes: Buffer, at: number): number {
+  const high = ((bytes[at] as number) << 8) | (bytes[at + 1] as number);
+  return (high << 16) | ((bytes[at + 2] as number) << 8) | (bytes[at + 3] as number);
+}
+
 function readVersion(bytes: Buffer, at: number): boolean {
-  let usual = bytes[at + 8] === CR && bytes[at + 9] === LF;
-  for (let i = 0; i < 7; i++) usual &&= bytes[at + i] === 'HTTP/1.'.charCodeAt(i);
-  if (usual && (bytes[at + 7] === 49 || bytes[at + 7] === 48)) return bytes[at + 7] === 49;
+  if (wordAt(bytes, at) === HTTP && bytes[at + 8] === CR && bytes[at + 9] === LF) {
+    const version = wordAt(bytes, at + 4);
+    if (version === VERSION_1_1 || version === VERSION_1_0) return version === VERSION_1_1;
+  }
   if (!/^HTTP\/\d\.\d\r\n$/.test(bytes.toString('latin1', at, at + 10))) {
     throw malformed('a bad request line');
   }
@@ -145,7 +158,6 @@ function readVersion(bytes: Buffer, at: number): boolean {
 }
 
 function readMethod(text: string, size: number): string {
-  if (size === 3 && text.startsWith('GET')) return 'GET';
   if (size === 4 && text.startsWith('POST')) return 'POST';
   const method = text.slice(0, size);
   if (METHODS.has(method)) return method;

@@ -1,3 +1,4 @@
+import { Buffer } from 'node:buffer';
 import type { Socket } from 'node:net';
 
 /** Makes lent bytes our own. A small copy comes from Node's pool, which is much cheaper than memory of its own. */
