@@ -25,6 +25,9 @@ export interface Include extends Place {
 const INCLUDE = /include(?=\s*"|\s+(?:required|file|url|classpath)\()/y;
 const WRAPPER = /(?:file|url|classpath)\(/y;
 
+const blank = (text: string): Node => ({ ...scalar(text), blank: true });
+const ONE_SPACE = blank(' ');
+
 /** Reads one text into a tree whose substitutions are still open. */
 export class Parser extends Scanner {
   #depth: number;
@@ -118,10 +121,12 @@ export class Parser extends Scanner {
       const gap = this.blanks();
       const part = this.#part(here);
       if (!part) break;
-      if (gap) parts.push({ ...scalar(gap), blank: true });
+      if (gap) parts.push(gap === ' ' ? ONE_SPACE : blank(gap));
       parts.push(part);
     }
-    return parts.length === 1 ? first : { kind: 'concatenation', parts, source, offset };
+    if (parts.length === 1) return first;
+    // Sliced, here and below: a list that has grown keeps room for 16 more, and the tree lives long.
+    return { kind: 'concatenation', parts: parts.slice(), source, offset };
   }
 
   #part(here: string[] | undefined): Node | undefined {
@@ -131,12 +136,12 @@ export class Parser extends Scanner {
     if (this.eat('[')) {
       const items: Node[] = [];
       this.#each(']', () => items.push(this.#value(undefined)));
-      return { kind: 'list', items };
+      return { kind: 'list', items: items.slice() };
     }
     if (!this.eat('${')) return this.bare();
     const optional = this.eat('?');
     this.blanks();
-    const path = this.path();
+    const path = this.path().slice();
     if (!this.eat('}')) throw this.unexpected("'}' to end the substitution");
     const named = [...prefix, ...path];
     const isInside =
