@@ -3,8 +3,9 @@ import { once } from 'node:events';
 import { test } from 'node:test';
 import { WebSocket } from 'ws';
 import { certificates } from '../support/certificates.js';
-import { deferred, runtimeFor } from '../support/runtime.js';
+import { deferred, eventually, runtimeFor } from '../support/runtime.js';
 import { ALL, clientFor, get, onEach, rawClient, whole } from './engines.js';
+import { DATA, FrameClient, GOAWAY, PING } from './frames.js';
 
 const MB = 2 ** 20;
 
@@ -33,10 +34,11 @@ onEach(ALL, (serve, way) => {
       { runtime: { stopTimeout: 1_000_000 } },
     );
     await connect().call('/');
-    const running = connect().call('/slow');
+    const busy = connect();
+    const running = busy.call('/slow');
     await arrived.promise;
     const closed = server.close();
-    await idleClosed.promise;
+    await Promise.all([idleClosed.promise, way.h2 && once(busy.session, 'goaway')]);
     await assert.rejects(connect().call('/'));
     gate.resolve(Buffer.alloc(8 * MB));
     const { bytes, last } = await running;
@@ -66,7 +68,9 @@ onEach(ALL, (serve, way) => {
     await ctx.bus.consumer('gate', () => arrived.resolve() ?? gate.promise).ready;
     const idle = connect();
     const old = (await idle.call('/')).text;
-    const running = connect().call('/slow');
+    const busy = connect();
+    const running = busy.call('/slow');
+    const busyToldToLeave = way.h2 && once(busy.session, 'goaway');
     const events = connect().start('/events').head;
     const url = `${way.secure ? 'wss' : 'ws'}://127.0.0.1:${port}/socket`;
     const socket = new WebSocket(url, { ca: certificates().ca });
@@ -81,6 +85,7 @@ onEach(ALL, (serve, way) => {
     assert.equal((await socketClosed)[0], 1012);
     assert.equal((await allEvents).text, ':\n\n');
     assert.notEqual((await connect().call('/')).text, old);
+    await busyToldToLeave;
     gate.resolve();
     const finished = await running;
     assert.deepEqual([finished.text, finished.last], [old, true]);
@@ -90,6 +95,58 @@ onEach(ALL, (serve, way) => {
       assert.match(await kept.ended, new RegExp(`connection: close\\r\\n.*\\r\\n${old}$`, 'is'));
     }
   });
+
+  if (way.h2) {
+    test('a client that keeps 16 requests going loses none through three reloads', async (t) => {
+      const { ctx, connect } = await deploy(t, way);
+      const threads = new Set();
+      let client = connect();
+      let running = true;
+      const lane = async () => {
+        while (running) {
+          if (client.session.closed || client.session.destroyed) client = connect();
+          threads.add((await client.call('/')).text);
+        }
+      };
+      const load = Promise.all(Array.from({ length: 16 }, lane));
+      const reloads = async () => {
+        for (let count = 1; count <= 4; count++) {
+          await eventually(() => threads.size === count);
+          if (count < 4) await ctx.reload();
+        }
+      };
+      await Promise.race([load, reloads()]).finally(() => {
+        running = false;
+      });
+      await load;
+    });
+
+    test('a client that answers no ping still gets its reply, and the GOAWAY', async (t) => {
+      const { server, raw } = await serve(t, () => 'ok');
+      const client = new FrameClient(raw(['h2']));
+      client.get(1);
+      await client.next(DATA);
+      void server.close();
+      await client.next(PING);
+      client.get(3);
+      assert.equal((await client.next(GOAWAY)).payload.readUInt32BE(), 3);
+      assert.equal((await client.next(DATA)).stream, 3);
+    });
+  }
+
+  if (way.h2 && !way.secure) {
+    test('a request that crosses the first GOAWAY is answered', async (t) => {
+      const { server, raw } = await serve(t, () => 'ok');
+      const client = new FrameClient(raw(), { answersPings: true });
+      client.get(1);
+      await client.next(DATA);
+      void server.close();
+      assert.equal((await client.next(GOAWAY)).payload.readUInt32BE(), 2 ** 31 - 1);
+      client.get(3);
+      assert.equal((await client.next(GOAWAY)).payload.readUInt32BE(), 3);
+      assert.equal((await client.next(DATA)).stream, 3);
+    });
+  }
 
   if (way.h2 || way.secure) return;
 

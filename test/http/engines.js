@@ -55,7 +55,7 @@ export async function serveOn(way, t, handler, { runtime, ...options } = {}) {
     ...{ ctx, logged, server, connect },
     origin: `${way.secure ? 'https' : 'http'}://127.0.0.1:${server.port}`,
     errors: () => logs.filter(({ level }) => level === 'error').map(({ err }) => err),
-    raw: () => keep(rawClient(way, server.port)),
+    raw: (protocols) => keep(rawClient(way, server.port, protocols)),
     start: (...args) => client().start(...args),
     call: (...args) => client().call(...args),
   };
@@ -134,9 +134,11 @@ function http2Client(secure, port, options) {
 }
 
 /** A bare connection. `until(pattern)` resolves to all that has come, once that matches; `ended` at its end. */
-export function rawClient({ secure }, port) {
+export function rawClient({ secure }, port, ALPNProtocols) {
   const address = { host: '127.0.0.1', port };
-  const socket = secure ? tls.connect({ ...address, ca: certificates().ca }) : net.connect(address);
+  const socket = secure
+    ? tls.connect({ ...address, ca: certificates().ca, ALPNProtocols })
+    : net.connect(address);
   let text = '';
   socket.setNoDelay().on('error', ignore);
   socket.on('data', (chunk) => {

@@ -3,6 +3,7 @@ import type { Socket } from 'node:net';
 import { LINGER, Progress } from '../progress.js';
 import type { Site, SiteConnection } from '../site.js';
 import { Http2Exchange } from './exchange.js';
+import { lull } from './farewell.js';
 
 /** How a client that knows beforehand that we speak HTTP/2 begins. No HTTP/1 method does. */
 export const PREFACE_START = 'PRI';
@@ -14,6 +15,8 @@ const CONNECTION_WINDOW = 4 * 1024 * 1024;
 const SESSION_MEMORY = 1024;
 /** In a reload, an idle client that asks within this time is told to leave with its reply, and so cannot cross it. */
 const RELOAD_PATIENCE = 1000;
+/** The longest that requests wait while a GOAWAY looks for its moment. */
+const LONGEST_HOLD = 1000;
 
 /** One HTTP/2 connection, on `node:http2`. */
 export class Http2Connection implements SiteConnection {
@@ -23,6 +26,9 @@ export class Http2Connection implements SiteConnection {
   #patience: number;
   #draining = false;
   #since: number;
+  #activity = 0;
+  /** Requests that start only after the GOAWAY, so that their replies set off no more. */
+  #held: Map<ServerHttp2Stream, string[]> | undefined;
 
   constructor(
     readonly site: Site,
@@ -55,13 +61,17 @@ export class Http2Connection implements SiteConnection {
   /** Running requests finish, and the client takes new ones to a new connection. */
   goAway(): void {
     this.#session.close();
+    const held = this.#held ?? [];
+    this.#held = undefined;
+    for (const [stream, raw] of held)
+      if (!stream.closed && !stream.destroyed) this.#run(stream, raw);
   }
 
   drain(closeIdle: boolean): void {
     this.#draining = true;
     this.#since = this.site.now;
     this.#patience = RELOAD_PATIENCE;
-    if (closeIdle || this.#exchanges.size > 0) this.goAway();
+    if (closeIdle || this.#exchanges.size > 0) this.#leave();
   }
 
   checkTime(now: number, slack: number): void {
@@ -77,19 +87,39 @@ export class Http2Connection implements SiteConnection {
     if (stalled > this.site.limits.idleTimeout || (leaving && idle > LINGER)) this.socket.destroy();
     else if (!leaving && idle > this.#patience) {
       this.#since = now;
-      this.goAway();
+      this.#leave();
     }
   }
 
+  #leave(): void {
+    if (this.#held || this.#session.closed || this.#session.destroyed) return;
+    this.#held = new Map();
+    const timer = setTimeout(() => this.goAway(), LONGEST_HOLD);
+    void lull(this.#session, this.socket, () => this.#activity).then(() => {
+      clearTimeout(timer);
+      this.goAway();
+    });
+  }
+
   readonly #onStream = (stream: ServerHttp2Stream, _: unknown, __: number, raw: string[]): void => {
+    this.#activity++;
+    if (this.#draining) this.#leave();
+    const held = this.#held;
+    if (held) {
+      held.set(stream, raw);
+      stream.on('error', () => undefined).once('close', () => held.delete(stream));
+    } else this.#run(stream, raw);
+  };
+
+  #run(stream: ServerHttp2Stream, raw: string[]): void {
     const exchange = new Http2Exchange(this, stream, raw);
     this.#exchanges.add(exchange);
     this.#patience = this.site.limits.idleTimeout;
     stream.once('close', () => {
       this.#exchanges.delete(exchange);
+      this.#activity++;
       this.#since = this.site.now;
     });
-    if (this.#draining) this.goAway();
     exchange.start();
-  };
+  }
 }
