@@ -3,6 +3,7 @@ import type { Settings } from '../settings.js';
 import { type Deployments, indexesOf } from './deployments.js';
 import type { Generation } from './generation.js';
 import type { Journal } from './journal.js';
+import { reclaim } from './reclaim.js';
 import type { Threads } from './threads.js';
 import type { DeploymentRecord, Instance } from './tree.js';
 
@@ -119,6 +120,7 @@ export class Reloads {
       .stop(tops, reason)
       .then(() => threads.retire(threads.of(generation)))
       .then(() => generation.close())
+      .then(() => void (reason === 'reload' && reclaim()))
       .finally(() => this.#retiring.delete(retiring));
     this.#retiring.add(retiring);
   }
