@@ -25,6 +25,7 @@ const keepPlaces = {
     });
     onLoad({ filter: /\.ts$/ }, async ({ path }) => {
       const source = readFileSync(path, 'utf8');
+      assertNoVariables(path, source);
       if (!source.includes('import.meta.url')) return undefined;
       const { code } = await transform(source, {
         loader: 'ts',
@@ -36,6 +37,20 @@ const keepPlaces = {
     });
   },
 };
+
+/**
+ * esbuild writes each top-level `const` and class as a `var`, which V8 must read again at every use.
+ * The source has no other variables at the top level, and `assertNoVariables` keeps it so.
+ */
+const withConstants = (code) => code.replace(/^var (?=[[{]|[\w$]+ = )/gm, 'const ');
+
+function assertNoVariables(path, source) {
+  const [line] = /^(?:export )?(?:let|var) .*/m.exec(source) ?? [];
+  if (line)
+    throw new Error(
+      `${path}: the build would make a constant of "${line}". Keep the state in an object.`,
+    );
+}
 
 /** The modules that a source file names by URL, for another thread to load. */
 export function namedModules(file) {
@@ -63,7 +78,7 @@ export async function compile(entryPoints, outfile) {
   return outputFiles.map(({ path, text }) => {
     const to = (place) =>
       JSON.stringify(`./${slashed(relative(dirname(path), join(dist, place)))}`);
-    const placed = text
+    const placed = withConstants(text)
       .replace(OWN_URL, (_, place) => `new URL(${to(place)}, import.meta.url).href`)
       .replace(OTHER_FOLDER, (_, place) => to(place));
     return { path, contents: placed };

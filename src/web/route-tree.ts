@@ -16,6 +16,8 @@ const FindMyWay: typeof Library = createRequire(import.meta.url)('find-my-way');
 /** The head's size is the only limit on a parameter. */
 const OPTIONS = { maxParamLength: Number.MAX_SAFE_INTEGER };
 const SLASH = 47;
+/** A compiled tree is faster only while its code fits the processor's cache. */
+const MOST_COMPILED = 64;
 
 /** Finds the most specific of a set of path patterns. */
 export class RouteTree<T> {
@@ -23,6 +25,7 @@ export class RouteTree<T> {
   /** The patterns again, with parameters that match no empty segment. Slower, so asked only then. */
   #strict: Tree | undefined;
   readonly #patterns: [string, T][] = [];
+  #inUse = false;
 
   /** Returns false, and adds nothing, if a pattern of the same shape is there. */
   add(pattern: string, value: T): boolean {
@@ -38,6 +41,10 @@ export class RouteTree<T> {
   }
 
   find(path: string): Match<T> | null {
+    if (!this.#inUse) {
+      this.#inUse = true;
+      if (this.#patterns.length <= MOST_COMPILED) this.#tree.compile();
+    }
     const match = this.#tree.find('GET', path) as Match<T> | null;
     const hasGap = path.charCodeAt(path.length - 1) === SLASH || path.includes('//');
     if (!hasGap || !match || !hasEmptyParameter(match.params)) return match;
