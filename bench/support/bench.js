@@ -18,9 +18,9 @@ export class Bench {
   constructor(suite, { quick, only }) {
     this.suite = suite;
     this.only = only;
-    this.rounds = quick ? 1 : 5;
-    /** How long one timed round should last. */
-    this.seconds = quick ? 1 : 2;
+    // Many short rounds, so that a drift in the machine's speed reaches every contender alike.
+    this.rounds = quick ? 1 : 15;
+    this.seconds = 1;
   }
 
   /** False for a row that `--only` leaves out, so that its servers need not start. */
