@@ -8,6 +8,8 @@ import { SERVER_CORE } from '../support/bench.js';
 import { wrk } from '../support/wrk.js';
 
 const WARM_UP_SECONDS = 2;
+/** The four variants share one core. */
+const TURN_SECONDS = 4;
 const expect = '{"text":"Hello world"}';
 
 /** Each check for a probe or a trace on the paths that are measured, and what is left without it. */
@@ -51,21 +53,17 @@ export default async function (bench) {
     ),
   );
 
-  /** Many short turns, in alternating order: 2% is less than the machine drifts within seconds. */
-  async function row({ kind, turns, seconds, ...rest }, drive) {
+  async function row({ kind, ...rest }, drive) {
     if (!bench.wants(rest.work)) return;
-    const contenders = [];
+    const contenders = {};
     for (const [name, [folder, telemetry]] of Object.entries(variants)) {
       const file = join(folder, 'bench/ours/observed.js');
       const measure = await drive(bench.node(file, [kind, telemetry], { cores: SERVER_CORE, env }));
       await measure(WARM_UP_SECONDS);
-      contenders.push({ name, measure, figures: [] });
+      contenders[name] = () => measure(TURN_SECONDS);
     }
-    const samples = Object.fromEntries(contenders.map(({ name, figures }) => [name, figures]));
-    for (let turn = 0; turn < turns * bench.rounds; turn++, contenders.reverse()) {
-      for (const { measure, figures } of contenders) figures.push(await measure(seconds));
-    }
-    bench.record({ ...rest, samples, targets: { 'built without telemetry': 0.98 } });
+    const targets = { 'built without telemetry': 0.98 };
+    await bench.compare({ ...rest, contenders, targets, together: true });
     await bench.close();
   }
 
@@ -74,8 +72,6 @@ export default async function (bench) {
       work: 'Telemetry off: HTTP route that asks the bus',
       unit: 'requests per CPU second',
       kind: 'http',
-      turns: 1,
-      seconds: 1,
     },
     async (server) => {
       const url = `${await urlOf(server)}/hello/world`;
@@ -87,8 +83,6 @@ export default async function (bench) {
       work: 'Telemetry off: bus request on one thread',
       unit: 'requests per CPU second',
       kind: 'bus',
-      turns: 12,
-      seconds: 0.1,
     },
     (started) => {
       let turns = 0;

@@ -23,7 +23,7 @@ async function echo(bench) {
     ['node:net', bench.node('peers/net-echo.js', [], pinned)],
   ]) {
     const port = await portOf(server);
-    contenders[name] = async (seconds = bench.seconds) => {
+    contenders[name] = async (seconds = 2 * bench.seconds) => {
       const before = server.cpuSeconds();
       const load = bench.node('support/tcp-load.js', [port, `${seconds}`], { cores: LOAD_CORE });
       assert.equal(await load.exited, 0, load.output);
@@ -36,6 +36,7 @@ async function echo(bench) {
     unit: 'messages per CPU second',
     targets: { 'node:net': 0.9 },
     contenders,
+    together: true,
   });
   await bench.close();
 }

@@ -86,13 +86,16 @@ export class Bench {
   /**
    * Measures the contenders in turn, round after round. Each is a function that gives one figure,
    * and the first is ours. `targets` holds the wanted ratio of ours to a named other: at least that,
-   * or at most with `lowerIsBetter`. `limit` bounds our own figure.
+   * or at most with `lowerIsBetter`. `limit` bounds our own figure. With `together` they run at the
+   * same time, which suits figures per CPU second that differ by less than the machine drifts.
    */
-  async compare({ contenders, rounds = this.rounds, ...row }) {
+  async compare({ contenders, rounds = this.rounds, together = false, ...row }) {
     if (!this.wants(row.work)) return;
     const samples = Object.fromEntries(Object.keys(contenders).map((name) => [name, []]));
     for (let round = 0; round < Math.min(rounds, this.rounds); round++) {
-      for (const [name, measure] of Object.entries(contenders)) samples[name].push(await measure());
+      const take = async (name) => samples[name].push(await contenders[name]());
+      if (together) await Promise.all(Object.keys(contenders).map(take));
+      else for (const name of Object.keys(contenders)) await take(name);
     }
     this.record({ ...row, samples });
   }

@@ -1,4 +1,4 @@
-import { median } from './table.js';
+import { ratioOf } from './table.js';
 
 const [WIDTH, LABELS, ROW, TOP] = [920, 470, 20, 56];
 /** The axis is logarithmic, and spans these factors. */
@@ -13,10 +13,14 @@ const escaped = (text) => text.replace(/[&<>]/g, (mark) => `&#${mark.charCodeAt(
 /** One bar for each row and peer: how many times better Verticle did. A loss points left. */
 export function chartOf(rows, peers) {
   const bars = rows.flatMap(({ work, samples, lowerIsBetter }) => {
-    const [ours, ...others] = Object.entries(samples).map(([name, all]) => [name, median(all)]);
+    const [[, ours], ...others] = Object.entries(samples);
     return others
       .filter(([name]) => peers.test(name))
-      .map(([name, theirs]) => [work, name, lowerIsBetter ? theirs / ours[1] : ours[1] / theirs]);
+      .map(([name, theirs]) => [
+        work,
+        name,
+        lowerIsBetter ? 1 / ratioOf(ours, theirs) : ratioOf(ours, theirs),
+      ]);
   });
   const height = TOP + bars.length * ROW + 10;
   const grid = TICKS.map(

@@ -3,6 +3,9 @@ export function median(values) {
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
 
+/** Round by round, because the machine's speed drifts between rounds. */
+export const ratioOf = (ours, theirs) => median(ours.map((value, round) => value / theirs[round]));
+
 function figure(value) {
   const [scale, suffix] = value >= 1e6 ? [1e6, 'M'] : value >= 1e4 ? [1e3, 'k'] : [1, ''];
   return `${Number((value / scale).toPrecision(3))}${suffix}`;
@@ -23,7 +26,7 @@ function linesOf({ work, unit, samples, targets, lowerIsBetter, limit }) {
   const bounded =
     limit === undefined ? '' : `${sign} ${limit} ${verdict(within(median(ours), limit))}`;
   const peers = others.map(([name, values]) => {
-    const ratio = median(ours) / median(values);
+    const ratio = ratioOf(ours, values);
     const target = targets[name];
     const judged =
       target === undefined ? bounded : `${sign} ${target}x ${verdict(within(ratio, target))}`;
