@@ -99,9 +99,17 @@ export class Parser extends Scanner {
         optional: true,
         source,
         offset,
+        outcome: 'open',
       };
       const parts = [self, appended];
-      assign(fields, path, { kind: 'concatenation', parts, appended, source, offset });
+      assign(fields, path, {
+        kind: 'concatenation',
+        parts,
+        appended,
+        source,
+        offset,
+        outcome: 'open',
+      });
     } else if (this.next === '{' || this.eat('=') || this.eat(':')) {
       this.skip();
       assign(fields, path, this.#value(full));
@@ -126,7 +134,7 @@ export class Parser extends Scanner {
     }
     if (parts.length === 1) return first;
     // Sliced, here and below: a list that has grown keeps room for 16 more, and the tree lives long.
-    return { kind: 'concatenation', parts: parts.slice(), source, offset };
+    return { kind: 'concatenation', parts: parts.slice(), source, offset, outcome: 'open' };
   }
 
   #part(here: string[] | undefined): Node | undefined {
@@ -147,7 +155,16 @@ export class Parser extends Scanner {
     const isInside =
       here && named.length < here.length && named.every((key, at) => key === here[at]);
     const enclosed = isInside ? here : undefined;
-    return { kind: 'substitution', path, prefix, optional, enclosed, source, offset };
+    return {
+      kind: 'substitution',
+      path,
+      prefix,
+      optional,
+      enclosed,
+      source,
+      offset,
+      outcome: 'open',
+    };
   }
 
   #included(prefix: string[], offset: number): Fields {

@@ -5,6 +5,7 @@ import {
   type Concrete,
   type Fields,
   type Layers,
+  layered,
   layersOf,
   type Node,
   type Place,
@@ -26,10 +27,10 @@ const errorAt = ({ source, offset }: Place, what: string): Error =>
  * all there is to self-references.
  */
 export class Resolver {
-  readonly #known = new Map<Node, Concrete | undefined>();
-  readonly #resolving = new Set<Node>();
-  readonly #expanding = new Set<Node>();
+  // No Set: one that is filled and emptied in turn keeps making new tables.
+  readonly #expanding: Concrete[] = [];
   readonly #budget: Budget;
+  #chain = 0;
   #cutShort = 0;
 
   constructor(
@@ -50,11 +51,11 @@ export class Resolver {
       this.#budget.spend(1, value.text.length);
       return value.value;
     }
-    if (this.#expanding.has(value) && 'source' in node) {
+    if ('source' in node && this.#expanding.includes(value)) {
       throw errorAt(node, INSIDE_ITSELF);
     }
     if (depth > MAX_DEPTH) throw tooDeep(this.name);
-    this.#expanding.add(value);
+    this.#expanding.push(value);
     let result: unknown[] | Values;
     if (value.kind === 'list') {
       this.#budget.spend(1 + value.items.length / 8);
@@ -69,33 +70,34 @@ export class Resolver {
         if (expanded !== undefined) put(result, key, expanded);
       }
     }
-    this.#expanding.delete(value);
+    this.#expanding.pop();
     return result;
   }
 
   /** What kind of value it is, with its children left as they are. `undefined` if it vanishes. */
   #concrete(node: Node): Concrete | undefined {
     if (node.kind === 'scalar' || node.kind === 'list' || node.kind === 'fields') return node;
-    if (this.#known.has(node)) return this.#known.get(node);
-    if (node.kind === 'layers') return this.#flatten(node);
-    if (this.#resolving.has(node)) {
+    if (node.outcome === 'resolving') {
       this.#cutShort++;
       return undefined;
     }
-    if (this.#resolving.size >= MAX_CHAIN) {
+    if (node.outcome !== 'open') return node.outcome;
+    if (node.kind === 'layers') return this.#flatten(node);
+    if (this.#chain >= MAX_CHAIN) {
       throw overLimit(`${this.name} has a chain of more than ${MAX_CHAIN} substitutions.`);
     }
-    this.#resolving.add(node);
+    node.outcome = 'resolving';
+    this.#chain++;
     const value = node.kind === 'substitution' ? this.#substitute(node) : this.#concatenate(node);
-    this.#resolving.delete(node);
-    this.#known.set(node, value);
+    this.#chain--;
+    node.outcome = value;
     return value;
   }
 
   #flatten(node: Layers): Concrete | undefined {
     const { layers } = node;
     this.#budget.spend(0, layers.length);
-    const busy = layers.findIndex((layer) => this.#resolving.has(layer));
+    const busy = layers.findIndex((layer) => 'outcome' in layer && layer.outcome === 'resolving');
     const found: Concrete[] = [];
     for (let at = (busy < 0 ? layers.length : busy) - 1; at >= 0; at--) {
       const value = this.#concrete(layers[at] as Node);
@@ -103,12 +105,12 @@ export class Resolver {
       if (value && (value.kind !== 'fields' || value.sealed)) break;
     }
     const value = found[0]?.kind === 'fields' ? this.#merge(found.reverse()) : found[0];
-    if (busy < 0) this.#known.set(node, value);
+    if (busy < 0) node.outcome = value;
     else this.#cutShort++;
     return value;
   }
 
-  /** The nodes may be in use elsewhere, so none is changed. */
+  /** The values may be in use elsewhere, so none is changed. */
   #merge(values: Concrete[]): Concrete | undefined {
     if (values.length === 1) return values[0];
     const fields = new Map<string, Node>();
@@ -123,7 +125,7 @@ export class Resolver {
         const earlier = fields.get(key) ?? later;
         const layers = earlier === later ? undefined : [...layersOf(earlier), ...layersOf(later)];
         this.#budget.spend(layers?.length ?? 1);
-        fields.set(key, layers ? { kind: 'layers', layers } : later);
+        fields.set(key, layers ? layered(layers) : later);
       }
     }
     return { kind: 'fields', fields, sealed };
@@ -166,7 +168,12 @@ export class Resolver {
   }
 
   #concatenate(node: Concatenation): Concrete | undefined {
-    const parts = node.parts.flatMap((part) => this.#concrete(part) ?? []);
+    const parts: Concrete[] = [];
+    // Taken out, so that a large tree is not held twice, as written and as resolved.
+    for (const part of node.parts.splice(0)) {
+      const value = this.#concrete(part);
+      if (value) parts.push(value);
+    }
     if (parts.length <= 1) return parts[0];
     if (parts.every((part) => part.kind === 'scalar')) {
       for (const { text } of parts) this.#budget.spend(0, text.length);

@@ -26,7 +26,13 @@ export interface Place {
   offset: number;
 }
 
-export interface Substitution extends Place {
+/** A value that only resolving can tell. */
+interface Deferred {
+  /** Kept by the resolver. `undefined` is a value that vanished. */
+  outcome: 'open' | 'resolving' | Concrete | undefined;
+}
+
+export interface Substitution extends Place, Deferred {
   kind: 'substitution';
   path: string[];
   /** Where its file was included. The path is tried from there first. */
@@ -36,7 +42,7 @@ export interface Substitution extends Place {
   enclosed?: string[] | undefined;
 }
 
-export interface Concatenation extends Place {
+export interface Concatenation extends Place, Deferred {
   kind: 'concatenation';
   parts: Node[];
   /** The last part, if this stands for `+=`. */
@@ -44,7 +50,7 @@ export interface Concatenation extends Place {
 }
 
 /** The values that one key was given, first to last, where only resolving can tell how they merge. */
-export interface Layers {
+export interface Layers extends Deferred {
   kind: 'layers';
   layers: Node[];
 }
@@ -58,6 +64,7 @@ export const scalar = (value: unknown, text = String(value)): Scalar => ({
   text,
 });
 export const emptyFields = (): Fields => ({ kind: 'fields', fields: new Map() });
+export const layered = (layers: Node[]): Layers => ({ kind: 'layers', layers, outcome: 'open' });
 export const layersOf = (node: Node): Node[] => (node.kind === 'layers' ? node.layers : [node]);
 
 /** Gives a path a value, as a line of a file does. Takes over `value`, and changes `target`. */
@@ -97,5 +104,5 @@ function override(earlier: Node, later: Node): Node {
     return earlier;
   }
   layers.push(later);
-  return { kind: 'layers', layers };
+  return layered(layers);
 }
