@@ -13,6 +13,19 @@ export function scenarios(server, version) {
     assert.equal(await sub.subscribe(topic, qos), qos);
     return { sub, pub, topic };
   };
+  /**
+   * A publisher, and the topic of a subscriber that has left. Only its will shows that the broker
+   * knows: what is published just behind a close may still count as sent, and come again with DUP.
+   */
+  const absent = async (t, qos, session) => {
+    const will = { topic: unique(), payload: 'gone' };
+    const { sub, pub, topic } = await pair(t, qos, { ...session, will });
+    assert.equal(sub.connack.sessionPresent, false);
+    await pub.subscribe(will.topic);
+    await sub.drop();
+    await pub.receive(will);
+    return { pub, topic };
+  };
   const present = ({ connack }) => version === 3 || connack.sessionPresent;
 
   describe('connecting', () => {
@@ -49,9 +62,7 @@ export function scenarios(server, version) {
   describe('sessions', () => {
     test('subscriptions and QoS 1 and 2 messages wait for a client [3.1.2-4, 3.1.2-5, 3.2.2-2, 3.2.2-3, 4.1.0-1]', async (t) => {
       const session = lasting();
-      const { sub, pub, topic } = await pair(t, 2, session);
-      assert.equal(sub.connack.sessionPresent, false);
-      await sub.disconnect();
+      const { pub, topic } = await absent(t, 2, session);
       for (const qos of [0, 1, 2]) await pub.publish(topic, `at ${qos}`, { qos });
       const back = await client(t, session);
       assert.ok(present(back));
@@ -302,8 +313,7 @@ export function scenarios(server, version) {
 
     test('a message expires, queued or retained, and counts down [5: 3.3.2-5, 3.3.2-6]', async (t) => {
       const session = lasting();
-      const { sub, pub, topic } = await pair(t, 1, session);
-      await sub.disconnect();
+      const { pub, topic } = await absent(t, 1, session);
       await pub.publish(topic, 'short', { retain: true, properties: { messageExpiryInterval: 1 } });
       await pub.publish(topic, 'long', { properties: { messageExpiryInterval: 600 } });
       await sleep(2200);
