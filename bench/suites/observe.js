@@ -7,8 +7,8 @@ import { urlOf } from '../../test/support/processes.js';
 import { SERVER_CORE } from '../support/bench.js';
 import { wrk } from '../support/wrk.js';
 
-const WARM_UP_SECONDS = 2;
-/** The four variants share one core. */
+// The four variants share one core.
+const WARM_UP_SECONDS = 8;
 const TURN_SECONDS = 4;
 const expect = '{"text":"Hello world"}';
 
@@ -55,16 +55,23 @@ export default async function (bench) {
 
   async function row({ kind, ...rest }, drive) {
     if (!bench.wants(rest.work)) return;
-    const contenders = {};
-    for (const [name, [folder, telemetry]] of Object.entries(variants)) {
-      const file = join(folder, 'bench/ours/observed.js');
-      const measure = await drive(bench.node(file, [kind, telemetry], { cores: SERVER_CORE, env }));
-      await measure(WARM_UP_SECONDS);
-      contenders[name] = () => measure(TURN_SECONDS);
+    const samples = Object.fromEntries(Object.keys(variants).map((name) => [name, []]));
+    // New processes for each round: two runs of the same code are compiled differently, and stay
+    // further apart than the target allows.
+    for (let round = 0; round < bench.rounds; round++) {
+      const measures = await Promise.all(
+        Object.values(variants).map(([folder, telemetry]) => {
+          const file = join(folder, 'bench/ours/observed.js');
+          return drive(bench.node(file, [kind, telemetry], { cores: SERVER_CORE, env }));
+        }),
+      );
+      const together = (seconds) => Promise.all(measures.map((measure) => measure(seconds)));
+      await together(WARM_UP_SECONDS);
+      const figures = await together(TURN_SECONDS);
+      for (const [at, taken] of Object.values(samples).entries()) taken.push(figures[at]);
+      await bench.close();
     }
-    const targets = { 'built without telemetry': 0.98 };
-    await bench.compare({ ...rest, contenders, targets, together: true });
-    await bench.close();
+    bench.record({ ...rest, samples, targets: { 'built without telemetry': 0.98 } });
   }
 
   await row(
