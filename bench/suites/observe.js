@@ -20,7 +20,8 @@ const CHECKS = [
   ],
   [/const \{ deliver \} = [^;]+;\s+result = [^;]+;/, 'result = this.options.handle(message);'],
   [/options \|\| this\.ambient\.active/, 'options'],
-  [/const \{ ambient \} = this\.owner\.exchange;[\s\S]+?else (?=this\.#deliver\(letter\);)/, ''],
+  [/if \([^)]+\) this\.#deliverInContext\(letter\);\s+else /, ''],
+  [/ && this\.exchange\.probes\.post === (undefined|void 0)/, ''],
   [/const \{ probes, verticle \} = [^;]+;\s+if \([^)]+\) ([^;]+;)\s+else [^;]+;/, '$1'],
 ];
 

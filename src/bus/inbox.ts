@@ -1,11 +1,12 @@
 import { httpErrorOf } from '../errors/index.js';
+import type { Ambient } from './ambient.js';
 import { handlerFailed } from './failures.js';
 import { Fifo } from './fifo.js';
 import { Kind } from './frame.js';
 import type { Letter } from './letter.js';
 import { BusMessage, type Owner } from './message.js';
 import type { Peer } from './peer.js';
-import type { Around, Delivered } from './probes.js';
+import type { Around, Delivered, Probes } from './probes.js';
 import type { Runnable } from './scheduler.js';
 
 export interface InboxOptions {
@@ -23,6 +24,8 @@ export class Inbox implements Runnable {
   readonly #queue = new Fifo<Letter>();
   /** Credit goes back to other threads in lumps, not with each message. */
   readonly #owed = new WeakMap<Peer, { weight: number }>();
+  readonly #ambient: Ambient;
+  readonly #probes: Probes;
   #paused = false;
   #running = 0;
   #finished = 0;
@@ -33,6 +36,8 @@ export class Inbox implements Runnable {
     readonly options: InboxOptions,
   ) {
     this.id = owner.exchange.nextId();
+    this.#ambient = owner.exchange.ambient;
+    this.#probes = owner.exchange.probes;
   }
 
   get queued(): number {
@@ -59,11 +64,7 @@ export class Inbox implements Runnable {
     const letter = this.#queue.shift() as Letter;
     if (letter.from) this.#repay(letter.from, letter.weight);
     else letter.route?.credit(letter.weight);
-    const { ambient } = this.owner.exchange;
-    const carried = letter.envelope?.carried;
-    // Once storage is on, a handler would otherwise inherit the context of whoever woke the scheduler.
-    // Bound, because a closure here would cost an allocation even with it off.
-    if (carried || ambient.active) ambient.run(carried, this.#deliver.bind(this, letter));
+    if (letter.envelope !== undefined || this.#ambient.active) this.#deliverInContext(letter);
     else this.#deliver(letter);
     return this.#ready();
   }
@@ -102,12 +103,21 @@ export class Inbox implements Runnable {
     owed.weight = 0;
   }
 
+  #deliverInContext(letter: Letter): void {
+    const carried = letter.envelope?.carried;
+    // Once storage is on, a handler would otherwise inherit the context of whoever woke the scheduler.
+    // Bound, because a closure here would cost an allocation even with it off.
+    if (carried || this.#ambient.active)
+      this.#ambient.run(carried, this.#deliver.bind(this, letter));
+    else this.#deliver(letter);
+  }
+
   #deliver(letter: Letter): void {
     const message = new BusMessage(this.owner, letter);
     this.#running++;
     let result: unknown;
     try {
-      const { deliver } = this.owner.exchange.probes;
+      const { deliver } = this.#probes;
       result =
         deliver === undefined ? this.options.handle(message) : this.#probed(deliver, message);
     } catch (error) {

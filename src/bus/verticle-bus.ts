@@ -131,6 +131,11 @@ export class VerticleBus implements Bus, ConsumerOwner {
     options?: RequestOptions,
   ): unknown {
     try {
+      // The common case skips the steps for interceptors, schemas and probes.
+      const plain = typeof target === 'string' && this.#outbound.length === 0;
+      if (plain && this.exchange.probes.post === undefined) {
+        return this.#dispatch(kind, target, body, options);
+      }
       const address = nameOf(target);
       if (this.#outbound.length === 0) return this.#check(kind, target, address, body, options);
       return this.#intercepted(
