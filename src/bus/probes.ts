@@ -39,6 +39,13 @@ export interface Called {
   url: URL;
 }
 
+export interface Queried {
+  verticle: string;
+  system: 'postgresql' | 'sqlite';
+  /** The statement without its values. */
+  sql: string;
+}
+
 export interface Attempted {
   verticle: string;
   queue: string;
@@ -52,6 +59,7 @@ interface Subjects {
   lose: Lost;
   serve: Served;
   call: Called;
+  query: Queried;
   attempt: Attempted;
 }
 
@@ -62,6 +70,7 @@ export class Probes {
   lose: Around<Lost> | undefined = undefined;
   serve: Around<Served> | undefined = undefined;
   call: Around<Called> | undefined = undefined;
+  query: Around<Queried> | undefined = undefined;
   attempt: Around<Attempted> | undefined = undefined;
   log: ((line: string) => void) | undefined = undefined;
 

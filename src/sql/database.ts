@@ -1,11 +1,10 @@
 import { availableParallelism } from 'node:os';
-import { type Dialect, Kysely, sql, type Transaction } from 'kysely';
+import { Kysely, sql, type Transaction } from 'kysely';
 import { checkDuration, checkInteger, invalidArgument, VerticleError } from '../errors/index.js';
 import type { AnyContext } from '../runtime/index.js';
+import type { Backend, DatabaseKind } from './backend.js';
 import { connectPostgres } from './postgres.js';
-import { sqliteDialect, startSqlite } from './sqlite.js';
-
-export type DatabaseKind = 'sqlite' | 'postgres';
+import { openSqlite } from './sqlite.js';
 
 export interface DatabaseOptions {
   /** `sqlite:PATH`, `sqlite::memory:` or `postgres://…`. Default: `DATABASE_URL`, else `sqlite:verticle.db`. */
@@ -16,14 +15,6 @@ export interface DatabaseOptions {
   maxConnections?: number;
   /** Threads that read a SQLite file. Default: half the cores, from 1 to 4. */
   readers?: number;
-}
-
-interface Backend {
-  kind: DatabaseKind;
-  dialect: Dialect;
-  /** For transactions that change the schema, and may take long. */
-  schemaDialect: Dialect;
-  release?(): Promise<void>;
 }
 
 // biome-ignore lint/suspicious/noExplicitAny: untyped rows, until the caller names its tables
@@ -101,7 +92,12 @@ export async function openDatabase<Tables = AnyTables>(
       { url, maxConnections, transactionTimeout: timeout },
       closing.signal,
     );
-    return new Database(ctx, closing, { ...pool, kind: 'postgres', schemaDialect: pool.dialect });
+    return new Database(ctx, closing, {
+      ...pool,
+      kind: 'postgres',
+      schemaDialect: pool.dialect,
+      execute: (query) => new Kysely({ dialect: pool.dialect }).executeQuery<never>(query as never),
+    });
   }
 
   const path = /^sqlite:(?:\/\/)?(.+)$/s.exec(url)?.[1];
@@ -113,10 +109,7 @@ export async function openDatabase<Tables = AnyTables>(
     );
   }
   const half = Math.min(4, Math.ceil(availableParallelism() / 2));
-  const at = await startSqlite(ctx, path, checkInteger('readers', options.readers ?? half, 1, 64));
-  return new Database(ctx, closing, {
-    kind: 'sqlite',
-    dialect: sqliteDialect(ctx.bus, at, { timeout, changesSchema: false }, closing.signal),
-    schemaDialect: sqliteDialect(ctx.bus, at, { timeout: 0, changesSchema: true }, closing.signal),
-  });
+  const readers = checkInteger('readers', options.readers ?? half, 1, 64);
+  const settings = { path, readers, transactionTimeout: timeout };
+  return new Database(ctx, closing, await openSqlite(ctx, settings, closing.signal));
 }

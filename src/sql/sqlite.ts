@@ -12,6 +12,7 @@ import {
 import type { Bus, Message } from '../bus/index.js';
 import { invalidArgument, ReplyError } from '../errors/index.js';
 import { type AnyContext, internals } from '../runtime/index.js';
+import type { Backend } from './backend.js';
 import { IN_MEMORY, type Outcome } from './sqlite-file.js';
 import {
   addressesOf,
@@ -24,8 +25,30 @@ import {
 /** No timeout: a write that timed out in the queue would still be made. */
 const OPTIONS = { localOnly: true, timeout: 0 };
 
+export interface SqliteSettings {
+  path: string;
+  readers: number;
+  transactionTimeout: number;
+}
+
+export async function openSqlite(
+  ctx: AnyContext,
+  { path, readers, transactionTimeout: timeout }: SqliteSettings,
+  closed: AbortSignal,
+): Promise<Backend> {
+  const at = await startSqlite(ctx, path, readers);
+  const alone = new Connection(ctx.bus, at);
+  return {
+    kind: 'sqlite',
+    dialect: sqliteDialect(ctx.bus, at, { timeout, changesSchema: false }, closed),
+    schemaDialect: sqliteDialect(ctx.bus, at, { timeout: 0, changesSchema: true }, closed),
+    execute: (query) => alone.executeQuery(query),
+    release: async () => {},
+  };
+}
+
 /** Starts the threads of a file, once for this node. */
-export async function startSqlite(
+async function startSqlite(
   ctx: AnyContext,
   file: string,
   readers: number,
@@ -47,12 +70,7 @@ export async function startSqlite(
 }
 
 /** Once `closed` aborts, transactions that are open, or that get their turn later, are let go. */
-export function sqliteDialect(
-  bus: Bus,
-  at: SqliteAddresses,
-  begin: Begin,
-  closed: AbortSignal,
-): Dialect {
+function sqliteDialect(bus: Bus, at: SqliteAddresses, begin: Begin, closed: AbortSignal): Dialect {
   const open = new Set<Connection>();
   closed.addEventListener('abort', () => {
     for (const connection of open) connection.release();
