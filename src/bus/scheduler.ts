@@ -1,5 +1,5 @@
-import { performance } from 'node:perf_hooks';
 import { Fifo } from './fifo.js';
+import { TimeSlice } from './time-slice.js';
 
 export interface Runnable {
   scheduled: boolean;
@@ -7,8 +7,6 @@ export interface Runnable {
   step(): boolean;
 }
 
-/** How long deliveries may keep I/O and timers waiting, in milliseconds. */
-const SLICE = 4;
 const RESOLVED = Promise.resolve();
 
 /**
@@ -18,8 +16,7 @@ const RESOLVED = Promise.resolve();
 export class Scheduler {
   readonly #ready = new Fifo<Runnable>();
   #running = false;
-  /** When this turn of the event loop must end; 0 if no slice has begun in it. */
-  #sliceEnd = 0;
+  readonly #slice = new TimeSlice(() => this.#running && this.#run());
 
   wake(task: Runnable): void {
     if (task.scheduled) return;
@@ -31,10 +28,7 @@ export class Scheduler {
   }
 
   readonly #run = (): void => {
-    if (this.#sliceEnd === 0) {
-      this.#sliceEnd = performance.now() + SLICE;
-      setImmediate(this.#nextTurn);
-    } else if (performance.now() > this.#sliceEnd) return;
+    if (this.#slice.isOver()) return;
     const ready = this.#ready;
     for (let steps = 1; ready.length > 0; steps++) {
       const task = ready.shift() as Runnable;
@@ -42,13 +36,8 @@ export class Scheduler {
       else task.scheduled = false;
       // The clock is read after steps 1, 2, 4 and so on: often for slow work, seldom for quick.
       const due = steps < 32 ? (steps & (steps - 1)) === 0 : (steps & 31) === 0;
-      if (due && ready.length > 0 && performance.now() > this.#sliceEnd) return;
+      if (due && ready.length > 0 && this.#slice.isOver()) return;
     }
     this.#running = false;
-  };
-
-  readonly #nextTurn = (): void => {
-    this.#sliceEnd = 0;
-    if (this.#running) this.#run();
   };
 }

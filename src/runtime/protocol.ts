@@ -11,6 +11,8 @@ export interface HostSetup {
   exchange: ExchangeSetup;
   log: LogSetup;
   clustered: boolean;
+  /** What a thread checks its copies of shared data against. */
+  sharedVersions: Int32Array;
   /** Under the test kit, which wants to know of leaks. */
   testing: boolean;
   stopTimeout: number;

@@ -1,26 +1,37 @@
 import { checkDuration, VerticleError } from '../errors/index.js';
-import { checkKey, sharedCounter, sharedMap, sharedSet, type Tables } from './collections.js';
+import { checkKey, sharedCounter, sharedMap, sharedSet } from './collections.js';
+import { checkLockOptions, type Owner } from './options.js';
 import type { SharedCalls } from './service.js';
-import type { HeldLock, LockOptions, SharedData } from './types.js';
+import { clusterTables, nodeTables, type Tables } from './tables.js';
+import type { HeldLock, LockOptions, SharedData, SharedMap } from './types.js';
+import { Versions } from './versions.js';
 
 const DEFAULT_LOCK_TIMEOUT = 10_000;
 
 /** One thread's access to shared data. */
 export class SharedClient {
   readonly #attempts = new Map<number, { owner: object; name: string; lost: AbortController }>();
+  readonly #ofNode: Tables;
+  readonly #ofAll: Tables;
   #lastAttempt = 0;
 
-  constructor(private readonly service: SharedCalls) {}
+  constructor(
+    private readonly service: SharedCalls,
+    { sharedVersions, clustered }: { sharedVersions: Int32Array; clustered: boolean },
+  ) {
+    this.#ofNode = nodeTables(service, new Versions(sharedVersions));
+    this.#ofAll = clustered ? clusterTables(service) : this.#ofNode;
+  }
 
   /** Shared data for one verticle. Its locks go with `releaseAll(owner)`. */
-  open(owner: object, local = false): SharedData {
-    const tables = (async (operation, ...args) =>
-      this.service.table(local, operation, args)) as Tables;
+  open(owner: Owner, local = false): SharedData {
+    const tables = local ? this.#ofNode : this.#ofAll;
+    const mapOf = <Value>(space: string): SharedMap<Value> => sharedMap(tables, space, owner);
     const nodeLocal = local ? undefined : this.open(owner, true);
     return {
-      map: (name) => sharedMap(tables, `map:${checkKey('A name', name)}`),
-      set: (name) => sharedSet(tables, `set:${checkKey('A name', name)}`),
-      counter: (name) => sharedCounter(tables, checkKey('A name', name)),
+      map: (name) => mapOf(`map:${checkKey('A name', name)}`),
+      set: (name) => sharedSet(mapOf(`set:${checkKey('A name', name)}`)),
+      counter: (name) => sharedCounter(mapOf('counters'), checkKey('A name', name)),
       withLock: (name, work, options) => this.#withLock(owner, local, name, work, options),
       get local(): SharedData {
         return nodeLocal ?? this;
@@ -42,12 +53,14 @@ export class SharedClient {
   }
 
   async #withLock<T>(
-    owner: object,
+    owner: Owner,
     local: boolean,
     name: string,
     work: (lock: HeldLock) => T | Promise<T>,
-    { timeout = DEFAULT_LOCK_TIMEOUT, signal }: LockOptions = {},
+    options: LockOptions = {},
   ): Promise<T> {
+    checkLockOptions(options, owner);
+    const { timeout = DEFAULT_LOCK_TIMEOUT, signal } = options;
     checkKey('A name', name);
     const wait = checkDuration('timeout', timeout);
     signal?.throwIfAborted();

@@ -68,11 +68,15 @@ export class Host implements HostCalls {
         if (setup.clustered) await supervisor.call('syncCluster').catch(() => undefined);
       },
     });
-    this.shared = new SharedClient({
-      table: (...args) => supervisor.call('table', ...args),
-      lock: (...args) => supervisor.call('lock', ...args),
-      unlock: (attempt) => supervisor.call('unlock', attempt),
-    });
+    this.shared = new SharedClient(
+      {
+        table: (...args) => supervisor.call('table', ...args),
+        read: (space, key) => supervisor.call('read', space, key),
+        lock: (...args) => supervisor.call('lock', ...args),
+        unlock: (attempt) => supervisor.call('unlock', attempt),
+      },
+      setup,
+    );
     supervisor.serve<HostCalls>(this);
     this.ready = supervisor.call('snapshot').then((all) => this.exchange.registry.start(all));
     for (const spec of setup.instruments) void this.instruments.follow(spec);

@@ -64,6 +64,7 @@ export class Supervisor {
     const common = {
       log: this.#logSetup,
       clustered: options.cluster !== undefined,
+      sharedVersions: this.shared.versions.counters,
       testing: onLeaks !== undefined,
       stopTimeout: this.settings.stopTimeout,
       properties: { ...options.properties },

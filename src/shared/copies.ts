@@ -1,0 +1,108 @@
+import { createRequire } from 'node:module';
+import { performance } from 'node:perf_hooks';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type * as Lru from 'lru-cache';
+import { copy, Measure, TimeSlice, unpack } from '../bus/index.js';
+import type { Reading } from './memory-backend.js';
+import { hashOf, type Versions } from './versions.js';
+
+const MAX_BYTES = 16 * 1024 * 1024;
+/** So that no one value drives all others out. */
+const MAX_COPY_BYTES = MAX_BYTES / 4;
+/** Roughly what a copy takes beside its name and its value. */
+const OVERHEAD = 256;
+
+/** What was at a key. */
+interface Copy {
+  readonly present: boolean;
+  /** Never handed out, if it is kept. */
+  readonly value: unknown;
+  readonly bytes: number;
+  readonly spaceHash: number;
+  readonly keyHash: number;
+  readonly version: number;
+  /** On this thread's clock, and never later than the entry's own end. */
+  readonly expiresAt: number;
+}
+
+/** One thread's copies of what it has read of its node's data. */
+export class Copies {
+  #kept: Lru.LRUCache<string, Copy> | undefined;
+  readonly #slice = new TimeSlice();
+  readonly #measure = new Measure();
+
+  constructor(
+    private readonly versions: Versions,
+    private readonly read: (space: string, key: string) => Promise<Reading | undefined>,
+  ) {}
+
+  get(space: string, key: string): Promise<unknown> {
+    return this.#look(space, key, this.#valueOf);
+  }
+
+  has(space: string, key: string): Promise<boolean> {
+    return this.#look(space, key, isPresent);
+  }
+
+  readonly #valueOf = ({ value, bytes }: Copy): unknown =>
+    bytes > MAX_COPY_BYTES ? value : copy(value, 'value', this.#measure);
+
+  #look<T>(space: string, key: string, answer: (found: Copy) => T): Promise<T> {
+    const found = this.#kept?.get(nameOf(space, key));
+    if (found && found.version === this.versions.of(found.spaceHash, found.keyHash)) {
+      const now = performance.now();
+      if (now < found.expiresAt) {
+        // A loop that polls a key must not starve the timer or the socket that would change it.
+        return this.#slice.isOver(now) ? nextTurn(answer(found)) : Promise.resolve(answer(found));
+      }
+    }
+    return this.#fetch(space, key, answer);
+  }
+
+  async #fetch<T>(space: string, key: string, answer: (found: Copy) => T): Promise<T> {
+    const spaceHash = hashOf(space);
+    const keyHash = hashOf(key);
+    // Both are taken before asking: whatever happens meanwhile can only end the copy too early.
+    const version = this.versions.of(spaceHash, keyHash);
+    const askedAt = performance.now();
+    const reading = await this.read(space, key);
+    const name = nameOf(space, key);
+    const value = reading && unpack(reading[0]);
+    const found: Copy = {
+      present: reading !== undefined,
+      value,
+      bytes: OVERHEAD + bytesOf(name) + bytesOf(value),
+      spaceHash,
+      keyHash,
+      version,
+      expiresAt: askedAt + (reading?.[1] ?? Infinity),
+    };
+    this.#kept ??= createCache();
+    this.#kept.set(name, found, { size: found.bytes });
+    return answer(found);
+  }
+}
+
+const isPresent = ({ present }: Copy): boolean => present;
+
+/** The length keeps the two apart, whatever characters they hold. */
+const nameOf = (space: string, key: string): string =>
+  String.fromCharCode(space.length) + space + key;
+
+function createCache(): Lru.LRUCache<string, Copy> {
+  const { LRUCache }: typeof Lru = createRequire(import.meta.url)('lru-cache');
+  return new LRUCache({ maxSize: MAX_BYTES, maxEntrySize: MAX_COPY_BYTES });
+}
+
+/** What a value takes in memory, on the high side. Its JSON can be twenty times shorter. */
+function bytesOf(value: unknown): number {
+  if (typeof value === 'string') return 32 + value.length * 2;
+  if (typeof value === 'bigint') return 32 + value.toString(16).length;
+  if (typeof value !== 'object' || value === null) return 24;
+  if (Buffer.isBuffer(value)) return 256 + value.length;
+  let bytes = value instanceof Map || value instanceof Set || value instanceof Date ? 256 : 64;
+  if (Symbol.iterator in value) {
+    for (const item of value as Iterable<unknown>) bytes += bytesOf(item);
+  } else for (const key in value) bytes += bytesOf(key) + bytesOf(Reflect.get(value, key));
+  return bytes;
+}
