@@ -21,11 +21,11 @@ const TRAILER = 4;
 const MAX_CHUNK_LINE = 1024;
 /** Chunk extensions are no part of the body, so its limit would not bound them. */
 const MAX_EXTENSIONS = 16 * 1024;
-const TOKEN = "[!#$%&'*+\\-.^_`|~0-9A-Za-z]+";
-const CHUNK_LINE = new RegExp(
+export const TOKEN = "[!#$%&'*+\\-.^_`|~0-9A-Za-z]+";
+export const CHUNK_LINE: RegExp = new RegExp(
   `^([0-9A-Fa-f]{1,13})(?:;${TOKEN}(?:=(?:${TOKEN}|"[ !#-\\[\\]-~]*"))?)*$`,
 );
-const TRAILER_LINE = new RegExp(`^${TOKEN}:[\\t -~\\x80-\\xff]*$`);
+export const TRAILER_LINE: RegExp = new RegExp(`^${TOKEN}:[\\t -~\\x80-\\xff]*$`);
 const FRAMING_FIELD = /^(?:content-length|transfer-encoding|connection|host|upgrade):/i;
 const EMPTY: Buffer = Buffer.alloc(0);
 
