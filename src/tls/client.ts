@@ -1,10 +1,10 @@
 import type { ConnectionOptions } from 'node:tls';
-import { CLIENT_OPTIONS, checkOptions, type TlsOptions } from './options.js';
+import { checkClientTls, type TlsOptions } from './options.js';
 
 /** Reads and checks a client's `tls` option, and gives the options for `tls.connect`. */
 export async function clientTls(tls: TlsOptions | true = true): Promise<ConnectionOptions> {
   const options = tls === true ? {} : tls;
-  checkOptions('tls', options, CLIENT_OPTIONS);
+  checkClientTls(options);
   const { contextOptions, sharedOptions } = await import('./context.js');
   const { servername, dangerouslyTrustAnyCertificate } = options;
   return {

@@ -1,7 +1,7 @@
 import { createPrivateKey, type KeyObject } from 'node:crypto';
 import { createSecureContext, type SecureContextOptions } from 'node:tls';
 import { invalidArgument, messageOf } from '../errors/index.js';
-import { checkOptions, type TlsIdentity, type TlsOptions } from './options.js';
+import { checkKeyStore, checkTrustStore, type TlsIdentity, type TlsOptions } from './options.js';
 import { certificatesIn, type Loaded, load, pemText, unusable, wrongPassword } from './sources.js';
 import { isPkcs12, type KeyPair, keyPairIn, trustedIn } from './stores.js';
 
@@ -28,7 +28,7 @@ export async function sharedOptions(tls: TlsOptions): Promise<SecureContextOptio
     trusted.push(...certificatesIn(await load('tls.ca', source)).map(String));
   }
   if (trustStore !== undefined) {
-    checkOptions('tls.trustStore', trustStore, ['file', 'password']);
+    checkTrustStore(trustStore);
     const loaded = await load('tls.trustStore.file', trustStore.file);
     trusted.push(...(await trustedIn(loaded, passwordText(trustStore.password))));
   }
@@ -44,7 +44,7 @@ async function loadIdentity(name: string, identity: TlsIdentity): Promise<Secure
   }
   if (pfx !== undefined) return loadPfx(await load(`${name}.pfx`, pfx), passphrase, 'passphrase');
   if (keyStore !== undefined) {
-    checkOptions(`${name}.keyStore`, keyStore, ['file', 'password', 'alias', 'keyPassword']);
+    checkKeyStore(keyStore);
     const loaded = await load(`${name}.keyStore.file`, keyStore.file);
     const password = passwordText(keyStore.password);
     const keyPassword = passwordText(keyStore.keyPassword);

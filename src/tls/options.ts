@@ -1,4 +1,4 @@
-import { invalidArgument } from '../errors/index.js';
+import { invalidArgument, type OptionsCheck, optionsCheck } from '../errors/index.js';
 
 /** PEM text, bytes, or a file: a `file:` URL, or a path from the working directory. */
 export type TlsSource = string | URL | Uint8Array;
@@ -50,18 +50,61 @@ export interface TlsOptions extends TlsIdentity {
   dangerouslyTrustAnyCertificate?: boolean | undefined;
 }
 
-export const IDENTITY_OPTIONS = ['key', 'cert', 'pfx', 'passphrase', 'keyStore'];
-const SHARED = [...IDENTITY_OPTIONS, 'ca', 'trustStore', 'minVersion', 'ciphers'];
-export const SERVER_OPTIONS = [...SHARED, 'clientAuth', 'sni', 'handshakeTimeout'];
-export const CLIENT_OPTIONS = [...SHARED, 'servername', 'dangerouslyTrustAnyCertificate'];
+type ServerTls = Omit<TlsOptions, 'servername' | 'dangerouslyTrustAnyCertificate'>;
+type ClientTls = Omit<TlsOptions, 'clientAuth' | 'sni' | 'handshakeTimeout'>;
 
-/** An option that is ignored, such as Node's `requestCert`, could leave a door open. */
-export function checkOptions(name: string, options: object, known: readonly string[]): void {
-  if (typeof options !== 'object' || options === null) {
-    throw invalidArgument(`${name} must be an object, with any of: ${known.join(', ')}.`);
-  }
-  for (const [option, value] of Object.entries(options)) {
-    if (value === undefined || known.includes(option)) continue;
-    throw invalidArgument(`${name}.${option} is no option here. There are: ${known.join(', ')}.`);
-  }
+const REFUSE = { protects: true };
+const STORE = { file: true, password: true } as const;
+const IDENTITY = { key: true, cert: true, pfx: true, passphrase: true, keyStore: true } as const;
+const SHARED = {
+  ...IDENTITY,
+  ca: true,
+  trustStore: true,
+  minVersion: true,
+  ciphers: true,
+} as const;
+
+export const checkTrustStore: OptionsCheck = strict(
+  'tls.trustStore',
+  optionsCheck<TrustStore>('tls.trustStore', STORE, REFUSE),
+);
+export const checkKeyStore: OptionsCheck = strict(
+  'tls.keyStore',
+  optionsCheck<KeyStore>('tls.keyStore', { ...STORE, alias: true, keyPassword: true }, REFUSE),
+);
+export const checkIdentity: OptionsCheck = strict(
+  'An entry of tls.sni',
+  optionsCheck<TlsIdentity>('An entry of tls.sni', IDENTITY, REFUSE),
+);
+export const checkServerTls: OptionsCheck = strict(
+  "A server's tls",
+  optionsCheck<ServerTls>(
+    "A server's tls",
+    { ...SHARED, clientAuth: true, sni: true, handshakeTimeout: true },
+    REFUSE,
+  ),
+  'clientAuth',
+);
+export const checkClientTls: OptionsCheck = strict(
+  "A client's tls",
+  optionsCheck<ClientTls>(
+    "A client's tls",
+    { ...SHARED, servername: true, dangerouslyTrustAnyCertificate: true },
+    REFUSE,
+  ),
+  'ca',
+);
+
+/** `trust` does the work of Node's two options on whom to trust, whose spelling would not lead to it. */
+function strict(name: string, check: OptionsCheck, trust?: string): OptionsCheck {
+  return (options) => {
+    if (typeof options !== 'object' || options === null) {
+      throw invalidArgument(`${name} must be an object of options.`);
+    }
+    for (const key of trust ? ['requestCert', 'rejectUnauthorized'] : []) {
+      if (Reflect.get(options, key) === undefined) continue;
+      throw invalidArgument(`${name}.${key} is no option here. The nearest is "${trust}".`);
+    }
+    check(options);
+  };
 }

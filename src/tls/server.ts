@@ -4,7 +4,7 @@ import { createSecureContext, createServer, type SecureContext, type Server } fr
 import { checkInteger, invalidArgument } from '../errors/index.js';
 import { type AnyContext, type Engine, internals, lendReads } from '../runtime/index.js';
 import { contextOptions, sharedOptions } from './context.js';
-import { checkOptions, IDENTITY_OPTIONS, SERVER_OPTIONS, type TlsOptions } from './options.js';
+import { checkIdentity, checkServerTls, type TlsOptions } from './options.js';
 
 /** How long a draining server waits for handshakes that have begun. */
 const HANDSHAKE_GRACE = 1000;
@@ -62,7 +62,7 @@ export async function secureEngine(
 }
 
 async function createTlsServer(tls: TlsOptions, alpn: string[] | undefined): Promise<Server> {
-  checkOptions('tls', tls, SERVER_OPTIONS);
+  checkServerTls(tls);
   const { clientAuth = 'none', sni = {}, handshakeTimeout = 10_000 } = tls;
   const shared = await sharedOptions(tls);
   if (!['none', 'optional', 'required'].includes(clientAuth)) {
@@ -76,7 +76,7 @@ async function createTlsServer(tls: TlsOptions, alpn: string[] | undefined): Pro
   const named = new Map<string, SecureContext>();
   for (const [host, identity] of Object.entries(sni)) {
     const name = `tls.sni[${JSON.stringify(host)}]`;
-    checkOptions(name, identity, IDENTITY_OPTIONS);
+    checkIdentity(identity);
     const options = await contextOptions(name, identity, shared);
     if (!options.key && !options.pfx) throw noIdentity(name);
     identities.push(options);
