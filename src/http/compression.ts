@@ -1,5 +1,6 @@
 import type { Transform } from 'node:stream';
-import { checkInteger, invalidArgument } from '../errors/index.js';
+import { checkInteger, invalidArgument, optionsCheck } from '../errors/index.js';
+import type { AnyContext } from '../runtime/index.js';
 import type { Exchange, ResponseHead, ResponseSink } from './exchange.js';
 import { fieldOf } from './fields.js';
 import { hasNoBody } from './status.js';
@@ -13,6 +14,11 @@ export interface CompressionOptions {
   minBytes?: number;
 }
 
+const checkOptions = optionsCheck<CompressionOptions>('compression', {
+  encodings: true,
+  minBytes: true,
+});
+
 const ENCODINGS: readonly Encoding[] = ['br', 'gzip', 'deflate'];
 const COMPRESSIBLE =
   /^(?:text\/|font\/[ot]tf|[^;]*[/+-](?:json|xml|javascript|wasm|yaml|ndjson)\b)/i;
@@ -22,7 +28,11 @@ const INLINE_BYTES = 16 * 1024;
 const BROTLI_QUALITY = 4;
 const NOTHING = new Uint8Array(0);
 
-export function checkCompression(options: CompressionOptions): Required<CompressionOptions> {
+export function checkCompression(
+  options: CompressionOptions,
+  ctx: Pick<AnyContext, 'log'>,
+): Required<CompressionOptions> {
+  checkOptions(options, ctx);
   const { encodings = ENCODINGS, minBytes = 1024 } = options;
   const unknown = encodings.find((name) => !ENCODINGS.includes(name));
   if (unknown) throw invalidArgument(`The encodings are br, gzip and deflate, not ${unknown}.`);
@@ -36,8 +46,9 @@ export function negotiateEncoding<Name extends string>(
 ): Name | undefined {
   const weights = new Map<string, number>();
   for (const item of accepted?.toLowerCase().split(',') ?? []) {
-    const [name = '', weight = '1'] = item.split(/;\s*q=/);
-    weights.set(name.trim(), Number(weight) || 0);
+    const name = item.replace(/;.*/, '').trim();
+    const weight = /;\s*q\s*=([^;]*)/.exec(item)?.[1] ?? '1';
+    weights.set(name === 'x-gzip' ? 'gzip' : name, Number(weight) || 0);
   }
   const weightOf = (name: string): number => weights.get(name) ?? weights.get('*') ?? 0;
   const best = offered.toSorted((a, b) => weightOf(b) - weightOf(a))[0];

@@ -1,4 +1,4 @@
-import { checkDuration, checkInteger, invalidArgument } from '../errors/index.js';
+import { checkDuration, checkInteger, invalidArgument, optionsCheck } from '../errors/index.js';
 import { clientGone } from './exchange.js';
 import { mayBeIgnored } from './ignorable.js';
 import type { Response } from './response.js';
@@ -11,6 +11,12 @@ export interface EventStreamOptions {
   /** A client that falls this far behind is cut off. Default 4 MiB. */
   maxBufferedBytes?: number;
 }
+
+const checkOptions = optionsCheck<EventStreamOptions>('sse', {
+  heartbeatInterval: true,
+  retry: true,
+  maxBufferedBytes: true,
+});
 
 export interface EventOptions {
   /** Default: `message`. */
@@ -32,6 +38,7 @@ export class EventStream {
   constructor(res: Response, options: EventStreamOptions) {
     const { heartbeatInterval = 15_000, retry, maxBufferedBytes = 4 * 1024 * 1024 } = options;
     const { exchange } = res;
+    checkOptions(options, exchange.site);
     const period = checkDuration('heartbeatInterval', heartbeatInterval);
     const opening = retry === undefined ? ':\n\n' : `retry: ${checkInteger('retry', retry, 0)}\n\n`;
     const id = exchange.headerValues('last-event-id')?.[0];

@@ -1,7 +1,7 @@
 import { basename, dirname, resolve } from 'node:path';
 import type { Readable } from 'node:stream';
 import { fileURLToPath } from 'node:url';
-import { HttpError } from '../errors/index.js';
+import { HttpError, optionsCheck } from '../errors/index.js';
 import type { Response } from './response.js';
 
 export interface SendFileOptions {
@@ -11,6 +11,8 @@ export interface SendFileOptions {
   notFound?: string | URL;
 }
 
+const checkOptions = optionsCheck<SendFileOptions>('sendFile', { root: true, notFound: true });
+
 const CONDITIONS = ['match', 'none-match', 'modified-since', 'unmodified-since', 'range']
   .map((name) => `if-${name}`)
   .concat('range');
@@ -19,8 +21,10 @@ const CONDITIONS = ['match', 'none-match', 'modified-since', 'unmodified-since',
 export async function openFile(
   res: Response,
   path: string | URL,
-  { root, notFound }: SendFileOptions,
+  options: SendFileOptions,
 ): Promise<Readable | undefined> {
+  checkOptions(options, res.exchange.site);
+  const { root, notFound } = options;
   const { default: send } = await import('@fastify/send');
   const { exchange } = res;
   const conditional = res.statusCode === 200 && ['GET', 'HEAD'].includes(exchange.method);

@@ -1,4 +1,4 @@
-import { checkInteger } from '../errors/index.js';
+import { checkInteger, invalidArgument, optionsCheck } from '../errors/index.js';
 
 /** Sizes are in bytes, times in milliseconds. */
 export interface HttpLimits {
@@ -22,7 +22,27 @@ export interface HttpLimits {
   maxConcurrentStreams: number;
 }
 
+const checkLimits = optionsCheck<HttpLimits>(
+  'limits',
+  {
+    maxHeadBytes: true,
+    maxHeaders: true,
+    maxBodyBytes: true,
+    maxStreamedBodyBytes: true,
+    headTimeout: true,
+    bodyTimeout: true,
+    idleTimeout: true,
+    maxPipelined: true,
+    maxConcurrentStreams: true,
+  },
+  { protects: true },
+);
+
 export function limitsOf(given: Partial<HttpLimits> = {}): HttpLimits {
+  if (given && typeof given !== 'object') {
+    throw invalidArgument('limits must be an object, such as { maxBodyBytes: 1024 }.');
+  }
+  checkLimits(given);
   const limit = (name: keyof HttpLimits, fallback: number): number => {
     const value = given[name] ?? fallback;
     return checkInteger(`limits.${name}`, Math.min(value, Number.MAX_SAFE_INTEGER), 1);

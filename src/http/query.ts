@@ -1,18 +1,21 @@
 import { HttpError } from '../errors/index.js';
 
 const MAX_PARAMETERS = 1000;
+const LONE_PERCENT = /%(?![\da-f]{2})/gi;
 
 export function decodeComponent(text: string): string {
   try {
     return text.includes('%') ? decodeURIComponent(text) : text;
   } catch {
-    throw new HttpError(400, 'The URL has a bad percent escape.', { code: 'BAD_ESCAPE' });
+    const fault = text.search(LONE_PERCENT) < 0 ? 'is not UTF-8' : 'lacks its two digits';
+    throw new HttpError(400, `A percent escape ${fault}.`, { code: 'BAD_ESCAPE' });
   }
 }
 
-/** Unlike `URLSearchParams`, this refuses a bad escape, and does not guess at it. */
+/** A `%` that starts no escape stands for itself. Unlike `URLSearchParams`, this refuses escapes that are not UTF-8. */
 export function parseQuery(text: string): [string, string][] {
-  const parts = text.replaceAll('+', ' ').split('&', MAX_PARAMETERS + 1);
+  const escaped = text.includes('%') ? text.replace(LONE_PERCENT, '%25') : text;
+  const parts = escaped.replaceAll('+', ' ').split('&', MAX_PARAMETERS + 1);
   if (parts.length > MAX_PARAMETERS) {
     throw new HttpError(400, `There are more than ${MAX_PARAMETERS} parameters.`);
   }

@@ -1,13 +1,14 @@
 import { isUtf8 } from 'node:buffer';
-import type { Readable } from 'node:stream';
+import { Readable } from 'node:stream';
 import type { PeerCertificate } from 'node:tls';
 import type { User } from '../bus/index.js';
-import { HttpError, messageOf, VerticleError } from '../errors/index.js';
+import { HttpError, messageOf, optionsCheck, VerticleError } from '../errors/index.js';
 import { clientCertificateOf } from '../tls/index.js';
 import { decodeMarked, decoderFor } from './charset.js';
 import type { Exchange, HttpVersion } from './exchange.js';
 import type { Hop } from './proxies.js';
 import { parseQuery } from './query.js';
+import { codingsOf, unpack } from './unpack.js';
 
 export type Params = Record<string, string>;
 
@@ -18,6 +19,8 @@ export interface BodyOptions {
   /** In bytes. It can only be lower than the server's limit. */
   maxBytes?: number;
 }
+
+const checkOptions = optionsCheck<BodyOptions>('Reading a body', { maxBytes: true });
 
 const NO_PARAMS: Params = Object.freeze(Object.create(null));
 const SLASH = 47;
@@ -138,36 +141,62 @@ export class Request<P = Params> {
     return this.exchange.signal;
   }
 
+  /** As it came: a packed body stays packed. */
   bytes(options?: BodyOptions): Promise<Buffer> {
-    const { maxBodyBytes } = this.exchange.site.limits;
-    this.#body ??= this.exchange.readBody(
-      Math.min(options?.maxBytes ?? maxBodyBytes, maxBodyBytes),
-    );
+    this.#body ??= this.exchange.readBody(this.#limit('maxBodyBytes', options));
     return this.#body instanceof Promise ? this.#body : Promise.reject(bodyTaken());
   }
 
-  /** In the charset that `Content-Type` declares, else UTF-8. */
+  /** Unpacked, and in the charset that `Content-Type` declares, else UTF-8. */
   async text(options?: BodyOptions): Promise<string> {
     const decode = decoderFor(this.header('content-type'));
-    if (decode) return decode(await this.bytes(options));
+    if (decode) return decode(await this.#unpackedBytes(options));
     throw new HttpError(415, 'The charset of the body is unknown. Use UTF-8.');
   }
 
-  /** Zero bytes is no body, and gives `undefined`. */
+  /** Unpacked. Zero bytes is no body, and gives `undefined`. */
   json<T = unknown>(options?: BodyOptions): Promise<T> {
-    return this.bytes(options).then(parseJson) as Promise<T>;
+    return this.#unpackedBytes(options).then((bytes) => parseJson(bytes, this) as T);
   }
 
+  /** As it came: a packed body stays packed. */
   stream(options?: BodyOptions): Readable {
-    const { maxStreamedBodyBytes: largest } = this.exchange.site.limits;
-    this.#body ??= this.exchange.streamBody(Math.min(options?.maxBytes ?? largest, largest));
+    this.#body ??= this.exchange.streamBody(this.#limit('maxStreamedBodyBytes', options));
     if (this.#body instanceof Promise) throw bodyTaken();
     return this.#body;
+  }
+
+  /** @internal As `stream`, with its `Content-Encoding` undone. The limit counts unpacked bytes too. */
+  unpackedStream(options?: BodyOptions): Readable {
+    const codings = codingsOf(this.header('content-encoding'));
+    return unpack(this.stream(options), codings, this.#limit('maxStreamedBodyBytes', options));
   }
 
   /** @internal Aborts `signal`, to tell the handler that nobody waits for it any more. */
   abort(reason: Error): void {
     this.exchange.hintGone(reason);
+  }
+
+  #limit(name: 'maxBodyBytes' | 'maxStreamedBodyBytes', options: BodyOptions | undefined): number {
+    const { site } = this.exchange;
+    checkOptions(options, site);
+    return Math.min(options?.maxBytes ?? Infinity, site.limits[name]);
+  }
+
+  #unpackedBytes(options: BodyOptions | undefined): Promise<Buffer> {
+    const header = this.exchange.headerValues('content-encoding')?.join();
+    if (header === undefined) return this.bytes(options);
+    return this.bytes(options).then(async (packed) => {
+      if (packed.length === 0) return packed;
+      const limit = this.#limit('maxBodyBytes', options);
+      return Buffer.concat(
+        await unpack(
+          Readable.from(packed, { objectMode: false }),
+          codingsOf(header),
+          limit,
+        ).toArray(),
+      );
+    });
   }
 
   #forwarded(): Hop | undefined {
@@ -181,12 +210,19 @@ export class Request<P = Params> {
   }
 }
 
-function parseJson(bytes: Buffer): unknown {
+/** UTF-8 is read as such whatever its label, since Java's clients label it Latin-1 by default. */
+function parseJson(bytes: Buffer, req: Request<unknown>): unknown {
   try {
-    const text = decodeMarked(bytes);
-    // Text in a legacy code page would be kept with its letters lost. UTF-16 starts at 0xFE or above.
-    if (text.includes('\ufffd') && (bytes[0] as number) < 0xfe && !isUtf8(bytes)) {
-      throw new Error('it has bytes that are not UTF-8.');
+    let text = decodeMarked(bytes);
+    // UTF-16 starts at 0xFE or above with its mark, and has a zero in its first character without.
+    const wide = bytes.length > 1 && (bytes[0] === 0 || bytes[1] === 0);
+    if (wide || (text.includes('\ufffd') && (bytes[0] as number) < 0xfe && !isUtf8(bytes))) {
+      const decode = decoderFor(req.header('content-type'));
+      // Text in a legacy code page would be kept with its letters lost.
+      if (!decode || decode === decodeMarked) {
+        throw new Error('it has bytes that are not UTF-8, and declares no other known charset.');
+      }
+      text = decode(bytes);
     }
     return bytes.length === 0 ? undefined : JSON.parse(text);
   } catch (error) {

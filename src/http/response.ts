@@ -141,7 +141,10 @@ export class Response {
   /** Compresses the body, if its type and size are worth it and the client agrees. `false` undoes that. */
   compress(options: CompressionOptions | false = {}): this {
     this.#checkOpen();
-    this.#sink = options ? new Compressor(this.exchange, checkCompression(options)) : this.exchange;
+    const { exchange } = this;
+    this.#sink = options
+      ? new Compressor(exchange, checkCompression(options, exchange.site))
+      : exchange;
     return this;
   }
 

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
-import { invalidArgument } from '../errors/index.js';
+import { invalidArgument, optionsCheck } from '../errors/index.js';
 import {
   type AnyContext,
   type Engine,
@@ -38,12 +38,37 @@ export interface HttpOptions extends ListenOptions {
   protocol?: 'ws';
 }
 
+const checkOptions = optionsCheck<HttpOptions>(
+  'serveHttp',
+  {
+    port: true,
+    host: true,
+    path: true,
+    share: true,
+    backlog: true,
+    reuseAddress: true,
+    ownerOnly: true,
+    quiet: true,
+    tls: true,
+    engine: true,
+    http2: true,
+    limits: true,
+    compression: true,
+    trustedProxies: true,
+    proxyHeaders: true,
+    unobserved: true,
+    protocol: true,
+  },
+  { takesTls: true },
+);
+
 /** Serves HTTP. Instances of one deployment share the port, which defaults to `PORT`, else 8080. */
 export async function serveHttp(
   ctx: AnyContext,
   options: HttpOptions,
   handler: HandlerLike,
 ): Promise<Server> {
+  checkOptions(options, ctx);
   const { report, name, probes, holdFile } = internals(ctx);
   if (typeof handler !== 'function' && typeof handler?.handle !== 'function') {
     throw invalidArgument('serveHttp(ctx, options, handler) needs a function or a Router last.');
@@ -55,7 +80,7 @@ export async function serveHttp(
   }
   const nodeEngine = engine === 'node' && (await import('./node/engine.js')).nodeEngine;
   const site = new Site(
-    compressing(toHandler(handler), compression),
+    compressing(ctx, toHandler(handler), compression),
     limitsOf(options.limits),
     report,
     trustedProxies && new Proxies(trustedProxies, proxyHeaders),
@@ -63,6 +88,7 @@ export async function serveHttp(
     name,
     options.unobserved ? { serve: undefined } : probes,
     holdFile,
+    ctx.log,
   );
   const accepting = nodeEngine
     ? { accept: acceptor(site, nodeEngine(site)) }
@@ -93,9 +119,13 @@ function choseHttp2(socket: Socket): boolean {
   return (socket as TLSSocket).alpnProtocol === 'h2';
 }
 
-function compressing(handler: Handler, compression: HttpOptions['compression']): Handler {
+function compressing(
+  ctx: AnyContext,
+  handler: Handler,
+  compression: HttpOptions['compression'],
+): Handler {
   if (!compression) return handler;
-  const options = checkCompression(compression === true ? {} : compression);
+  const options = checkCompression(compression === true ? {} : compression, ctx);
   return (req, res) => handler(req, res.compress(options));
 }
 

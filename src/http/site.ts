@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import type { Probes } from '../bus/index.js';
-import type { DrainNotice, Internals } from '../runtime/index.js';
+import type { AnyContext, DrainNotice, Internals } from '../runtime/index.js';
 import { FramingLines } from './http1/framing.js';
 import type { HttpLimits } from './limits.js';
 import type { Proxies } from './proxies.js';
@@ -41,6 +41,7 @@ export class Site {
     readonly verticle: string,
     readonly probes: Pick<Probes, 'serve'>,
     readonly holdFile: Internals['holdFile'],
+    readonly log: AnyContext['log'],
   ) {
     const shortest = Math.min(limits.headTimeout, limits.bodyTimeout, limits.idleTimeout);
     const period = Math.min(LONGEST_TICK, Math.ceil(shortest / 4));

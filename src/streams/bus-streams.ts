@@ -1,6 +1,6 @@
 import { Readable, Writable } from 'node:stream';
 import type { Message } from '../bus/index.js';
-import { VerticleError } from '../errors/index.js';
+import { optionsCheck, VerticleError } from '../errors/index.js';
 import type { AnyContext } from '../runtime/index.js';
 import { streamClosed } from './errors.js';
 
@@ -8,6 +8,8 @@ export interface BusWritableOptions {
   /** Milliseconds that the consumer may take over one chunk. Default: without end. */
   timeout?: number;
 }
+
+const checkOptions = optionsCheck<BusWritableOptions>('busWritable', { timeout: true });
 
 /** The header of a stream's last message, whose body is empty. Its value is `end` or `error`. */
 const LAST = 'stream';
@@ -68,8 +70,10 @@ export function busReadable(
 export function busWritable(
   ctx: AnyContext,
   address: string,
-  { timeout = 0 }: BusWritableOptions = {},
+  options: BusWritableOptions = {},
 ): Writable {
+  checkOptions(options, ctx);
+  const { timeout = 0 } = options;
   const last = (how: string) => ({ timeout, headers: { [LAST]: how } });
   const stream: Writable = new Writable({
     highWaterMark: 64 * 1024,

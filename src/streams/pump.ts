@@ -1,6 +1,6 @@
 import type { FileHandle } from 'node:fs/promises';
 import { finished, Readable, Writable } from 'node:stream';
-import { checkInteger, invalidArgument, VerticleError } from '../errors/index.js';
+import { checkInteger, invalidArgument, optionsCheck, VerticleError } from '../errors/index.js';
 import type { AnyContext } from '../runtime/index.js';
 import { busReadable, busWritable } from './bus-streams.js';
 import { streamClosed } from './errors.js';
@@ -18,6 +18,8 @@ export interface PumpOptions {
   end?: boolean;
 }
 
+const checkOptions = optionsCheck<PumpOptions>('pump', { maxQueuedBytes: true, end: true });
+
 export interface Pump {
   /** How many bytes it has handed to the target. */
   readonly bytes: number;
@@ -34,8 +36,10 @@ export function pump(
   ctx: AnyContext,
   source: PumpSource,
   target: PumpTarget,
-  { maxQueuedBytes = 64 * 1024, end = true }: PumpOptions = {},
+  options: PumpOptions = {},
 ): Pump {
+  checkOptions(options, ctx);
+  const { maxQueuedBytes = 64 * 1024, end = true } = options;
   checkInteger('maxQueuedBytes', maxQueuedBytes, 1);
   const to = writableOf(ctx, target);
   // A WebSocket makes a new stream each time that it is asked.

@@ -1,5 +1,5 @@
 import { Duplex } from 'node:stream';
-import { checkInteger, invalidArgument, VerticleError } from '../errors/index.js';
+import { checkInteger, invalidArgument, optionsCheck, VerticleError } from '../errors/index.js';
 
 /** How a record's end is found. Neither a delimiter nor a prefix is part of the record. */
 export type Framing =
@@ -12,6 +12,14 @@ export interface RecordParserOptions {
   /** Default 1 MiB. */
   maxRecordBytes?: number;
 }
+
+const checkOptions = optionsCheck<RecordParserOptions>('RecordParser', { maxRecordBytes: true });
+const checkFraming = optionsCheck<Framing>('A framing', {
+  delimiter: true,
+  size: true,
+  prefixBytes: true,
+  littleEndian: true,
+});
 
 const LEAST_ROOM = 4096;
 
@@ -27,7 +35,9 @@ export class RecordParser {
   #searched = 0;
   #ended = false;
 
-  constructor(framing: Framing, { maxRecordBytes = 1024 * 1024 }: RecordParserOptions = {}) {
+  constructor(framing: Framing, options: RecordParserOptions = {}) {
+    checkOptions(options);
+    const { maxRecordBytes = 1024 * 1024 } = options;
     this.#maxBytes = checkInteger('maxRecordBytes', maxRecordBytes, 1);
     this.switchTo(framing);
   }
@@ -36,6 +46,7 @@ export class RecordParser {
     if (['delimiter', 'size', 'prefixBytes'].filter((key) => key in Object(framing)).length !== 1) {
       throw invalidArgument('A framing has one of delimiter, size and prefixBytes.');
     }
+    checkFraming(framing);
     if ('delimiter' in framing) {
       if (!framing.delimiter?.length) throw invalidArgument('A delimiter has at least one byte.');
       this.#framing = { delimiter: Buffer.from(framing.delimiter) };

@@ -23,6 +23,7 @@ export const ALL = [
   { name: 'HTTP/2', engine: 'own', h2: true },
   { name: 'HTTP/2, TLS', engine: 'own', h2: true, secure: true },
 ];
+export const PLAIN = ALL.filter(({ secure }) => !secure);
 
 /** Runs a suite on each way of serving. It gets `serve(t, handler, options)`, and the way. */
 export function onEach(ways, suite) {
@@ -52,7 +53,7 @@ export async function serveOn(way, t, handler, { runtime, ...options } = {}) {
     return first;
   };
   return {
-    ...{ ctx, logged, server, connect },
+    ...{ ctx, logs, logged, server, connect },
     origin: `${way.secure ? 'https' : 'http'}://127.0.0.1:${server.port}`,
     errors: () => logs.filter(({ level }) => level === 'error').map(({ err }) => err),
     raw: (protocols) => keep(rawClient(way, server.port, protocols)),

@@ -30,7 +30,7 @@ onEach(ALL, (serve, way) => {
       query: JSON.parse('{"a":"1","__proto__":"x","flag":""}'),
       ...{ all: ['1', '2 3'], values: ['one', 'two'], joined: 'one, two', listed: 'one, two' },
     });
-    assert.equal((await call('/?a=%zz')).status, 400);
+    assert.equal((await call('/?a=%ff')).status, 400);
   });
 
   test('a body is read as bytes, text in its charset, or JSON', async (t) => {

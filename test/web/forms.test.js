@@ -54,7 +54,7 @@ test('URL-encoded forms: repeats, odd names, charsets, a byte-order mark and no 
   assert.deepEqual((await post('a=%E9', latin)).json.all, ['é']);
   for (const headers of [URL_ENCODED, MULTIPART, {}])
     assert.deepEqual((await post('', headers)).json, { first: {}, all: [] });
-  assert.equal((await post('a=%zz')).status, 400);
+  assert.equal((await post('a=%ff')).status, 400);
   assert.equal((await post('{}', { 'content-type': 'application/json' })).status, 415);
 });
 

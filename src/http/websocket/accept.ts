@@ -1,4 +1,4 @@
-import { HttpError, invalidArgument } from '../../errors/index.js';
+import { HttpError, invalidArgument, optionsCheck } from '../../errors/index.js';
 import type { AnyContext } from '../../runtime/index.js';
 import type { Params, Request } from '../request.js';
 import type { Handler } from '../respond.js';
@@ -15,6 +15,16 @@ export interface WebSocketOptions extends WebSocketSettings {
   /** Lets any web site connect in the name of its visitors, with their cookies. */
   dangerouslyAllowAnyOrigin?: boolean;
 }
+
+const checkOptions = optionsCheck<WebSocketOptions>('websocket', {
+  protocols: true,
+  origins: true,
+  dangerouslyAllowAnyOrigin: true,
+  maxMessageBytes: true,
+  maxBufferedBytes: true,
+  pingInterval: true,
+  compression: true,
+});
 
 export type WebSocketHandler<P = Params> = (socket: WebSocket, req: Request<P>) => unknown;
 
@@ -63,6 +73,7 @@ class Handshake {
     private readonly ctx: AnyContext,
     private readonly options: WebSocketOptions,
   ) {
+    checkOptions(options, ctx);
     this.#settings = checkSettings(options);
     this.#origins = (options.origins ?? []).map((origin) => {
       const url = URL.canParse(origin) ? new URL(origin) : undefined;
