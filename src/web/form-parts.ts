@@ -68,7 +68,7 @@ async function urlEncoded(req: Request, type: string, limits: Limits): Promise<F
 
 async function* multipart(req: Request, type: string, limits: Limits): AsyncGenerator<FormPart> {
   const parser = await createParser(type, limits);
-  const body = req.stream();
+  const body = req.unpackedStream();
   const arrived: FormPart[] = [];
   const unfinished = new Set<Readable>();
   let parts = 0;
