@@ -23,11 +23,14 @@ async function untilFirstReply(url) {
 }
 
 export default async function (bench) {
-  const launchers = {
+  const everyone = {
     Verticle: (options) => bench.verticle('ours/json-route.ts', [], options),
     Fastify: (options) => bench.node('peers/fastify-json-route.js', [], options),
     'Vert.x': (options) => bench.vertx('JsonRoute', [], options),
   };
+  const launchers = Object.fromEntries(
+    bench.chosen(Object.keys(everyone)).map((name) => [name, everyone[name]]),
+  );
   const launch = async (name, cores) => {
     const PORT = String(await freePort());
     const server = launchers[name]({ cores, env: { PORT } });

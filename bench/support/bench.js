@@ -1,10 +1,11 @@
-import { execFileSync } from 'node:child_process';
-import { existsSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync } from 'node:fs';
+import { join, resolve } from 'node:path';
 import { root } from '../../scripts/project.js';
-import { classpathOf } from '../../test/support/maven.js';
-import { cache } from '../../test/support/needs.js';
 import { cli, start } from '../../test/support/processes.js';
+import { cpuSecondsOf, statusOf, threadCpuSecondsOf } from './proc.js';
+import { javaArgumentsOf } from './vertx.js';
+
+const BUN = join(root, 'bench/peers/node_modules/@oven/bun-linux-x64/bin/bun');
 
 /** A server and its load get a core each. Every contender of a row gets the same. */
 export const SERVER_CORE = '0';
@@ -14,18 +15,29 @@ export const LOAD_CORE = '1';
 export class Bench {
   rows = [];
   #started = [];
+  #peers;
+  #profile;
 
-  constructor(suite, { quick, only }) {
+  constructor(suite, { quick, only, rounds, peers, profile }) {
     this.suite = suite;
     this.only = only;
+    this.#peers = peers?.toLowerCase().split(',');
+    this.#profile = profile && resolve(profile);
     // Many short rounds, so that a drift in the machine's speed reaches every contender alike.
-    this.rounds = quick ? 1 : 15;
+    this.rounds = quick ? 1 : Number(rounds ?? 15);
     this.seconds = 1;
   }
 
   /** False for a row that `--only` leaves out, so that its servers need not start. */
   wants(work) {
     return !this.only || work.toLowerCase().includes(this.only.toLowerCase());
+  }
+
+  /** Ours, which is the first, and the others that `--peers` names. */
+  chosen(names) {
+    return names.filter(
+      (name, at) => at === 0 || (this.#peers?.includes(name.toLowerCase()) ?? true),
+    );
   }
 
   /** As `start` of the tests, on the given cores, and with what the process has used. */
@@ -43,17 +55,12 @@ export class Bench {
       },
     });
     this.#started.push(started);
-    const proc = (name) => readFileSync(`/proc/${started.child.pid}/${name}`, 'utf8');
-    const megabytes = (field) => new RegExp(`${field}:\\s+(\\d+)`).exec(proc('status'))[1] / 1024;
+    const { pid } = started.child;
     return Object.assign(started, {
-      /** User and system time of all its threads. */
-      cpuSeconds() {
-        const fields = proc('stat').split(') ')[1].split(' ');
-        return (Number(fields[11]) + Number(fields[12])) / 100;
-      },
-      residentMb: () => megabytes('VmRSS'),
-      threads: () => Number(/Threads:\s+(\d+)/.exec(proc('status'))[1]),
-      peakMb: () => megabytes('VmHWM'),
+      cpuSeconds: () => cpuSecondsOf(pid),
+      residentMb: () => statusOf(pid, 'VmRSS') / 1024,
+      threads: () => statusOf(pid, 'Threads'),
+      peakMb: () => statusOf(pid, 'VmHWM') / 1024,
     });
   }
 
@@ -63,24 +70,37 @@ export class Bench {
   }
 
   verticle(file, args = [], options = {}) {
-    return this.node(cli, ['run', file, ...args], options);
+    const log = `--logfile=${this.#profile}.v8.log`;
+    const symbols = this.#profile ? ['--perf-basic-prof', '--no-logfile-per-isolate', log] : [];
+    return this.start(process.execPath, [...symbols, cli, 'run', file, ...args], options);
   }
 
   /** Runs a class of bench/peers/vertx. It is compiled beforehand, so start-up counts no compiler. */
   vertx(name, args = [], options = {}) {
-    if (!existsSync(join(cache, 'vertx.classpath'))) {
-      execFileSync('bash', [join(root, '.ci/install/vertx.sh')], { stdio: 'inherit' });
-    }
-    const classes = join(cache, 'vertx-classes');
-    const path = `${classes}:${classpathOf('vertx')}`;
-    if (!compiled.has(name)) {
-      const source = join(root, 'bench/peers/vertx', `${name}.java`);
-      execFileSync('javac', ['-proc:none', '-cp', path, '-d', classes, source], {
-        stdio: 'inherit',
-      });
-      compiled.add(name);
-    }
-    return this.start('java', ['-cp', path, name, ...args], options);
+    const started = this.start('java', [...javaArgumentsOf(name), ...args], options);
+    const compilerSeconds = () => threadCpuSecondsOf(started.child.pid, /^C\d Compiler/);
+    return Object.assign(started, { compilerSeconds });
+  }
+
+  /** Bun reports no crash, fetches no package, and takes no proxy from the environment. */
+  bun(file, options = {}) {
+    if (!existsSync(BUN)) throw new Error('Bun is for Linux on x64. Leave it out with --peers.');
+    const proxies = ['http_proxy', 'https_proxy', 'HTTP_PROXY', 'HTTPS_PROXY'];
+    const env = {
+      ...Object.fromEntries(proxies.map((name) => [name, undefined])),
+      DO_NOT_TRACK: '1',
+      BUN_ENABLE_CRASH_REPORTING: '0',
+      ...options.env,
+    };
+    return this.start(BUN, ['--no-install', '--no-env-file', file], { ...options, env });
+  }
+
+  /** With `--profile`, has `perf` record a server until the returned function is called. */
+  profile({ child }) {
+    if (!this.#profile) return () => {};
+    const args = ['record', '-g', '-F', '2000', '-o', this.#profile, '-p', `${child.pid}`];
+    const perf = this.start('perf', args, { cores: LOAD_CORE });
+    return () => perf.stop('SIGINT');
   }
 
   /**
@@ -100,9 +120,18 @@ export class Bench {
     this.record({ ...row, samples });
   }
 
-  /** For figures that were taken along with those of another row. */
-  record({ work, unit, samples, targets = {}, lowerIsBetter = false, limit }) {
-    this.rows.push({ suite: this.suite, work, unit, samples, targets, lowerIsBetter, limit });
+  /** For figures that were taken along with those of another row. Those `aside` get a table of their own. */
+  record({ work, unit, samples, targets = {}, lowerIsBetter = false, limit, aside }) {
+    this.rows.push({
+      suite: this.suite,
+      work,
+      unit,
+      samples,
+      targets,
+      lowerIsBetter,
+      limit,
+      aside,
+    });
     console.error(
       `${work} (${unit}): ${JSON.stringify(samples, (_, value) => (typeof value === 'number' ? Number(value.toPrecision(3)) : value))}`,
     );
@@ -113,5 +142,3 @@ export class Bench {
     await Promise.all(this.#started.splice(0).map((started) => started.stop('SIGKILL')));
   }
 }
-
-const compiled = new Set();

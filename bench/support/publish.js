@@ -6,9 +6,12 @@ import { chartOf } from './chart.js';
 import { headlinesOf, tableOf } from './table.js';
 
 const PEERS =
-  /^(Fastify|Vert\.x|Moleculer|Socket\.IO|Aedes|Mosquitto|opossum$|ws$|node:net|postMessage)/;
+  /^(Fastify|Bun|Vert\.x|Moleculer|Socket\.IO|Aedes|Mosquitto|opossum$|ws$|node:net|postMessage)/;
 const HEADLINES = [
-  'JSON route with a parameter',
+  'Route that returns JSON',
+  'Route that selects one row',
+  'Route that selects 20 rows side by side',
+  'Route that calls a plain HTTP service',
   'JSON route, pipelined 16 deep',
   'Bus request on one thread',
   'Bus request between two threads',
@@ -26,9 +29,15 @@ function fill(page, text) {
   execFileSync(tool('biome'), ['format', '--write', page], { cwd: root });
 }
 
-/** Puts one run's figures in the docs, so that the table, the chart and the README cannot differ. */
+/** Puts figures in the docs, all at once, so that the table, the chart and the README cannot differ. */
 export function publish({ machine, rows }) {
+  const main = rows.filter(({ aside }) => !aside);
+  const headlines = HEADLINES.map((name) => {
+    const row = main.find(({ work }) => work === name);
+    if (!row) throw new Error(`The README needs the row "${name}".`);
+    return row;
+  });
   fill('docs/performance.md', `${machine}.\n\n${tableOf(rows)}`);
-  fill('README.md', headlinesOf(HEADLINES.map((name) => rows.find(({ work }) => work === name))));
-  writeFileSync(join(root, 'docs/images/performance.svg'), chartOf(rows, PEERS));
+  fill('README.md', headlinesOf(headlines));
+  writeFileSync(join(root, 'docs/images/performance.svg'), chartOf(main, PEERS));
 }

@@ -38,10 +38,25 @@ function linesOf({ work, unit, samples, targets, lowerIsBetter, limit }) {
   ]);
 }
 
+const markdownOf = (head, lines) =>
+  [head, head.map(() => '-'), ...lines].map((cells) => `| ${cells.join(' | ')} |`).join('\n');
+
+/** Medians alone, with a column for each contender. */
+function asidesOf(rows) {
+  const names = [...new Set(rows.flatMap(({ samples }) => Object.keys(samples)))];
+  const lines = rows.map(({ work, unit, samples }, index) => [
+    work === rows[index - 1]?.work ? '' : work,
+    unit,
+    ...names.map((name) => (samples[name] ? figure(median(samples[name])) : '')),
+  ]);
+  return markdownOf(['Work', 'Unit (lower is better)', ...names], lines);
+}
+
 export function tableOf(rows) {
   const head = ['Work', 'Unit', 'Verticle', 'Beside', 'Its figure', 'Ratio', 'Target'];
-  const lines = [head, head.map(() => '-'), ...rows.flatMap(linesOf)];
-  return lines.map((cells) => `| ${cells.join(' | ')} |`).join('\n');
+  const main = markdownOf(head, rows.filter(({ aside }) => !aside).flatMap(linesOf));
+  const asides = rows.filter(({ aside }) => aside);
+  return asides.length > 0 ? `${main}\n\n${asidesOf(asides)}` : main;
 }
 
 /** The medians alone, one line for each row. */

@@ -1,6 +1,5 @@
 import io.vertx.core.Future;
 import io.vertx.core.VerticleBase;
-import io.vertx.core.Vertx;
 import io.vertx.ext.bridge.PermittedOptions;
 import io.vertx.ext.web.Router;
 import io.vertx.ext.web.handler.sockjs.SockJSBridgeOptions;
@@ -8,7 +7,7 @@ import io.vertx.ext.web.handler.sockjs.SockJSHandler;
 
 public class Bridge extends VerticleBase {
   public static void main(String[] args) {
-    Vertx.vertx().deployVerticle(new Bridge()).await();
+    Tuned.vertx().deployVerticle(new Bridge()).await();
   }
 
   @Override

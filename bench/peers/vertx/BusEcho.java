@@ -27,7 +27,7 @@ public class BusEcho {
   }
 
   public static void main(String[] args) throws Exception {
-    vertx = Vertx.vertx(new VertxOptions().setEventLoopPoolSize(Integer.parseInt(args[0])));
+    vertx = Tuned.vertx(new VertxOptions().setEventLoopPoolSize(Integer.parseInt(args[0])));
     vertx.deployVerticle(context -> vertx.eventBus()
         .consumer("echo", message -> message.reply(message.body())).completion()).await();
     vertx.deployVerticle(context -> {

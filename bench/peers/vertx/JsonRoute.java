@@ -1,6 +1,5 @@
 import io.vertx.core.Future;
 import io.vertx.core.VerticleBase;
-import io.vertx.core.Vertx;
 import io.vertx.core.json.JsonObject;
 import io.vertx.ext.web.Router;
 
@@ -15,6 +14,6 @@ public class JsonRoute extends VerticleBase {
   }
 
   public static void main(String[] args) {
-    Vertx.vertx().deployVerticle(new JsonRoute()).await();
+    Tuned.vertx().deployVerticle(new JsonRoute()).await();
   }
 }
