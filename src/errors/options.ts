@@ -10,6 +10,9 @@ export interface OptionRules {
   takesTls?: boolean;
 }
 
+/** The hidden function of a `ctx` that is true only for the first of a deployment's instances to give a text. */
+export const FIRST_TO_SAY: unique symbol = Symbol('verticle.firstToSay');
+
 interface Warned {
   readonly log: { warn(message: string): void };
 }
@@ -17,7 +20,11 @@ interface Warned {
 /** Without a `ctx`, a warning goes to the console. */
 export type OptionsCheck = (options: unknown, ctx?: Warned) => void;
 
-const TLS_LOOK_ALIKES = ['ssl', 'https', 'secure', 'key', 'cert'];
+const LIKE_TLS = /^(?:(?:use)?(?:ssl|tls)(?:options)?|tsl|https|secure|key|cert|pfx)$/i;
+const LIKE_LOGIN = /^(?:auth(?!ors?$)|verify|guard|(?:requires?)?login$)/i;
+const LOGIN_GUARDS = ['auth', 'authenticate', 'verifyToken'];
+/** Options whose absence leaves something open. */
+const GUARDS = [...LOGIN_GUARDS, 'hook', 'hooks', 'limits', 'secret', 'closeOnLoginEnd'];
 const MAX_WARNINGS = 100;
 
 /** Makes the check of one options type. `owner` names what takes them, such as `serveHttp`. */
@@ -27,22 +34,52 @@ export function optionsCheck<Options>(
   { protects = false, takesTls = false }: OptionRules = {},
 ): OptionsCheck {
   const warned = new WeakMap<object, Set<string>>();
+  const warn = (message: string, ctx: Warned | undefined): void => {
+    const log = ctx?.log ?? console;
+    const seen = warned.get(log) ?? new Set();
+    if (seen.has(message) || seen.size >= MAX_WARNINGS) return;
+    warned.set(log, seen.add(message));
+    if (Object(ctx)[FIRST_TO_SAY]?.(message) ?? true) log.warn(message);
+  };
   return (options, ctx) => {
+    if (protects && (typeof options === 'string' || options instanceof Promise)) {
+      const given = typeof options === 'string' ? 'a text.' : 'a promise. Is an await missing?';
+      throw invalidArgument(`${owner} takes its options as an object, but got ${given}`);
+    }
     if (typeof options !== 'object' || options === null) return;
-    for (const [key, value] of Object.entries(options)) {
+    const given = options as Record<string, unknown>;
+    for (const [key, value] of Object.entries(given)) {
       if (value === undefined || Object.hasOwn(keys, key)) continue;
-      const meansTls = takesTls && TLS_LOOK_ALIKES.includes(key);
-      const nearest = meansTls ? 'tls' : nearestOf(key, Object.keys(keys));
+      const names = Object.keys(keys);
+      const guard = takesTls && LIKE_TLS.test(key) ? 'tls' : guardMeant(key, value, names);
+      const nearest = guard ?? nearestOf(key, names);
       const message = `${owner} has no option "${key}". The nearest is "${nearest}".`;
-      const dropsTls = meansTls && value && !(options as { tls?: unknown }).tls;
-      if (protects || dropsTls) throw invalidArgument(message);
-      const log = ctx?.log ?? console;
-      const seen = warned.get(log) ?? new Set();
-      if (seen.has(key) || seen.size >= MAX_WARNINGS) continue;
-      warned.set(log, seen.add(key));
-      log.warn(`${message} It is ignored.`);
+      const dropsGuard = guard && value && !given[guard];
+      const dropsHook = typeof value === 'function' && LIKE_LOGIN.test(key);
+      if (protects || dropsGuard || dropsHook) throw invalidArgument(message);
+      warn(`${message} It is ignored.`, ctx);
     }
   };
+}
+
+/** The guard among `names` that an unknown key was meant to be, if any. */
+function guardMeant(key: string, value: unknown, names: string[]): string | undefined {
+  if (typeof value === 'number') return undefined;
+  const nearest = nearestOf(key, names) ?? '';
+  const slips = editDistance(key.slice(0, 64).toLowerCase(), nearest.toLowerCase());
+  if (slips <= (nearest.length > 5 ? 2 : 1)) return GUARDS.includes(nearest) ? nearest : undefined;
+  return LIKE_LOGIN.test(key) ? LOGIN_GUARDS.find((name) => names.includes(name)) : undefined;
+}
+
+/** Refuses a switch that is no boolean: the text "false", as a variable gives it, would count as true. */
+export function checkFlags<Options extends object>(
+  options: Options,
+  ...names: (keyof Options & string)[]
+): void {
+  for (const name of names) {
+    if (!options[name] || options[name] === true) continue;
+    throw invalidArgument(`${name} must be true or false, but is of type ${typeof options[name]}.`);
+  }
 }
 
 /** The name that `given` is most likely a slip for. */
@@ -57,15 +94,19 @@ export function nearestOf(given: string, names: readonly string[]): string | und
   return names[costs.indexOf(Math.min(...costs))];
 }
 
+/** Two letters that have changed places count as one slip. */
 function editDistance(from: string, to: string): number {
+  let before: number[] = [];
   let row = Array.from({ length: to.length + 1 }, (_, index) => index);
   for (let i = 0; i < from.length; i++) {
     const next = [i + 1];
     for (let j = 0; j < to.length; j++) {
       const replace = (row[j] as number) + (from[i] === to[j] ? 0 : 1);
-      next.push(Math.min(replace, (row[j + 1] as number) + 1, (next[j] as number) + 1));
+      const swapped = from[i] === to[j - 1] && from[i - 1] === to[j];
+      const swap = swapped ? (before[j - 1] as number) : Infinity;
+      next.push(Math.min(replace, 1 + Math.min(swap, row[j + 1] as number, next[j] as number)));
     }
-    row = next;
+    [before, row] = [row, next];
   }
   return row[to.length] as number;
 }

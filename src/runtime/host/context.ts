@@ -1,6 +1,7 @@
 import { type Bus, pack, unpack, VerticleBus } from '../../bus/index.js';
-import { checkInteger, invalidArgument } from '../../errors/index.js';
+import { checkInteger, FIRST_TO_SAY, invalidArgument } from '../../errors/index.js';
 import type { SharedData } from '../../shared/index.js';
+import { isFirstToSay } from '../log/sink.js';
 import type { Logger } from '../log/types.js';
 import type { InstanceSpec, Source, StopPhase } from '../protocol.js';
 import type {
@@ -68,11 +69,13 @@ export class LocalInstance {
   }
 
   /** Plain functions, not methods, so that a verticle can take its context apart. */
-  #createContext(): Context & { [INSTANCE]: LocalInstance } {
+  #createContext(): Context & Record<symbol, unknown> {
     const { host, spec, scope } = this;
     const undeploy = (id: string): Promise<void> => host.supervisor.call('undeploy', spec.id, id);
     return {
       [INSTANCE]: this,
+      [FIRST_TO_SAY]: (text: string) =>
+        isFirstToSay(host.setup.log, `${spec.deploymentId} ${text}`),
       config: unpack<Config>(spec.config),
       log: this.log,
       signal: scope.signal,

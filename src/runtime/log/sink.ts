@@ -7,6 +7,9 @@ import { LOG_LEVELS, type LogLevel, type LogOptions, type LogSetup } from './typ
 const WRITER = 0;
 const FILE_CLOSED = 1;
 const NEVER_SET = 2;
+/** From here on, the state holds the hashes of what is said only once. */
+const SAID = 3;
+const MAX_SAID = 1024;
 
 export function openLog(options: LogOptions = {}): LogSetup {
   const fromEnvironment = LOG_LEVELS.find((name) => name === process.env.LOG_LEVEL?.toLowerCase());
@@ -20,7 +23,7 @@ export function openLog(options: LogOptions = {}): LogSetup {
     color: isatty(1) && !process.env.NO_COLOR,
     fd: options.file === undefined ? undefined : openFile(options.file),
     tapped: options.onRecord !== undefined,
-    state: new Int32Array(new SharedArrayBuffer(12)),
+    state: new Int32Array(new SharedArrayBuffer(4 * (SAID + MAX_SAID))),
   };
 }
 
@@ -34,6 +37,17 @@ function openFile(file: string): number {
 
 export function closeLog({ fd, state }: LogSetup): void {
   if (fd !== undefined && Atomics.exchange(state, FILE_CLOSED, 1) === 0) closeSync(fd);
+}
+
+/** True for the first on any thread to ask about `text`, and for all once too much has been said. */
+export function isFirstToSay({ state }: LogSetup, text: string): boolean {
+  let hash = 0;
+  for (const byte of Buffer.from(text)) hash = Math.imul(hash ^ byte, 16_777_619) || 1;
+  for (let slot = SAID; slot < state.length; slot++) {
+    const found = Atomics.compareExchange(state, slot, 0, hash);
+    if (found === 0 || found === hash) return found === 0;
+  }
+  return true;
 }
 
 export function writeToFile({ fd, state }: LogSetup, line: string): void {
