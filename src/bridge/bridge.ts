@@ -1,6 +1,11 @@
-import { type EndedLogin, endsLoginOf, LOGIN_ENDED } from '../bus/index.js';
-import { checkInteger, invalidArgument } from '../errors/index.js';
-import { type AnyContext, type Internals, internals, type Sample } from '../runtime/index.js';
+import { checkFlags, checkInteger, invalidArgument } from '../errors/index.js';
+import {
+  type AnyContext,
+  type Internals,
+  internals,
+  LoginWatch,
+  type Sample,
+} from '../runtime/index.js';
 import { type Channel, checkTime, type FrameLimits, frameLimitsOf } from '../sockjs/index.js';
 import { Connection } from './connection.js';
 import type { Dialect } from './dialect.js';
@@ -19,6 +24,7 @@ export class Bridge {
   readonly maxBufferedBytes: number;
   readonly replyTimeout: number;
   readonly runtime: Internals;
+  readonly logins: LoginWatch;
   readonly connections: Set<Connection> = new Set();
   readonly topics: Map<string, Topic> = new Map();
   readonly counts = { received: 0, delivered: 0, refused: 0 };
@@ -42,11 +48,8 @@ export class Bridge {
       if (options[name] === undefined || typeof options[name] === 'function') continue;
       throw invalidArgument(`${name} must be a function.`);
     }
-    ctx.bus.consumer<EndedLogin>(LOGIN_ENDED, ({ body }) => {
-      for (const { login } of this.connections) {
-        if (login.user && endsLoginOf(body, login.user)) login.end();
-      }
-    });
+    checkFlags(options, 'closeOnLoginEnd');
+    this.logins = LoginWatch.of(ctx);
     this.runtime.expose(() => this.#samples());
   }
 

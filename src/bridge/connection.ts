@@ -1,5 +1,11 @@
 import { jsonForm } from '../address/index.js';
-import { type BusMessage, noHandlers, receiverLost, type User } from '../bus/index.js';
+import {
+  type BusMessage,
+  LOGIN_ENDED_CLOSE,
+  noHandlers,
+  receiverLost,
+  type User,
+} from '../bus/index.js';
 import { type Channel, type ChannelListener, clientTooSlow, Parcel } from '../sockjs/index.js';
 import type { Bridge } from './bridge.js';
 import type { Refusal } from './dialect.js';
@@ -57,7 +63,7 @@ export class Connection implements ChannelListener {
 
   start(): void {
     const { user } = this.channel.peer;
-    if (user) this.login.begin(user);
+    if (user && !this.login.begin(user) && this.bridge.options.closeOnLoginEnd) this.loginEnded();
     this.#admitted = !this.bridge.options.hook;
     if (this.#admitted) return;
     this.#incoming.run(() =>
@@ -148,6 +154,7 @@ export class Connection implements ChannelListener {
 
   loginEnded(): void {
     this.refuse('login_ended', { unregistered: this.dropForbidden(true) });
+    if (this.bridge.options.closeOnLoginEnd) this.channel.close(...LOGIN_ENDED_CLOSE);
   }
 
   /** Ends and names the registrations that the user may not have, or that needed a login which is over. */

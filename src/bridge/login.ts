@@ -1,18 +1,16 @@
-import { identityOf, type User, watchSession } from '../bus/index.js';
+import { identityOf, type User } from '../bus/index.js';
+import type { LoginWatch } from '../runtime/index.js';
 
-const LONGEST_TIMER = 2 ** 31 - 1;
-
-/** Who is logged in on a socket, until the login or its web session expires, or the user's `signal` aborts. */
+/** Who is logged in on a socket, until that login ends. */
 export class Login {
   user: User | undefined;
-  #expiresAt: number | undefined;
-  #timer: NodeJS.Timeout | undefined;
   #unwatch: (() => void) | undefined;
 
-  constructor(private readonly owner: { loginEnded(): void }) {}
+  constructor(private readonly owner: { bridge: { logins: LoginWatch }; loginEnded(): void }) {}
 
   get expiresIn(): number | undefined {
-    return this.#expiresAt === undefined ? undefined : this.#expiresAt - Date.now();
+    const expiresAt = this.user && identityOf(this.user).expiresAt;
+    return expiresAt === undefined ? undefined : expiresAt - Date.now();
   }
 
   /** False, with nothing changed, if this login is over already. */
@@ -22,43 +20,20 @@ export class Login {
     if (signal?.aborted || (expiresAt !== undefined && expiresAt <= Date.now())) return false;
     this.forget();
     this.user = user;
-    this.#expiresAt = expiresAt;
-    this.#watchClock();
-    const end = (): void => this.end();
-    const unwatchSession = watchSession(user, setTimer, end);
-    signal?.addEventListener('abort', end);
-    this.#unwatch = () => {
-      unwatchSession();
-      signal?.removeEventListener('abort', end);
-    };
+    this.#unwatch = this.owner.bridge.logins.watch(user, () => {
+      this.forget();
+      this.owner.loginEnded();
+    });
     return true;
-  }
-
-  end(): void {
-    this.forget();
-    this.owner.loginEnded();
   }
 
   forget(): void {
     this.unwatch();
-    this.user = this.#expiresAt = undefined;
+    this.user = undefined;
   }
 
   unwatch(): void {
-    clearTimeout(this.#timer);
     this.#unwatch?.();
     this.#unwatch = undefined;
   }
-
-  #watchClock(): void {
-    const left = this.expiresIn;
-    if (left === undefined) return;
-    const next = (): void => (left > LONGEST_TIMER ? this.#watchClock() : this.end());
-    this.#timer = setTimeout(next, Math.min(left, LONGEST_TIMER));
-  }
-}
-
-function setTimer(ms: number, callback: () => unknown): { cancel(): void } {
-  const timer = setTimeout(callback, ms).unref();
-  return { cancel: () => clearTimeout(timer) };
 }

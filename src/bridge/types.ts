@@ -50,6 +50,8 @@ export interface BridgeOptions {
   hook?: BridgeHook;
   /** Turns a token that a client sends into its user, and throws for a bad one. Default: no token is taken. */
   verifyToken?: (token: string) => User | undefined | PromiseLike<User | undefined>;
+  /** Closes a socket whose login ends, where it would stay open with no user. Default false. */
+  closeOnLoginEnd?: boolean;
   /** Default 200. */
   maxAddressLength?: number;
   /** A socket's registrations and open requests together. Default 1000. */

@@ -71,6 +71,8 @@ export interface ProviderOptions extends Endpoints, AudienceOptions {
   maxCachedTokens?: number | undefined;
   /** How long an introspection or a permission decision is reused. Default 10000. */
   answerTtl?: number | undefined;
+  /** How long a login on an open connection stands while the provider cannot be asked. Default 300000. */
+  maxOutage?: number | undefined;
   /** The least time between two fetches that unknown keys cause. Default 5000. */
   keyCooldown?: number | undefined;
   /** How often the key set is fetched anyway, which drops removed keys. Default 300000. */

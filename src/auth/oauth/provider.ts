@@ -88,7 +88,7 @@ export class Provider implements TokenVerifier {
 
   /** @internal */
   known(token: string): User | undefined {
-    return this.#verifier.users.get(token);
+    return this.#verifier.known(token);
   }
 
   /** A rule of Keycloak's authorization services: read from the user's RPT, or else asked for. */
@@ -217,7 +217,7 @@ export class Provider implements TokenVerifier {
 
   /** @internal Drops all that is remembered of a token that has been revoked. */
   forget(token: string): void {
-    this.#verifier.users.delete(token);
+    this.#verifier.forget(token);
     this.#held.forget(token);
   }
 

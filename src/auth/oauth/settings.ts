@@ -14,6 +14,7 @@ export interface Settings extends ProviderOptions, AdapterOptions {
   clockSkew: number;
   maxCachedTokens: number;
   answerTtl: number;
+  maxOutage: number;
   keyCooldown: number;
   keyRefreshPeriod: number;
   timeout: number;
@@ -64,12 +65,14 @@ export function settingsOf(options: ProviderOptions & AdapterOptions): Settings 
     const forBrowsers = name === 'authorizationUrl' || name === 'logoutUrl';
     checkUrl(name, forBrowsers ? url : reachable(url, options), options);
   }
+  const { maxOutage = 300_000 } = options;
   return {
     ...options,
     algorithms: options.algorithms ?? PUBLIC_KEY_ALGORITHMS,
     clockSkew: checkDuration('clockSkew', options.clockSkew ?? 5000),
     maxCachedTokens: checkInteger('maxCachedTokens', options.maxCachedTokens ?? 10_000, 0),
     answerTtl: checkDuration('answerTtl', options.answerTtl ?? 10_000),
+    maxOutage: maxOutage === Infinity ? maxOutage : checkDuration('maxOutage', maxOutage),
     keyCooldown: checkDuration('keyCooldown', options.keyCooldown ?? 5000),
     keyRefreshPeriod: checkInteger(
       'keyRefreshPeriod',

@@ -1,6 +1,6 @@
 import type { JSONWebKeySet } from 'jose';
 import type { Identity, User } from '../../bus/index.js';
-import { isRecord } from '../../bus/index.js';
+import { isRecord, WATCH_TOKEN } from '../../bus/index.js';
 import { invalidArgument, messageOf, VerticleError } from '../../errors/index.js';
 import { type AnyContext, internals } from '../../runtime/index.js';
 import { TokenCache } from '../cache.js';
@@ -9,16 +9,25 @@ import { invalidToken, isUnavailable } from '../errors.js';
 import { checkAudience, checkIntrospectedType, checkJwtType } from '../verify/access.js';
 import { checkTokenText, type Jwt, type JwtRules, readKey, verifyJwt } from '../verify/jwt.js';
 import { KeySet } from '../verify/key-set.js';
+import { subjectOf } from '../verify/subject.js';
 import type { Client } from './client.js';
 import type { Settings } from './settings.js';
+import { TokenWatch } from './token-watch.js';
 import type { Transport } from './transport.js';
 
 const MAX_KEYS = 100;
 const SIGNED_JWT = /^e[wy][^.]*\.[^.]*\.[^.]*$/;
 
+interface Verdict {
+  user: User;
+  /** When to ask the provider again: never, for a token that is checked here. */
+  askAt: number;
+}
+
 /** Judges the tokens that a provider has issued. */
 export class Verifier {
-  readonly users: TokenCache<User>;
+  readonly #verdicts: TokenCache<Verdict>;
+  readonly #watch: TokenWatch;
   readonly #settings: Settings;
   readonly #transport: Transport;
   readonly #client: Client;
@@ -26,7 +35,8 @@ export class Verifier {
   readonly #introspects: boolean;
 
   constructor(ctx: AnyContext, settings: Settings, transport: Transport, client: Client) {
-    this.users = new TokenCache(settings.maxCachedTokens);
+    this.#verdicts = new TokenCache(settings.maxCachedTokens);
+    this.#watch = new TokenWatch(settings, async (token) => (await this.#judge(token)).askAt);
     this.#settings = settings;
     this.#transport = transport;
     this.#client = client;
@@ -43,7 +53,7 @@ export class Verifier {
         name: 'verticle_auth_cached_tokens',
         help: 'Bearer tokens that are remembered as checked',
         kind: 'gauge',
-        value: this.users.size,
+        value: this.#verdicts.size,
       },
     ]);
   }
@@ -52,29 +62,19 @@ export class Verifier {
     return this.#rules !== undefined;
   }
 
-  async verify(given: string): Promise<User> {
-    checkTokenText(given);
-    return this.users.load(given, async (token) => {
-      const { introspect, answerTtl, clockSkew } = this.#settings;
-      const local =
-        this.hasKeys && (!this.#introspects || (introspect !== 'always' && SIGNED_JWT.test(token)));
-      const claims = await (local ? this.#signedClaims(token) : this.#reportedClaims(token));
-      const [id] = textsOf([
-        claims.sub,
-        claims.upn,
-        claims.preferred_username,
-        claims.username,
-        claims.client_id,
-        claims.azp,
-      ]);
-      if (id === undefined) throw invalidToken('names no subject');
-      const expiry = claims.exp === undefined ? undefined : claims.exp * 1000;
-      const identity = this.identityOf(id, claims, claims, token);
-      return {
-        value: frozenUser({ ...identity, expiresAt: expiry && expiry + (local ? clockSkew : 0) }),
-        until: Math.min(expiry ?? Infinity, local ? Infinity : Date.now() + answerTtl),
-      };
-    });
+  async verify(token: string): Promise<User> {
+    checkTokenText(token);
+    return (await this.#judge(token)).user;
+  }
+
+  known(token: string): User | undefined {
+    return this.#verdicts.get(token)?.user;
+  }
+
+  /** After a revocation. */
+  forget(token: string): void {
+    this.#verdicts.delete(token);
+    this.#watch.hasten(token);
   }
 
   /** `rights` are the claims that the authorities are read from. */
@@ -100,6 +100,23 @@ export class Verifier {
     if (claims.azp !== undefined && claims.azp !== clientId)
       throw invalidToken('is for another client');
     return claims;
+  }
+
+  #judge(given: string): Promise<Verdict> {
+    return this.#verdicts.load(given, async (token) => {
+      const { introspect, answerTtl, clockSkew } = this.#settings;
+      const local =
+        this.hasKeys && (!this.#introspects || (introspect !== 'always' && SIGNED_JWT.test(token)));
+      const claims = await (local ? this.#signedClaims(token) : this.#reportedClaims(token));
+      const askAt = local ? Infinity : Date.now() + answerTtl;
+      const expiry = claims.exp === undefined ? undefined : claims.exp * 1000;
+      const identity = this.identityOf(subjectOf(claims, token), claims, claims, token);
+      const expiresAt = expiry && expiry + (local ? clockSkew : 0);
+      const user = Object.defineProperty(frozenUser({ ...identity, expiresAt }), WATCH_TOKEN, {
+        value: (end: () => void) => this.#watch.add(token, askAt, end),
+      });
+      return { value: { user, askAt }, until: Math.min(expiry ?? Infinity, askAt) };
+    });
   }
 
   async #signedClaims(token: string): Promise<Claims> {
@@ -148,7 +165,10 @@ export class Verifier {
       url,
       cooldown: keyCooldown,
       refreshPeriod: keyRefreshPeriod,
-      onRemoved: () => this.users.clear(),
+      onRemoved: () => {
+        this.#verdicts.clear();
+        this.#watch.hasten();
+      },
       fetch: async () => {
         const { keys } = await this.#transport.call(url);
         if (Array.isArray(keys) && keys.length <= MAX_KEYS && keys.every(isRecord)) {

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ReplyError } from '../../errors/index.js';
-import type { AnyContext } from '../../runtime/index.js';
+import { type AnyContext, LoginWatch } from '../../runtime/index.js';
 import { Link, MESSAGE_OVERHEAD, type Receiver } from '../link.js';
 import {
   type Departure,
@@ -32,6 +32,7 @@ export class Edge implements Receiver<ToEdge> {
   link!: Link<ToHub, ToEdge>;
   /** Whether a new version serves the port, so that clients which are sent away will be back. */
   replaced = false;
+  readonly logins: LoginWatch | undefined;
   readonly #guests = new Map<number, Guest>();
   readonly #ended = new AbortController();
   #open = false;
@@ -48,7 +49,9 @@ export class Edge implements Receiver<ToEdge> {
     readonly policy: Policy,
     private readonly config: HubConfig,
     private readonly rules: Rules,
-  ) {}
+  ) {
+    this.logins = policy.authenticate && LoginWatch.of(ctx);
+  }
 
   async attach(): Promise<void> {
     const name = `${hubAddress(this.config.name)}.${randomUUID()}`;

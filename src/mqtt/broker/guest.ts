@@ -1,5 +1,4 @@
 import { identityOf } from '../../bus/index.js';
-import { alarm } from '../alarm.js';
 import { Flags, MESSAGE_OVERHEAD } from '../link.js';
 import type { ToEdge, ToHub } from '../notices.js';
 import { Reason } from '../reasons.js';
@@ -24,7 +23,7 @@ export class Guest {
   round = 0;
   #unreported = 0;
   #nextExpiry: number | undefined;
-  #cancelAlarm: (() => void) | undefined;
+  #unwatch: (() => void) | undefined;
 
   constructor(
     private readonly edge: Edge,
@@ -122,9 +121,8 @@ export class Guest {
       user: user && structuredClone(user),
     };
     this.#tell(arrival, will ? sizeOf(will) : 0);
-    if (user?.expiresAt) {
-      this.#cancelAlarm = alarm(user.expiresAt, () => endpoint.close(Reason.MAXIMUM_CONNECT_TIME));
-    }
+    const close = (): void => endpoint.close(Reason.MAXIMUM_CONNECT_TIME);
+    this.#unwatch = client.user && this.edge.logins?.watch(client.user, close);
   }
 
   #publish(publication: IncomingPublication, allowed: boolean): void {
@@ -181,7 +179,7 @@ export class Guest {
   }
 
   #closed({ clean, reasonCode }: MqttClose): void {
-    this.#cancelAlarm?.();
+    this.#unwatch?.();
     const sentAway = !clean && reasonCode === Reason.SERVER_SHUTTING_DOWN && this.edge.replaced;
     this.edge.depart(this, {
       type: 'departure',

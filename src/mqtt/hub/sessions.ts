@@ -1,4 +1,4 @@
-import { alarm } from '../alarm.js';
+import { alarm } from '../../errors/index.js';
 import type { Arrival, Departure } from '../notices.js';
 import { Reason } from '../reasons.js';
 import type { Client } from './client.js';

@@ -1,5 +1,5 @@
 import type { Identity } from '../../bus/index.js';
-import { alarm } from '../alarm.js';
+import { alarm } from '../../errors/index.js';
 import type { Publication } from '../wire/content.js';
 import type { Surroundings } from './session.js';
 
