@@ -10,12 +10,15 @@ export interface EventStreamOptions {
   retry?: number;
   /** A client that falls this far behind is cut off. Default 4 MiB. */
   maxBufferedBytes?: number;
+  /** Closes the stream when the login of the request's user ends. Default false. */
+  closeOnLoginEnd?: boolean;
 }
 
 const checkOptions = optionsCheck<EventStreamOptions>('sse', {
   heartbeatInterval: true,
   retry: true,
   maxBufferedBytes: true,
+  closeOnLoginEnd: true,
 });
 
 export interface EventOptions {
@@ -57,6 +60,8 @@ export class EventStream {
     exchange.signal.addEventListener('abort', () => exchange.abort());
     if (exchange.signal.aborted) exchange.abort();
     else if (exchange.method === 'HEAD') this.close();
+    const user = options.closeOnLoginEnd && res.request.user;
+    if (user) this.onClose(exchange.site.logins().watch(user, () => this.close()));
   }
 
   /** Aborts when the stream has closed, for whatever reason. */

@@ -31,7 +31,7 @@ export function toHandler(target: HandlerLike): Handler {
 /** Runs a handler for an exchange, and sends its result or its error. */
 export function respond(exchange: Exchange, handler: Handler, report: Report): void {
   const req = new Request(exchange);
-  const res = new Response(exchange);
+  const res = new Response(exchange, req);
   const { probes, verticle } = exchange.site;
   if (probes.serve === undefined) run(req, res, handler, report);
   // Bound, because a closure here would cost an allocation even with no probe.

@@ -7,6 +7,7 @@ import { clientGone, type Exchange, type ResponseHead, type ResponseSink } from 
 import { checkName, checkValue, encodeLocation, fieldOf } from './fields.js';
 import { openFile, type SendFileOptions } from './file.js';
 import { mayBeIgnored } from './ignorable.js';
+import type { Request } from './request.js';
 
 export type HeaderValue = string | number | readonly string[];
 
@@ -22,6 +23,8 @@ export class Response {
   hasStatus = false;
   /** @internal */
   readonly exchange: Exchange;
+  /** @internal */
+  readonly request: Request;
   /** @internal Gives the result, if the handler and its middleware give none of their own. */
   prepared: (() => unknown) | undefined = undefined;
   #sink: ResponseSink;
@@ -32,7 +35,8 @@ export class Response {
   #beforeHead: (() => void)[] | undefined;
 
   /** @internal */
-  constructor(exchange: Exchange) {
+  constructor(exchange: Exchange, request: Request) {
+    this.request = request;
     this.exchange = exchange;
     this.#sink = exchange;
   }

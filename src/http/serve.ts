@@ -6,6 +6,7 @@ import {
   type Engine,
   internals,
   type ListenOptions,
+  LoginWatch,
   type Reader,
   type Server,
   serve,
@@ -89,6 +90,7 @@ export async function serveHttp(
     options.unobserved ? { serve: undefined } : probes,
     holdFile,
     ctx.log,
+    () => LoginWatch.of(ctx),
   );
   const accepting = nodeEngine
     ? { accept: acceptor(site, nodeEngine(site)) }

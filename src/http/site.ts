@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import type { Probes } from '../bus/index.js';
-import type { AnyContext, DrainNotice, Internals } from '../runtime/index.js';
+import type { AnyContext, DrainNotice, Internals, LoginWatch } from '../runtime/index.js';
 import { FramingLines } from './http1/framing.js';
 import type { HttpLimits } from './limits.js';
 import type { Proxies } from './proxies.js';
@@ -42,6 +42,7 @@ export class Site {
     readonly probes: Pick<Probes, 'serve'>,
     readonly holdFile: Internals['holdFile'],
     readonly log: AnyContext['log'],
+    readonly logins: () => LoginWatch,
   ) {
     const shortest = Math.min(limits.headTimeout, limits.bodyTimeout, limits.idleTimeout);
     const period = Math.min(LONGEST_TICK, Math.ceil(shortest / 4));

@@ -29,6 +29,8 @@ export interface SockjsOptions extends FrameLimits {
   origins?: readonly string[];
   /** Open sessions of one instance. Past it: 503. Default 50000. */
   maxSessions?: number;
+  /** Closes a session with 4401 when the login of the request's user ends. Default false. */
+  closeOnLoginEnd?: boolean;
 }
 
 export type Settings = Readonly<Required<SockjsOptions>>;
@@ -61,6 +63,7 @@ export function settingsOf(options: SockjsOptions): Settings {
     maxBytesStreaming: checkInteger('maxBytesStreaming', maxBytesStreaming, 1),
     maxSessions: checkInteger('maxSessions', options.maxSessions ?? 50_000, 1),
     insertJSESSIONID: options.insertJSESSIONID ?? false,
+    closeOnLoginEnd: options.closeOnLoginEnd ?? false,
     libraryUrl: options.libraryUrl ?? 'sockjs.min.js',
     disabledTransports,
     origins: origins.map(checkOrigin),

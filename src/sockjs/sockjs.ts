@@ -1,6 +1,7 @@
+import { LOGIN_ENDED_CLOSE } from '../bus/index.js';
 import { invalidArgument } from '../errors/index.js';
 import type { Handler } from '../http/index.js';
-import { type AnyContext, internals } from '../runtime/index.js';
+import { type AnyContext, internals, LoginWatch } from '../runtime/index.js';
 import { serveChannels } from './application.js';
 import { frameLimitsOf, type SockjsOptions } from './options.js';
 import { SockjsSocket } from './socket.js';
@@ -16,9 +17,18 @@ export function sockjs(
     throw invalidArgument('sockjs(ctx, options, handler) needs a function last.');
   }
   const { maxBufferedBytes } = frameLimitsOf(options);
+  const logins = options.closeOnLoginEnd && LoginWatch.of(ctx);
   return serveChannels(ctx, options, (channel) => {
     const socket = new SockjsSocket(channel, maxBufferedBytes, report);
     socket.on('error', (err) => ctx.log.debug({ err }, 'A SockJS socket failed'));
+    if (logins && socket.user) {
+      const unwatch = logins.watch(socket.user, () => {
+        // A client may go on sending until it answers the close.
+        channel.listener.onMessage = () => {};
+        channel.close(...LOGIN_ENDED_CLOSE);
+      });
+      socket.on('close', unwatch);
+    }
     (async () => handler(socket))().catch((error) => {
       if (error !== socket.errored && error?.code !== 'ERR_STREAM_PREMATURE_CLOSE') report(error);
       socket.destroy();

@@ -1,5 +1,6 @@
+import { LOGIN_ENDED_CLOSE } from '../../bus/index.js';
 import { HttpError, invalidArgument, optionsCheck } from '../../errors/index.js';
-import type { AnyContext } from '../../runtime/index.js';
+import { type AnyContext, LoginWatch } from '../../runtime/index.js';
 import type { Params, Request } from '../request.js';
 import type { Handler } from '../respond.js';
 import type { Response } from '../response.js';
@@ -14,12 +15,15 @@ export interface WebSocketOptions extends WebSocketSettings {
   origins?: readonly string[];
   /** Lets any web site connect in the name of its visitors, with their cookies. */
   dangerouslyAllowAnyOrigin?: boolean;
+  /** Closes the socket with 4401 when the login of the request's user ends. Default false. */
+  closeOnLoginEnd?: boolean;
 }
 
 const checkOptions = optionsCheck<WebSocketOptions>('websocket', {
   protocols: true,
   origins: true,
   dangerouslyAllowAnyOrigin: true,
+  closeOnLoginEnd: true,
   maxMessageBytes: true,
   maxBufferedBytes: true,
   pingInterval: true,
@@ -112,6 +116,14 @@ class Handshake {
         : socket.close(1001, 'Stopping'));
     });
     ws.once('close', undo);
+    if (this.options.closeOnLoginEnd && req.user) {
+      const unwatch = LoginWatch.of(this.ctx).watch(req.user, () => {
+        // A peer may go on sending until it answers the close.
+        ws.removeAllListeners('message');
+        void socket.close(...LOGIN_ENDED_CLOSE);
+      });
+      socket.onClose(unwatch);
+    }
     return socket;
   }
 
