@@ -43,7 +43,7 @@ export interface EntityDefinition<F extends Fields = Fields> {
   fields: F;
   /** Default: all five. */
   operations?: readonly Operation[];
-  /** One for all operations, or one each. `read` is get and list; `write` is the rest. Default: none. */
+  /** One for all operations, or one each. `read` is get and list; `write` is the rest. An update or a delete needs that of `get` too. Default: none. */
   authority?: string | Partial<Record<Operation | 'read' | 'write', string>>;
   /** Default: the entity's name in kebab-case. */
   path?: string;

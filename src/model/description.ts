@@ -73,6 +73,8 @@ export interface StoredFieldDescription extends FieldDescription {
   length?: number;
   findBy: boolean;
   unique: boolean;
+  /** A client's update cannot change it. */
+  readOnly?: boolean;
   /** `entity` is the parent's `key`. `listPath`, such as `/book/:id/chapter`, lists its children. */
   parent?: { entity: string; cascade: boolean; listPath: string };
   renamedFrom?: string;
@@ -91,6 +93,7 @@ export interface EntityDescription {
   operations: Operation[];
   /** Whether `GET path` lists it. A child that must have a parent is listed only below one. */
   listedAlone: boolean;
+  /** Has `get` and `list` even where they are not offered, since other routes ask for them. */
   authority: Partial<Record<Operation, string>>;
   /** Without `id`. */
   fields: StoredFieldDescription[];

@@ -1,5 +1,6 @@
 import type { z } from 'zod';
 import { type Address, address } from '../address/index.js';
+import { optionsCheck } from '../errors/index.js';
 import type { Method, Operation } from '../model/index.js';
 
 export type ColumnType = 'text' | 'integer' | 'number' | 'boolean' | 'date' | 'json';
@@ -11,6 +12,8 @@ export interface FieldSpec {
   optional?: boolean;
   nullable?: boolean;
   findBy?: boolean;
+  /** A client sets it when it creates the row, and cannot change it. */
+  readOnly?: boolean;
   /** The parent's table, and the path that lists one parent's children. */
   parent?: { table: string; listPath: string };
   /** The keys that lead to each date inside a `json` value. Lists take no key. */
@@ -77,6 +80,7 @@ export interface Page<Row> {
 
 export interface Update<Values> {
   id: number;
+  /** An optional field that is to be cleared is null. */
   values: Partial<Values>;
   /** `values` is a whole row: optional fields that it lacks are cleared. */
   replace?: boolean;
@@ -119,11 +123,71 @@ export type Addresses<Spec> = Spec extends EntitySpec
       }
     : never;
 
+// A misspelt key here could leave a route open, or a field writable.
+const STRICT = { protects: true };
+const checkEntity = optionsCheck<EntitySpec>(
+  'defineEntity',
+  {
+    name: true,
+    address: true,
+    path: true,
+    table: true,
+    operations: true,
+    authority: true,
+    input: true,
+    fields: true,
+  },
+  STRICT,
+);
+const checkAuthority = optionsCheck<Record<Operation, string>>(
+  "An entity's authority",
+  { create: true, get: true, update: true, delete: true, list: true },
+  STRICT,
+);
+const checkField = optionsCheck<FieldSpec>(
+  "An entity's field",
+  {
+    column: true,
+    type: true,
+    optional: true,
+    nullable: true,
+    findBy: true,
+    readOnly: true,
+    parent: true,
+    dates: true,
+  },
+  STRICT,
+);
+const checkGroup = optionsCheck<GroupSpec>(
+  'defineGroup',
+  { name: true, address: true, endpoints: true },
+  STRICT,
+);
+const checkEndpoint = optionsCheck<EndpointSpec>(
+  'An endpoint',
+  {
+    method: true,
+    path: true,
+    params: true,
+    query: true,
+    body: true,
+    result: true,
+    authority: true,
+    blocking: true,
+  },
+  STRICT,
+);
+
 export function defineEntity<const E extends EntitySpec>(entity: E): E {
+  checkEntity(entity);
+  checkAuthority(Object(entity.authority));
+  for (const field of Object.values(entity.fields)) checkField(field);
   return entity;
 }
 
 export function defineGroup<const G extends GroupSpec>(group: G): G {
+  checkGroup(group);
+  for (const endpoint of Object.values(group.endpoints)) checkEndpoint(endpoint);
   return group;
 }
 

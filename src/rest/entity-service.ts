@@ -14,7 +14,14 @@ import {
 } from './definitions.js';
 import { checkListQuery, type PageLimits } from './list-query.js';
 import { type Entities, hasRow, Repository } from './repository.js';
-import { checkId, isRecord, parse, parseChanges } from './validate.js';
+import {
+  checkId,
+  isRecord,
+  parse,
+  parseChanges,
+  parseReplacement,
+  withoutReadOnly,
+} from './validate.js';
 
 type Later<T> = T | Promise<T>;
 // biome-ignore lint/suspicious/noConfusingVoidType: a hook that changes nothing needs no `return`
@@ -113,8 +120,10 @@ function operationsOf(entity: EntitySpec, { pageSize, maxPageSize }: PageLimits)
   const update: Plain<Update<Values>> = {
     check(body) {
       const { id, values, replace = false } = Object(body) as Update<Values>;
-      const check = replace ? parse : parseChanges;
-      return { id: checkId(id), values: check(entity.input, withoutId(values)), replace };
+      checkId(id);
+      const given = withoutReadOnly(entity, values);
+      const checked = replace ? parseReplacement(entity, given) : parseChanges(entity.input, given);
+      return { id, values: checked, replace };
     },
     run: ({ id, values, replace }, repository) =>
       replace ? repository.replace(id, values) : repository.update(id, values),
@@ -128,7 +137,7 @@ function operationsOf(entity: EntitySpec, { pageSize, maxPageSize }: PageLimits)
       const page = await repository.list(query);
       for (const [name, id] of page.total === 0 ? Object.entries(query.where ?? {}) : []) {
         const table = entity.fields[name]?.parent?.table;
-        if (table && id !== null && !(await hasRow(db, table, id))) {
+        if (table && typeof id === 'number' && !(await hasRow(db, table, id))) {
           throw new HttpError(404, `There is no such parent: ${id}.`, { code: 'NOT_FOUND' });
         }
       }

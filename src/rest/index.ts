@@ -1,8 +1,11 @@
+/** @internal */
+export { type Need, needOf, routeNeed } from './authority.js';
 export type { Backend, BackendOptions, BackendSpec, DeployedBackend } from './backend.js';
 export { defineBackend } from './backend.js';
 export type { Call } from './call.js';
 /** @internal */
 export { indexName, nullFlagOf } from './columns.js';
+export { isoDate } from './dates.js';
 export type {
   Addresses,
   ColumnType,
@@ -25,4 +28,3 @@ export {
 export type { Migration, Migrations } from './migrate.js';
 export type { ColumnDefinition, MigrationStep } from './migration-steps.js';
 export { type RepositoriesOf, type Repository, repositoriesOf } from './repository.js';
-export { isoDate } from './validate.js';

@@ -1,6 +1,7 @@
 import { z } from 'zod';
+import { isoDate } from './dates.js';
 import type { ColumnType, EntitySpec, FieldSpec, ListQuery } from './definitions.js';
-import { invalid, isoDate, own, parse } from './validate.js';
+import { invalid, isRecord, own, parse } from './validate.js';
 
 export interface PageLimits {
   /** Rows in a page when the request names no `limit`. Default 100. */
@@ -8,6 +9,9 @@ export interface PageLimits {
   /** The most rows in a page; a larger `limit` gets this many. Default 1000. */
   maxPageSize: number;
 }
+
+/** The filter that is the opposite of `null`. */
+export const NOT_NULL: object = Object.freeze({ null: false });
 
 const ID: FieldSpec = { column: 'id', type: 'integer' };
 const TYPES: Record<ColumnType, z.ZodType> = {
@@ -34,6 +38,9 @@ export function checkListQuery(entity: EntitySpec, query: unknown): ListQuery {
     .map(([name, value]) => {
       const field = own(entity.fields, name);
       if (!field?.findBy && !field?.parent) throw invalid({ [name]: 'Unknown filter' });
+      if (isRecord(value) && value.null === false && Object.keys(value).length === 1) {
+        return [name, NOT_NULL];
+      }
       const result = TYPES[field.type].nullable().safeParse(value);
       if (result.error) throw invalid({ [name]: result.error.issues[0]?.message ?? 'Invalid' });
       return [name, result.data];

@@ -42,7 +42,7 @@ export function pageHandler(name: PageName, path: string, openApi: URL): Handler
       `${name} must be true, false or a path such as /${name}, but is ${path}.`,
     );
   }
-  return once(async () => {
+  const page = once(async () => {
     const read = (file: URL): Promise<string> => readFile(file, 'utf8');
     const style = await read(SHARED.style);
     const parts = await Promise.all([...SHARED.scripts, ...SCRIPTS[name]].map(read));
@@ -69,4 +69,7 @@ export function pageHandler(name: PageName, path: string, openApi: URL): Handler
 </html>`,
     };
   });
+  // The page finds the API by a relative URL, which a slash at its end would shift.
+  const withoutSlash = `..${path.slice(path.lastIndexOf('/'))}`;
+  return (req, res) => (req.path.endsWith('/') ? res.redirect(withoutSlash) : page(req, res));
 }

@@ -3,8 +3,8 @@ import { HttpError, messageOf } from '../errors/index.js';
 import { type AnyTables, type Kysely, sql } from '../sql/index.js';
 import { decode, encode, indexName, nullFlagOf } from './columns.js';
 import type { EntitySpec, FieldSpec, InputOf, ListQuery, Page, RowOf } from './definitions.js';
-import { checkListQuery, orderOf } from './list-query.js';
-import { checkId, invalid, own, parse, parseChanges } from './validate.js';
+import { checkListQuery, NOT_NULL, orderOf } from './list-query.js';
+import { checkId, invalid, own, parse, parseChanges, parseReplacement } from './validate.js';
 
 type Values = Record<string, unknown>;
 
@@ -26,7 +26,7 @@ export class Repository<E extends EntitySpec = EntitySpec> {
   }
 
   async create(values: InputOf<E>): Promise<RowOf<E>> {
-    const record = await this.#recordOf(parse(this.#entity.input, values), true);
+    const record = await this.#recordOf(parse(this.#entity.input, values), true, false);
     const insert = this.#db.insertInto(this.#entity.table).values(record).returning(this.#columns);
     return this.#rowOf(await insert.executeTakeFirstOrThrow().catch(this.#explain));
   }
@@ -43,9 +43,9 @@ export class Repository<E extends EntitySpec = EntitySpec> {
     return this.#set(id, await this.#recordOf(parseChanges(this.#entity.input, changes), false));
   }
 
-  /** Sets every field: an optional one that is not given is cleared. */
+  /** Sets every field: an optional one that is not given is cleared, unless it is read-only. */
   async replace(id: number, values: InputOf<E>): Promise<RowOf<E> | undefined> {
-    return this.#set(id, await this.#recordOf(parse(this.#entity.input, values), true));
+    return this.#set(id, await this.#recordOf(parseReplacement(this.#entity, values), true));
   }
 
   /** Resolves to the row that was deleted. */
@@ -70,10 +70,13 @@ export class Repository<E extends EntitySpec = EntitySpec> {
       eb.and(
         Object.entries(where).flatMap(([name, value]) => {
           const field = this.#entity.fields[name] as FieldSpec;
-          if (value !== null) return [eb(field.column, '=', encode(name, field, value))];
+          if (value !== null && value !== NOT_NULL) {
+            return [eb(field.column, '=', encode(name, field, value))];
+          }
           const flagged = field.optional && field.nullable;
-          const flag = flagged ? [eb(nullFlagOf(field.column), '=', true)] : [];
-          return [eb(field.column, 'is', null), ...flag];
+          const flag = flagged ? [eb(nullFlagOf(field.column), 'is', true)] : [];
+          const isNull = eb.and([eb(field.column, 'is', null), ...flag]);
+          return [value === null ? isNull : eb.not(isNull)];
         }),
       );
     let page = this.#select().where(matches).limit(limit).offset(offset);
@@ -104,11 +107,11 @@ export class Repository<E extends EntitySpec = EntitySpec> {
     return record && this.#rowOf(record);
   }
 
-  async #recordOf(values: Values, whole: boolean): Promise<Values> {
+  async #recordOf(values: Values, whole: boolean, exists = true): Promise<Values> {
     const record: Values = {};
     for (const [name, field] of this.#fields) {
       const value = own(values, name);
-      if (value === undefined && !whole) continue;
+      if (value === undefined && (!whole || (exists && field.readOnly))) continue;
       record[field.column] = encode(name, field, value);
       if (field.optional && field.nullable) record[nullFlagOf(field.column)] = value === null;
       // The foreign key would refuse it too, but SQLite does not say which one did.

@@ -2,9 +2,10 @@ import type { Bus, Message } from '../bus/index.js';
 import type { Request } from '../http/index.js';
 import type { Operation } from '../model/index.js';
 import type { Handler, Router } from '../web/index.js';
+import { isListedAlone, needOf, routeNeed } from './authority.js';
 import { addressOf, type EntitySpec, type GroupSpec } from './definitions.js';
 import type { Guard } from './guard.js';
-import { fromText, paramsOf, queryOf, routeName, single } from './url-values.js';
+import { fromText, listQueryOf, paramsOf, queryOf, routeName } from './url-values.js';
 import { checkId, invalid, isRecord, own } from './validate.js';
 
 const inData = ({ body }: Message): object => ({ data: body ?? null });
@@ -14,17 +15,24 @@ function ask(bus: Bus, address: string, req: Request, body: unknown): Promise<Me
   return bus.request(address, body, { user: req.user, near: true });
 }
 
-export function entityRoutes(router: Router, bus: Bus, entity: EntitySpec, guard: Guard): void {
+export function entityRoutes(
+  router: Router,
+  bus: Bus,
+  entity: EntitySpec,
+  guard: Guard,
+  all: readonly EntitySpec[],
+): void {
   const one = `${entity.path}/:id`;
   const add = (
     operation: Operation,
     method: string,
     path: string,
     handlerFor: (address: string) => Handler,
+    below?: string,
   ): void => {
     if (!entity.operations.includes(operation)) return;
     const handler = handlerFor(addressOf(entity, operation));
-    router.route(method, path, ...guard(entity.authority?.[operation]), handler);
+    router.route(method, path, ...guard(routeNeed(all, entity, operation, below)), handler);
   };
   const byId =
     (to: string): Handler =>
@@ -44,7 +52,8 @@ export function entityRoutes(router: Router, bus: Bus, entity: EntitySpec, guard
     (parent?: string) =>
     (to: string): Handler =>
     async (req) =>
-      (await ask(bus, to, req, listQueryOf(req, entity, parent))).body;
+      (await ask(bus, to, req, listQueryOf(req, entity, parent ? { [parent]: idOf(req) } : {})))
+        .body;
 
   add('create', 'POST', entity.path, (to) => async (req, res) => {
     const reply = await ask(bus, to, req, await bodyOf(req));
@@ -56,13 +65,10 @@ export function entityRoutes(router: Router, bus: Bus, entity: EntitySpec, guard
   add('update', 'PUT', entity.path, update);
   add('update', 'PUT', one, update);
   add('update', 'PATCH', one, update);
-  const fields = Object.entries(entity.fields);
-  for (const [name, { parent }] of fields) {
-    if (parent) add('list', 'GET', parent.listPath, list(name));
+  for (const [name, { parent }] of Object.entries(entity.fields)) {
+    if (parent) add('list', 'GET', parent.listPath, list(name), name);
   }
-  if (fields.every(([, { parent, nullable }]) => !parent || nullable)) {
-    add('list', 'GET', entity.path, list());
-  }
+  if (isListedAlone(entity)) add('list', 'GET', entity.path, list());
 }
 
 export function groupRoutes(router: Router, bus: Bus, group: GroupSpec, guard: Guard): void {
@@ -70,7 +76,8 @@ export function groupRoutes(router: Router, bus: Bus, group: GroupSpec, guard: G
     group.endpoints,
   )) {
     const address = addressOf(group, name);
-    router.route(method, path.replace(/:[^/]+/g, routeName), ...guard(authority), async (req) => {
+    const pattern = path.replace(/:[^/]+/g, routeName);
+    router.route(method, pattern, ...guard(needOf(authority)), async (req) => {
       const request = {
         params: params && paramsOf(req, params),
         query: query && queryOf(req, query.shape),
@@ -83,20 +90,6 @@ export function groupRoutes(router: Router, bus: Bus, group: GroupSpec, guard: G
 
 function idOf(req: Request): number {
   return checkId(fromText('integer', req.params.id as string));
-}
-
-function listQueryOf(req: Request, entity: EntitySpec, parent: string | undefined): object {
-  const query: Record<string, unknown> = {};
-  const where: Record<string, unknown> = parent ? { [parent]: idOf(req) } : {};
-  for (const name of Object.keys(req.query)) {
-    const text = single(req, name);
-    const field = own(entity.fields, name);
-    if (name === 'limit' || name === 'offset') query[name] = fromText('integer', text);
-    else if (name === 'sort') query.sort = text;
-    else if (field?.findBy) where[name] = fromText(field.type, text);
-    else throw invalid({ [name]: 'Unknown filter' });
-  }
-  return { ...query, where };
 }
 
 const MAX_DEPTH = 64;

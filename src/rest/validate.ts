@@ -1,14 +1,6 @@
 import { z } from 'zod';
 import { HttpError } from '../errors/index.js';
-
-const isoText = z.iso.datetime({ offset: true });
-
-/** A date that may also come as ISO text, as it does in JSON. */
-export function isoDate(schema: z.ZodDate = z.date()): z.ZodType<Date, Date | string> {
-  const text = isoText.transform((iso) => new Date(iso));
-  const error = 'Invalid date: expected ISO text such as 2030-01-31T09:00:00Z';
-  return z.union([z.date(), text], { error }).pipe(schema);
-}
+import type { EntitySpec } from './definitions.js';
 
 /** A 400 that names each field and what is wrong with it. */
 export function invalid(fields: Record<string, string>): HttpError {
@@ -32,13 +24,40 @@ export function parse<Schema extends z.ZodType>(schema: Schema, value: unknown):
   throw invalid(Object.fromEntries(fields));
 }
 
-/** Checks the fields that are there, and gives no defaults for the rest. */
+/** Checks the fields that are there, and gives no defaults for the rest. Null clears an optional one. */
 export function parseChanges(schema: z.ZodObject, changes: unknown): Record<string, unknown> {
   if (!isRecord(changes)) return parse(schema, changes);
   const given = Object.keys(schema.shape).filter((name) => own(changes, name) !== undefined);
-  const shape = Object.fromEntries(given.map((name) => [name, schema.shape[name]]));
+  const shape = Object.fromEntries(
+    given.map((name) => {
+      const field: z.ZodType = schema.shape[name];
+      return [name, changes[name] === null && field.def.type === 'optional' ? z.null() : field];
+    }),
+  );
   const defined = Object.entries(changes).filter(([, value]) => value !== undefined);
   return parse(z.strictObject(shape), Object.fromEntries(defined));
+}
+
+/** Checks the whole of a row that exists. A read-only field that it lacks is to stay as it is. */
+export function parseReplacement(
+  { input, fields }: EntitySpec,
+  values: unknown,
+): Record<string, unknown> {
+  if (!isRecord(values)) return parse(input, values);
+  const kept = Object.keys(fields).filter(
+    (name) => fields[name]?.readOnly && own(values, name) === undefined,
+  );
+  if (kept.length === 0) return parse(input, values);
+  const absent = Object.fromEntries(kept.map((name) => [name, z.undefined().optional()]));
+  return parse(input.extend(absent), values);
+}
+
+/** Leaves out what a client cannot change, so that a row that was read can be sent back as it is. */
+export function withoutReadOnly({ fields }: EntitySpec, values: unknown): unknown {
+  if (!isRecord(values)) return values;
+  return Object.fromEntries(
+    Object.entries(values).filter(([name]) => name !== 'id' && !own(fields, name)?.readOnly),
+  );
 }
 
 export function checkId(id: unknown, name = 'id'): number {

@@ -60,7 +60,14 @@ const WRONG = [
   ],
   [{ entities: { Book: z.object({}) } }, /^entities\.Book: Expected entity/],
   [{ entities: { Book: plain({ operations: ['read'] }) } }, /^entities\.Book\.operations\.0:/],
-  [{ entities: { Book: plain({ authority: { writes: 'a' } }) } }, /^entities\.Book\.authority/],
+  [
+    { entities: { Book: plain({ authority: { writes: 'a' } }) } },
+    /^entities\.Book\.authority: .*"writes".*"write"/,
+  ],
+  [{ entities: { Book: plain({ autority: 'a' }) } }, /^entities\.Book: .*"autority".*"authority"/],
+  [{ entities: { Book: plain({ authority: ['a'] }) } }, /^entities\.Book\.authority: Expected an/],
+  [withEndpoint({ authorities: ['a'] }), /^groups\.util\.go: .*"authorities".*"authority"/],
+  [{ groups: { util: { autority: 'a' } } }, /^groups\.util: .*"autority".*"authority"/],
   [
     { entities: { Book: plain({ authority: { write: undefined } }) } },
     /^entities\.Book\.authority/,
@@ -95,6 +102,14 @@ test('a wrong model fails with the name of the place', () => {
       message,
     });
   }
+});
+
+test('a key whose value is undefined is absent', () => {
+  const { entities } = describeModel({
+    name: 'test',
+    entities: { Book: plain({ old: undefined }) },
+  });
+  assert.equal(entities[0].path, '/book');
 });
 
 test('a fixed route may stand beside one with a parameter', () => {

@@ -125,7 +125,6 @@ onEachDatabase((newUrl, kind) => {
         'optional=a',
         'constructor=a',
         'limit=-1',
-        'limit=',
         'offset=x',
         'sort=nope',
         'email=a&email=b',
@@ -171,7 +170,7 @@ onEachDatabase((newUrl, kind) => {
     assert.deepEqual(await prices('sort=class,-unit-price'), ['215', 5]);
     assert.deepEqual(await prices(`class=false&when=${order.when}&select=1`), ['12', 2]);
     assert.deepEqual(await prices('unit-price=4'), ['4', 1]);
-    assert.deepEqual(await prices('select=other'), ['', 0]);
+    assert.deepEqual(await prices('select=in-stock'), ['', 0]);
     assert.deepEqual(await call(`GET /user?email=${user.email}`), {
       status: 200,
       data: [user],

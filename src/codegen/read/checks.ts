@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { VerticleError } from '../../errors/index.js';
+import { nearestOf, VerticleError } from '../../errors/index.js';
 
 export function wrong(place: string, problem: string): VerticleError {
   return new VerticleError('INVALID_MODEL', `${place}: ${problem}`);
@@ -11,10 +11,22 @@ export function checked<Form extends z.ZodType>(
   value: unknown,
   place: string,
 ): z.output<Form> {
-  const result = form.safeParse(value);
+  const result = form.safeParse(form instanceof z.ZodObject ? known(form, value, place) : value);
   if (result.success) return result.data;
   const [{ path, message }] = result.error.issues as [z.core.$ZodIssue];
   throw wrong([place, ...path].join('.'), message);
+}
+
+/** Comes before other mistakes, which a misspelt key often causes. */
+function known({ shape }: z.ZodObject, value: unknown, place: string): unknown {
+  if (typeof value !== 'object' || value === null || Array.isArray(value)) return value;
+  const options = Object.keys(shape);
+  for (const [key, given] of Object.entries(value)) {
+    if (given === undefined || options.includes(key)) continue;
+    throw wrong(place, `There is no option "${key}". The nearest is "${nearestOf(key, options)}"`);
+  }
+  const present = options.filter((key) => key in value);
+  return Object.fromEntries(present.map((key) => [key, Reflect.get(value, key)]));
 }
 
 const NAME = /^_?\p{L}[\p{L}\p{N}_-]*$/u;

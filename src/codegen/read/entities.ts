@@ -11,7 +11,7 @@ import { nullFlagOf } from '../../rest/index.js';
 import { camelCase, kebabCase, listMethod, pascalCase, snakeCase } from '../names.js';
 import { checked, flag, Names, name, named, pathOf, type Routes, text, wrong } from './checks.js';
 import type { Schema } from './rules.js';
-import { jsonOf, type TypeReader } from './types.js';
+import { isReadOnly, jsonOf, type TypeReader } from './types.js';
 
 const OPERATIONS: Operation[] = ['create', 'get', 'update', 'delete', 'list'];
 const LIST_OPTIONS = ['limit', 'offset', 'sort'];
@@ -22,22 +22,18 @@ const POSTGRES_COLUMNS = ['tableoid', 'xmin', 'cmin', 'xmax', 'cmax', 'ctid'];
 const entityForm = z.strictObject({
   fields: named,
   operations: z.array(z.enum(OPERATIONS)).default(OPERATIONS),
-  authority: z
-    .union(
-      [
-        z.string().min(1),
-        z.partialRecord(z.enum([...OPERATIONS, 'read', 'write']), z.string().min(1)),
-      ],
-      {
-        error: `Expected an authority, or one for each of: read, write, ${OPERATIONS.join(', ')}`,
-      },
-    )
-    .default({}),
+  authority: z.unknown().optional(),
   path: text,
   table: name.optional(),
   renamedFrom: text,
   description: text,
 });
+/** An authority that is named must be there: one from a variable that is not set would open a route. */
+const authority = z.string().min(1).exactOptional();
+const authorityForm = z.strictObject(
+  Object.fromEntries(['read', 'write', ...OPERATIONS].map((key) => [key, authority])),
+  { error: `Expected an authority, or one for each of: read, write, ${OPERATIONS.join(', ')}` },
+);
 const column = {
   column: name.optional(),
   renamedFrom: text,
@@ -95,7 +91,7 @@ export function readEntities(
     });
     const operations = OPERATIONS.filter((operation) => form.operations.includes(operation));
     const listedAlone = fields.every(({ parent, type }) => !parent || type.nullable);
-    const authority = authoritiesOf(form.authority, operations);
+    const authority = authoritiesOf(form.authority, operations, `${place}.authority`);
     const names = { name, key: camelCase(name), message: message.name, path, table };
     return { ...names, operations, listedAlone, authority, fields, renamedFrom, description };
   });
@@ -133,6 +129,7 @@ function readField(
     length: lengthOf(field, options.length, place),
     findBy,
     unique,
+    readOnly: isReadOnly(given.schema ?? given, type) || undefined,
     renamedFrom,
     fill:
       options.fill === undefined
@@ -187,17 +184,18 @@ function sqlName(wanted: string, place: string, option: string): string {
 }
 
 function authoritiesOf(
-  given: string | Partial<Record<string, string>>,
-  operations: Operation[],
+  given: unknown,
+  offered: Operation[],
+  place: string,
 ): EntityDescription['authority'] {
-  const entries = operations.map((operation) => {
-    if (typeof given === 'string') return [operation, given];
-    return [
-      operation,
-      given[operation] ?? given[operation === 'get' || operation === 'list' ? 'read' : 'write'],
-    ];
+  const both = typeof given === 'string' ? { read: given, write: given } : given;
+  const form = checked(authorityForm, both === undefined ? {} : both, place);
+  const entries = OPERATIONS.flatMap((operation) => {
+    const reads = operation === 'get' || operation === 'list';
+    const authority = form[operation] ?? (reads ? form.read : form.write);
+    return authority && (reads || offered.includes(operation)) ? [[operation, authority]] : [];
   });
-  return Object.fromEntries(entries.filter(([, authority]) => authority));
+  return Object.fromEntries(entries);
 }
 
 function routesOf(entity: EntityDescription): [method: string, path: string, place: string][] {

@@ -141,6 +141,14 @@ export class TypeReader {
   }
 }
 
+/** On a list or a message, `.readonly()` says only that the value is frozen. */
+export function isReadOnly(schema: unknown, { kind }: TypeDescription): boolean {
+  if (kind === 'list' || kind === 'message') return false;
+  let { def } = (schema as Schema)._zod;
+  while (def.type !== 'readonly' && WRAPPERS.includes(def.type)) def = def.innerType._zod.def;
+  return def.type === 'readonly';
+}
+
 function schemaOf(value: unknown, place: string): Schema {
   if ((value as Schema | undefined)?._zod?.def) return value as Schema;
   throw wrong(place, 'Expected a schema of zod 4, such as z.string()');

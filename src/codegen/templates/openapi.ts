@@ -4,7 +4,9 @@ import type {
   FieldDescription,
   ModelDescription,
   Operation,
+  StoredFieldDescription,
 } from '../../model/index.js';
+import { type Need, needOf, routeNeed } from '../../rest/index.js';
 import { listMethod, pascalCase } from '../names.js';
 import { fieldSchema, isRequired, objectSchema, reference, typeSchema } from './json-schema.js';
 import { json } from './source.js';
@@ -19,12 +21,19 @@ interface Route {
   status?: number;
   data: object;
   isPage?: boolean;
-  authority?: string;
+  /** The parent field that its path names. */
+  below?: string;
+  need?: Need;
 }
 
 const asJson = (schema: object): object => ({ 'application/json': { schema } });
 const shared = (name: string): object => ({ $ref: `#/components/parameters/${name}` });
 const integer = { type: 'integer', format: 'int64' };
+const ID: FieldDescription = {
+  name: 'id',
+  type: { kind: 'integer', nullable: false, rules: [] },
+  optional: false,
+};
 
 const PARAMETERS = {
   id: { name: 'id', in: 'path', required: true, schema: integer },
@@ -68,8 +77,9 @@ const FAILURE = {
 export function openApiFiles(model: ModelDescription): Record<string, string> {
   const { name: title, version, description, entities, groups } = model;
   const paths: Record<string, Record<string, object>> = {};
+  const needs = needsOf(entities);
   const tagged = [
-    ...entities.map((entity) => ({ ...entity, routes: entityRoutes(entity) })),
+    ...entities.map((entity) => ({ ...entity, routes: entityRoutes(entity, needs(entity)) })),
     ...groups.map((group) => ({ ...group, routes: group.endpoints.map(endpointRoute) })),
   ];
   for (const { name, key, routes } of tagged) {
@@ -110,6 +120,7 @@ export function openApiFiles(model: ModelDescription): Record<string, string> {
         operations,
         listedAlone,
         findBy: fields.filter(({ findBy }) => findBy).map(({ name }) => name),
+        readOnly: fields.filter(({ readOnly }) => readOnly).map(({ name }) => name),
         parents: fields.flatMap(({ name, parent }) => (parent ? [{ field: name, ...parent }] : [])),
       }),
     ),
@@ -118,14 +129,14 @@ export function openApiFiles(model: ModelDescription): Record<string, string> {
 }
 
 function operationOf(tag: string, key: string, route: Route): object {
-  const { id, summary, parameters = [], body, status = 200, data, isPage, authority } = route;
+  const { id, summary, parameters = [], body, status = 200, data, isPage, need } = route;
   const properties = isPage ? { data, total: integer } : { data };
   const success = { type: 'object', properties, required: Object.keys(properties) };
   return {
     tags: [tag],
     operationId: `${key}_${id}`,
     summary,
-    security: authority === undefined ? undefined : [{ bearer: [authority] }],
+    security: need?.map((authorities) => ({ bearer: authorities })),
     parameters: parameters.length > 0 ? parameters : undefined,
     requestBody: body && { required: true, content: asJson(body) },
     responses: {
@@ -141,20 +152,63 @@ function parameterOf(field: FieldDescription, place: 'path' | 'query'): object {
   return { name, in: place, description, required: isRequired(field) || undefined, schema };
 }
 
-function entityRoutes(entity: EntityDescription): Route[] {
+type Needs = (operation: Operation, below?: string) => Need;
+
+function needsOf(entities: EntityDescription[]): (entity: EntityDescription) => Needs {
+  const tables = new Map(entities.map(({ key, table }) => [key, table]));
+  const guarded = (entity: EntityDescription) => ({
+    ...entity,
+    fields: Object.fromEntries(
+      entity.fields.map(({ name, type: { nullable }, parent }) => [
+        name,
+        { nullable, parent: parent && { table: tables.get(parent.entity) as string } },
+      ]),
+    ),
+  });
+  const all = entities.map(guarded);
+  return (entity) => (operation, below) =>
+    routeNeed(all, all[entities.indexOf(entity)] as (typeof all)[number], operation, below);
+}
+
+/** Null clears an optional field. */
+function changeOf(field: FieldDescription): FieldDescription {
+  const type = { ...field.type, nullable: field.type.nullable || field.optional };
+  return { ...field, type, optional: true, default: undefined };
+}
+
+/** An update takes a read-only field, and ignores it. */
+function ignoredIfReadOnly(field: StoredFieldDescription): FieldDescription {
+  if (!field.readOnly) return field;
+  return { ...field, optional: true, default: undefined, description: 'Read-only: it is ignored.' };
+}
+
+function filtersOf({ fields }: EntityDescription, below?: string): object[] {
+  return fields.flatMap(({ name, type, optional, findBy, parent }) => {
+    const equal = { name, type: { ...type, nullable: false, rules: [] }, optional: true };
+    const isNull: FieldDescription = {
+      name: `${name}[null]`,
+      type: { kind: 'boolean', nullable: false, rules: [] },
+      optional: true,
+      description: `Whether ${name} is ${type.nullable ? 'null' : 'absent'}.`,
+    };
+    const mayBeNull = (findBy || parent) && (type.nullable || optional) && name !== below;
+    return [...(findBy ? [equal] : []), ...(mayBeNull ? [isNull] : [])].map((filter) =>
+      parameterOf(filter, 'query'),
+    );
+  });
+}
+
+function entityRoutes(entity: EntityDescription, needs: Needs): Route[] {
   const { name, message, path, fields } = entity;
   const [row, fresh] = [reference(message), reference(`New${message}`)];
   const one = { path: `${path}/:id`, parameters: [shared('id')], data: row };
-  const changes = objectSchema(
-    fields.map((field) => ({ ...field, optional: true, default: undefined })),
-    true,
-  );
-  const filters = fields
-    .filter(({ findBy }) => findBy)
-    .map(({ name, type }) =>
-      parameterOf({ name, type: { ...type, nullable: false, rules: [] }, optional: true }, 'query'),
-    );
-  const options = [...filters, shared('limit'), shared('offset'), shared('sort')];
+  const hasReadOnly = fields.some(({ readOnly }) => readOnly);
+  const updated = fields.map(ignoredIfReadOnly);
+  const changes = objectSchema(updated.map(changeOf), true);
+  const options = (below?: string): object[] => [
+    ...filtersOf(entity, below),
+    ...['limit', 'offset', 'sort'].map(shared),
+  ];
   const list = { method: 'get', data: { type: 'array', items: row }, isPage: true };
   const routes: Record<Operation, Route[]> = {
     create: [
@@ -175,10 +229,16 @@ function entityRoutes(entity: EntityDescription): Route[] {
         path,
         id: 'save',
         summary: `Replace the ${name} whose id is in the body`,
-        body: row,
+        body: hasReadOnly ? objectSchema([ID, ...updated], true) : row,
         data: row,
       },
-      { ...one, method: 'put', id: 'replace', summary: `Replace one ${name}`, body: fresh },
+      {
+        ...one,
+        method: 'put',
+        id: 'replace',
+        summary: `Replace one ${name}`,
+        body: hasReadOnly ? objectSchema(updated, true) : fresh,
+      },
       {
         ...one,
         method: 'patch',
@@ -197,7 +257,8 @@ function entityRoutes(entity: EntityDescription): Route[] {
           path: parent.listPath,
           id: listMethod(field),
           summary,
-          parameters: [shared('id'), ...options],
+          parameters: [shared('id'), ...options(field)],
+          below: field,
         },
       ];
     }),
@@ -208,10 +269,10 @@ function entityRoutes(entity: EntityDescription): Route[] {
       path,
       id: 'list',
       summary: `List ${name} rows`,
-      parameters: options,
+      parameters: options(),
     });
   return entity.operations.flatMap((operation) =>
-    routes[operation].map((route) => ({ ...route, authority: entity.authority[operation] })),
+    routes[operation].map((route) => ({ ...route, need: needs(operation, route.below) })),
   );
 }
 
@@ -228,6 +289,6 @@ function endpointRoute(endpoint: EndpointDescription): Route {
     ],
     body: body && typeSchema(body),
     data: result ? typeSchema(result) : { type: 'null' },
-    authority,
+    need: needOf(authority),
   };
 }

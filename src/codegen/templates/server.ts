@@ -81,19 +81,22 @@ function definitionsFile(model: ModelDescription): string {
   const address = ({ name }: Service): string => `${kebabCase(model.name)}.${kebabCase(name)}`;
   const entities = model.entities.map((entity) => {
     const { name, path, table, operations, authority } = entity;
-    const fields = entity.fields.map(({ name, column, type, optional, findBy, parent }) => {
-      const dates = columnType(type) === 'json' ? datePaths(type, model.messages) : [];
-      const spec = {
-        column,
-        type: columnType(type),
-        optional: optional || undefined,
-        nullable: type.nullable || undefined,
-        findBy: findBy || undefined,
-        parent: parent && { table: tables.get(parent.entity), listPath: parent.listPath },
-        dates: dates.length > 0 ? dates : undefined,
-      };
-      return [name, spec];
-    });
+    const fields = entity.fields.map(
+      ({ name, column, type, optional, findBy, readOnly, parent }) => {
+        const dates = columnType(type) === 'json' ? datePaths(type, model.messages) : [];
+        const spec = {
+          column,
+          type: columnType(type),
+          optional: optional || undefined,
+          nullable: type.nullable || undefined,
+          findBy: findBy || undefined,
+          readOnly,
+          parent: parent && { table: tables.get(parent.entity), listPath: parent.listPath },
+          dates: dates.length > 0 ? dates : undefined,
+        };
+        return [name, spec];
+      },
+    );
     return `${entity.key}: defineEntity(${literal({
       name,
       address: address(entity),

@@ -128,9 +128,9 @@ export function ask(title, content, action, submit) {
 export function editRow(entity, { properties, required = [] }, row) {
   const isNew = row.id === undefined;
   const stored = new Map(Object.entries(row));
-  const editors = Object.entries(properties).map(([name, schema]) =>
-    editorOf(name, schema, required.includes(name), stored.get(name)),
-  );
+  const editors = Object.entries(properties)
+    .filter(([name]) => isNew || !entity.readOnly?.includes(name))
+    .map(([name, schema]) => editorOf(name, schema, required.includes(name), stored.get(name)));
   const complain = (fields, message) => {
     const paths = Object.keys(fields);
     const wrong = editors.filter(({ name, showError }) => {

@@ -123,7 +123,8 @@ function details({ method, path, parameters: given = [], requestBody, responses 
 
 function operationView(operation) {
   const { method, path, summary, security } = operation;
-  const authority = security && h('span.badge.quiet', {}, `needs ${security[0].bearer}`);
+  const needs = security?.map(({ bearer }) => bearer.join(' and ')).join(', or ');
+  const authority = needs && h('span.badge.quiet', {}, `needs ${needs}`);
   const head = h(
     'summary.row',
     {},
