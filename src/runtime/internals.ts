@@ -31,6 +31,7 @@ export interface Internals {
   readonly thread: string;
   /** No other instance on any node ever has it. */
   readonly instanceId: string;
+  readonly onWorker: boolean;
   readonly clustered: boolean;
   readonly properties: Readonly<Record<string, string>>;
   readonly ambient: Ambient;
@@ -77,6 +78,7 @@ export function internals(ctx: AnyContext): Internals {
     node: nodeOf(setup.exchange.host),
     thread: setup.exchange.host,
     instanceId: `${setup.exchange.host}:${spec.id}`,
+    onWorker: setup.name.startsWith('worker'),
     clustered: setup.clustered,
     properties: setup.properties,
     ambient: host.exchange.ambient,

@@ -1,4 +1,11 @@
-import type { CompiledQuery, Dialect, QueryResult } from 'kysely';
+import {
+  CompiledQuery,
+  type DatabaseConnection,
+  type Dialect,
+  type Driver,
+  type QueryResult,
+} from 'kysely';
+import { VerticleError } from '../errors/index.js';
 
 export type DatabaseKind = 'sqlite' | 'postgres';
 
@@ -13,3 +20,25 @@ export interface Backend {
   execute<Row>(query: CompiledQuery): Promise<QueryResult<Row>>;
   release(): Promise<void>;
 }
+
+export function databaseClosed(): VerticleError {
+  return new VerticleError('DATABASE_CLOSED', 'The database is closed.');
+}
+
+const savepoint =
+  (verb: string) =>
+  async (connection: DatabaseConnection, name: string): Promise<void> => {
+    await connection.executeQuery(CompiledQuery.raw(`${verb} "${name.replaceAll('"', '""')}"`));
+  };
+
+/** The part of a driver that is the same for every database. */
+export const DRIVER_BASE: Pick<
+  Driver,
+  'init' | 'destroy' | 'savepoint' | 'rollbackToSavepoint' | 'releaseSavepoint'
+> = {
+  init: async () => {},
+  destroy: async () => {},
+  savepoint: savepoint('savepoint'),
+  rollbackToSavepoint: savepoint('rollback to'),
+  releaseSavepoint: savepoint('release'),
+};

@@ -1,9 +1,15 @@
 import { availableParallelism } from 'node:os';
 import { Kysely, sql, type Transaction } from 'kysely';
-import { checkDuration, checkInteger, invalidArgument, VerticleError } from '../errors/index.js';
+import {
+  checkDuration,
+  checkInteger,
+  invalidArgument,
+  optionsCheck,
+  VerticleError,
+} from '../errors/index.js';
 import type { AnyContext } from '../runtime/index.js';
-import type { Backend, DatabaseKind } from './backend.js';
-import { connectPostgres } from './postgres.js';
+import { type Backend, type DatabaseKind, databaseClosed } from './backend.js';
+import { kyselyProps } from './executor.js';
 import { openSqlite } from './sqlite.js';
 
 export interface DatabaseOptions {
@@ -11,11 +17,20 @@ export interface DatabaseOptions {
   url?: string | undefined;
   /** Milliseconds until a transaction (on PostgreSQL, an idle one) is rolled back. Default 30000. */
   transactionTimeout?: number;
-  /** PostgreSQL connections for each thread. Default 10. */
+  /** PostgreSQL connections for each thread. Default 10, and fewer on a node with many threads. */
   maxConnections?: number;
   /** Threads that read a SQLite file. Default: half the cores, from 1 to 4. */
   readers?: number;
 }
+
+const TLS_OPTIONS = ['tls', 'ssl', 'sslmode', 'secure', 'key', 'cert', 'ca'];
+
+const checkOptions = optionsCheck<DatabaseOptions>('openDatabase', {
+  url: true,
+  transactionTimeout: true,
+  maxConnections: true,
+  readers: true,
+});
 
 // biome-ignore lint/suspicious/noExplicitAny: untyped rows, until the caller names its tables
 export type AnyTables = any;
@@ -26,6 +41,7 @@ const SCHEMA_LOCK = 0x76657274_69636c65n;
 /** A Kysely that closes with its verticle. */
 export class Database<Tables = AnyTables> extends Kysely<Tables> {
   readonly kind: DatabaseKind;
+  readonly #ctx: AnyContext;
   readonly #backend: Backend;
   readonly #closing: AbortController;
   readonly #disown: () => void;
@@ -33,7 +49,8 @@ export class Database<Tables = AnyTables> extends Kysely<Tables> {
 
   /** @internal */
   constructor(ctx: AnyContext, closing: AbortController, backend: Backend) {
-    super({ dialect: backend.dialect });
+    super(kyselyProps(ctx, backend, backend.dialect, closing.signal));
+    this.#ctx = ctx;
     this.kind = backend.kind;
     this.#backend = backend;
     this.#closing = closing;
@@ -45,7 +62,9 @@ export class Database<Tables = AnyTables> extends Kysely<Tables> {
    * On SQLite it checks foreign keys at its end, so that tables can be rebuilt.
    */
   changeSchema<T>(work: (transaction: Transaction<AnyTables>) => Promise<T>): Promise<T> {
-    const db = new Kysely<AnyTables>({ dialect: this.#backend.schemaDialect });
+    const backend = this.#backend;
+    const props = kyselyProps(this.#ctx, backend, backend.schemaDialect, this.#closing.signal);
+    const db = new Kysely<AnyTables>(props);
     return db.transaction().execute(async (transaction) => {
       if (this.kind === 'postgres') {
         await sql`set local idle_in_transaction_session_timeout = 0`.execute(transaction);
@@ -65,8 +84,8 @@ export class Database<Tables = AnyTables> extends Kysely<Tables> {
   /** Transactions that are still open are rolled back. */
   close(): Promise<void> {
     this.#disown();
-    this.#closing.abort(new VerticleError('DATABASE_CLOSED', 'The database is closed.'));
-    this.#closed ??= super.destroy().then(this.#backend.release);
+    this.#closing.abort(databaseClosed());
+    this.#closed ??= this.#backend.release();
     return this.#closed;
   }
 
@@ -80,24 +99,24 @@ export async function openDatabase<Tables = AnyTables>(
   ctx: AnyContext,
   options: DatabaseOptions = {},
 ): Promise<Database<Tables>> {
+  const meansTls = TLS_OPTIONS.find((key) => Reflect.get(options, key));
+  if (meansTls) {
+    throw invalidArgument(
+      `openDatabase has no option "${meansTls}". TLS is set in "url", with ?sslmode=verify-full.`,
+    );
+  }
+  checkOptions(options, ctx);
   const url = options.url ?? (process.env.DATABASE_URL || 'sqlite:verticle.db');
   const timeout = checkDuration('transactionTimeout', options.transactionTimeout ?? 30_000);
 
   const closing = new AbortController();
 
   if (/^postgres(?:ql)?:\/\//.test(url)) {
-    const maxConnections = checkInteger('maxConnections', options.maxConnections ?? 10, 1);
-    const pool = await connectPostgres(
-      ctx,
-      { url, maxConnections, transactionTimeout: timeout },
-      closing.signal,
-    );
-    return new Database(ctx, closing, {
-      ...pool,
-      kind: 'postgres',
-      schemaDialect: pool.dialect,
-      execute: (query) => new Kysely({ dialect: pool.dialect }).executeQuery<never>(query as never),
-    });
+    const { maxConnections } = options;
+    if (maxConnections !== undefined) checkInteger('maxConnections', maxConnections, 1);
+    const { openPostgres } = await import('./postgres/driver.js');
+    const settings = { url, maxConnections, transactionTimeout: timeout };
+    return new Database(ctx, closing, await openPostgres(ctx, settings, closing.signal));
   }
 
   const path = /^sqlite:(?:\/\/)?(.+)$/s.exec(url)?.[1];
