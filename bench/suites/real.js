@@ -5,11 +5,10 @@ import { SERVER_CORE } from '../support/bench.js';
 import { p99At } from '../support/paced.js';
 import { routes } from '../support/real/routes.js';
 import { services } from '../support/real/services.js';
-import { warmUp, wrk } from '../support/wrk.js';
+import { warmUp, wrk, wrkInTurns } from '../support/wrk.js';
 
-const ROUNDS = 6;
+const ROUNDS = 5;
 const LATENCY_SECONDS = 2;
-const CONNECTIONS = 64;
 
 const launchers = {
   Verticle: (bench, options) => bench.verticle('ours/real.ts', [], options),
@@ -18,62 +17,60 @@ const launchers = {
   Bun: (bench, options) => bench.bun('peers/bun-real.js', options),
 };
 
-/** A new process, warm for this route. `samples` gathers the figures that go beside its rate. */
-async function launch(bench, name, { calls, method, rate, sells }, service) {
+/** A new process, warm for this load. */
+async function launch(bench, name, load, service) {
   const env = { PORT: `${await freePort()}`, DATABASE_URL: undefined, ...service?.env };
   const server = launchers[name](bench, { cores: SERVER_CORE, env });
   const url = await urlOf(server);
-  const options = { calls, method, body: method && '', connections: CONNECTIONS };
-  await warmUp(bench, server, url, options);
-  const samples = { memory: [], database: [], latency: [] };
-  return {
-    server,
-    samples,
-    async round() {
-      const soldBefore = sells && (await service.sold());
-      const before = service?.cpuSeconds?.();
-      const { requests, perCpuSecond } = await wrk(bench, server, url, options);
-      if (service?.cpuSeconds) {
-        samples.database.push(((service.cpuSeconds() - before) * 1e6) / requests);
-      }
-      samples.memory.push(server.residentMb());
-      if (sells) {
-        const sold = (await service.sold()) - soldBefore;
-        assert.ok(sold >= requests, `${name} answered ${requests} sales, and stored ${sold}`);
-      }
-      return perCpuSecond;
-    },
-    async pacedRound() {
-      const load = { calls, method, rate, seconds: LATENCY_SECONDS };
-      samples.latency.push(await p99At(bench, url, load));
-    },
-  };
+  await warmUp(bench, server, url, load);
+  return { name, server, url };
+}
+
+/** PostgreSQL's CPU time for each request, in µs, while it serves this contender alone. */
+async function databaseCost(bench, { name, server, url }, load, postgres) {
+  const [soldBefore, before] = [await postgres.sold(), postgres.cpuSeconds()];
+  const { requests } = await wrk(bench, server, url, load);
+  const seconds = postgres.cpuSeconds() - before;
+  const sold = (await postgres.sold()) - soldBefore;
+  assert.ok(
+    !load.sells || sold >= requests,
+    `${name} answered ${requests} sales, and stored ${sold}`,
+  );
+  return (seconds * 1e6) / requests;
 }
 
 async function measure(bench, route, service) {
-  const { work, target, rate, peers = Object.keys(launchers) } = route;
-  const contenders = new Map();
+  const { work, target, rate, needs, peers = Object.keys(launchers), ...request } = route;
+  const load = { ...request, body: request.method && '' };
+  const contenders = [];
   for (const name of bench.chosen([...new Set(['Verticle', ...peers])])) {
-    contenders.set(name, await launch(bench, name, route, service));
+    contenders.push(await launch(bench, name, load, service));
   }
-  const each = (pick) => Object.fromEntries([...contenders].map(([name, it]) => [name, pick(it)]));
+  const noSamples = () => Object.fromEntries(contenders.map(({ name }) => [name, []]));
 
-  const stopProfile = bench.profile(contenders.get('Verticle').server);
-  await bench.compare({
-    work,
-    unit: 'requests per CPU second',
-    rounds: ROUNDS,
-    targets: { 'Vert.x': target },
-    contenders: each(({ round }) => round),
-  });
+  const samples = noSamples();
+  const stopProfile = bench.profile(contenders[0].server);
+  for (let round = 0; round < Math.min(ROUNDS, bench.rounds); round++) {
+    const results = await wrkInTurns(bench, contenders, load);
+    for (const [at, { name }] of contenders.entries()) samples[name].push(results[at].perCpuSecond);
+  }
   await stopProfile();
-  for (const { pacedRound } of contenders.values()) await pacedRound();
+  bench.record({ work, unit: 'requests per CPU second', samples, targets: { 'Vert.x': target } });
 
-  const aside = (unit, kind) =>
-    bench.record({ work, unit, aside: true, samples: each(({ samples }) => samples[kind]) });
-  aside(`ms, 99th percentile at ${rate.toLocaleString('en')} a second`, 'latency');
-  aside('MB resident', 'memory');
-  if (service?.cpuSeconds) aside("µs of PostgreSQL's CPU", 'database');
+  const aside = async (unit, take, rounds = 1) => {
+    const samples = noSamples();
+    for (let round = 0; round < rounds; round++) {
+      for (const contender of contenders) samples[contender.name].push(await take(contender));
+    }
+    bench.record({ work, unit, samples, aside: true });
+  };
+  await aside('MB resident', ({ server }) => server.residentMb());
+  await aside(`ms, 99th percentile at ${rate.toLocaleString('en')} a second`, ({ url }) =>
+    p99At(bench, url, { ...load, rate, seconds: LATENCY_SECONDS }),
+  );
+  if (needs !== 'postgres') return;
+  const cost = (contender) => databaseCost(bench, contender, load, service);
+  await aside("µs of PostgreSQL's CPU", cost, Math.min(2, bench.rounds));
 }
 
 export default async function (bench) {

@@ -1,6 +1,8 @@
 import { findCommand } from '../../test/support/needs.js';
 import { LOAD_CORE } from './bench.js';
 
+const TURN_MS = 100;
+
 const lineOf = ({ path = '', expect = '', headers = {} }) =>
   [path, expect, ...Object.entries(headers).map(([name, value]) => `${name}: ${value}`)].join('\t');
 
@@ -24,6 +26,7 @@ export async function wrk(bench, server, url, options = {}) {
     },
   );
   load.child.stdin.end(`${calls.map(lineOf).join('\n')}\n`);
+  options.onStart?.(load.child);
   await load.exited;
   const cpu = server.cpuSeconds() - before;
   const result = JSON.parse(/^\{.*\}$/m.exec(load.output)?.[0] ?? '{}');
@@ -36,6 +39,23 @@ export async function wrk(bench, server, url, options = {}) {
     perCpuSecond: result.requests / cpu,
     p99Ms: result.p99 / 1000,
   };
+}
+
+/**
+ * One round for each `{ server, url }`. Their loads take turns of a tenth of a second, and are stopped
+ * in between. So each server has the core to itself, and yet all meet the same drift of the machine.
+ */
+export async function wrkInTurns(bench, targets, options) {
+  const loads = [];
+  const onStart = (load) => loads.push(load) > 1 && load.kill('SIGSTOP');
+  const seconds = bench.seconds * targets.length;
+  const timer = setInterval(() => {
+    loads[0].kill('SIGSTOP');
+    loads.push(loads.shift());
+    loads[0].kill('SIGCONT');
+  }, TURN_MS);
+  const run = ({ server, url }) => wrk(bench, server, url, { ...options, seconds, onStart });
+  return Promise.all(targets.map(run)).finally(() => clearInterval(timer));
 }
 
 /** Loads `server` until its code is compiled. The JVM's compilers share its core, and take long. */
