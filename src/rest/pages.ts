@@ -71,5 +71,6 @@ export function pageHandler(name: PageName, path: string, openApi: URL): Handler
   });
   // The page finds the API by a relative URL, which a slash at its end would shift.
   const withoutSlash = `..${path.slice(path.lastIndexOf('/'))}`;
-  return (req, res) => (req.path.endsWith('/') ? res.redirect(withoutSlash) : page(req, res));
+  return (req, res) =>
+    /^[^?]*\/(?:\?|$)/.test(req.url) ? res.redirect(withoutSlash) : page(req, res);
 }

@@ -1,10 +1,4 @@
-import {
-  decodeComponent,
-  type Handler,
-  type Params,
-  type Request,
-  type Response,
-} from '../http/index.js';
+import type { Handler, Params, Request, Response } from '../http/index.js';
 
 /** Resolves to the result of what follows. */
 export type Next = () => Promise<unknown>;
@@ -51,12 +45,20 @@ function stateOf(res: Response): number {
   return res.begun ? -1 : res.hasStatus ? res.statusCode : 0;
 }
 
+export interface FoundFile {
+  /** Each path that names the file, below the same place and escaped as in a URL. */
+  paths: string[];
+  send: Handler;
+}
+
+export type FileFinder = (req: Request, path: string) => Promise<FoundFile | undefined>;
+
 /** What a router must know of a step in order to place it. */
 export interface Traits {
   consumes?: readonly string[];
   produces?: readonly string[];
-  /** It serves the path below the place where it is put, and calls `next` for what it lacks. */
-  relative?: boolean;
+  /** It serves files, by the path below the place where it is put. */
+  files?: FileFinder;
 }
 
 const TRAITS = Symbol('verticle.traits');
@@ -67,51 +69,4 @@ export function withTraits<Step extends object>(step: Step, traits: Traits): Ste
 
 export function traitsOf(step: object): Traits {
   return Reflect.get(step, TRAITS) ?? {};
-}
-
-/** Takes a prefix off `subPath` by segments, since it may hold parameters and escapes. */
-export function pathBelow(prefix: string): (req: Request) => string {
-  const depth = prefix.split('/').length;
-  return (req) => `/${req.subPath.split('/').slice(depth).join('/')}`;
-}
-
-/** Shows `step` the path below `prefix`, and what follows the path as it was. */
-export function relativeTo(prefix: string, step: Middleware): Middleware {
-  const rest = pathBelow(prefix);
-  return (req, res, next) => {
-    const { subPath } = req;
-    req.subPath = rest(req);
-    return step(req, res, () => {
-      req.subPath = subPath;
-      return next();
-    });
-  };
-}
-
-/** Runs `step` only for paths below `prefix`, however they are spelled, because it may be a guard. */
-export function below(prefix: string, step: Middleware): Middleware {
-  const wanted = prefix
-    .toLowerCase()
-    .split('/')
-    .filter((part) => part !== '' && part !== '*');
-  const matches = (parts: string[]): boolean =>
-    wanted.every((part, at) => (part.startsWith(':') ? at < parts.length : parts[at] === part));
-  return (req, res, next) => {
-    const path = req.subPath;
-    const literal = path
-      .split('/')
-      .slice(1)
-      .map((part) => decodeComponent(part).toLowerCase());
-    return matches(literal) || matches(resolved(literal)) ? step(req, res, next) : next();
-  };
-}
-
-/** The segments as a file system would read them. */
-function resolved(segments: string[]): string[] {
-  const parts: string[] = [];
-  for (const part of segments.join('/').split(/[/\\]/)) {
-    if (part === '..') parts.pop();
-    else if (part !== '' && part !== '.') parts.push(part);
-  }
-  return parts;
 }

@@ -2,6 +2,7 @@ import { invalidArgument } from '../errors/index.js';
 import { decodeComponent, type Params } from '../http/index.js';
 import { negotiate, type Variant } from './media.js';
 import { type Middleware, traitsOf } from './middleware.js';
+import { pathBelow, segmentsOf } from './pattern.js';
 import { type Match, RouteTree } from './route-tree.js';
 
 /** A route with its full pattern, whose handler is behind all the middleware that applies to it. */
@@ -18,6 +19,15 @@ export interface FlatRoute extends Variant {
   mounted?: boolean;
 }
 
+interface Expression {
+  route: FlatRoute;
+  whole: RegExp;
+  base: RouteTree<true>;
+  /** The segments of the route's base, and one more. */
+  depth: number;
+  rest: (path: string) => string;
+}
+
 export function conditionsOf(steps: readonly object[]): Omit<Variant, 'handler'> {
   return Object.assign({}, ...steps.map(traitsOf));
 }
@@ -25,7 +35,7 @@ export function conditionsOf(steps: readonly object[]): Omit<Variant, 'handler'>
 /** The routes that answer one method: paths first, then regular expressions, then catch-alls. */
 export class RouteSet {
   readonly #tree = new RouteTree<FlatRoute>();
-  readonly #expressions: { route: FlatRoute; whole: RegExp; base: RouteTree<true> }[] = [];
+  readonly #expressions: Expression[] = [];
 
   /** Routes of a later tier fill only the places that earlier tiers leave. */
   constructor(tiers: readonly (readonly FlatRoute[])[]) {
@@ -45,10 +55,9 @@ export class RouteSet {
       return match;
     }
     const wildcardDepth = match ? match.store.pattern.split('/').length - 1 : 0;
-    for (const { route, whole, base } of this.#expressions) {
-      const depth = route.base.split('/').length;
+    for (const { route, whole, base, depth, rest } of this.#expressions) {
       const outer = depth >= wildcardDepth && base.find(path);
-      const found = outer && whole.exec(readable(`/${path.split('/').slice(depth).join('/')}`));
+      const found = outer && whole.exec(readable(rest(path)));
       if (found) return { store: route, params: paramsOf(outer.params, found) };
     }
     return match;
@@ -56,7 +65,9 @@ export class RouteSet {
 
   #addExpression(route: FlatRoute, { source, flags }: RegExp): void {
     const whole = new RegExp(`^(?:${source})$`, flags.replace(/[gym]/g, ''));
-    this.#expressions.push({ route, whole, base: prefixTree(route.base, true) });
+    const base = prefixTree<true>(route.base, true);
+    const depth = segmentsOf(route.base).length + 1;
+    this.#expressions.push({ route, whole, base, depth, rest: pathBelow(route.base) });
   }
 }
 

@@ -11,11 +11,18 @@ import { RouteTree } from './route-tree.js';
 
 export const ANY_METHOD = '*';
 
+interface Fallback {
+  prefix: string;
+  handler: Handler;
+  /** Whether it ends in a handler that was given to `notFound`. */
+  custom: boolean;
+}
+
 /** A router and all that is mounted in it, laid flat. */
 export interface Layout {
   routes: FlatRoute[];
   /** What answers the requests below a prefix that no route takes. The first for a prefix counts. */
-  fallbacks: { prefix: string; handler: Handler }[];
+  fallbacks: Fallback[];
   hosts: { name: string; prefix: string; layout: Layout }[];
 }
 
@@ -27,7 +34,7 @@ export const notFound: Handler = () => {
 export class RouteTable {
   readonly #byMethod = new Map<string, RouteSet>();
   readonly #otherMethods: RouteSet;
-  readonly #fallbacks = new RouteTree<Handler>();
+  readonly #fallbacks = new RouteTree<Fallback>();
   readonly #hosts: { name: string; below: RouteTree<RouteTable> }[];
 
   constructor({ routes, fallbacks, hosts }: Layout) {
@@ -44,7 +51,7 @@ export class RouteTable {
     }
     if (this.#byMethod.has('GET')) this.#byMethod.set('HEAD', setOf('HEAD', 'GET', ANY_METHOD));
     this.#otherMethods = setOf(ANY_METHOD);
-    for (const { prefix, handler } of fallbacks) prefixTree(prefix, handler, this.#fallbacks);
+    for (const fallback of fallbacks) prefixTree(fallback.prefix, fallback, this.#fallbacks);
     const exactness = (name: string): number => (name.startsWith('*') ? name.length : 1000);
     this.#hosts = hosts
       .toSorted((a, b) => exactness(b.name) - exactness(a.name))
@@ -89,9 +96,21 @@ export class RouteTable {
       allowed.push(method);
       if (!outer || route.outer.length > outer.length) outer = route.outer;
     }
-    if (!outer) return (this.#fallbacks.find(path)?.store ?? notFound)(req, res);
+    if (!outer) return this.#miss(req, res);
     return compose(outer, () => {
       throw new HttpError(405, undefined, { headers: { allow: allowed.sort().join(', ') } });
     })(req, res);
+  }
+
+  #miss(req: Request, res: Response): unknown {
+    const fallback = this.#fallbacks.find(req.subPath)?.store;
+    const bare = /^([^#]*[^/#])\/$/.exec(req.subPath)?.[1];
+    const sets = [...this.#byMethod.values(), this.#otherMethods];
+    if (fallback?.custom || !bare || !sets.some((set) => set.find(bare))) {
+      return (fallback?.handler ?? notFound)(req, res);
+    }
+    // Middleware that compares paths must see the one that the route has.
+    Object.assign(req, { subPath: bare, path: req.path.replace(/\/$/, '') });
+    return this.handle(req, res);
   }
 }

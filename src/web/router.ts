@@ -1,3 +1,4 @@
+import { inspect } from 'node:util';
 import { invalidArgument } from '../errors/index.js';
 import {
   type Handler,
@@ -10,6 +11,8 @@ import {
 import { catching, type ErrorHandler } from './catching.js';
 import { type Definition, layOut } from './layout.js';
 import { type Middleware, traitsOf } from './middleware.js';
+import { checkPath, checkPrefix } from './pattern.js';
+import { prefixMatcher } from './prefix.js';
 import { ANY_METHOD, RouteTable } from './route-table.js';
 
 type NameIn<Text extends string> = Text extends `${infer Name}${'/' | '-' | '.' | '('}${string}`
@@ -90,9 +93,10 @@ export class Router {
   use(prefix: string, ...middleware: Middleware[]): this;
   use(...given: (string | Middleware)[]): this {
     const prefix = typeof given[0] === 'string' ? checkPrefix(given.shift() as string) : '';
+    // Made for its check alone, so that the error points at the line with the prefix.
+    prefixMatcher(prefix || '/');
     for (const step of given) {
-      if (typeof step !== 'function')
-        throw invalidArgument('use takes middleware. Mount a router.');
+      if (typeof step !== 'function') throw notMiddleware(step);
       this.#own.middleware.push({ prefix, step });
     }
     return this.#changed();
@@ -106,7 +110,7 @@ export class Router {
       throw invalidArgument(`Mount a router or a handler at ${prefix}. Did you forget an await?`);
     }
     const handler = toHandler(target);
-    const method = traitsOf(handler).relative ? 'GET' : ANY_METHOD;
+    const method = traitsOf(handler).files ? 'GET' : ANY_METHOD;
     for (const path of mount ? [mount, `${mount}/*`] : ['/', '/*']) {
       this.#own.routes.push({ method, path, steps: [], handler, mount });
     }
@@ -124,12 +128,14 @@ export class Router {
 
   /** Answers what no route takes, here and in the routers below that have none. The status starts as 404. */
   notFound(handler: Handler): this {
+    if (typeof handler !== 'function') throw invalidArgument('notFound takes a handler.');
     this.#own.notFound = (req, res) => handler(req, res.status(404));
     return this.#changed();
   }
 
   /** Gets the errors of this router's middleware, routes and mounts. Handlers are tried in the order added. */
   catch(handler: ErrorHandler): this {
+    if (typeof handler !== 'function') throw invalidArgument('catch takes a function.');
     this.#own.catchers.unshift(catching(handler));
     return this.#changed();
   }
@@ -162,11 +168,9 @@ export class Router {
   }
 }
 
-function checkPrefix(prefix: string): string {
-  return checkPath(prefix).replace(/\/\*?$/, '');
-}
-
-function checkPath(path: string): string {
-  if (typeof path === 'string' && path.startsWith('/')) return path;
-  throw invalidArgument(`A path starts with a slash, but ${JSON.stringify(path)} does not.`);
+function notMiddleware(given: unknown): Error {
+  let hint = `It got ${inspect(given, { depth: 0 })}.`;
+  if (given instanceof Router) hint = 'Mount a router.';
+  if (given instanceof Promise) hint = 'Did you forget an await?';
+  return invalidArgument(`use takes one prefix as text, if any, and then middleware. ${hint}`);
 }

@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
 import { realpath, stat } from 'node:fs/promises';
-import { extname, join, resolve, sep } from 'node:path';
-import { checkInteger, invalidArgument } from '../errors/index.js';
+import { extname, join, relative, resolve, sep } from 'node:path';
+import { checkInteger, invalidArgument, optionsCheck } from '../errors/index.js';
 import {
   decodeComponent,
   HttpError,
@@ -11,7 +11,7 @@ import {
 } from '../http/index.js';
 import { pathOf } from './form.js';
 import { accepts, vary } from './media.js';
-import { type Next, withTraits } from './middleware.js';
+import { type FileFinder, type FoundFile, type Next, withTraits } from './middleware.js';
 
 export interface StaticOptions {
   /** The page of a folder, or `false` for none. Default `index.html`. */
@@ -26,6 +26,22 @@ export interface StaticOptions {
   immutable?: boolean | undefined;
 }
 
+const checkOptions = optionsCheck<StaticOptions>('staticFiles', {
+  index: true,
+  fallback: true,
+  precompressed: true,
+  maxAge: true,
+  immutable: true,
+});
+
+interface Entry {
+  kind: 'file' | 'folder';
+  /** Below the root, as it was asked for. */
+  name: string;
+  /** Below the root, as the file system names it. */
+  realName: string;
+}
+
 /** A handler that is middleware too: given `next`, it passes on what it has no file for. */
 export type StaticHandler = (req: Request, res: Response, next?: Next) => Promise<unknown>;
 
@@ -36,6 +52,7 @@ const FORBIDDEN = /^\.|^$|[/\\\0]/;
 
 /** Serves a folder's files. A relative path starts at the working directory. */
 export function staticFiles(directory: string | URL, options: StaticOptions = {}): StaticHandler {
+  checkOptions(options);
   const { index = 'index.html', fallback, precompressed = true, immutable = false } = options;
   const root = resolve(pathOf(directory));
   if (!statSync(root, { throwIfNoEntry: false })?.isDirectory()) {
@@ -54,25 +71,43 @@ export function staticFiles(directory: string | URL, options: StaticOptions = {}
     return sent ?? res;
   };
 
-  const handler: StaticHandler = async (req, res, next) => {
-    const name = nameOf(req.subPath);
-    const reads = req.method === 'GET' || req.method === 'HEAD';
-    if (!reads && !next) throw new HttpError(405, undefined, { headers: { allow: 'GET, HEAD' } });
-    if (reads && name !== undefined) {
-      const kind = await kindOf(root, name);
-      const asFolder = req.path.endsWith('/');
-      if (kind === 'file' && !asFolder) return send(req, res, name);
-      if (kind === 'folder' && index && (await kindOf(root, join(name, index))) === 'file') {
-        return asFolder ? send(req, res, join(name, index)) : addSlash(req, res);
-      }
-      if (fallback && wantsPage(req, name) && (await kindOf(root, fallback)) === 'file') {
-        return send(req, res, fallback);
-      }
+  const page = ({ name, realName }: Entry): FoundFile => ({
+    // A packed copy tells as much as the file itself.
+    paths: [name, realName, realName.replace(/\.(?:br|gz)$/i, '')].map(urlPathOf),
+    send: (req, res) => send(req, res, name),
+  });
+
+  const find: FileFinder = async (req, path) => {
+    const name = nameOf(path);
+    if (!reads(req) || name === undefined) return undefined;
+    const entry = await lookUp(root, name);
+    const asFolder = /^[^?]*\/(?:\?|$)/.test(req.url) || req.path === '/';
+    if (entry?.kind === 'file' && !asFolder) return page(entry);
+    const first =
+      entry?.kind === 'folder' && index && (await entryOf(root, join(entry.name, index)));
+    if (first && first.kind === 'file') {
+      return asFolder ? page(first) : { ...page(first), send: addSlash };
     }
-    if (next) return next();
-    throw new HttpError(404);
+    const other = fallback && wantsPage(req, name) && (await entryOf(root, fallback));
+    return other && other.kind === 'file' ? page(other) : undefined;
   };
-  return withTraits(handler, { relative: true });
+
+  const handler: StaticHandler = async (req, res, next) => {
+    const found = await find(req, req.subPath);
+    if (found) return found.send(req, res);
+    if (next) return next();
+    if (reads(req)) throw new HttpError(404);
+    throw new HttpError(405, undefined, { headers: { allow: 'GET, HEAD' } });
+  };
+  return withTraits(handler, { files: find });
+}
+
+function reads({ method }: Request): boolean {
+  return method === 'GET' || method === 'HEAD';
+}
+
+function urlPathOf(name: string): string {
+  return `/${name.split(sep).map(encodeURIComponent).join('/')}`;
 }
 
 function nameOf(path: string): string | undefined {
@@ -80,13 +115,23 @@ function nameOf(path: string): string | undefined {
   return segments.some((segment) => FORBIDDEN.test(segment)) ? undefined : segments.join(sep);
 }
 
+/** A Mac writes `é` as two characters and most others as one, in a file's name as in a link. */
+async function lookUp(root: string, name: string): Promise<Entry | undefined> {
+  for (const form of new Set([name, name.normalize('NFC'), name.normalize('NFD')])) {
+    const entry = await entryOf(root, form);
+    if (entry) return entry;
+  }
+  return undefined;
+}
+
 /** What a link leads to counts only if that is inside the root too. */
-async function kindOf(root: string, name: string): Promise<'file' | 'folder' | undefined> {
+async function entryOf(root: string, name: string): Promise<Entry | undefined> {
   try {
     const [top, real] = await Promise.all([realpath(root), realpath(join(root, name))]);
     if (!(real + sep).startsWith(join(top, sep))) return undefined;
     const stats = await stat(real);
-    return stats.isFile() ? 'file' : stats.isDirectory() ? 'folder' : undefined;
+    const kind = stats.isFile() ? 'file' : stats.isDirectory() ? 'folder' : undefined;
+    return kind && { kind, name, realName: relative(top, real) };
   } catch (error) {
     if (ABSENT.includes(`${(error as NodeJS.ErrnoException).code}`)) return undefined;
     throw error;
@@ -100,8 +145,8 @@ async function codingOf(
   name: string,
 ): Promise<string | undefined> {
   const codings = Object.keys(EXTENSIONS);
-  const kinds = await Promise.all(codings.map((one) => kindOf(root, name + EXTENSIONS[one])));
-  const offered = codings.filter((_, at) => kinds[at] === 'file');
+  const copies = await Promise.all(codings.map((one) => entryOf(root, name + EXTENSIONS[one])));
+  const offered = codings.filter((_, at) => copies[at]?.kind === 'file');
   if (offered.length === 0) return undefined;
   vary(res, 'accept-encoding');
   return negotiateEncoding(req.header('accept-encoding'), offered);
@@ -115,7 +160,7 @@ async function typeOf(name: string): Promise<string> {
 
 /** A missing script or picture must get 404, not a page. */
 function wantsPage(req: Request, name: string): boolean {
-  if (req.header('accept')?.includes('text/html')) return true;
+  if (req.header('accept')?.toLowerCase().includes('text/html')) return true;
   return extname(name) === '' && accepts(req, 'text/html') !== undefined;
 }
 
