@@ -1,8 +1,8 @@
 import type { User } from '../bus/index.js';
-import { HttpError, invalidArgument } from '../errors/index.js';
+import { checkFlags, HttpError, invalidArgument, optionsCheck } from '../errors/index.js';
 import type { Middleware, Request } from '../web/index.js';
 import { textsOf } from './claims.js';
-import { loginRequired } from './errors.js';
+import { invalidToken, loginRequired, wrongScheme } from './errors.js';
 
 /** Turns a token into its user: a provider, or an issuer of our own JWTs. */
 export interface TokenVerifier {
@@ -19,16 +19,24 @@ export interface BearerOptions {
   cors?: boolean;
 }
 
+const checkOptions = optionsCheck<BearerOptions>(
+  'bearerAuth',
+  { optional: true, cors: true },
+  { protects: true },
+);
+
 /** Sets `req.user` from the request's bearer token. */
 export function bearerAuth(verifier: TokenVerifier, options: BearerOptions = {}): Middleware {
   if (typeof verifier?.verify !== 'function') {
     throw invalidArgument('bearerAuth takes a provider or a JWT issuer. Is an await missing?');
   }
+  checkOptions(options);
+  checkFlags(options, 'optional', 'cors');
   const authenticate: Middleware = (req, _res, next) => {
     const token = tokenOf(req);
     if (token === undefined) {
       if (options.optional) return next();
-      throw loginRequired();
+      throw req.header('authorization') ? wrongScheme('Bearer') : loginRequired();
     }
     const known = verifier.known?.(token);
     if (known) {
@@ -36,6 +44,8 @@ export function bearerAuth(verifier: TokenVerifier, options: BearerOptions = {})
       return next();
     }
     return verifier.verify(token).then((user) => {
+      // A verifier of one's own may say no by giving nothing.
+      if (!user) throw invalidToken('names no user');
       req.user = user;
       return next();
     });
@@ -44,12 +54,10 @@ export function bearerAuth(verifier: TokenVerifier, options: BearerOptions = {})
 }
 
 function tokenOf(req: Request): string | undefined {
-  const header = req.header('authorization');
-  if (header === undefined) {
-    // A browser's WebSocket can set no header but this: new WebSocket(url, ['bearer', token]).
-    return /^bearer, *([^, ]+)$/.exec(req.header('sec-websocket-protocol') ?? '')?.[1];
-  }
-  return /^bearer /i.test(header) ? header.slice(7).trimStart() : undefined;
+  const header = req.header('authorization') ?? '';
+  if (/^bearer[ \t]/i.test(header)) return header.slice(7).trimStart();
+  // A browser's WebSocket can set no header but this: new WebSocket(url, ['bearer', token]).
+  return /(?:^|, *)bearer *, *([^, ]+)/.exec(req.header('sec-websocket-protocol') ?? '')?.[1];
 }
 
 /** A preflight carries no token, so it always passes; the real request is then judged. No cookies. */

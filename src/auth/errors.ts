@@ -15,11 +15,19 @@ export class OAuthError extends HttpError {
   }
 }
 
-export function loginRequired(challenge = 'Bearer'): HttpError {
-  return new HttpError(401, 'Log in first: this request has no credentials.', {
+export function loginRequired(
+  challenge = 'Bearer',
+  why = 'this request has no credentials',
+): HttpError {
+  return new HttpError(401, `Log in first: ${why}.`, {
     code: 'LOGIN_REQUIRED',
     headers: { 'www-authenticate': challenge },
   });
+}
+
+export function wrongScheme(challenge: string): HttpError {
+  const [scheme] = challenge.split(' ');
+  return loginRequired(challenge, `Authorization must be "${scheme}", a space and the credentials`);
 }
 
 /** `why` goes into a header, so it never holds anything that the token says. */

@@ -1,9 +1,10 @@
 import type { User } from '../bus/index.js';
-import { httpErrorOf } from '../errors/index.js';
+import { httpErrorOf, invalidArgument } from '../errors/index.js';
 import type { AnyContext } from '../runtime/index.js';
 import type { TokenVerifier } from './bearer.js';
 import {
   type AttemptOptions,
+  checkAttemptOptions,
   limitAttempts,
   type Origin,
   type PasswordCheck,
@@ -23,6 +24,12 @@ export function mqttAuth(
   check: TokenVerifier | PasswordCheck,
   options?: AttemptOptions,
 ): (login: Login) => Promise<User | number> {
+  checkAttemptOptions(options);
+  if (typeof check !== 'function' && typeof check?.verify !== 'function') {
+    throw invalidArgument(
+      'mqttAuth takes a provider, a JWT issuer or a function. Is an await missing?',
+    );
+  }
   const logIn =
     typeof check === 'function'
       ? limitAttempts(ctx, check, options)

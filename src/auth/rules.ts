@@ -61,7 +61,7 @@ export function denyUnlisted(rules: Record<string, Rule | readonly Rule[] | true
 }
 
 function compile(rule: Rule): Check {
-  if (typeof rule === 'string' && rule) return (user) => user.has(rule);
+  if (typeof rule === 'string' && rule) return (user) => verdictOf(user.has(rule));
   if (typeof rule === 'function') return async (user) => (await rule(user)) === true;
   const entries: [string, unknown][] = isRecord(rule) ? Object.entries(rule) : [];
   const [kind, value] = (entries.length === 1 && entries[0]) || [];
@@ -79,6 +79,12 @@ function compile(rule: Rule): Check {
   throw invalidArgument(
     `${JSON.stringify(rule)} is no rule. Give an authority, a function, or an object with exactly one of scope, group, anyOf and allOf.`,
   );
+}
+
+/** The `has` of a hand-made user may give anything, and `undefined` must not pass for "not false". */
+function verdictOf(answer: unknown): boolean | Promise<boolean> {
+  if (typeof answer === 'boolean') return answer;
+  return Promise.resolve(answer).then(Boolean);
 }
 
 function forbidden(rules: Rule[]): HttpError {

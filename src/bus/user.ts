@@ -28,7 +28,10 @@ class KnownUser implements User {
   }
 
   has(authority: string): boolean {
-    return this.#identity.authorities?.includes(authority) ?? false;
+    const held: string | readonly string[] | undefined = this.#identity.authorities;
+    // Given as a text, `admin` must not be found in `not-admin`.
+    if (typeof held === 'string') return [held, ...`${held}`.split(/[\s,]+/)].includes(authority);
+    return held?.includes(authority) ?? false;
   }
 
   static identityOf(user: User): Identity {

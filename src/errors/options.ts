@@ -24,7 +24,18 @@ const LIKE_TLS = /^(?:(?:use)?(?:ssl|tls)(?:options)?|tsl|https|secure|key|cert|
 const LIKE_LOGIN = /^(?:auth(?!ors?$)|verify|guard|(?:requires?)?login$)/i;
 const LOGIN_GUARDS = ['auth', 'authenticate', 'verifyToken'];
 /** Options whose absence leaves something open. */
-const GUARDS = [...LOGIN_GUARDS, 'hook', 'hooks', 'limits', 'secret', 'closeOnLoginEnd'];
+const GUARDS = [
+  ...LOGIN_GUARDS,
+  ...[
+    'authorizePublish',
+    'authorizeSubscribe',
+    'hook',
+    'hooks',
+    'limits',
+    'secret',
+    'closeOnLoginEnd',
+  ],
+];
 const MAX_WARNINGS = 100;
 
 /** Makes the check of one options type. `owner` names what takes them, such as `serveHttp`. */
@@ -52,7 +63,7 @@ export function optionsCheck<Options>(
       if (value === undefined || Object.hasOwn(keys, key)) continue;
       const names = Object.keys(keys);
       const guard = takesTls && LIKE_TLS.test(key) ? 'tls' : guardMeant(key, value, names);
-      const nearest = guard ?? nearestOf(key, names);
+      const nearest = guard && names.includes(guard) ? guard : nearestOf(key, names);
       const message = `${owner} has no option "${key}". The nearest is "${nearest}".`;
       const dropsGuard = guard && value && !given[guard];
       const dropsHook = typeof value === 'function' && LIKE_LOGIN.test(key);

@@ -1,4 +1,10 @@
-import { HttpError, invalidArgument, messageOf, VerticleError } from '../../errors/index.js';
+import {
+  HttpError,
+  invalidArgument,
+  messageOf,
+  optionsCheck,
+  VerticleError,
+} from '../../errors/index.js';
 import type { AnyContext } from '../../runtime/index.js';
 import {
   createSessions,
@@ -26,6 +32,12 @@ export interface BrowserLoginOptions extends GrantOptions {
   sessions?: Sessions | undefined;
 }
 
+const checkKeys = optionsCheck<BrowserLoginOptions>(
+  'browserLogin',
+  { scopes: true, params: true, prefix: true, publicUrl: true, afterLogout: true, sessions: true },
+  { protects: true },
+);
+
 /** Middleware that lets only a browser that has logged in pass. */
 export interface BrowserLogin extends Middleware {
   /** For pages that anyone may see: sets `req.user` if there is a login, and demands none. */
@@ -43,6 +55,7 @@ export function browserLogin(
   provider: Provider,
   options: BrowserLoginOptions = {},
 ): BrowserLogin {
+  checkKeys(options);
   const { prefix: given = '/', publicUrl, afterLogout = '/', scopes, params } = options;
   checkOptions(provider, { ...options, prefix: given, afterLogout });
   const prefix = given.replace(/\/\*?$/, '');

@@ -1,5 +1,12 @@
 import { createUser, type Identity, type User } from '../../bus/index.js';
-import { checkInteger, HttpError, invalidArgument } from '../../errors/index.js';
+import {
+  checkInteger,
+  HttpError,
+  invalidArgument,
+  type OptionKeys,
+  type OptionsCheck,
+  optionsCheck,
+} from '../../errors/index.js';
 import type { AnyContext } from '../../runtime/index.js';
 import { clientKey, createRateLimiter, type RateLimiter } from '../../web/index.js';
 import { isUnauthorized } from '../errors.js';
@@ -17,6 +24,14 @@ export interface AttemptOptions {
   /** How long failures count, from the first. Default 900000. */
   window?: number | undefined;
 }
+
+export const ATTEMPT_KEYS: OptionKeys<AttemptOptions> = { maxFailures: true, window: true };
+
+export const checkAttemptOptions: OptionsCheck = optionsCheck<AttemptOptions>(
+  'The limit on logins',
+  ATTEMPT_KEYS,
+  { protects: true },
+);
 
 /** Whoever tries: a request will do. */
 export interface Origin {
@@ -62,6 +77,7 @@ export function limitAttempts(
   check: PasswordCheck,
   options: AttemptOptions = {},
 ): (name: unknown, password: unknown, from: Origin) => Promise<User> {
+  checkAttemptOptions(options);
   if (typeof check !== 'function')
     throw invalidArgument('Give a function that checks a name and a password.');
   const attempts = new Attempts(ctx, options);
@@ -86,8 +102,8 @@ export function limitAttempts(
   };
 }
 
-export function wrongCredentials(challenge: string): HttpError {
-  return new HttpError(401, 'These credentials are wrong.', {
+export function wrongCredentials(challenge: string, slip?: string): HttpError {
+  return new HttpError(401, `These credentials are wrong${slip ? `: ${slip}` : ''}.`, {
     code: 'WRONG_CREDENTIALS',
     headers: { 'www-authenticate': challenge },
   });

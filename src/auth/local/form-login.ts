@@ -1,4 +1,4 @@
-import { invalidArgument } from '../../errors/index.js';
+import { invalidArgument, optionsCheck } from '../../errors/index.js';
 import type { AnyContext } from '../../runtime/index.js';
 import {
   createSessions,
@@ -6,11 +6,17 @@ import {
   type Middleware,
   type Request,
   type Response,
+  readForm,
   type Sessions,
 } from '../../web/index.js';
 import { isUnauthorized, loginRequired } from '../errors.js';
 import { isNavigation, localPath, returnPath } from '../navigation.js';
-import { type AttemptOptions, limitAttempts, type PasswordCheck } from './attempts.js';
+import {
+  ATTEMPT_KEYS,
+  type AttemptOptions,
+  limitAttempts,
+  type PasswordCheck,
+} from './attempts.js';
 
 export interface FormLoginOptions extends AttemptOptions {
   /** The path of your page with the form. It gets `returnTo`, and `failed` after a wrong password. Default `/login`. */
@@ -20,6 +26,12 @@ export interface FormLoginOptions extends AttemptOptions {
   /** Default: `createSessions(ctx)`. */
   sessions?: Sessions | undefined;
 }
+
+const checkOptions = optionsCheck<FormLoginOptions>(
+  'formLogin',
+  { ...ATTEMPT_KEYS, page: true, home: true, sessions: true },
+  { protects: true },
+);
 
 type Action = (req: Request, res: Response) => Promise<unknown>;
 
@@ -38,13 +50,20 @@ export function formLogin(
   check: PasswordCheck,
   options: FormLoginOptions = {},
 ): FormLogin {
-  const { page = '/login', home = '/', sessions = createSessions(ctx) } = options;
+  checkOptions(options);
+  const {
+    page = '/login',
+    home = '/',
+    maxFailures,
+    window,
+    sessions = createSessions(ctx),
+  } = options;
   if (!localPath(page) || !localPath(home) || page.includes('?')) {
     throw invalidArgument(
       'page and home are paths, which start with one slash. page has no query.',
     );
   }
-  const logIn = limitAttempts(ctx, check, options);
+  const logIn = limitAttempts(ctx, check, { maxFailures, window });
   const guard = csrf();
   // Else another site could log a visitor in to an account of its own.
   const sameOrigin =
@@ -88,8 +107,18 @@ export function formLogin(
 }
 
 async function fieldsOf(req: Request): Promise<Record<string, unknown>> {
-  const limit = MAX_FORM_BYTES;
-  if (req.header('content-type')?.includes('json'))
-    return Object(await req.json({ maxBytes: limit }));
-  return Object.fromEntries(new URLSearchParams(await req.text({ maxBytes: limit })));
+  const type = req.header('content-type') ?? '';
+  if (/^\s*(multipart\/form-data|application\/x-www-form-urlencoded)/i.test(type)) {
+    const { entries } = await readForm(req, { maxFieldBytes: MAX_FORM_BYTES, maxFiles: 0 });
+    return Object.fromEntries(entries);
+  }
+  const limit = { maxBytes: MAX_FORM_BYTES };
+  if (/json/i.test(type)) return Object(await req.json(limit));
+  // `fetch` calls any text plain, be it a form or JSON.
+  const text = await req.text(limit);
+  try {
+    return Object(JSON.parse(text));
+  } catch {
+    return Object.fromEntries(new URLSearchParams(text));
+  }
 }

@@ -1,9 +1,11 @@
-import { invalidArgument } from '../../errors/index.js';
+import { isUtf8 } from 'node:buffer';
+import { checkFlags, invalidArgument, optionsCheck } from '../../errors/index.js';
 import type { AnyContext } from '../../runtime/index.js';
 import type { Middleware } from '../../web/index.js';
-import { isUnauthorized, loginRequired } from '../errors.js';
+import { isUnauthorized, loginRequired, wrongScheme } from '../errors.js';
 import {
   type ApiKeyCheck,
+  ATTEMPT_KEYS,
   type AttemptOptions,
   Attempts,
   limitAttempts,
@@ -21,10 +23,22 @@ export interface BasicOptions extends HeaderOptions {
   realm?: string | undefined;
 }
 
+const checkBasic = optionsCheck<BasicOptions>(
+  'basicAuth',
+  { ...ATTEMPT_KEYS, optional: true, realm: true },
+  { protects: true },
+);
+
 export interface ApiKeyOptions extends HeaderOptions {
   /** Default `x-api-key`. */
   header?: string | undefined;
 }
+
+const checkApiKey = optionsCheck<ApiKeyOptions>(
+  'apiKeyAuth',
+  { ...ATTEMPT_KEYS, optional: true, header: true },
+  { protects: true },
+);
 
 /** Sets `req.user` by HTTP Basic. */
 export function basicAuth(
@@ -32,22 +46,33 @@ export function basicAuth(
   check: PasswordCheck,
   options: BasicOptions = {},
 ): Middleware {
-  const { realm = 'Restricted', optional } = options;
+  checkBasic(options);
+  checkFlags(options, 'optional');
+  const { realm = 'Restricted', optional, maxFailures, window } = options;
   if (!/^[ -~]*$/.test(realm)) throw invalidArgument('A realm is printable ASCII.');
   const challenge = `Basic realm=${JSON.stringify(realm)}, charset="UTF-8"`;
-  const logIn = limitAttempts(ctx, check, options);
+  const logIn = limitAttempts(ctx, check, { maxFailures, window });
   return async (req, _res, next) => {
-    const encoded = /^basic +(.*)$/i.exec(req.header('authorization') ?? '')?.[1];
+    const encoded = /^basic[ \t]+(.*)$/i.exec(req.header('authorization') ?? '')?.[1];
     if (encoded === undefined) {
       if (optional) return next();
-      throw loginRequired(challenge);
+      throw req.header('authorization') ? wrongScheme(challenge) : loginRequired(challenge);
     }
-    const [name, ...rest] = Buffer.from(encoded, 'base64').toString().split(':');
+    const bytes = Buffer.from(encoded, 'base64');
+    // Python's requests and a browser's btoa write Latin-1, whatever the challenge says.
+    const pair = bytes.toString(isUtf8(bytes) ? 'utf8' : 'latin1');
+    const [name, ...rest] = pair.split(':');
     req.user = await logIn(name, rest.join(':'), req).catch((error) => {
-      throw isUnauthorized(error) ? wrongCredentials(challenge) : error;
+      throw isUnauthorized(error) ? wrongCredentials(challenge, slipIn(encoded, pair)) : error;
     });
     return next();
   };
+}
+
+function slipIn(encoded: string, pair: string): string | undefined {
+  if (encoded.includes(':') || !pair.includes(':')) return 'send name:password in Base64';
+  if (pair.includes(':\0')) return 'they are in UTF-16, not UTF-8';
+  return pair.endsWith('\n') ? 'they end in a line break, as echo writes one' : undefined;
 }
 
 /** Sets `req.user` by a key in a header. */
@@ -57,6 +82,8 @@ export function apiKeyAuth(
   options: ApiKeyOptions = {},
 ): Middleware {
   if (typeof check !== 'function') throw invalidArgument('Give a function that checks a key.');
+  checkApiKey(options);
+  checkFlags(options, 'optional');
   const { header = 'x-api-key', optional } = options;
   const challenge = `ApiKey header=${JSON.stringify(header)}`;
   const attempts = new Attempts(ctx, options);

@@ -1,12 +1,19 @@
 import { createSecretKey, type KeyObject, randomUUID } from 'node:crypto';
 import { type Identity, identityOf, type User } from '../../bus/index.js';
-import { checkDuration, checkInteger, invalidArgument, VerticleError } from '../../errors/index.js';
+import {
+  checkDuration,
+  checkInteger,
+  invalidArgument,
+  optionsCheck,
+  VerticleError,
+} from '../../errors/index.js';
 import type { TokenVerifier } from '../bearer.js';
 import { TokenCache } from '../cache.js';
 import { authoritiesOf, frozenUser, textsOf } from '../claims.js';
 import { invalidToken } from '../errors.js';
 import { checkAudience } from '../verify/access.js';
-import { checkTokenText, type KeyInput, readKey, verifyJwt } from '../verify/jwt.js';
+import { checkTokenText, verifyJwt } from '../verify/jwt.js';
+import { type KeyInput, readKey } from '../verify/keys.js';
 
 export interface JwtIssuerOptions {
   /** At least 32 random bytes, the same on every instance. Give this or a key. */
@@ -28,6 +35,24 @@ export interface JwtIssuerOptions {
   maxCachedTokens?: number | undefined;
 }
 
+const checkOptions = optionsCheck<JwtIssuerOptions>(
+  'createJwtIssuer',
+  {
+    secret: true,
+    privateKey: true,
+    publicKey: true,
+    algorithm: true,
+    issuer: true,
+    audience: true,
+    ttl: true,
+    clockSkew: true,
+    maxCachedTokens: true,
+  },
+  { protects: true },
+);
+
+const checkSigning = optionsCheck<{ ttl?: number }>('sign', { ttl: true }, { protects: true });
+
 export interface JwtIssuer extends TokenVerifier {
   /** A token that holds the user's id, claims and authorities. Whoever has it can read them. */
   sign(user: User | Identity, options?: { ttl?: number }): Promise<string>;
@@ -46,6 +71,7 @@ const ALGORITHMS: Record<string, string> = {
 
 /** Issues and checks JWTs of our own, with no identity server. */
 export function createJwtIssuer(options: JwtIssuerOptions): JwtIssuer {
+  checkOptions(options);
   const { issuer = 'verticle', audience = issuer, ttl: usualTtl = 3_600_000 } = options;
   const { signing, checking } = keysOf(options);
   const kind = checking.asymmetricKeyDetails?.namedCurve ?? checking.asymmetricKeyType ?? 'secret';
@@ -85,7 +111,9 @@ export function createJwtIssuer(options: JwtIssuerOptions): JwtIssuer {
       checkTokenText(token);
       return users.load(token, check);
     },
-    async sign(user, { ttl = usualTtl } = {}) {
+    async sign(user, given = {}) {
+      checkSigning(given);
+      const { ttl = usualTtl } = given;
       if (!signing)
         throw new VerticleError('AUTH_UNSUPPORTED', 'To sign, give a privateKey or a secret.');
       const { id, claims, authorities = [] } = 'has' in user ? identityOf(user) : user;
@@ -128,5 +156,5 @@ function keysOf({ secret, privateKey, publicKey }: JwtIssuerOptions): {
   if (!source || secret !== undefined)
     throw invalidArgument('Give either a secret, or a privateKey or publicKey.');
   const signing = privateKey ? readKey('privateKey', privateKey, 'private') : undefined;
-  return { signing, checking: readKey('publicKey', source, 'public') };
+  return { signing, checking: readKey('publicKey', publicKey ?? signing ?? source, 'public') };
 }

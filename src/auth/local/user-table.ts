@@ -1,6 +1,6 @@
 import { hash, randomBytes } from 'node:crypto';
 import { createUser, type User } from '../../bus/index.js';
-import { HttpError, invalidArgument, VerticleError } from '../../errors/index.js';
+import { HttpError, invalidArgument, optionsCheck, VerticleError } from '../../errors/index.js';
 import type { Database, Kysely } from '../../sql/index.js';
 import { PasswordChecker } from './password-checker.js';
 import { hashPassword } from './passwords.js';
@@ -28,6 +28,12 @@ export interface UserTable {
   /** For `apiKeyAuth`. */
   readonly checkApiKey: (key: string) => Promise<User | undefined>;
 }
+
+const checkDetails = optionsCheck<NonNullable<Parameters<UserTable['add']>[1]>>(
+  'add',
+  { password: true, roles: true },
+  { protects: true },
+);
 
 const FORMAT = 1;
 const NAME = /^[^\p{Cc}\p{Cs}]{1,256}$/u;
@@ -68,7 +74,9 @@ export async function openUserTable(database: Database): Promise<UserTable> {
     });
 
   return {
-    async add(name, { password, roles = [] } = {}) {
+    async add(name, details = {}) {
+      checkDetails(details);
+      const { password, roles = [] } = details;
       const row = {
         name: checkName(name),
         password_hash: password === undefined ? null : await hashPassword(password),

@@ -1,8 +1,8 @@
-import { HttpError, invalidArgument, messageOf } from '../../errors/index.js';
+import { HttpError, invalidArgument, messageOf, optionsCheck } from '../../errors/index.js';
 import type { AnyContext } from '../../runtime/index.js';
 import { textsOf } from '../claims.js';
 import { isUnavailable } from '../errors.js';
-import type { ProviderOptions } from './options.js';
+import { PROVIDER_KEYS, type ProviderOptions } from './options.js';
 import { type PresetName, presets } from './presets.js';
 import { Provider } from './provider.js';
 import {
@@ -29,6 +29,26 @@ export interface PresetOptions {
   realm?: string;
 }
 
+const checkProvider = optionsCheck<ProviderOptions & PresetOptions & AdapterOptions>(
+  'A provider',
+  {
+    ...PROVIDER_KEYS,
+    preset: true,
+    tenant: true,
+    shop: true,
+    url: true,
+    realm: true,
+    sslRequired: true,
+    bearerOnly: true,
+  },
+  { protects: true, takesTls: true },
+);
+
+const checkDiscover = optionsCheck<ProviderOptions>('discover', PROVIDER_KEYS, {
+  protects: true,
+  takesTls: true,
+});
+
 const MANY_TENANTS = /\/(common|organizations|consumers)\/v2\.0$/;
 
 /** A provider from explicit endpoints or a preset. It makes no request until one is needed. */
@@ -43,6 +63,7 @@ export function providerOf(
   ctx: AnyContext,
   options: ProviderOptions & PresetOptions & AdapterOptions,
 ): Provider {
+  checkProvider(options);
   const preset = options.preset === undefined ? {} : fill(options.preset, options);
   const quirks = { ...preset.quirks, ...options.quirks };
   return new Provider(ctx, settingsOf({ ...preset, ...defined(options), quirks }));
@@ -53,6 +74,7 @@ export async function discover(
   ctx: AnyContext,
   options: ProviderOptions & { issuer: string },
 ): Promise<Provider> {
+  checkDiscover(options);
   if (typeof options?.issuer !== 'string') throw invalidArgument('discover needs an issuer.');
   const url = `${withoutSlash(options.issuer)}/.well-known/openid-configuration`;
   const settings = settingsOf(options);

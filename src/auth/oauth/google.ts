@@ -1,3 +1,4 @@
+import { optionsCheck } from '../../errors/index.js';
 import type { AnyContext } from '../../runtime/index.js';
 import { createProvider } from './create.js';
 import { HeldTokens } from './held-tokens.js';
@@ -9,6 +10,12 @@ export interface ServiceAccount {
   /** Kept and renewed before its end. `subject` is a user to act for, by domain-wide delegation. */
   token(options: { scopes: readonly string[]; subject?: string }): Promise<Token>;
 }
+
+const checkOptions = optionsCheck<Parameters<ServiceAccount['token']>[0]>(
+  'token',
+  { scopes: true, subject: true },
+  { protects: true },
+);
 
 const WHAT = 'The service-account key';
 const LIFETIME_SECONDS = 3600;
@@ -30,8 +37,10 @@ export async function googleServiceAccount(
   });
   const held = new HeldTokens();
   return {
-    token: ({ scopes, subject }) =>
-      held.get(JSON.stringify([scopes, subject]), () => {
+    token: (wanted) => {
+      checkOptions(wanted);
+      const { scopes, subject } = wanted;
+      return held.get(JSON.stringify([scopes, subject]), () => {
         const iat = Math.floor(Date.now() / 1000);
         const exp = iat + LIFETIME_SECONDS;
         return provider.jwtBearer({
@@ -40,6 +49,7 @@ export async function googleServiceAccount(
           scopes,
           claims: { iss: client_email, sub: subject, scope: scopes.join(' '), iat, exp },
         });
-      }),
+      });
+    },
   };
 }

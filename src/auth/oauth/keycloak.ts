@@ -22,8 +22,16 @@ export async function keycloak(
     if (value) return value;
     throw badSettings(WHAT, `has no "${names[0]}"`);
   };
+  const flag = (...names: string[]): boolean => {
+    const value =
+      text(...names)
+        ?.trim()
+        .toLowerCase() ?? 'false';
+    if (value === 'true' || value === 'false') return value === 'true';
+    throw badSettings(WHAT, `must have true or false as "${names[0]}"`);
+  };
   const clientId = required('resource', 'client-id', 'clientId');
-  const isPublic = text('public-client', 'public') === 'true';
+  const isPublic = flag('public-client', 'public');
   const secret = expand(Object(file.credentials).secret) ?? text('secret');
   if (
     !isPublic &&
@@ -41,10 +49,9 @@ export async function keycloak(
     clientId,
     clientSecret: isPublic ? undefined : secret,
     publicKey: text('realm-public-key', 'realmPublicKey'),
-    audience:
-      text('verify-token-audience', 'verifyTokenAudience') === 'true' ? clientId : undefined,
+    audience: flag('verify-token-audience', 'verifyTokenAudience') ? clientId : undefined,
     keyCooldown: cooldown === undefined ? undefined : Number(cooldown) * 1000,
-    bearerOnly: text('bearer-only', 'bearerOnly') === 'true',
+    bearerOnly: flag('bearer-only', 'bearerOnly'),
     sslRequired: (text('ssl-required')?.toLowerCase() ??
       'external') as AdapterOptions['sslRequired'],
     ...defined(options),
@@ -55,7 +62,8 @@ export async function keycloak(
 function expand(value: unknown): string | undefined {
   if (value === undefined || value === null) return undefined;
   const filled = String(value).replace(/\$\{env\.([^:}]+)(?::([^}]*))?\}/g, (_, name, fallback) => {
-    const found = process.env[name] || fallback;
+    // A file of variables that was saved on Windows leaves a CR on each.
+    const found = process.env[name]?.replace(/[\r\n]+$/, '') || fallback;
     if (found !== undefined) return found;
     throw badSettings(WHAT, `uses the variable ${name}, which is not set`);
   });

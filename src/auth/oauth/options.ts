@@ -1,7 +1,8 @@
+import { type OptionKeys, type OptionsCheck, optionsCheck } from '../../errors/index.js';
 import type { TlsOptions } from '../../tls/index.js';
 import type { Claims } from '../claims.js';
 import type { AudienceOptions } from '../verify/access.js';
-import type { KeyInput } from '../verify/jwt.js';
+import type { KeyInput } from '../verify/keys.js';
 
 export interface Endpoints {
   authorizationUrl?: string | undefined;
@@ -42,6 +43,24 @@ export interface Quirks {
   /** Another spelling of the issuer in its tokens. */
   issuerAlias?: string;
 }
+
+export const checkQuirks: OptionsCheck = optionsCheck<Quirks>(
+  'quirks',
+  {
+    scopeSeparator: true,
+    grantedScopeSeparator: true,
+    refusesPkce: true,
+    basicForClientCredentials: true,
+    userInfoMethod: true,
+    userInfoToken: true,
+    userInfoPath: true,
+    userIdField: true,
+    signedCallback: true,
+    omitsNonce: true,
+    issuerAlias: true,
+  },
+  { protects: true },
+);
 
 export interface ProviderOptions extends Endpoints, AudienceOptions {
   /** As it stands in tokens: the name by which browsers reach the provider. */
@@ -86,3 +105,38 @@ export interface ProviderOptions extends Endpoints, AudienceOptions {
   dangerouslyAllowHttp?: boolean | undefined;
   quirks?: Quirks | undefined;
 }
+
+export const PROVIDER_KEYS: OptionKeys<ProviderOptions> = {
+  authorizationUrl: true,
+  tokenUrl: true,
+  userInfoUrl: true,
+  jwksUrl: true,
+  introspectionUrl: true,
+  tokenInfoUrl: true,
+  revocationUrl: true,
+  logoutUrl: true,
+  clientId: true,
+  audience: true,
+  acceptedClients: true,
+  dangerouslySkipAudienceCheck: true,
+  issuer: true,
+  internalUrl: true,
+  clientSecret: true,
+  clientAuth: true,
+  scopes: true,
+  publicKey: true,
+  algorithms: true,
+  clockSkew: true,
+  introspect: true,
+  dangerouslyAcceptUntypedTokens: true,
+  authorities: true,
+  maxCachedTokens: true,
+  answerTtl: true,
+  maxOutage: true,
+  keyCooldown: true,
+  keyRefreshPeriod: true,
+  timeout: true,
+  tls: true,
+  dangerouslyAllowHttp: true,
+  quirks: true,
+};

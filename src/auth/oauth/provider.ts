@@ -1,13 +1,14 @@
 import { randomUUID } from 'node:crypto';
 import type * as Library from 'openid-client';
 import type { User } from '../../bus/index.js';
-import { HttpError, invalidArgument, VerticleError } from '../../errors/index.js';
+import { HttpError, invalidArgument, optionsCheck, VerticleError } from '../../errors/index.js';
 import type { AnyContext } from '../../runtime/index.js';
 import type { TokenVerifier } from '../bearer.js';
 import { wordsOf } from '../claims.js';
 import { invalidToken } from '../errors.js';
 import type { Rule } from '../rules.js';
-import { decodeJwt, type KeyInput, readKey } from '../verify/jwt.js';
+import { decodeJwt } from '../verify/jwt.js';
+import { type KeyInput, readKey } from '../verify/keys.js';
 import { Client, UNCHECKED_ID_TOKEN } from './client.js';
 import { HeldTokens } from './held-tokens.js';
 import { Permissions } from './permissions.js';
@@ -41,6 +42,23 @@ export interface AssertionOptions extends GrantOptions {
   /** Defaults: `iss` is the client id, `aud` the token URL, and it lasts five minutes. */
   claims: Record<string, unknown>;
 }
+
+type LoginOptions = GrantOptions & { redirectUri: string };
+type JwtBearerOptions = AssertionOptions | (GrantOptions & { assertion: string });
+
+// With its `scopes` misspelt, a grant would get all that the client may have.
+const GRANT_KEYS = { scopes: true, params: true } as const;
+const checkGrantOptions = optionsCheck<GrantOptions>('A grant', GRANT_KEYS, { protects: true });
+const checkLoginOptions = optionsCheck<LoginOptions>(
+  'startLogin',
+  { ...GRANT_KEYS, redirectUri: true },
+  { protects: true },
+);
+const checkJwtBearerOptions = optionsCheck<JwtBearerOptions>(
+  'jwtBearer',
+  { ...GRANT_KEYS, assertion: true, privateKey: true, algorithm: true, keyId: true, claims: true },
+  { protects: true },
+);
 
 const JWT_BEARER = 'urn:ietf:params:oauth:grant-type:jwt-bearer';
 
@@ -103,6 +121,7 @@ export class Provider implements TokenVerifier {
 
   /** Begins the authorization code grant, with state, nonce and PKCE. */
   async startLogin(options: GrantOptions & { redirectUri: string }): Promise<PendingLogin> {
+    checkLoginOptions(options);
     this.#checkGrant('a browser login');
     needed(this.#settings, 'authorizationUrl', 'a browser login');
     const { redirectUri, params, scopes = this.loginScopes() } = options;
@@ -157,6 +176,7 @@ export class Provider implements TokenVerifier {
   }
 
   async password(username: string, password: string, options: GrantOptions = {}): Promise<Token> {
+    checkGrantOptions(options);
     if (typeof username !== 'string' || typeof password !== 'string' || !username || !password) {
       throw new HttpError(400, 'Give a username and a password, as text.', {
         code: 'BAD_LOGIN_REQUEST',
@@ -171,6 +191,7 @@ export class Provider implements TokenVerifier {
 
   /** The client's own token. It is kept and renewed before its end, so ask for it at each use. */
   clientCredentials(options: GrantOptions = {}): Promise<Token> {
+    checkGrantOptions(options);
     const fields = this.#parameters(options);
     return this.#held.get(JSON.stringify(fields), () =>
       this.#grant('client credentials', options.scopes, (library, config) =>
@@ -183,6 +204,7 @@ export class Provider implements TokenVerifier {
   async jwtBearer(
     options: AssertionOptions | (GrantOptions & { assertion: string }),
   ): Promise<Token> {
+    checkJwtBearerOptions(options);
     const assertion = 'assertion' in options ? options.assertion : await this.#sign(options);
     const fields = { ...this.#parameters(options), assertion };
     return this.#grant('the JWT bearer grant', options.scopes, (library, config) =>
@@ -202,6 +224,7 @@ export class Provider implements TokenVerifier {
 
   /** @internal What the provider does not send again stays as it was. */
   async renew(old: TokenData, options: GrantOptions = {}): Promise<Token> {
+    checkGrantOptions(options);
     const renewed = await this.#grant(
       'a refresh',
       options.scopes ?? old.scopes,

@@ -1,7 +1,13 @@
 import { BlockList, isIP } from 'node:net';
-import { checkDuration, checkInteger, invalidArgument, VerticleError } from '../../errors/index.js';
+import {
+  checkDuration,
+  checkFlags,
+  checkInteger,
+  invalidArgument,
+  VerticleError,
+} from '../../errors/index.js';
 import { PUBLIC_KEY_ALGORITHMS } from '../verify/jwt.js';
-import type { Endpoints, ProviderOptions, Quirks } from './options.js';
+import { checkQuirks, type Endpoints, type ProviderOptions, type Quirks } from './options.js';
 
 /** What only Keycloak's own settings can say. */
 export interface AdapterOptions {
@@ -49,6 +55,11 @@ export function settingsOf(options: ProviderOptions & AdapterOptions): Settings 
     if (name.startsWith('dangerously') && typeof (value ?? false) !== 'boolean') {
       throw invalidArgument(`${name} must be true or false.`);
     }
+  }
+  checkQuirks(options.quirks);
+  checkFlags(options.quirks ?? {}, 'refusesPkce', 'omitsNonce');
+  if (options.authorities && typeof options.authorities !== 'function') {
+    throw invalidArgument('authorities must be a function of the claims.');
   }
   checkChoice('clientAuth', options.clientAuth, ['basic', 'post']);
   checkChoice('introspect', options.introspect, ['opaque', 'always', 'never']);

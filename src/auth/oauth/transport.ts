@@ -102,8 +102,8 @@ function parse(text: string, type: string): Fields | undefined {
     return isRecord(value) ? value : undefined;
   } catch {
     const isForm =
-      /^(application\/x-www-form-urlencoded|text\/plain)/.test(type) && /^\w+=/.test(text);
-    return isForm ? Object.fromEntries(new URLSearchParams(text)) : undefined;
+      /^(application\/x-www-form-urlencoded|text\/(plain|html))/i.test(type) && /^\w+=/.test(text);
+    return isForm ? Object.fromEntries(new URLSearchParams(text.trim())) : undefined;
   }
 }
 

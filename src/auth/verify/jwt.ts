@@ -1,12 +1,8 @@
-import { createPrivateKey, createPublicKey, type JsonWebKey, type KeyObject } from 'node:crypto';
 import type { JWTHeaderParameters, JWTVerifyGetKey } from 'jose';
 import { isRecord } from '../../bus/index.js';
-import { HttpError, invalidArgument } from '../../errors/index.js';
+import { HttpError } from '../../errors/index.js';
 import type { Claims } from '../claims.js';
 import { invalidToken } from '../errors.js';
-
-/** PEM text, a JSON web key, or a Node key. A public key may lack its PEM armour, as Keycloak's does. */
-export type KeyInput = string | Uint8Array | JsonWebKey | KeyObject;
 
 export interface JwtRules {
   key: JWTVerifyGetKey;
@@ -35,10 +31,19 @@ const FAULTS: Record<string, string> = {
   ERR_JWKS_MULTIPLE_MATCHING_KEYS: 'does not name its key',
 };
 
+/** What clients send by mistake. */
+const SLIPS: [RegExp, string][] = [
+  [/^bearer\s/i, 'it starts with the word Bearer'],
+  [/^(["']).*\1$/, 'it is in quotes'],
+  [/^(undefined|null|\[object \w+\])$/, 'the client sent a value that is no token'],
+  [/\s/, 'it holds a space or a line break'],
+];
+
 export function checkTokenText(token: unknown): void {
-  if (typeof token === 'string' && token.length <= MAX_TOKEN_LENGTH && /^[!-~]+$/.test(token))
-    return;
-  throw invalidToken('is malformed');
+  const fits = typeof token === 'string' && token.length <= MAX_TOKEN_LENGTH;
+  const slip = fits && SLIPS.find(([mark]) => mark.test(token));
+  if (slip) throw invalidToken(`is malformed: ${slip[1]}`);
+  if (!fits || !/^[!-~]+$/.test(token)) throw invalidToken('is malformed');
 }
 
 /** Checks the algorithm, the signature and the times. The library's errors hold claims, so they stop here. */
@@ -66,20 +71,5 @@ export function decodeJwt(token: string | undefined): Claims | undefined {
     return isRecord(claims) ? claims : undefined;
   } catch {
     return undefined;
-  }
-}
-
-export function readKey(name: string, input: KeyInput, type: 'public' | 'private'): KeyObject {
-  const create = type === 'public' ? createPublicKey : createPrivateKey;
-  try {
-    if (typeof input === 'string' || input instanceof Uint8Array) {
-      const text = Buffer.from(input).toString().trim();
-      if (text.includes('-----BEGIN') || type === 'private') return create(text);
-      return createPublicKey({ key: Buffer.from(text, 'base64'), format: 'der', type: 'spki' });
-    }
-    if ('kty' in input) return create({ key: input, format: 'jwk' });
-    return input.type === type ? (input as KeyObject) : create(input as never);
-  } catch {
-    throw invalidArgument(`${name} is no ${type} key. Give PEM text or a JSON web key.`);
   }
 }
