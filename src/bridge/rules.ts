@@ -1,6 +1,6 @@
 import { jsonForm } from '../address/index.js';
 import { INTERNAL_PREFIX, isRecord, type User } from '../bus/index.js';
-import { invalidArgument, messageOf } from '../errors/index.js';
+import { invalidArgument, messageOf, nearestOf } from '../errors/index.js';
 
 /** What may pass. Every field that is given must hold, so `{}` lets everything through. */
 export interface Rule {
@@ -27,7 +27,7 @@ export type Denial = 'access_denied' | 'not_logged_in';
 const FIELDS: Record<keyof Rule, (value: unknown) => boolean> = {
   address: (value) => typeof value === 'string' || typeof Object(value).name === 'string',
   addressRegex: (value) => typeof value === 'string' || value instanceof RegExp,
-  match: isRecord,
+  match: (value) => isRecord(value) && isComparable(value),
   requiresLogin: (value) => typeof value === 'boolean',
   requiredAuthority: (value) => typeof value === 'string' && value !== '',
 };
@@ -80,17 +80,22 @@ function fits(wanted: unknown, given: unknown, exactly: boolean): boolean {
 }
 
 function compile(name: string, rule: Rule): Permit {
-  if (!isRecord(rule as unknown) || rule instanceof RegExp) {
+  if (!isPlain(rule)) {
     throw invalidArgument(`${name} must be a rule, such as { address: 'news' }.`);
   }
   // A misspelt or unset field would widen the rule, in the worst case to every address.
   for (const [field, value] of Object.entries(rule)) {
     if (!Object.hasOwn(FIELDS, field)) {
-      const known = Object.keys(FIELDS).join(', ');
-      throw invalidArgument(`${name} has the unknown field "${field}". A rule has: ${known}.`);
+      if (value === undefined && (rule.address ?? rule.addressRegex) !== undefined) continue;
+      const nearest = nearestOf(field, Object.keys(FIELDS));
+      throw invalidArgument(
+        `${name} has the unknown field "${field}". The nearest is "${nearest}".`,
+      );
     }
     if (!FIELDS[field as keyof Rule](value)) {
-      throw invalidArgument(`${name}.${field} cannot be ${JSON.stringify(value)}.`);
+      const given =
+        field === 'match' ? 'anything but an object of plain values' : JSON.stringify(value);
+      throw invalidArgument(`${name}.${field} cannot be ${given}.`);
     }
   }
   const { match, requiresLogin = false, requiredAuthority: authority } = rule;
@@ -100,6 +105,18 @@ function compile(name: string, rule: Rule): Permit {
     login: requiresLogin || authority !== undefined,
     authority,
   };
+}
+
+/** A promise, a pattern or a map has no fields, and would be taken for `{}`. */
+function isPlain(value: unknown): boolean {
+  return Object.prototype.toString.call(value) === '[object Object]';
+}
+
+/** A pattern or a promise would match any object, and a function nothing. */
+function isComparable(value: unknown): boolean {
+  if (isPlain(value) || Array.isArray(value))
+    return Object.values(Object(value)).every(isComparable);
+  return !(value instanceof RegExp || value instanceof Promise || typeof value === 'function');
 }
 
 function addressTest(name: string, { address, addressRegex }: Rule): Permit['covers'] {

@@ -1,14 +1,20 @@
 import type { Socket } from 'node:net';
 import type { PeerCertificate } from 'node:tls';
 import type { User } from '../bus/index.js';
-import { checkInteger, httpErrorOf } from '../errors/index.js';
-import { type AnyContext, type ListenOptions, type Server, serve } from '../runtime/index.js';
+import { checkInteger, httpErrorOf, invalidArgument, optionsCheck } from '../errors/index.js';
+import {
+  type AnyContext,
+  LISTEN_KEYS,
+  type ListenOptions,
+  type Server,
+  serve,
+} from '../runtime/index.js';
 import { closeAfterWork, type FrameLimits, frameLimitsOf, Outbox } from '../sockjs/index.js';
 import { clientCertificateOf, serverTls, type TlsOptions } from '../tls/index.js';
 import { Bridge } from './bridge.js';
 import { TCP } from './dialect.js';
 import { TcpChannel } from './tcp-channel.js';
-import type { BridgeOptions } from './types.js';
+import { BRIDGE_KEYS, type BridgeOptions } from './types.js';
 
 export interface TcpClientInfo {
   readonly remoteAddress: string | undefined;
@@ -26,11 +32,29 @@ export interface TcpBridgeOptions extends BridgeOptions, ListenOptions, FrameLim
   maxConnections?: number;
 }
 
+const checkOptions = optionsCheck<TcpBridgeOptions>(
+  'serveTcpBridge',
+  {
+    ...BRIDGE_KEYS,
+    ...LISTEN_KEYS,
+    maxFrameBytes: true,
+    maxBufferedBytes: true,
+    tls: true,
+    authenticate: true,
+    maxConnections: true,
+  },
+  { takesTls: true },
+);
+
 const KEEP_ALIVE = 30_000;
 
 /** The event bus for programs in any language, in the frames of Vert.x's TCP bridge. */
 export async function serveTcpBridge(ctx: AnyContext, options: TcpBridgeOptions): Promise<Server> {
+  checkOptions(options, ctx);
   const { authenticate, maxConnections = 50_000 } = options;
+  if (authenticate && typeof authenticate !== 'function') {
+    throw invalidArgument('authenticate must be a function.');
+  }
   checkInteger('maxConnections', maxConnections, 1);
   const limits = frameLimitsOf(options);
   const bridge = new Bridge(ctx, TCP, options);
@@ -39,7 +63,7 @@ export async function serveTcpBridge(ctx: AnyContext, options: TcpBridgeOptions)
   let draining = false;
 
   const open = (socket: Socket, admission: Admission): void => {
-    const user = typeof admission === 'object' ? admission : undefined;
+    const user = Object(admission).id !== undefined ? (admission as User) : undefined;
     if (draining || socket.destroyed || !(user || admission === true)) {
       socket.destroy();
       return;

@@ -1,4 +1,5 @@
 import type { User } from '../bus/index.js';
+import type { OptionKeys } from '../errors/index.js';
 import type { Rule } from './rules.js';
 
 /** A message between a client and a bridge, as JSON. */
@@ -59,3 +60,14 @@ export interface BridgeOptions {
   /** Milliseconds that a request waits for its reply, in either direction. Default 30000. */
   replyTimeout?: number;
 }
+
+export const BRIDGE_KEYS: OptionKeys<BridgeOptions> = {
+  inbound: true,
+  outbound: true,
+  hook: true,
+  verifyToken: true,
+  closeOnLoginEnd: true,
+  maxAddressLength: true,
+  maxHandlersPerSocket: true,
+  replyTimeout: true,
+};

@@ -1,4 +1,5 @@
 import { jsonForm } from '../address/index.js';
+import { LONGEST_DELAY } from '../errors/index.js';
 import { clientError } from './errors.js';
 import type { ClientOptions, Frame } from './types.js';
 
@@ -32,7 +33,11 @@ export const encode = (frame: Frame): string => JSON.stringify(jsonForm(frame));
 /** Milliseconds before another attempt, spread out so that clients do not all return at once. */
 export function backOff(options: ClientOptions, attempt: number): number {
   const { reconnectDelay = 250, maxReconnectDelay = 10_000 } = options;
-  return (Math.min(reconnectDelay * 2 ** attempt, maxReconnectDelay) * (1 + Math.random())) / 2;
+  return (
+    (Math.min(reconnectDelay * 2 ** attempt, maxReconnectDelay, LONGEST_DELAY) *
+      (1 + Math.random())) /
+    2
+  );
 }
 
 /** A socket to the bridge that is replaced whenever it drops or falls silent. */
@@ -119,7 +124,7 @@ export class Link {
       const socket = new Class(url.href) as Socket;
       this.#socket = socket;
       this.#silence = 0;
-      this.#timer = setInterval(() => this.#tick(), pingInterval);
+      this.#timer = setInterval(() => this.#tick(), Math.min(pingInterval, LONGEST_DELAY));
       socket.binaryType = 'arraybuffer';
       socket.onerror = socket.onclose = () => socket === this.#socket && this.drop();
       socket.onmessage = ({ data }) => this.#receive(data);

@@ -1,4 +1,4 @@
-import { checkInteger, invalidArgument } from '../errors/index.js';
+import { checkInteger, invalidArgument, optionsCheck } from '../errors/index.js';
 import type { TlsOptions } from '../tls/index.js';
 
 export interface ClusterOptions {
@@ -28,6 +28,26 @@ export interface ClusterOptions {
   replicas?: number;
 }
 
+const checkOptions = optionsCheck<ClusterOptions>(
+  'A cluster',
+  {
+    name: true,
+    tls: true,
+    user: true,
+    password: true,
+    token: true,
+    nkeySeed: true,
+    jwt: true,
+    credentialsFile: true,
+    nodeTimeout: true,
+    outageTimeout: true,
+    lockLease: true,
+    sweepPeriod: true,
+    replicas: true,
+  },
+  { protects: true, takesTls: true },
+);
+
 /** One NATS server. `address` holds no secret, and is all that is ever logged. */
 export interface Server {
   address: string;
@@ -42,13 +62,9 @@ export type Settings = ClusterOptions &
 
 const TEXTS = ['user', 'password', 'token', 'nkeySeed', 'jwt', 'credentialsFile'] as const;
 const TIMES = { nodeTimeout: 4000, outageTimeout: 10_000, lockLease: 5000, sweepPeriod: 30_000 };
-const KNOWN = ['name', 'tls', 'replicas', ...TEXTS, ...Object.keys(TIMES)];
 
 export function settingsOf(urls: string | readonly string[], options: ClusterOptions): Settings {
-  const unknown = Object.keys(options).find((key) => !KNOWN.includes(key));
-  if (unknown !== undefined) {
-    throw invalidArgument(`A cluster has no option "${unknown}". It has: ${KNOWN.join(', ')}.`);
-  }
+  checkOptions(options);
   const { name = 'default', replicas } = options;
   if (typeof name !== 'string' || !/^[\w-]{1,64}$/.test(name)) {
     throw invalidArgument(`A cluster name is 1 to 64 letters, digits, _ or -, but is "${name}".`);

@@ -1,5 +1,5 @@
 import type { Consumer, RequestOptions } from '../bus/index.js';
-import { invalidArgument, ReplyError, VerticleError } from '../errors/index.js';
+import { invalidArgument, optionsCheck, ReplyError, VerticleError } from '../errors/index.js';
 import type { AnyContext } from '../runtime/index.js';
 import { Balancer } from './balancer.js';
 import type { ServiceFilter } from './records.js';
@@ -18,6 +18,12 @@ export type ServiceProxy<Service> = {
 };
 
 export type ProxyOptions = Pick<RequestOptions, 'timeout' | 'headers' | 'user'>;
+
+const checkOptions = optionsCheck<ProxyOptions>('proxy', {
+  timeout: true,
+  headers: true,
+  user: true,
+});
 
 /** A request names its method in the header `action`, and has the arguments as its body. */
 export function serveMethods(ctx: AnyContext, address: string, service: object): Consumer {
@@ -38,6 +44,7 @@ export function proxyOf<Service>(
   filter: ServiceFilter,
   options: ProxyOptions,
 ): ServiceProxy<Service> {
+  checkOptions(options, ctx);
   const balancer = new Balancer(ctx, BUS_SERVICE, filter);
   ctx.own({ name: 'proxy of a service', close: () => balancer.close() });
   const unreached = (error: unknown): boolean =>

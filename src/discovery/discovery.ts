@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { copy, reviveThrown } from '../bus/index.js';
-import { checkDuration, ReplyError, VerticleError } from '../errors/index.js';
+import { checkDuration, optionsCheck, ReplyError, VerticleError } from '../errors/index.js';
 import { type AnyContext, internals } from '../runtime/index.js';
 import {
   BUS_SERVICE,
@@ -26,6 +26,11 @@ export interface ServiceOptions {
   /** Default: one of its own, so that each record's status counts. */
   address?: string;
 }
+
+const checkService = optionsCheck<ServiceOptions>('publishService', {
+  metadata: true,
+  address: true,
+});
 
 export interface WaitOptions {
   /** Milliseconds; 0 waits without end. Default 30000. */
@@ -60,6 +65,7 @@ export async function openDiscovery(ctx: AnyContext): Promise<Discovery> {
   return {
     publish: (record) => publish(ctx, record, randomUUID()),
     async publishService(name, service, options = {}) {
+      checkService(options, ctx);
       const registration = randomUUID();
       const { metadata, address = `service.${name}.${registration}` } = options;
       const consumer = serveMethods(ctx, address, service);

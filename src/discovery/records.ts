@@ -1,7 +1,7 @@
 import { hostname } from 'node:os';
 import { isDeepStrictEqual } from 'node:util';
 import { copy } from '../bus/index.js';
-import { checkInteger, invalidArgument } from '../errors/index.js';
+import { checkInteger, invalidArgument, optionsCheck } from '../errors/index.js';
 
 const STATUSES = ['UP', 'DOWN', 'OUT_OF_SERVICE', 'UNKNOWN'] as const;
 const OWN_KEYS = ['name', 'type', 'status', 'registration'] as const;
@@ -39,12 +39,21 @@ export interface HttpLocation {
   ssl?: boolean;
 }
 
+const checkLocation = optionsCheck<HttpLocation>('httpEndpoint', {
+  host: true,
+  port: true,
+  root: true,
+  ssl: true,
+});
+
 /** The record of an HTTP server. One that listens on every interface is named by its host's name. */
 export function httpEndpoint(
   name: string,
   location: HttpLocation,
   metadata: Fields = {},
 ): NewRecord {
+  const { close: _ofServer, ...given } = location as HttpLocation & { close?: unknown };
+  checkLocation(given);
   const { ssl = false } = location;
   const host = ['0.0.0.0', '::'].includes(location.host) ? hostname() : location.host;
   if (typeof host !== 'string' || !/^[\w.:-]+$/.test(host)) {

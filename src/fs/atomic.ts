@@ -1,4 +1,5 @@
 import { dirname, resolve } from 'node:path';
+import { optionsCheck } from '../errors/index.js';
 import { modeOf, type Permissions } from './permissions.js';
 import { call, pathOf, replace, run, runSync, type Steps, statIfThere, unless } from './steps.js';
 
@@ -8,6 +9,11 @@ export interface WriteAtomicOptions {
   /** Of text. Default `utf8`. */
   encoding?: BufferEncoding;
 }
+
+const checkOptions = optionsCheck<WriteAtomicOptions>('writeAtomic', {
+  permissions: true,
+  encoding: true,
+});
 
 /** Where a write to `path` would go, even through a link to a file that is not there yet. */
 function* targetOf(path: string): Steps<string> {
@@ -19,8 +25,10 @@ function* targetOf(path: string): Steps<string> {
 function* writing(
   path: string | URL,
   data: string | Uint8Array,
-  { permissions, encoding = 'utf8' }: WriteAtomicOptions = {},
+  options: WriteAtomicOptions = {},
 ): Steps {
+  checkOptions(options);
+  const { permissions, encoding = 'utf8' } = options;
   // First, because it is what fails on a loop of links.
   const old = yield* statIfThere('stat', pathOf(path));
   const mode = permissions === undefined ? old && old.mode & 0o7777 : modeOf(permissions);

@@ -1,6 +1,6 @@
 import type { Stats } from 'node:fs';
 import { dirname } from 'node:path';
-import { VerticleError } from '../errors/index.js';
+import { optionsCheck, VerticleError } from '../errors/index.js';
 import {
   call,
   entriesOf,
@@ -18,6 +18,8 @@ export interface MoveOptions {
   overwrite?: boolean;
 }
 
+const checkOptions = optionsCheck<MoveOptions>('move', { overwrite: true });
+
 const FAITHFUL = { recursive: true, preserveTimestamps: true, verbatimSymlinks: true };
 
 function* flushTree(path: string | Buffer, stats: Stats): Steps {
@@ -27,6 +29,7 @@ function* flushTree(path: string | Buffer, stats: Stats): Steps {
 }
 
 function* moving(source: string | URL, target: string | URL, options: MoveOptions = {}): Steps {
+  checkOptions(options);
   const [from, to] = [pathOf(source), pathOf(target)];
   if (!options.overwrite && (yield* statIfThere('lstat', to))) {
     throw new VerticleError('EEXIST', `Cannot move to ${to}, which exists. Set overwrite: true.`);

@@ -1,7 +1,7 @@
 import type { EventEmitter } from 'node:events';
 import { closeSync, constants, openSync } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
-import { invalidArgument } from '../errors/index.js';
+import { invalidArgument, optionsCheck } from '../errors/index.js';
 import type { AnyContext } from '../runtime/index.js';
 import { modeOf, type Permissions } from './permissions.js';
 
@@ -14,13 +14,20 @@ export interface OpenFileOptions {
   flushEachWrite?: boolean;
 }
 
+const checkOptions = optionsCheck<OpenFileOptions>('openFile', {
+  flags: true,
+  permissions: true,
+  flushEachWrite: true,
+});
+
 export interface OpenSyncFile {
   /** For Node's `readSync`, `writeSync` and `fsyncSync`. It is -1 once closed. */
   readonly fd: number;
   close(): void;
 }
 
-function argumentsOf(options: OpenFileOptions): [flags: number, mode: number] {
+function argumentsOf(ctx: AnyContext, options: OpenFileOptions): [flags: number, mode: number] {
+  checkOptions(options, ctx);
   const { flags = 'r', permissions = 0o666, flushEachWrite } = options;
   const { O_RDONLY, O_WRONLY, O_RDWR, O_CREAT, O_TRUNC, O_APPEND, O_EXCL, O_DSYNC } = constants;
   if (!/^(r\+?|c\+|[wa]x?\+?)$/.test(flags)) {
@@ -39,7 +46,7 @@ export async function openFile(
   path: string | URL,
   options: OpenFileOptions = {},
 ): Promise<FileHandle> {
-  const file = await open(path, ...argumentsOf(options));
+  const file = await open(path, ...argumentsOf(ctx, options));
   const disown = ctx.own({ name: `file ${path}`, close: () => file.close() });
   (file as FileHandle & EventEmitter).once('close', disown);
   return file;
@@ -53,7 +60,7 @@ export function openFileSync(
 ): OpenSyncFile {
   let disown: (() => void) | undefined;
   const file = {
-    fd: openSync(path, ...argumentsOf(options)),
+    fd: openSync(path, ...argumentsOf(ctx, options)),
     close(): void {
       const { fd } = file;
       // The system gives the number to the next file, so it must not be used again.

@@ -1,5 +1,5 @@
 import type { Stats } from 'node:fs';
-import { checkInteger, invalidArgument } from '../errors/index.js';
+import { checkInteger, invalidArgument, optionsCheck } from '../errors/index.js';
 import { call, entriesOf, pathOf, run, runSync, type Steps } from './steps.js';
 
 /** Text such as `rwxr-x---`, or a mode such as `0o750`. */
@@ -11,6 +11,8 @@ export interface ChmodOptions {
   /** For folders. Default: the same as for files. */
   folders?: Permissions;
 }
+
+const checkOptions = optionsCheck<ChmodOptions>('chmod', { recursive: true, folders: true });
 
 const LETTERS = 'rwxrwxrwx';
 
@@ -29,6 +31,7 @@ export function permissionsOf(mode: number): string {
 }
 
 function* change(path: string | URL, files: Permissions, options: ChmodOptions = {}): Steps {
+  checkOptions(options);
   const fileMode = modeOf(files);
   const folderMode = modeOf(options.folders ?? files);
   function* visit(entry: string | Buffer, stats: Stats): Steps {

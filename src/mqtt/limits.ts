@@ -1,4 +1,4 @@
-import { checkInteger, invalidArgument } from '../errors/index.js';
+import { checkInteger, invalidArgument, nearestOf } from '../errors/index.js';
 import { MAX_PACKET_ID } from './wire/bytes.js';
 
 /** Each holds for one node. */
@@ -40,12 +40,12 @@ const DEFAULTS: Readonly<Limits> = {
 export function limitsOf(given: Partial<Limits> = {}): Limits {
   const limits = { ...DEFAULTS };
   for (const [name, value] of Object.entries(given)) {
+    if (value === undefined) continue;
     if (!Object.hasOwn(DEFAULTS, name)) {
-      throw invalidArgument(
-        `There is no limit ${name}. There are: ${Object.keys(DEFAULTS).join(', ')}.`,
-      );
+      const nearest = nearestOf(name, Object.keys(DEFAULTS));
+      throw invalidArgument(`There is no limit ${name}. The nearest is ${nearest}.`);
     }
-    if (value !== undefined) limits[name as keyof Limits] = checkInteger(name, value, 0);
+    limits[name as keyof Limits] = checkInteger(name, value, 0);
   }
   checkInteger('maxInflight', limits.maxInflight, 1, MAX_PACKET_ID);
   return limits;

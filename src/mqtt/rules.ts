@@ -1,6 +1,6 @@
 import type { Address } from '../address/index.js';
 import { INTERNAL_PREFIX } from '../bus/index.js';
-import { checkInteger, invalidArgument } from '../errors/index.js';
+import { checkInteger, invalidArgument, optionsCheck } from '../errors/index.js';
 import { checkTopic, isFilter, isShared } from './topics.js';
 import type { QoS } from './types.js';
 
@@ -31,6 +31,18 @@ export interface FromBusRule {
   retain?: boolean;
 }
 
+const checkToBus = optionsCheck<ToBusRule>(
+  'A toBus rule',
+  { topic: true, address: true, format: true, delivery: true },
+  { protects: true },
+);
+
+const checkFromBus = optionsCheck<FromBusRule>(
+  'A fromBus rule',
+  { address: true, topic: true, format: true, qos: true, retain: true },
+  { protects: true },
+);
+
 export type Checked<Rule> = Required<Omit<Rule, 'address'>> & { address: string };
 
 export interface Rules {
@@ -55,8 +67,10 @@ export function checkRules(
   toBus: readonly ToBusRule[] = [],
   fromBus: readonly FromBusRule[] = [],
 ): Rules {
+  if (![toBus, fromBus].every(Array.isArray)) throw invalidArgument('toBus and fromBus are lists.');
   return {
     toBus: toBus.map((rule) => {
+      checkToBus(rule);
       const { topic, address, format } = checkCommon(rule);
       const names = namesOf(topic);
       const refuse = (what: string): Error => invalidArgument(`The rule for ${topic} ${what}.`);
@@ -74,6 +88,7 @@ export function checkRules(
       return { topic, address, format, delivery };
     }),
     fromBus: fromBus.map((rule) => {
+      checkFromBus(rule);
       const { topic, address, format } = checkCommon(rule);
       const qos = checkInteger('qos', rule.qos ?? 1, 0, 2) as QoS;
       return { topic: checkTopic(topic), address, format, qos, retain: Boolean(rule.retain) };

@@ -1,7 +1,7 @@
 import type { MxRecord, SrvRecord } from 'node:dns';
 import { lookup, Resolver } from 'node:dns/promises';
 import { isIP } from 'node:net';
-import { checkInteger, invalidArgument, VerticleError } from '../errors/index.js';
+import { checkInteger, invalidArgument, optionsCheck, VerticleError } from '../errors/index.js';
 import type { AnyContext } from '../runtime/index.js';
 import { bytesOfIp } from './ip.js';
 
@@ -11,6 +11,12 @@ export interface DnsOptions {
   /** Milliseconds that each server gets to answer. Default 5000. */
   timeout?: number | undefined;
 }
+
+const checkOptions = optionsCheck<DnsOptions>(
+  'createDnsClient',
+  { servers: true, timeout: true },
+  { takesTls: true },
+);
 
 /** A list is never empty: a name that has no such record fails with `NODATA`. */
 export interface DnsClient {
@@ -50,6 +56,7 @@ const RESEND = 1000;
 
 /** A DNS client that asks only the servers it is given. It has no cache, and reads no hosts file. */
 export function createDnsClient(ctx: AnyContext, options: DnsOptions): DnsClient {
+  checkOptions(options, ctx);
   if (!Array.isArray(options?.servers) || options.servers.length === 0) {
     throw invalidArgument("servers lists at least one. For the system's, give dns.getServers().");
   }

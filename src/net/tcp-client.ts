@@ -6,12 +6,13 @@ import {
   checkInteger,
   invalidArgument,
   messageOf,
+  optionsCheck,
   VerticleError,
 } from '../errors/index.js';
 import type { AnyContext } from '../runtime/index.js';
 import { clientTls, type TlsOptions } from '../tls/index.js';
 import { closeGently, equip, runHandler, type TcpHandler, type TcpSocket } from './tcp-socket.js';
-import { type TcpOptions, tcpTuning } from './tuning.js';
+import { TCP_KEYS, type TcpOptions, tcpTuning } from './tuning.js';
 
 export interface TcpClientOptions extends TcpOptions {
   /** Default 127.0.0.1. */
@@ -34,6 +35,24 @@ export interface TcpClientOptions extends TcpOptions {
   signal?: AbortSignal | undefined;
 }
 
+const checkOptions = optionsCheck<TcpClientOptions>(
+  'A TCP client',
+  {
+    ...TCP_KEYS,
+    host: true,
+    port: true,
+    path: true,
+    tls: true,
+    localAddress: true,
+    localPort: true,
+    connectTimeout: true,
+    reconnectAttempts: true,
+    reconnectInterval: true,
+    signal: true,
+  },
+  { takesTls: true },
+);
+
 export interface TcpClient {
   /** The connection, while there is one. */
   readonly socket: TcpSocket | undefined;
@@ -55,6 +74,7 @@ class Dialer {
     private readonly ctx: AnyContext,
     private readonly options: TcpClientOptions,
   ) {
+    checkOptions(options, ctx);
     const { host = '127.0.0.1', port, path, reconnectAttempts: retries = 0 } = options;
     if (!path) checkInteger('port', port as number, 1, 65_535);
     if (retries !== Number.POSITIVE_INFINITY) checkInteger('reconnectAttempts', retries, 0);

@@ -1,8 +1,9 @@
 import type { Socket } from 'node:net';
-import { checkInteger, invalidArgument } from '../errors/index.js';
+import { checkInteger, invalidArgument, optionsCheck } from '../errors/index.js';
 import {
   type AnyContext,
   internals,
+  LISTEN_KEYS,
   type ListenOptions,
   type Server,
   serve,
@@ -10,13 +11,19 @@ import {
 import { clientCertificateOf, serverTls, type TlsOptions } from '../tls/index.js';
 import { TcpConnection } from './tcp-connection.js';
 import { equip, type TcpHandler } from './tcp-socket.js';
-import { type TcpOptions, tcpTuning } from './tuning.js';
+import { TCP_KEYS, type TcpOptions, tcpTuning } from './tuning.js';
 
 export interface TcpServerOptions extends ListenOptions, TcpOptions {
   tls?: TlsOptions | undefined;
   /** Open connections of one instance, past which new ones are closed. Default 50000. */
   maxConnections?: number | undefined;
 }
+
+const checkOptions = optionsCheck<TcpServerOptions>(
+  'serveTcp',
+  { ...LISTEN_KEYS, ...TCP_KEYS, tls: true, maxConnections: true },
+  { takesTls: true },
+);
 
 const WARNING_PERIOD = 10_000;
 
@@ -27,6 +34,7 @@ export async function serveTcp(
   handler: TcpHandler,
 ): Promise<Server> {
   const { report } = internals(ctx);
+  checkOptions(options, ctx);
   const { maxConnections = 50_000, path } = options;
   checkInteger('maxConnections', maxConnections, 1);
   if (typeof handler !== 'function') throw invalidArgument('serveTcp needs a handler function.');

@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { checkDuration, checkInteger, invalidArgument } from '../errors/index.js';
+import { checkDuration, checkInteger, invalidArgument, type OptionKeys } from '../errors/index.js';
 import {
   type AnyContext,
   cannotSet,
@@ -111,3 +111,19 @@ function wholeSeconds(name: string, ms: number, least: number): number {
   if (checkInteger(name, ms, least, 32_767_000) % 1000 === 0) return ms / 1000;
   throw invalidArgument(`${name} is in milliseconds, and must be whole seconds, but is ${ms}.`);
 }
+
+export const SOCKET_KEYS: OptionKeys<SocketOptions> = {
+  sendBufferSize: true,
+  receiveBufferSize: true,
+  trafficClass: true,
+};
+
+export const TCP_KEYS: OptionKeys<TcpOptions> = {
+  ...SOCKET_KEYS,
+  noDelay: true,
+  keepAlive: true,
+  linger: true,
+  reuseAddress: true,
+  allowHalfOpen: true,
+  idleTimeout: true,
+};

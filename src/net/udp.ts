@@ -1,10 +1,16 @@
 import { createSocket, type Socket } from 'node:dgram';
 import { once } from 'node:events';
 import { isIP } from 'node:net';
-import { checkInteger, invalidArgument, messageOf, VerticleError } from '../errors/index.js';
+import {
+  checkInteger,
+  invalidArgument,
+  messageOf,
+  optionsCheck,
+  VerticleError,
+} from '../errors/index.js';
 import { type AnyContext, internals } from '../runtime/index.js';
 import { attempt, descriptorOf, interfaceAddress, type Multicast, multicast } from './multicast.js';
-import { NativeOptions, type SocketOptions } from './tuning.js';
+import { NativeOptions, SOCKET_KEYS, type SocketOptions } from './tuning.js';
 
 export interface UdpOptions extends SocketOptions {
   /** Default 0: a free port. */
@@ -26,6 +32,23 @@ export interface UdpOptions extends SocketOptions {
   /** Handlers that may run at once, past which datagrams are dropped. Default 1000. */
   concurrency?: number | undefined;
 }
+
+const checkOptions = optionsCheck<UdpOptions>(
+  'openUdp',
+  {
+    ...SOCKET_KEYS,
+    port: true,
+    host: true,
+    family: true,
+    reuseAddress: true,
+    broadcast: true,
+    multicastLoopback: true,
+    multicastTtl: true,
+    multicastInterface: true,
+    concurrency: true,
+  },
+  { takesTls: true },
+);
 
 export interface Datagram {
   readonly data: Buffer;
@@ -55,6 +78,7 @@ export async function openUdp(
   handler?: UdpHandler,
 ): Promise<UdpSocket> {
   const { report } = internals(ctx);
+  checkOptions(options, ctx);
   const concurrency = checkInteger('concurrency', options.concurrency ?? 1000, 1);
   const raw = await bound(ctx, options);
   const { address: host, port } = raw.address();

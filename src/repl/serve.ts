@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { resolve } from 'node:path';
 import { INTERNAL_PREFIX } from '../bus/index.js';
-import { invalidArgument } from '../errors/index.js';
+import { invalidArgument, optionsCheck } from '../errors/index.js';
 import { type AnyContext, internals } from '../runtime/index.js';
 import type { EndpointConfig } from './endpoint.js';
 import { DEFAULT_PATH, digestOf } from './protocol.js';
@@ -15,6 +15,12 @@ export interface ReplOptions {
   secret?: string | undefined;
 }
 
+const checkOptions = optionsCheck<ReplOptions>(
+  'serveRepl',
+  { path: true, port: true, secret: true },
+  { takesTls: true },
+);
+
 export interface ReplEndpoint {
   /** What to give `verticle repl --attach`: the socket's path, or the port. */
   readonly address: string;
@@ -24,7 +30,9 @@ export interface ReplEndpoint {
 /** Starts a REPL endpoint in a worker verticle. Whoever attaches can run any code in this process. */
 export async function serveRepl(ctx: AnyContext, options: ReplOptions = {}): Promise<ReplEndpoint> {
   const { port, secret, path = port === undefined ? DEFAULT_PATH : undefined } = options;
-  if ('host' in options) throw invalidArgument('A REPL has no host: it stays on 127.0.0.1.');
+  if (Object(options).host !== undefined)
+    throw invalidArgument('A REPL has no host: it stays on 127.0.0.1.');
+  checkOptions(options, ctx);
   if (path !== undefined && port !== undefined)
     throw invalidArgument('Give path or port, not both.');
   if (path !== undefined && process.platform === 'win32') {

@@ -27,6 +27,7 @@ export async function startRuntime(
   const root = new LocalInstance(supervisor.host, spec, pathToFileURL(`${process.cwd()}/`).href);
   supervisor.host.instances.set(spec.id, root);
   try {
+    (await import('./settings.js')).checkOptions(options, root.context);
     await supervisor.start();
   } catch (error) {
     await supervisor.close();

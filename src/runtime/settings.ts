@@ -1,7 +1,8 @@
 import { availableParallelism } from 'node:os';
 import type { BusOptions } from '../bus/index.js';
-import { checkDuration, checkInteger } from '../errors/index.js';
-import type { RestartOptions, RuntimeOptions } from './types.js';
+import { checkDuration, checkInteger, optionsCheck } from '../errors/index.js';
+import type { LogOptions } from './log/types.js';
+import type { AnyContext, RestartOptions, RuntimeOptions } from './types.js';
 
 /** The runtime's options, checked and with their defaults. */
 export interface Settings {
@@ -13,6 +14,54 @@ export interface Settings {
   restart: Required<RestartOptions>;
   blockedLimit: { eventLoop: number; worker: number };
   maxHeapMb: number | undefined;
+}
+
+const checkRuntime = optionsCheck<RuntimeOptions>('createRuntime', {
+  eventLoops: true,
+  workers: true,
+  cluster: true,
+  config: true,
+  properties: true,
+  bus: true,
+  log: true,
+  stopTimeout: true,
+  stopDelay: true,
+  restart: true,
+  blockedLimit: true,
+  maxHeapMb: true,
+  handover: true,
+  onExit: true,
+  createLoader: true,
+});
+
+const checkBus = optionsCheck<BusOptions>('bus', { timeout: true, maxBodyBytes: true });
+
+const checkLog = optionsCheck<LogOptions>('log', {
+  level: true,
+  format: true,
+  file: true,
+  stdout: true,
+  onRecord: true,
+});
+
+const checkRestart = optionsCheck<RestartOptions>('restart', {
+  limit: true,
+  window: true,
+  delay: true,
+});
+
+const checkBlocked = optionsCheck<NonNullable<RuntimeOptions['blockedLimit']>>('blockedLimit', {
+  eventLoop: true,
+  worker: true,
+});
+
+/** Apart from `settingsOf`, since a warning needs the log, which needs the settings. */
+export function checkOptions(options: RuntimeOptions, root: AnyContext): void {
+  checkRuntime(options, root);
+  checkBus(options.bus, root);
+  checkLog(options.log, root);
+  checkRestart(options.restart, root);
+  checkBlocked(options.blockedLimit, root);
 }
 
 export function settingsOf(options: RuntimeOptions): Settings {

@@ -8,7 +8,7 @@ export { closeAfterWork } from './drain.js';
 export { clientTooSlow, frameTooLarge } from './errors.js';
 export type { FrameLimits, SockjsOptions, Transport } from './options.js';
 /** @internal */
-export { checkTime, frameLimitsOf } from './options.js';
+export { checkTime, frameLimitsOf, SOCKJS_KEYS } from './options.js';
 /** @internal */
 export { BatchedChannel, Outbox } from './outbox.js';
 /** @internal */

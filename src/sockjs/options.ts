@@ -1,4 +1,4 @@
-import { checkInteger, invalidArgument } from '../errors/index.js';
+import { checkInteger, invalidArgument, type OptionKeys } from '../errors/index.js';
 
 const TRANSPORTS = ['websocket', 'xhr', 'eventsource', 'htmlfile', 'jsonp'] as const;
 const LONGEST_TIME = 2 ** 29;
@@ -32,6 +32,20 @@ export interface SockjsOptions extends FrameLimits {
   /** Closes a session with 4401 when the login of the request's user ends. Default false. */
   closeOnLoginEnd?: boolean;
 }
+
+export const SOCKJS_KEYS: OptionKeys<SockjsOptions> = {
+  maxFrameBytes: true,
+  maxBufferedBytes: true,
+  heartbeatInterval: true,
+  sessionTimeout: true,
+  maxBytesStreaming: true,
+  insertJSESSIONID: true,
+  libraryUrl: true,
+  disabledTransports: true,
+  origins: true,
+  maxSessions: true,
+  closeOnLoginEnd: true,
+};
 
 export type Settings = Readonly<Required<SockjsOptions>>;
 

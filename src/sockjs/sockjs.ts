@@ -1,10 +1,12 @@
 import { LOGIN_ENDED_CLOSE } from '../bus/index.js';
-import { invalidArgument } from '../errors/index.js';
+import { invalidArgument, optionsCheck } from '../errors/index.js';
 import type { Handler } from '../http/index.js';
 import { type AnyContext, internals, LoginWatch } from '../runtime/index.js';
 import { serveChannels } from './application.js';
-import { frameLimitsOf, type SockjsOptions } from './options.js';
+import { frameLimitsOf, SOCKJS_KEYS, type SockjsOptions } from './options.js';
 import { SockjsSocket } from './socket.js';
+
+const checkOptions = optionsCheck<SockjsOptions>('sockjs', SOCKJS_KEYS);
 
 /** A SockJS application, to mount on a router. `handler` gets each new client. */
 export function sockjs(
@@ -16,6 +18,7 @@ export function sockjs(
   if (typeof handler !== 'function') {
     throw invalidArgument('sockjs(ctx, options, handler) needs a function last.');
   }
+  checkOptions(options, ctx);
   const { maxBufferedBytes } = frameLimitsOf(options);
   const logins = options.closeOnLoginEnd && LoginWatch.of(ctx);
   return serveChannels(ctx, options, (channel) => {

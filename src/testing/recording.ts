@@ -1,4 +1,4 @@
-import { checkDuration, VerticleError } from '../errors/index.js';
+import { checkDuration, optionsCheck, VerticleError } from '../errors/index.js';
 
 export interface WaitOptions<T> {
   /** Takes only an item that this is true of. */
@@ -6,6 +6,8 @@ export interface WaitOptions<T> {
   /** In milliseconds; 0 waits without end. Default 10000. */
   timeout?: number;
 }
+
+const checkOptions = optionsCheck<WaitOptions<unknown>>('A wait', { where: true, timeout: true });
 
 /** Keeps all that arrives, so that a test may ask before or after it has. */
 export interface Recording<T> {
@@ -31,7 +33,9 @@ export class Recorder<T> implements Recording<T> {
     for (const waiter of this.#waiters) waiter.look();
   }
 
-  next({ where = () => true, timeout = 10_000 }: WaitOptions<T> = {}): Promise<T> {
+  next(options: WaitOptions<T> = {}): Promise<T> {
+    checkOptions(options);
+    const { where = () => true, timeout = 10_000 } = options;
     let timer: NodeJS.Timeout | undefined;
     return new Promise<T>((resolve, reject) => {
       const fail = (error: unknown): void => {

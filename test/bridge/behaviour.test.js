@@ -337,6 +337,9 @@ test('a rule that would be wider than meant is refused', async (t) => {
     [{ addressRegex: 'a)|(b' }, /addressRegex is broken/],
     ['news', /must be a rule/],
     [/news/, /must be a rule/],
+    [Promise.resolve({ address: 'a' }), /must be a rule/],
+    [{ address: 'a', match: { owner: /^ann/ } }, /match cannot be/],
+    [{ address: 'a', requireLogin: true }, /nearest is "requiresLogin"/],
   ];
   for (const [rule, message] of broken) {
     assert.throws(() => sockjsBridge(ctx, { inbound: [rule] }), { message });

@@ -1,8 +1,9 @@
 import type { PeerCertificate } from 'node:tls';
 import type { User } from '../../bus/index.js';
+import { type OptionsCheck, optionsCheck } from '../../errors/index.js';
 import type { Limits } from '../limits.js';
 import type { FromBusRule, ToBusRule } from '../rules.js';
-import type { MqttListenOptions } from '../server/options.js';
+import { MQTT_LISTEN_KEYS, type MqttListenOptions } from '../server/options.js';
 import type { QoS } from '../types.js';
 
 export interface MqttLogin {
@@ -60,6 +61,25 @@ export interface MqttBrokerOptions extends MqttListenOptions {
   maxSessionExpiry?: number;
   limits?: Partial<Limits>;
 }
+
+export const checkBrokerOptions: OptionsCheck = optionsCheck<MqttBrokerOptions>(
+  'serveMqttBroker',
+  {
+    ...MQTT_LISTEN_KEYS,
+    name: true,
+    authenticate: true,
+    allowAnonymous: true,
+    authorizePublish: true,
+    authorizeSubscribe: true,
+    store: true,
+    toBus: true,
+    fromBus: true,
+    maxKeepAlive: true,
+    maxSessionExpiry: true,
+    limits: true,
+  },
+  { takesTls: true },
+);
 
 export interface Policy
   extends Pick<MqttBrokerOptions, 'authenticate' | 'authorizePublish' | 'authorizeSubscribe'> {

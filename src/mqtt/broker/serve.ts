@@ -8,11 +8,12 @@ import { limitsOf } from '../limits.js';
 import type { HubConfig } from '../notices.js';
 import { checkRules } from '../rules.js';
 import { Clients } from '../server/clients.js';
+import { checkWebSocket } from '../server/options.js';
 import { listenFor } from '../server/serve.js';
 import type { Payload, PublishOptions } from '../types.js';
 import { publicationOf } from '../wire/content.js';
 import { Edge } from './edge.js';
-import type { MqttBrokerOptions, Policy } from './options.js';
+import { checkBrokerOptions, type MqttBrokerOptions, type Policy } from './options.js';
 
 export interface MqttBroker extends Server {
   /** Publishes as the broker itself, past hooks and rules. Resolves once it is queued, and stored. */
@@ -27,6 +28,8 @@ export async function serveMqttBroker(
   options: MqttBrokerOptions = {},
 ): Promise<MqttBroker> {
   const { startService } = internals(ctx);
+  checkBrokerOptions(options, ctx);
+  checkWebSocket(options, ctx);
   const config = configOf(options);
   const edge = new Edge(ctx, policyOf(options), config, checkRules(options.toBus, options.fromBus));
   const clients = new Clients(ctx, { ...options, autoAck: false }, (client) =>

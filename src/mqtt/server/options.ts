@@ -1,5 +1,17 @@
-import { checkDuration, checkInteger } from '../../errors/index.js';
-import type { ListenOptions, Logger } from '../../runtime/index.js';
+import {
+  checkDuration,
+  checkInteger,
+  invalidArgument,
+  type OptionKeys,
+  type OptionsCheck,
+  optionsCheck,
+} from '../../errors/index.js';
+import {
+  type AnyContext,
+  LISTEN_KEYS,
+  type ListenOptions,
+  type Logger,
+} from '../../runtime/index.js';
 import type { TlsOptions } from '../../tls/index.js';
 import { MAX_PACKET, MAX_PACKET_ID } from '../wire/bytes.js';
 
@@ -38,6 +50,37 @@ export interface MqttListenOptions extends ListenOptions {
 export interface MqttServerOptions extends MqttListenOptions {
   /** Answers SUBSCRIBE, UNSUBSCRIBE, PUBLISH, PUBREC and PUBREL once their handlers have finished. Default false. */
   autoAck?: boolean;
+}
+
+export const MQTT_LISTEN_KEYS: OptionKeys<MqttListenOptions> = {
+  ...LISTEN_KEYS,
+  tls: true,
+  websocket: true,
+  maxPacketBytes: true,
+  maxBufferedBytes: true,
+  connectTimeout: true,
+  maxClientIdLength: true,
+  autoClientId: true,
+  maxTopicAliases: true,
+  receiveMaximum: true,
+};
+
+export const checkServerOptions: OptionsCheck = optionsCheck<MqttServerOptions>(
+  'serveMqtt',
+  { ...MQTT_LISTEN_KEYS, autoAck: true },
+  { takesTls: true },
+);
+
+const checkWebSocketKeys = optionsCheck<MqttWebSocketOptions>(
+  'websocket',
+  { path: true, origins: true, dangerouslyAllowAnyOrigin: true, compression: true },
+  { takesTls: true },
+);
+
+export function checkWebSocket({ websocket }: MqttListenOptions, ctx: AnyContext): void {
+  checkWebSocketKeys(websocket, ctx);
+  // In a text, any part of an origin would be found.
+  if (!Array.isArray(Object(websocket).origins ?? [])) throw invalidArgument('origins is a list.');
 }
 
 export type Settings = ReturnType<typeof settingsOf> & {

@@ -3,7 +3,12 @@ import { type AnyContext, type DrainNotice, type Server, serve } from '../../run
 import { serverTls } from '../../tls/index.js';
 import { Clients } from './clients.js';
 import type { MqttEndpoint } from './endpoint.js';
-import type { MqttListenOptions, MqttServerOptions } from './options.js';
+import {
+  checkServerOptions,
+  checkWebSocket,
+  type MqttListenOptions,
+  type MqttServerOptions,
+} from './options.js';
 
 /**
  * Speaks MQTT 3.1, 3.1.1 and 5, and leaves every decision to `handler`, which gets each client
@@ -17,6 +22,8 @@ export async function serveMqtt(
   if (typeof handler !== 'function') {
     throw invalidArgument('serveMqtt(ctx, options, handler) needs a function last.');
   }
+  checkServerOptions(options, ctx);
+  checkWebSocket(options, ctx);
   return listenFor(ctx, options, new Clients(ctx, options, handler));
 }
 

@@ -1,5 +1,5 @@
 import { type Bus, pack, unpack, VerticleBus } from '../../bus/index.js';
-import { checkInteger, FIRST_TO_SAY, invalidArgument } from '../../errors/index.js';
+import { checkInteger, FIRST_TO_SAY, invalidArgument, optionsCheck } from '../../errors/index.js';
 import type { SharedData } from '../../shared/index.js';
 import { isFirstToSay } from '../log/sink.js';
 import type { Logger } from '../log/types.js';
@@ -23,6 +23,12 @@ import { Scope } from './scope.js';
 
 const MAX_INSTANCES = 10_000;
 const INSTANCE = Symbol('verticle.instance');
+
+const checkDeploy = optionsCheck<DeployOptions>('deploy', {
+  instances: true,
+  worker: true,
+  config: true,
+});
 
 /** One running verticle, as its thread sees it. */
 export class LocalInstance {
@@ -90,6 +96,7 @@ export class LocalInstance {
       setTimer: (ms, callback): Timer => scope.schedule(ms, callback, false),
       setPeriodic: (ms, callback): Timer => scope.schedule(ms, callback, true),
       deploy: async (verticle, options): Promise<Deployment> => {
+        checkDeploy(options, this.context);
         const id = await this.#deploy(verticle as Verticle, options);
         let undeployed: Promise<void> | undefined;
         const once = (): Promise<void> => {

@@ -1,5 +1,5 @@
 import { connect, Socket, type SocketConstructorOpts } from 'node:net';
-import { checkInteger, invalidArgument } from '../../errors/index.js';
+import { checkInteger, invalidArgument, type OptionKeys } from '../../errors/index.js';
 import type { Connection } from '../protocol.js';
 import type { AnyContext } from '../types.js';
 import { LocalInstance } from './context.js';
@@ -159,3 +159,14 @@ function openRelayed(
     });
   });
 }
+
+export const LISTEN_KEYS: OptionKeys<ListenOptions> = {
+  port: true,
+  host: true,
+  path: true,
+  share: true,
+  backlog: true,
+  reuseAddress: true,
+  ownerOnly: true,
+  quiet: true,
+};
