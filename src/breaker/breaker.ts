@@ -3,7 +3,13 @@ import { type AnyContext, type Internals, internals, type Sample } from '../runt
 import { Call, Calls } from './call.js';
 import { Circuit } from './circuit.js';
 import { Metrics, OUTCOMES } from './metrics.js';
-import { callback, checkSettings, DEFAULT_ADDRESS } from './settings.js';
+import {
+  callback,
+  checkChanges,
+  checkOptions,
+  checkSettings,
+  DEFAULT_ADDRESS,
+} from './settings.js';
 import { SharedGate } from './shared-gate.js';
 import type {
   BreakerOptions,
@@ -33,6 +39,7 @@ export class CircuitBreaker<Substitute = never> {
   constructor(ctx: AnyContext, name: string, options: BreakerOptions<Substitute> = {}) {
     const { clustered, node, report, expose, hasConsumer } = internals(ctx);
     if (typeof name !== 'string' || name === '') throw invalidArgument('A breaker needs a name.');
+    checkOptions(options, ctx);
     const settings = checkSettings(options);
     const period = checkDuration('notificationPeriod', options.notificationPeriod ?? 2000);
     const metrics = new Metrics(
@@ -87,6 +94,7 @@ export class CircuitBreaker<Substitute = never> {
   /** Changes the given settings for later calls, and keeps the state. */
   configure(settings: BreakerSettings): void {
     this.#checkInUse();
+    checkChanges(settings, this.#ctx);
     const options = { ...this.#options, ...settings };
     this.#calls.settings = checkSettings(options);
     this.#options = options;

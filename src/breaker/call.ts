@@ -30,7 +30,10 @@ export class Calls {
 class LazyAttempt implements Attempt {
   #controller: AbortController | undefined;
 
-  constructor(readonly retry: number) {}
+  constructor(
+    readonly retry: number,
+    readonly deadline: number,
+  ) {}
 
   get signal(): AbortSignal {
     this.#controller ??= new AbortController();
@@ -116,11 +119,11 @@ export class Call implements Expiring {
   }
 
   #run(retry: number): void {
-    const attempt = new LazyAttempt(retry);
-    this.#attempt = attempt;
     const { operation } = this;
     const { timeout } = this.#settings.rules;
     const now = performance.now();
+    const attempt = new LazyAttempt(retry, now + timeout);
+    this.#attempt = attempt;
     if (retry === 0) this.#startedAt = now;
     if (timeout !== Infinity) this.calls.deadlines.start(this, timeout, now);
     try {
@@ -133,14 +136,20 @@ export class Call implements Expiring {
     }
   }
 
+  /** No timer fires while the thread is busy, so a result can come first and still be late. */
+  #counts(attempt: LazyAttempt): boolean {
+    if (attempt === this.#attempt && performance.now() > attempt.deadline) this.expire();
+    return attempt === this.#attempt;
+  }
+
   #succeeded(attempt: LazyAttempt, value: unknown): void {
-    if (attempt !== this.#attempt) return;
+    if (!this.#counts(attempt)) return;
     const recorded = this.#end('success', 'success');
     this.resolve(recorded ? recorded.then(() => value) : value);
   }
 
   #failed(attempt: LazyAttempt, error: unknown, outcome: Outcome): void {
-    if (attempt !== this.#attempt) return;
+    if (outcome === 'timeout' ? attempt !== this.#attempt : !this.#counts(attempt)) return;
     this.#attempt = undefined;
     this.line?.remove(this);
     const retry = attempt.retry + 1;

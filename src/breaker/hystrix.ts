@@ -1,3 +1,4 @@
+import { optionsCheck } from '../errors/index.js';
 import type { Handler, Response } from '../http/index.js';
 import type { AnyContext } from '../runtime/index.js';
 import { DEFAULT_ADDRESS } from './settings.js';
@@ -8,11 +9,14 @@ export interface HystrixOptions {
   address?: string;
 }
 
+const checkOptions = optionsCheck<HystrixOptions>('hystrixStream', { address: true });
+
 /** Events that may wait for one client. Past this it misses some, and later ones bring it up to date. */
 const MAX_UNSENT = 256;
 
 /** A route handler that serves every breaker's snapshots as a Hystrix event stream. */
 export function hystrixStream(ctx: AnyContext, options: HystrixOptions = {}): Handler {
+  checkOptions(options, ctx);
   const clients = new Map<Response, { unsent: number }>();
   let id = 0;
   const { ready } = ctx.bus.consumer<BreakerSnapshot | undefined>(

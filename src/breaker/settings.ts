@@ -1,7 +1,42 @@
-import { checkDuration, checkInteger, invalidArgument } from '../errors/index.js';
-import type { BreakerSettings, RetryDelay } from './types.js';
+import {
+  checkDuration,
+  checkInteger,
+  invalidArgument,
+  type OptionKeys,
+  type OptionsCheck,
+  optionsCheck,
+} from '../errors/index.js';
+import type { BreakerOptions, BreakerSettings, RetryDelay } from './types.js';
 
 export const DEFAULT_ADDRESS = 'vertx.circuit-breaker';
+
+const SETTINGS: OptionKeys<BreakerSettings> = {
+  maxFailures: true,
+  failuresRollingWindow: true,
+  failureRate: true,
+  minCalls: true,
+  timeout: true,
+  resetTimeout: true,
+  maxRetries: true,
+  retryDelay: true,
+  maxConcurrent: true,
+  isFailure: true,
+  fallbackOnFailure: true,
+};
+export const checkChanges: OptionsCheck = optionsCheck<BreakerSettings>(
+  'breaker.configure',
+  SETTINGS,
+);
+export const checkOptions: OptionsCheck = optionsCheck<BreakerOptions>('CircuitBreaker', {
+  ...SETTINGS,
+  fallback: true,
+  shared: true,
+  notificationAddress: true,
+  notificationPeriod: true,
+  notificationLocalOnly: true,
+  metricsRollingWindow: true,
+  metricsRollingBuckets: true,
+});
 
 /** When a circuit opens, and for how long. A limit that is off is `Infinity`. */
 export interface Rules {

@@ -22,6 +22,22 @@ async function halfOpen(t, options) {
   return made;
 }
 
+test('a call that keeps the thread busy past its timeout has timed out, however it ends', async (t) => {
+  const busy = () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20);
+  const late = [busy, async () => busy(), () => busy() && fail(), () => busy() && JSON.parse('')];
+  for (const operation of late) {
+    const { breaker, call } = breakerFor(t, { timeout: 5, maxFailures: 1, isFailure: () => false });
+    assert.equal(await call(operation), 'BREAKER_TIMEOUT');
+    assert.deepEqual([breaker.state, breaker.snapshot().totalTimeoutCount], ['OPEN', 1]);
+  }
+});
+
+test('a misspelt option is named in a warning', async (t) => {
+  breakerFor(t, { maxFailure: 1 }).breaker.configure({ timout: 1 });
+  await logged(/CircuitBreaker has no option .*maxFailure.*maxFailures/);
+  await logged(/configure has no option .*timout.*timeout/);
+});
+
 test('by default five failures in a row open it for 30 s, and a call has 10 s', async (t) => {
   const pass = stopClock(t);
   const { breaker, call } = breakerFor(t);
