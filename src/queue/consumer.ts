@@ -6,6 +6,7 @@ import {
   checkInteger,
   invalidArgument,
   messageOf,
+  optionsCheck,
   VerticleError,
 } from '../errors/index.js';
 import { type AnyContext, internals } from '../runtime/index.js';
@@ -25,6 +26,16 @@ const MAX_ERROR_LENGTH = 1000;
 /** Up to this share is taken off each wait, so that jobs that failed together do not return together. */
 const JITTER = 0.2;
 
+const checkOptions = optionsCheck<ConsumeOptions>('queue.consume', {
+  concurrency: true,
+  maxAttempts: true,
+  maxInterruptions: true,
+  retryDelay: true,
+  maxRetryDelay: true,
+  retryIf: true,
+  timeout: true,
+});
+
 export interface Source {
   ctx: AnyContext;
   spec: QueueSpec;
@@ -39,6 +50,7 @@ export function consume(
   options: ConsumeOptions,
 ): QueueConsumer {
   if (typeof handler !== 'function') throw invalidArgument('A queue needs a function as handler.');
+  checkOptions(options, ctx);
   const { ambient, report, probes, name: verticle } = internals(ctx);
   const { retryIf } = options;
   const concurrency = checkInteger('concurrency', options.concurrency ?? 10, 1, MAX_CONCURRENCY);

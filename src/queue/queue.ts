@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { resolve } from 'node:path';
 import type { Address } from '../address/index.js';
-import { checkInteger, invalidArgument, ReplyError } from '../errors/index.js';
+import { checkInteger, invalidArgument, optionsCheck, ReplyError } from '../errors/index.js';
 import { type AnyContext, internals } from '../runtime/index.js';
 import { consume } from './consumer.js';
 import { checkJob, readContent, writeContent } from './content.js';
@@ -11,6 +11,8 @@ import type { DeadLetter, Queue, QueueOptions } from './types.js';
 const SERVICE = new URL('./service/service.js', import.meta.url);
 const MAX_NAME_LENGTH = 1024;
 const YEAR = 365 * 24 * 3600 * 1000;
+
+const checkOptions = optionsCheck<QueueOptions>('openQueue', { file: true, duplicateWindow: true });
 
 function checkText(what: string, text: unknown): string {
   if (typeof text === 'string' && text.length > 0 && text.length <= MAX_NAME_LENGTH) return text;
@@ -23,6 +25,7 @@ export async function openQueue<Body = unknown, Received = Body>(
   target: string | Address<Body, unknown, Received, unknown>,
   options: QueueOptions = {},
 ): Promise<Queue<Body, Received>> {
+  checkOptions(options, ctx);
   const { clustered, startService, ambient } = internals(ctx);
   const name = checkText("A queue's name", typeof target === 'string' ? target : target?.name);
   const schema = typeof target === 'string' ? undefined : target.request;
@@ -58,7 +61,8 @@ export async function openQueue<Body = unknown, Received = Body>(
     name,
     async add(body, options = {}) {
       const id = checkText("A job's id", options.id ?? randomUUID());
-      const delay = checkInteger('delay', Math.ceil(options.delay ?? 0), 0, YEAR);
+      // A due time that has just passed gives a negative delay.
+      const delay = checkInteger('delay', Math.max(0, Math.ceil(options.delay ?? 0)), 0, YEAR);
       const content = writeContent(body, options, ambient.current);
       if (schema) await checkJob(schema, name, body);
       const added = await call('add', { id, content, addedAt: Date.now(), failures: 0 }, delay);

@@ -10,7 +10,7 @@ export interface QueueOptions {
 export interface AddOptions {
   /** A job whose id was added within `duplicateWindow` is dropped. Default: a new UUID. */
   id?: string | undefined;
-  /** Milliseconds before it may run. Default 0. */
+  /** Milliseconds before it may run; a negative one is 0. Default 0. */
   delay?: number;
   headers?: MessageHeaders;
   /** Arrives as `job.user`, without its token. */

@@ -140,6 +140,11 @@ export function queueBehaviour(where, conditions, open) {
       await eventually(async () => !(await forgetful.add(2, { id: 'again' })).duplicate);
     });
 
+    it('has a job whose due time has passed ready at once', async ({ queue }) => {
+      await queue.add('late', { delay: -5000 });
+      await reaches(queue, { waiting: 1 });
+    });
+
     it('holds a delayed job back, but not those behind it', async ({ queue }) => {
       await queue.add('never', { delay: 40 * 24 * 3600 * 1000 });
       await queue.add('later', { delay: 300 });
@@ -327,7 +332,7 @@ export function queueBehaviour(where, conditions, open) {
       const wrong = (message) => ({ code: 'INVALID_ARGUMENT', message });
       await assert.rejects(queueFor(''), wrong(/name/));
       await assert.rejects(queue.add(1, { id: 7 }), wrong(/id/));
-      await assert.rejects(queue.add(1, { delay: -1 }), wrong(/delay/));
+      await assert.rejects(queue.add(1, { delay: Number.NaN }), wrong(/delay/));
       await assert.rejects(queue.add(1, { headers: { a: 1 } }), wrong(/header a/));
       assert.throws(() => queue.consume(() => {}, { concurrency: 0 }), wrong(/concurrency/));
       assert.throws(() => queue.consume(), wrong(/function/));
