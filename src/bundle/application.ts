@@ -70,8 +70,10 @@ export class Application {
       if (d !== -1 || specifier === undefined || needsNoFile(specifier)) continue;
       const target = await this.esbuild.resolve(specifier, file);
       targets.set(specifier, target);
-      if (a >= 0 && !isInstalled(target)) this.files.add(target);
-      else await this.#addCode(target);
+      if (a >= 0 && !isInstalled(target)) {
+        await this.esbuild.checkEncoding(target);
+        this.files.add(target);
+      } else await this.#addCode(target);
     }
     this.modules.set(file, { ...transpiled, targets });
     if (SCRIPT.test(file)) await this.#follow(file, transpiled.code);

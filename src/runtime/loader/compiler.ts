@@ -77,9 +77,13 @@ export class Compiler implements Loader {
     const source = JSON.stringify(pathToFileURL(file).href);
     const code = await linkModule(transpiled, source, async (specifier, hasAttributes) => {
       const target = await this.#esbuild.resolve(specifier, file);
-      if (hasAttributes) this.#read.add(target);
-      else imported.push(target);
-      return hasAttributes ? pathToFileURL(target).href : this.#moduleOf(target);
+      if (!hasAttributes) {
+        imported.push(target);
+        return this.#moduleOf(target);
+      }
+      this.#read.add(target);
+      if (!isInstalled(target)) await this.#esbuild.checkEncoding(target);
+      return pathToFileURL(target).href;
     });
     await writeFile(this.#outputOf(file), code);
     return imported;

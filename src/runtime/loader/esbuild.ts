@@ -1,4 +1,6 @@
+import { isUtf8 } from 'node:buffer';
 import { existsSync, realpathSync } from 'node:fs';
+import { readFile } from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import { dirname, parse, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -80,6 +82,28 @@ export class Esbuild {
       const line = at ? `\n  ${at.lineText.trim().slice(0, 200)}` : '';
       throw new VerticleError('COMPILE_FAILED', `${place}: ${first.text}${line}`);
     }
+  }
+
+  /** esbuild and Node both read a file as UTF-8, and replace what is not with no word. */
+  async checkEncoding(file: string): Promise<void> {
+    // Whatever reads it next says why it cannot.
+    const bytes = await readFile(file).catch(() => Buffer.alloc(0));
+    const refuse = (what: string): VerticleError =>
+      new VerticleError('COMPILE_FAILED', `${what}. Save it as UTF-8.`);
+    const start = bytes.toString('hex', 0, 4);
+    if (/^(?:fffe|feff|00|..00)/.test(start)) {
+      throw refuse(`${file} is saved as UTF-${/^0000|^....0000/.test(start) ? 32 : 16}`);
+    }
+    if (isUtf8(bytes)) return;
+    // Such bytes do no harm in a comment.
+    const { api } = await this.#start();
+    const text = bytes.toString();
+    const loader = /(?:[jt]sx?|json)$/.exec(file)?.[0] as Api.Loader;
+    const bare = { minifyWhitespace: true, legalComments: 'none', charset: 'utf8' } as const;
+    const { code } = await api.transform(text, { ...bare, loader }).catch(() => ({ code: text }));
+    if (!code.includes('\ufffd')) return;
+    const line = text.slice(0, text.indexOf('\ufffd')).split('\n').length;
+    throw refuse(`${file}:${line}: The file is not UTF-8, but perhaps Latin-1`);
   }
 
   async close(): Promise<void> {

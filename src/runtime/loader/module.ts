@@ -26,8 +26,12 @@ export async function readModule(esbuild: Esbuild, file: string): Promise<Transp
   if (file.endsWith('.cts')) {
     throw new VerticleError('COMPILE_FAILED', `${file} is CommonJS. Rename it to .ts.`);
   }
-  if (!TYPESCRIPT.test(file) && !/\.(?:m?js|json)$/.test(file)) return undefined;
-  const transpiled = esbuild.transpile(file);
+  if (!TYPESCRIPT.test(file) && !/\.(?:[cm]?js|json)$/.test(file)) return undefined;
+  const checked = esbuild.checkEncoding(file);
+  if (file.endsWith('.cjs')) return checked.then(() => undefined);
+  // A wrong encoding is the cause of whatever else goes wrong.
+  const transpiled = esbuild.transpile(file).finally(() => checked);
+  checked.catch(() => {});
   const lexer: typeof Lexer = createRequire(import.meta.url)('es-module-lexer');
   const [code] = await Promise.all([transpiled, lexer.init]);
   const [imports, , , isModule] = lexer.parse(code, file);
