@@ -1,8 +1,9 @@
-import { put, putPath, type Values } from './values.js';
+import { putPath, type Values } from './values.js';
 
 /** Only spellings that a number keeps: not `007`, `+44` or `1.10`. */
 const DECIMAL = /^-?(?:(?:0|[1-9]\d*)(?:\.0)?|(?:0|[1-9]\d*)?\.\d*[1-9])$/;
 const SCIENTIFIC = /^-?[1-9](?:\.\d+)?e[+-]?\d{1,2}$/i;
+const NUMBER = /^[+-]?(?:\d+(?:\.\d+)?|\.\d+)(?:e[+-]?\d{1,2})?$/i;
 
 const STRING_COMMENT_OR_NUMBER =
   /"[^"\\]*(?:\\.[^"\\]*)*"|'[^'\\]*(?:\\.[^'\\]*)*'|\/\/[^\n]*|\/\*.*?\*\/|[\w$.+-]+/gs;
@@ -36,6 +37,23 @@ export function convert(text: string): unknown {
   return whole ?? (isList ? attempt(`[${text}]`) : undefined) ?? text;
 }
 
+/** All that a text can stand for, for a schema to choose from. */
+export function readingsOf(text: string): unknown[] {
+  const trimmed = text.trim();
+  const readings = [text, ...scalarsOf(trimmed)];
+  if (/^["[{]/.test(trimmed)) return [...readings, convert(trimmed)];
+  const items = trimmed === '' ? [] : trimmed.split(',').map((item) => item.trim());
+  return [...readings, items, items.map((item) => scalarsOf(item)[0] ?? item)];
+}
+
+function scalarsOf(text: string): unknown[] {
+  const isNumber = NUMBER.test(text) && !isLongInteger(text);
+  const scalars: unknown[] = isNumber ? [Number(text)] : [];
+  if (/^(?:true|yes|on|1)$/i.test(text)) scalars.push(true);
+  if (/^(?:false|no|off|0)$/i.test(text)) scalars.push(false);
+  return scalars;
+}
+
 function attempt(json: string): unknown {
   try {
     return parseExactly(json);
@@ -49,8 +67,7 @@ export function fromPairs(pairs: Iterable<[string, string]>, config: Values): Va
   const values: Values = {};
   for (const [key, text] of pairs) {
     const value = config['raw-data'] ? text : convert(text);
-    if (config.hierarchical) putPath(values, key.split('.'), value);
-    else put(values, key, value);
+    putPath(values, config.hierarchical ? key.split('.') : [key], value, text);
   }
   return values;
 }

@@ -1,8 +1,15 @@
-import { checkDuration, invalidArgument, messageOf, VerticleError } from '../errors/index.js';
+import {
+  checkDuration,
+  invalidArgument,
+  messageOf,
+  optionsCheck,
+  VerticleError,
+} from '../errors/index.js';
 import { type AnyContext, internals } from '../runtime/index.js';
 import { isMissing, readFile } from './files.js';
 import { checkFormat, parse } from './formats/index.js';
 import { kindOf } from './stores/index.js';
+import { checkKeys } from './stores/keys.js';
 import { Options } from './stores/options.js';
 import type { Store, StoreContext } from './stores/store.js';
 import type { ConfigOptions, StoreOptions } from './types.js';
@@ -10,6 +17,20 @@ import { checkValues, isValues, type Values } from './values.js';
 
 /** A read that ignores its signal holds back the next for this many timeouts. */
 const PATIENCE = 10;
+
+const checkOptions = optionsCheck<ConfigOptions>('openConfig', {
+  stores: true,
+  includeDefaultStores: true,
+  scanPeriod: true,
+  schema: true,
+});
+const checkStore = optionsCheck<StoreOptions>('A config store', {
+  type: true,
+  format: true,
+  optional: true,
+  config: true,
+  timeout: true,
+});
 
 /** One store in use, with its timeout and its way to fail. */
 export class Layer {
@@ -32,6 +53,7 @@ export class Layer {
     if (!isValues(config)) throw invalidArgument(`The config of a store must be an object.`);
     const options = new Options(typeof type === 'string' ? type : 'custom', config);
     const format = checkFormat(definition.format);
+    if (typeof type === 'string') checkKeys(type, config, format, ctx);
     const inner = kind.ownsConfig ? undefined : options.number('timeout');
     const timeout = checkDuration('timeout', definition.timeout ?? inner ?? kind.timeout ?? 10_000);
     const warned = new Set<string>();
@@ -133,6 +155,8 @@ export async function openLayers(
 ): Promise<Layer[]> {
   const { stores = [], includeDefaultStores = options.stores === undefined } = options;
   if (!Array.isArray(stores)) throw invalidArgument('stores must be a list.');
+  checkOptions(options, ctx);
+  for (const store of stores) checkStore(store, ctx);
   const layers: Layer[] = [];
   try {
     for (const definition of [...(includeDefaultStores ? defaultStores(ctx) : []), ...stores]) {

@@ -3,9 +3,10 @@ import { isDeepStrictEqual } from 'node:util';
 import { checkDuration, invalidArgument, VerticleError } from '../errors/index.js';
 import { type AnyContext, type Config, internals } from '../runtime/index.js';
 import { closeLayers, type Layer, openLayers, readLayers } from './layer.js';
+import { checkWith } from './schema.js';
 import { Subscription } from './subscription.js';
 import type { ConfigEvent, ConfigOptions, LiveConfig } from './types.js';
-import { freeze, merge, type Values } from './values.js';
+import { freeze, merge, textsOf } from './values.js';
 
 /** Reads the stores, and keeps reading them. Rejects if the first read fails. */
 export async function openConfig<Value = Config>(
@@ -31,7 +32,7 @@ export async function openConfig<Value = Config>(
 class Live<Value> implements LiveConfig<Value> {
   #current!: Value;
   /** What `#current` was made of. */
-  #merged: Values | undefined;
+  #merged: unknown[] | undefined;
   #failure: Error | undefined;
   #running: Promise<Value> | undefined;
   #queued: Promise<Value> | undefined;
@@ -121,10 +122,13 @@ class Live<Value> implements LiveConfig<Value> {
     try {
       const layers = await readLayers(this.layers, signal);
       const merged = merge(layers);
-      if (!isDeepStrictEqual(merged, this.#merged)) {
-        const value = freeze(await this.#check(merged));
+      const made = [merged, this.schema && textsOf(merged)];
+      if (!isDeepStrictEqual(made, this.#merged)) {
+        const value = freeze(
+          this.schema ? await checkWith(this.schema, merged) : (merged as Value),
+        );
         signal.throwIfAborted();
-        this.#accept(merged, value);
+        this.#accept(made, value);
       }
       signal.throwIfAborted();
     } catch (error) {
@@ -136,19 +140,7 @@ class Live<Value> implements LiveConfig<Value> {
     return this.#current;
   }
 
-  async #check(merged: Values): Promise<Value> {
-    if (!this.schema) return merged as Value;
-    // A copy, since a schema may change what it is given.
-    const result = await this.schema['~standard'].validate(merge([merged]));
-    if (!result.issues) return result.value;
-    const problems = result.issues.slice(0, 20).map(({ path = [], message }) => {
-      const keys = path.map((part) => String(typeof part === 'object' ? part.key : part));
-      return keys.length > 0 ? `${keys.join('.')}: ${message}` : message;
-    });
-    throw new VerticleError('CONFIG_INVALID', `The config is invalid. ${problems.join('; ')}`);
-  }
-
-  #accept(merged: Values, value: Value): void {
+  #accept(merged: unknown[], value: Value): void {
     const previous = this.#current;
     const first = this.#merged === undefined;
     this.#merged = merged;

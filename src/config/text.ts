@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { VerticleError } from '../errors/index.js';
+import { invalidArgument, VerticleError } from '../errors/index.js';
 
 /** What Windows puts at 0x80 to 0x9F, where Latin-1 has only control codes. */
 const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
@@ -16,9 +16,26 @@ export interface Decoding {
 
 /** Reads UTF-8, UTF-16, UTF-32 or Latin-1, with or without a byte-order mark, unless told another. */
 export function decode(buffer: Buffer, how: Decoding, encoding = how.config.encoding): string {
-  if (encoding) return new TextDecoder(String(encoding)).decode(buffer);
+  const isMarked = /^(?:efbbbf|fffe|feff|0000feff)/.test(buffer.toString('hex', 0, 4));
+  if (encoding && !isMarked) return decodeAs(buffer, String(encoding), how.name);
   const text = decodeWide(buffer, how.name) ?? decodeNarrow(buffer, how);
   return text.replace(/^(?:\ufeff|ï»¿)+/, '');
+}
+
+function decodeAs(buffer: Buffer, encoding: string, name: string): string {
+  try {
+    const decoder = new TextDecoder(encoding, { fatal: true });
+    // Some versions of Node take this one for Latin-1.
+    return decoder.encoding === 'windows-1252' ? decodeWestern(buffer) : decoder.decode(buffer);
+  } catch (error) {
+    if (error instanceof RangeError) throw invalidArgument(`There is no encoding "${encoding}".`);
+    throw new VerticleError('CONFIG_SYNTAX', `${name} is not ${encoding} text. ${FIX}`);
+  }
+}
+
+function decodeWestern(buffer: Buffer): string {
+  const windows = (code: string): string => WINDOWS_1252.charAt(code.charCodeAt(0) - 0x80);
+  return buffer.toString('latin1').replace(/[\x80-\x9f]/g, windows);
 }
 
 function decodeNarrow(buffer: Buffer, { name, warn }: Decoding): string {
@@ -34,9 +51,8 @@ function decodeNarrow(buffer: Buffer, { name, warn }: Decoding): string {
     const what = `this byte is not UTF-8, though the rest of the text is. ${FIX}`;
     throw syntaxError({ name, text }, Math.max(0, firstStray), what);
   }
-  // Whole words beyond ASCII are rare in Western text, and usual in Cyrillic or Asian code pages.
-  if (/[\x80-\xff]{3}/.test(text)) warn(`${name} is read as Latin-1, but may not be. ${FIX}`);
-  return text.replace(/[\x80-\x9f]/g, (code) => WINDOWS_1252.charAt(code.charCodeAt(0) - 0x80));
+  warn(`${name} is read as Latin-1, but may not be. ${FIX}`);
+  return decodeWestern(buffer);
 }
 
 /** With no mark, the zero bytes of the first character give a wide encoding away. */
@@ -66,6 +82,10 @@ export function withPlainLineEnds(text: string): string {
 export interface Source {
   readonly name: string;
   readonly text: string;
+}
+
+export function placeOf({ name, text }: Source, offset: number): string {
+  return `${name}:${text.slice(0, offset).split('\n').length}`;
 }
 
 /** The message quotes none of the line, which may hold a secret. */

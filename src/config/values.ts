@@ -29,15 +29,51 @@ export function put(values: Values, key: string, value: unknown): void {
   }
 }
 
-/** Sets a nested value. Where a key has both a value and keys below it, those win. */
-export function putPath(root: Values, path: readonly string[], value: unknown): void {
+/** The text that a value was read from, where its source has no types. It is no part of the values. */
+const TEXTS = new WeakMap<Values, Map<string, string>>();
+
+export function textAt(values: Values, key: string): string | undefined {
+  return TEXTS.get(values)?.get(key);
+}
+
+function setText(values: Values, key: string, text: string | undefined): void {
+  const texts = TEXTS.get(values);
+  if (text === undefined) texts?.delete(key);
+  else if (texts) texts.set(key, text);
+  else TEXTS.set(values, new Map([[key, text]]));
+}
+
+/** For a source whose text may stand for other types. */
+export function markAsText(values: Values): Values {
+  for (const [key, value] of Object.entries(values)) {
+    if (typeof value === 'string') setText(values, key, value);
+    else if (isValues(value)) markAsText(value);
+  }
+  return values;
+}
+
+/** Tells `1.0` from `1`, which are one number and two texts. */
+export function textsOf(values: Values): unknown[] {
+  return [TEXTS.get(values), ...Object.values(values).filter(isValues).map(textsOf)];
+}
+
+/** Sets a nested value, which was read from `text`. Where a key has both a value and keys below it, those win. */
+export function putPath(
+  root: Values,
+  path: readonly string[],
+  value: unknown,
+  text?: string,
+): void {
   let holder = root;
   for (const key of path.slice(0, -1)) {
     if (!isValues(own(holder, key))) put(holder, key, {});
+    setText(holder, key, undefined);
     holder = holder[key] as Values;
   }
   const last = path.at(-1) ?? '';
-  if (isValues(value) || !isValues(own(holder, last))) put(holder, last, value);
+  if (!isValues(value) && isValues(own(holder, last)) && textAt(holder, last) === undefined) return;
+  put(holder, last, value);
+  setText(holder, last, text);
 }
 
 /** Later layers win. Objects merge to any depth, and all else replaces. The result shares nothing. */
@@ -50,11 +86,11 @@ function mergeInto(target: Values, layer: Values): Values {
     const value = layer[key];
     if (value === undefined) continue;
     const earlier = own(target, key);
-    put(
-      target,
-      key,
-      isValues(value) && isValues(earlier) ? mergeInto(earlier, value) : copy(value),
-    );
+    const merges = isValues(value) && isValues(earlier);
+    put(target, key, merges ? mergeInto(earlier, value) : copy(value));
+    // An object that replaces another's text is still that text to a schema that wants text.
+    const keepsText = !merges || textAt(target, key) !== undefined;
+    setText(target, key, keepsText ? textAt(layer, key) : undefined);
   }
   return target;
 }

@@ -21,11 +21,16 @@ export class Cursor {
     return true;
   }
 
+  /** Whether a sticky pattern matches here. */
+  sees(pattern: RegExp): boolean {
+    pattern.lastIndex = this.at;
+    return pattern.test(this.source.text);
+  }
+
   /** What a sticky pattern matches here, which is empty if it does not. */
   take(pattern: RegExp): string {
     const start = this.at;
-    pattern.lastIndex = start;
-    if (!pattern.test(this.source.text)) return '';
+    if (!this.sees(pattern)) return '';
     this.at = pattern.lastIndex;
     return this.source.text.slice(start, this.at);
   }

@@ -1,7 +1,8 @@
-import { isAlias, isMap, isScalar, type ParsedNode, parseDocument, type YAMLMap } from 'yaml';
+import { isAlias, isMap, isScalar, type ParsedNode, type YAMLMap } from 'yaml';
 import { isLongInteger } from '../convert.js';
 import { type Source, syntaxError } from '../text.js';
 import { Budget, isValues, MAX_DEPTH, merge, put, tooDeep, type Values } from '../values.js';
+import { documentsOf } from './yaml-documents.js';
 
 const STANDARD_TAG = 'tag:yaml.org,2002:';
 const TYPED = /^(?:int|float|bool|null|timestamp)$/;
@@ -9,20 +10,12 @@ const AS_WRITTEN = /^(?:str|binary|map|seq|set|omap|pairs|merge)$/;
 
 /** One document, with the scalars of YAML 1.1. */
 export default function parseYaml(source: Source): unknown {
-  // The library compares each key with every other and searches for each alias, so both are done here.
-  const document = parseDocument(source.text, {
-    schema: 'failsafe',
-    resolveKnownTags: false,
-    uniqueKeys: false,
-    prettyErrors: false,
-  });
-  const [error] = document.errors;
+  const [document, second] = documentsOf(source.text);
+  const [error] = document?.errors ?? [];
   if (error?.code === 'RESOURCE_EXHAUSTION') throw tooDeep(source.name);
-  if (error) {
-    const what = error.code === 'MULTIPLE_DOCS' ? 'only one document is allowed' : error.message;
-    throw syntaxError(source, error.pos[0], what);
-  }
-  return new Reader(source).read(document.contents, 1) ?? {};
+  if (error) throw syntaxError(source, error.pos[0], error.message);
+  if (second) throw syntaxError(source, second.range[0], 'only one document is allowed');
+  return new Reader(source).read(document?.contents ?? null, 1) ?? {};
 }
 
 class Reader {

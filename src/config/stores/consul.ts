@@ -28,7 +28,7 @@ export default function consul({ ctx, options }: StoreContext): Store {
         if (Key.endsWith(delimiter)) continue;
         const text = typeof Value === 'string' ? Buffer.from(Value, 'base64').toString() : null;
         const path = Key.slice(prefix.length).split(delimiter);
-        putPath(values, path, raw || text === null ? text : convert(text));
+        putPath(values, path, raw || text === null ? text : convert(text), text ?? undefined);
       }
       return values;
     },

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { isMissing, type ReadFile, SettledFiles } from '../files.js';
 import { checkFormat } from '../formats/index.js';
 import { merge, overLimit, type Values } from '../values.js';
+import { checkKeys } from './keys.js';
 import type { Store, StoreContext } from './store.js';
 
 const MAX_ENTRIES = 50_000;
@@ -26,7 +27,9 @@ export function filesetReader(
   const filesets = (options.list('filesets') ?? []).map((given) => {
     const fileset = options.within('filesets', given);
     const pattern = antPattern(fileset.required('pattern'));
-    return { pattern, format: checkFormat(fileset.all.format) ?? format, config: fileset.all };
+    checkKeys('fileset', fileset.all, fileset.all.format ?? format, context.ctx);
+    const config = { encoding: options.all.encoding, ...fileset.all };
+    return { pattern, format: checkFormat(fileset.all.format) ?? format, config };
   });
   if (filesets.length === 0) throw options.wrong('filesets', 'a list of { pattern, format }');
   return async (readFile, signal) => {

@@ -1,7 +1,7 @@
 import type { Redis } from 'ioredis';
 import { VerticleError } from '../../errors/index.js';
 import { clientTls } from '../../tls/index.js';
-import { MAX_BYTES, overLimit, put, type Values } from '../values.js';
+import { MAX_BYTES, markAsText, overLimit, put, type Values } from '../values.js';
 import type { Options } from './options.js';
 import { bracketed, tlsOf } from './remote.js';
 import type { Store, StoreContext } from './store.js';
@@ -58,7 +58,7 @@ export default async function redis({ options }: StoreContext): Promise<Store> {
       put(values, field, text);
     }
     if (size > MAX_BYTES) throw overLimit(`${name} is larger than 16 MiB.`);
-    return values;
+    return markAsText(values);
   };
 
   return {

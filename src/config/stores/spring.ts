@@ -1,4 +1,4 @@
-import { isValues, type Values } from '../values.js';
+import { isValues, markAsText, type Values } from '../values.js';
 import { Remote, StatusError, tlsOf } from './remote.js';
 import type { Store, StoreContext } from './store.js';
 
@@ -26,7 +26,7 @@ export default function spring({ ctx, options, parse }: StoreContext): Store {
       }
       // The server lists the source that wins first.
       const pairs = sources.reverse().flatMap(({ source }) => Object.entries(source as Values));
-      return Object.fromEntries(pairs);
+      return markAsText(Object.fromEntries(pairs));
     },
     close: () => remote.close(),
   };

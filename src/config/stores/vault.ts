@@ -1,4 +1,4 @@
-import { isValues, own, type Values } from '../values.js';
+import { isValues, markAsText, own, type Values } from '../values.js';
 import type { Options } from './options.js';
 import { type Answer, encodePath, originOf, Remote, StatusError, tlsOf } from './remote.js';
 import type { Store, StoreContext } from './store.js';
@@ -32,7 +32,7 @@ export default function vault({ ctx, options, parse }: StoreContext): Store {
         'vault-lease-duration': lease_duration,
         'vault-renewable': renewable,
       };
-      if (key === undefined) return values;
+      if (key === undefined) return markAsText(values);
       const entry = own(values, key) ?? undefined;
       if (entry === undefined) return {};
       const text = typeof entry === 'string' ? entry : JSON.stringify(entry);

@@ -4,6 +4,7 @@ import { collect, isMissing } from '../../files.js';
 import { decode, type Source, syntaxError, withPlainLineEnds } from '../../text.js';
 import { MAX_BYTES, MAX_DEPTH, overLimit, tooDeep } from '../../values.js';
 import type { Origin } from '../format.js';
+import { warnOfPitfalls } from '../pitfalls.js';
 import { propertiesOf } from '../properties.js';
 import { type Include, Parser } from './parser.js';
 import { absorb, assign, emptyFields, type Fields, scalar } from './tree.js';
@@ -54,6 +55,10 @@ export class Loader {
       this.#bytes += bytes.length;
       if (this.#bytes > MAX_BYTES) throw overLimit(`${this.origin.name} includes over 16 MiB.`);
       const included = { name, text: withPlainLineEnds(decode(bytes, { ...this.origin, name })) };
+      warnOfPitfalls(
+        { ...included, warn: this.origin.warn },
+        name.endsWith('.properties') ? 'properties' : 'hocon',
+      );
       if (name.endsWith('.properties')) absorb(tree, treeOfProperties(included));
       else absorb(tree, await this.load(included, prefix, [...trail, place]));
     }
