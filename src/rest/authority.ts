@@ -38,6 +38,16 @@ export function isListedAlone({ fields }: Guarded): boolean {
   return Object.values(fields).every(({ parent, nullable }) => !parent || nullable);
 }
 
+/** Whether every list below a parent is guarded, while anyone may read the same rows by another route. */
+export function isOpenBesideParents(all: readonly Guarded[], entity: Guarded): boolean {
+  const { operations, authority = {}, fields } = entity;
+  if (authority.get !== undefined || authority.list !== undefined) return false;
+  const parents = Object.keys(fields).filter((name) => fields[name]?.parent);
+  const isRead =
+    operations.includes('get') || (operations.includes('list') && isListedAlone(entity));
+  return isRead && parents.length > 0 && parents.every((name) => parentNeed(all, entity, name, []));
+}
+
 /** An entity's own read authority. With none, that of any parent below which it is listed. */
 function readNeed(all: readonly Guarded[], entity: Guarded, trail: Guarded[]): Need {
   if (trail.includes(entity)) return [];

@@ -91,6 +91,11 @@ test("below a parent, a child with no read authority takes its parent's", async 
   assert.equal((await call('GET /board/1/pin?noteId=1')).status, 400);
 });
 
+test('a child that is open beside its guarded parent is named at the start', () => {
+  const named = app.kit.logs.flatMap(({ msg }) => /^Anyone can read (\w+)/.exec(msg)?.[1] ?? []);
+  assert.deepEqual(named, ['Comment']);
+});
+
 test('OpenAPI names what each route needs', async () => {
   const { paths } = await call('GET /openapi.json');
   assert.deepEqual(paths['/ledger/{id}'].delete.security, [{ bearer: ['clerk', 'staff'] }]);
