@@ -103,3 +103,12 @@ test('the pages handle every type, and send the token', needsChromium(), async (
   await page.getByText('Create one order', { exact: true }).click();
   await page.getByText('<b>bold</b></script>').first().waitFor();
 });
+
+test('a slash behind the path of a page leads to the page', async (t) => {
+  const { url } = await serve(t, folder, 'sqlite::memory:', config);
+  for (const path of ['/docs', '/tools/admin']) {
+    const reply = await fetch(`${url}${path}/`);
+    assert.deepEqual([reply.status, reply.url], [200, url + path]);
+    assert.match(await reply.text(), /^<!doctype html>/);
+  }
+});
