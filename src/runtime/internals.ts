@@ -8,6 +8,8 @@ export interface ServiceOptions {
   config?: unknown;
   /** `main` suits light work. `own` gets a thread to itself, and may block. Default `main`. */
   thread?: 'main' | 'own';
+  /** It stops with this group, which the caller must hold. Default: it runs until the runtime closes. */
+  group?: string | undefined;
 }
 
 /** One value of a metric. Samples with the same name and labels are summed over instances. */
@@ -51,6 +53,11 @@ export interface Internals {
    * outlives reloads and dead threads, and stops last. Talk to it on local `INTERNAL_PREFIX` addresses.
    */
   startService(name: string, module: URL, options?: ServiceOptions): Promise<void>;
+  /**
+   * Keeps a group of services running, until the function that it gives is called or this thread ends.
+   * The last such call resolves once they have stopped, and their threads have ended.
+   */
+  holdServices(group: string): Promise<() => Promise<void>>;
   /**
    * Runs one of the toolkit's own modules once on each thread of this node, now and later, before the
    * thread starts another verticle. Its default export takes a `ThreadAccess` and gives an `Instrument`.
@@ -97,8 +104,15 @@ export function internals(ctx: AnyContext): Internals {
       if (!slots.has(key)) slots.set(key, make());
       return slots.get(key) as T;
     },
-    startService: async (name, module, { config = {}, thread = 'main' } = {}) =>
-      supervisor.call('startService', { name, module: module.href, config: pack(config), thread }),
+    async startService(name, { href: module }, { config = {}, thread = 'main', group } = {}) {
+      await supervisor.call('startService', { name, module, config: pack(config), thread, group });
+    },
+    async holdServices(group) {
+      const hold = host.exchange.nextId();
+      await supervisor.call('holdServices', group, hold);
+      // It fails only once the runtime has closed, which stops every service.
+      return () => supervisor.call('releaseServices', group, hold).catch(() => undefined);
+    },
     async instrument(name, module, config) {
       const instrument = { name, module: module.href, config };
       await host.instruments.start(instrument);

@@ -83,6 +83,7 @@ export interface ServiceRequest {
   module: string;
   config: Packed;
   thread: 'main' | 'own';
+  group?: string | undefined;
 }
 
 export interface InstrumentSpec {
@@ -127,6 +128,8 @@ export interface SupervisorCalls extends SharedCalls {
   deploy(parent: number, request: DeployRequest): Promise<string>;
   undeploy(caller: number, deploymentId: string): Promise<void>;
   startService(request: ServiceRequest): Promise<void>;
+  holdServices(group: string, hold: number): Promise<void>;
+  releaseServices(group: string, hold: number): Promise<void>;
   instrument(spec: InstrumentSpec): Promise<void>;
   askInstrument(thread: HostId | 'main', name: string, message: unknown): Promise<unknown>;
   /** The module to import for a specifier in the user's file `from`. */

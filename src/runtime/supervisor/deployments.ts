@@ -30,7 +30,6 @@ export class Deployments {
   readonly root: Instance;
   /** The parent of the toolkit's own services, which stop after the user's verticles. */
   readonly system: Instance;
-  readonly #services = new Map<string, Promise<unknown>>();
   #lastInstance = 0;
 
   constructor(
@@ -51,20 +50,16 @@ export class Deployments {
     return this.#deploy(parent, request, name);
   }
 
-  async startService({ name, module, config, thread }: ServiceRequest): Promise<void> {
-    let started = this.#services.get(name);
-    if (!started) {
-      const source = { specifier: module, from: module };
-      started = this.#deploy(
-        this.system,
-        { source, config, instances: 1, worker: false },
-        name,
-        thread,
-      );
-      this.#services.set(name, started);
-      started.catch(() => this.#services.delete(name));
-    }
-    await started;
+  /** Resolves to its deployment's id. */
+  deployService({ name, module, config, thread }: ServiceRequest): Promise<string> {
+    const source = { specifier: module, from: module };
+    const request = { source, config, instances: 1, worker: false };
+    return this.#deploy(this.system, request, name, thread);
+  }
+
+  async undeployService(id: string): Promise<void> {
+    const record = this.records.get(id);
+    if (record) await this.#remove(record);
   }
 
   async undeploy(callerId: number, id: string): Promise<void> {

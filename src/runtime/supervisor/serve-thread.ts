@@ -17,7 +17,9 @@ export function serveThread(supervisor: Supervisor, thread: Thread): () => void 
     snapshot: () => supervisor.host.exchange.snapshot(),
     deploy: (parent, request) => supervisor.deployments.deploy(parent, request),
     undeploy: (caller, id) => supervisor.deployments.undeploy(caller, id),
-    startService: (request) => supervisor.deployments.startService(request),
+    startService: (request) => supervisor.services.start(request),
+    holdServices: (group, hold) => supervisor.services.hold(group, thread, hold),
+    releaseServices: (group, hold) => supervisor.services.release(group, thread, hold),
     instrument: (spec) => supervisor.threads.instrument(spec),
     async askInstrument(id, name, message) {
       const asked = supervisor.threads.all.get(
@@ -54,6 +56,7 @@ export function serveThread(supervisor: Supervisor, thread: Thread): () => void 
 
   return () => {
     shared.close();
+    supervisor.services.lose(thread);
     for (const call of blockingCalls.values()) call.abort();
     for (const path of files) remove(path);
   };

@@ -23,6 +23,7 @@ import { Reloads } from './reloads.js';
 import { Restarts } from './restarts.js';
 import { Scratch } from './scratch.js';
 import { serveThread } from './serve-thread.js';
+import { Services } from './services.js';
 import type { Thread } from './thread.js';
 import { Threads } from './threads.js';
 import type { Instance } from './tree.js';
@@ -44,6 +45,7 @@ export class Supervisor {
   readonly gateway: Gateway;
   readonly shared: SharedService = new SharedService();
   readonly journal: Journal = new Journal();
+  readonly services: Services = new Services(this);
   readonly #restarts = new Restarts(this);
   readonly #scratch = new Scratch();
   readonly #spareCompilers: Spare = [];
@@ -108,7 +110,7 @@ export class Supervisor {
     const { shared, services = {} } = await this.gateway.join(cluster, this.threads, this.log);
     this.shared.cluster = shared;
     for (const [name, { href: module }] of Object.entries(services))
-      await this.deployments.startService({ name, module, config: pack({}), thread: 'main' });
+      await this.services.start({ name, module, config: pack({}), thread: 'main' });
   }
 
   createGeneration(number: number): Generation {
