@@ -11,6 +11,7 @@ import type { AnyContext } from '../runtime/index.js';
 import { type Backend, type DatabaseKind, databaseClosed } from './backend.js';
 import { kyselyProps } from './executor.js';
 import { openSqlite } from './sqlite.js';
+import { databaseUrl } from './url.js';
 
 export interface DatabaseOptions {
   /** `sqlite:PATH`, `sqlite::memory:` or `postgres://…`. Default: `DATABASE_URL`, else `sqlite:verticle.db`. */
@@ -106,7 +107,7 @@ export async function openDatabase<Tables = AnyTables>(
     );
   }
   checkOptions(options, ctx);
-  const url = options.url ?? (process.env.DATABASE_URL || 'sqlite:verticle.db');
+  const url = databaseUrl(options.url);
   const timeout = checkDuration('transactionTimeout', options.transactionTimeout ?? 30_000);
 
   const closing = new AbortController();

@@ -2,12 +2,19 @@ import { mkdirSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname } from 'node:path';
 import type Libsql from 'libsql';
+import { LRUCache } from 'lru-cache';
 import { invalidArgument, messageOf, VerticleError } from '../errors/index.js';
+import { databaseClosed } from './backend.js';
+import { recordsOf, type Table } from './sqlite-protocol.js';
 
 export const IN_MEMORY = ':memory:';
 const MAX_STATEMENTS = 1000;
+/** Characters of SQL in all prepared statements. */
+const MAX_STATEMENT_TEXT = 4_000_000;
 /** How long to wait for another process that holds the file, in milliseconds. */
 const BUSY_TIMEOUT = 30_000;
+/** A cursor's chunk ends with the row that takes it past this many bytes. */
+const CHUNK_BYTES = 256 * 1024;
 
 export interface Outcome<Row> {
   rows: Row[];
@@ -18,7 +25,18 @@ export interface Outcome<Row> {
 
 interface Prepared {
   statement: Libsql.Statement;
-  columns: string[];
+  returnsRows: boolean;
+  /** Known unless a `*` makes them follow the schema. Rows then come as records, which costs double. */
+  columns: string[] | undefined;
+  /** It ends with `limit 1`, so libsql's call for one row, which costs half, gives all. */
+  single: boolean;
+}
+
+/** Rows that are read as they are asked for. While it is open, its connection sees no later commit. */
+export interface Cursor {
+  /** Up to `count` rows, and fewer if they are large. No rows mean the end. */
+  read(count: number): Table;
+  close(): void;
 }
 
 /**
@@ -27,7 +45,11 @@ interface Prepared {
  */
 export class SqliteFile {
   readonly #db: Libsql.Database;
-  readonly #prepared = new Map<string, Prepared>();
+  readonly #prepared = new LRUCache<string, Prepared>({
+    max: MAX_STATEMENTS,
+    maxSize: MAX_STATEMENT_TEXT,
+    sizeCalculation: (_, sql) => sql.length + 1,
+  });
 
   constructor(path: string, busyTimeout = BUSY_TIMEOUT) {
     const Database: typeof Libsql = createRequire(import.meta.url)('libsql');
@@ -49,28 +71,66 @@ export class SqliteFile {
 
   /** Runs any number of statements that take no values. */
   exec(sql: string): void {
-    // A prepared `select *` would keep the columns that it had.
-    if (/\b(?:alter|drop)\b/i.test(sql)) this.#prepared.clear();
     this.#db.exec(sql);
   }
 
   /** Runs one statement. Blobs come back as `Buffer`, and integers past 2^53 as `bigint`. */
   run<Row = Record<string, unknown>>(sql: string, values: readonly unknown[] = []): Outcome<Row> {
+    const table = this.query(sql, values);
+    const rows = recordsOf<Row>(table);
+    return table.changes === undefined ? { rows } : { ...table, rows };
+  }
+
+  /** As `run`, with the rows in the form that is cheapest to read and to send. */
+  query(sql: string, values: readonly unknown[]): Table {
     const bound = values.map(bindable);
-    const { statement, columns } = this.#prepare(sql);
+    const { statement, returnsRows, columns, single } = this.#cached(sql);
     try {
-      if (columns.length === 0) {
+      if (!returnsRows) {
         const { changes, lastInsertRowid } = statement.run(bound);
         return { rows: [], changes, lastId: Number(lastInsertRowid) };
       }
-      const rows = statement.all(bound) as Record<string, unknown>[];
-      for (const row of rows) for (const name in row) row[name] = readable(row[name]);
-      return { rows: rows as Row[] };
+      if (columns && single) {
+        const row = statement.get(bound);
+        return { columns, rows: row ? [readable(row)] : [] };
+      }
+      const rows = statement.all(bound).map(readable);
+      return columns ? { columns, rows } : { rows };
     } catch (error) {
       // A statement that failed is not reset, and would run again with its old values.
       this.#prepared.delete(sql);
       throw error;
     }
+  }
+
+  open(sql: string, values: readonly unknown[]): Cursor {
+    const bound = values.map(bindable);
+    const { statement, columns } = this.#prepare(sql);
+    const source = statement.iterate(bound);
+    let ended = false;
+    const read = (count: number): Table => {
+      const rows: object[] = [];
+      for (let bytes = 0; !ended && rows.length < count && bytes < CHUNK_BYTES; ) {
+        // It stays so if the step fails.
+        ended = true;
+        const { done, value } = source.next();
+        if (done) break;
+        ended = false;
+        rows.push(readable(value));
+        for (const field of Object.values(value as object)) bytes += 8 + (field?.length ?? 0);
+      }
+      return columns ? { columns, rows } : { rows };
+    };
+    const close = (): void => {
+      try {
+        // libsql has no reset but the one that follows this call.
+        if (!ended) statement.get(bound);
+      } catch {
+        // A statement that has failed holds nothing.
+      }
+      ended = true;
+    };
+    return { read, close };
   }
 
   all<Row = Record<string, unknown>>(sql: string, values?: readonly unknown[]): Row[] {
@@ -98,17 +158,25 @@ export class SqliteFile {
     this.#db.close();
   }
 
-  #prepare(sql: string): Prepared {
-    if (!this.#db.open) throw new VerticleError('DATABASE_CLOSED', 'The database is closed.');
+  #cached(sql: string): Prepared {
     let prepared = this.#prepared.get(sql);
     if (!prepared) {
-      if (sql.includes('\0')) throw invalidArgument('SQL cannot hold the character U+0000.');
-      const statement = this.#db.prepare(sql).safeIntegers(true);
-      prepared = { statement, columns: statement.columns().map(({ name }) => name) };
-      if (this.#prepared.size >= MAX_STATEMENTS) this.#prepared.clear();
+      prepared = this.#prepare(sql);
       this.#prepared.set(sql, prepared);
     }
     return prepared;
+  }
+
+  #prepare(sql: string): Prepared {
+    if (!this.#db.open) throw databaseClosed();
+    if (sql.includes('\0')) throw invalidArgument('SQL cannot hold the character U+0000.');
+    const statement = this.#db.prepare(sql).safeIntegers(true);
+    const names = statement.columns().map(({ name }) => name);
+    const columns = names.length > 0 && !/\*(?!\))/.test(sql) ? names : undefined;
+    // After a comment or a semicolon, the last words may be none of the statement's.
+    const single = sql.endsWith(' limit 1') && !/--|\/\*|;/.test(sql);
+    if (columns) statement.raw(true);
+    return { statement, returnsRows: names.length > 0, columns, single };
   }
 
   /** Of two that switch a new file at once, SQLite fails one without waiting. */
@@ -141,7 +209,15 @@ function bindable(value: unknown, index: number): unknown {
   );
 }
 
-function readable(value: unknown): unknown {
+/** Changes a row in place. */
+function readable(given: unknown): object {
+  const row = given as Record<string, unknown>;
+  if (Array.isArray(row)) for (let at = 0; at < row.length; at++) row[at] = fieldOf(row[at]);
+  else for (const name in row) row[name] = fieldOf(row[name]);
+  return row;
+}
+
+function fieldOf(value: unknown): unknown {
   if (typeof value === 'bigint') return Number.isSafeInteger(Number(value)) ? Number(value) : value;
   return value instanceof ArrayBuffer ? Buffer.from(value) : value;
 }
