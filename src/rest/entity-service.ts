@@ -2,8 +2,7 @@ import type { Message } from '../bus/index.js';
 import { HttpError } from '../errors/index.js';
 import type { Operation } from '../model/index.js';
 import type { Context } from '../runtime/index.js';
-import type { AnyTables, Database, Kysely } from '../sql/index.js';
-import { type Call, inCall } from './call.js';
+import { type Call, type CallSetup, inCall } from './call.js';
 import {
   addressOf,
   type EntitySpec,
@@ -13,7 +12,7 @@ import {
   type ValuesOf,
 } from './definitions.js';
 import { checkListQuery, type PageLimits } from './list-query.js';
-import { type Entities, hasRow, Repository } from './repository.js';
+import { Repository } from './repository.js';
 import {
   checkId,
   isRecord,
@@ -42,10 +41,7 @@ export type EntityLogic<E extends EntitySpec, C> = {
   [Name in Chosen<E>]?: (input: Takes<E, Name>, call: C) => Later<Gives<E, Name> | undefined>;
 };
 
-export interface ServiceSetup extends PageLimits {
-  db: Database;
-  entities: Entities;
-}
+export interface ServiceSetup extends CallSetup, PageLimits {}
 
 export interface EntityService {
   entity: EntitySpec;
@@ -58,7 +54,8 @@ type Values = Record<string, unknown>;
 /** One operation with no hooks: how its input is checked, and what it does. */
 interface Plain<Input> {
   check(body: unknown): Input;
-  run(input: Input, repository: Repository, db: Kysely<AnyTables>): Promise<unknown>;
+  /** `hooked` input may have changed since its check. */
+  run(input: Input, repository: Repository, hooked?: boolean): Promise<unknown>;
 }
 
 export function entityService<E extends EntitySpec>(
@@ -73,9 +70,8 @@ export async function serveEntity(
   { entity, logic }: EntityService,
   setup: ServiceSetup,
 ): Promise<void> {
-  const { db, entities } = setup;
   const operations = operationsOf(entity, setup);
-  const repository = new Repository(db, entity);
+  const repository = new Repository(setup.db, entity);
   const stepOf = (name: string): Step | undefined =>
     (logic as Record<string, Step>)[name]?.bind(logic);
   const found = (result: unknown): unknown => {
@@ -89,17 +85,16 @@ export async function serveEntity(
     const [before, override, after] = [`before${title}`, name, `after${title}`].map(stepOf);
     // One statement is a transaction already.
     if (!before && !override && !after) {
-      return ({ body }) => run(check(body), repository, db).then(found);
+      return ({ body }) => run(check(body), repository).then(found);
     }
     const writes = name !== 'get' && name !== 'list';
     return ({ body, user }) => {
       const given = check(body);
-      return inCall({ ctx, db, entities, user, writes }, async (call) => {
+      return inCall(ctx, setup, user, async (call, connection) => {
+        if (writes) await connection.begin();
         const input = (await before?.(given, call)) ?? given;
         const result = found(
-          await (override
-            ? override(input, call)
-            : run(input, new Repository(call.db, entity), call.db)),
+          await (override ? override(input, call) : run(input, repository.on(connection), true)),
         );
         return (await after?.(result, call)) ?? result;
       });
@@ -133,11 +128,11 @@ function operationsOf(entity: EntitySpec, { pageSize, maxPageSize }: PageLimits)
       const query = checkListQuery(entity, body);
       return { ...query, limit: Math.min(query.limit ?? pageSize, maxPageSize) };
     },
-    async run(query, repository, db) {
-      const page = await repository.list(query);
+    async run(query, repository, hooked) {
+      const page = await (hooked ? repository.list(query) : repository.page(query));
       for (const [name, id] of page.total === 0 ? Object.entries(query.where ?? {}) : []) {
         const table = entity.fields[name]?.parent?.table;
-        if (table && typeof id === 'number' && !(await hasRow(db, table, id))) {
+        if (table && typeof id === 'number' && !(await repository.hasParent(table, id))) {
           throw new HttpError(404, `There is no such parent: ${id}.`, { code: 'NOT_FOUND' });
         }
       }

@@ -1,8 +1,8 @@
 import type { Message } from '../bus/index.js';
 import { messageOf, VerticleError } from '../errors/index.js';
 import type { Context, Verticle } from '../runtime/index.js';
-import { type Database, openDatabase } from '../sql/index.js';
-import { type Call, inCall } from './call.js';
+import { openDatabase } from '../sql/index.js';
+import { type Call, type CallSetup, inCall } from './call.js';
 import {
   addressOf,
   type EndpointSpec,
@@ -10,7 +10,7 @@ import {
   type RequestOf,
   type ResultOf,
 } from './definitions.js';
-import type { Entities } from './repository.js';
+import { type Entities, repositoriesOf } from './repository.js';
 import { parse } from './validate.js';
 import { type WorkerConfig, workerName } from './workers.js';
 
@@ -40,9 +40,11 @@ export function blockingService(
   groups: GroupService[],
 ): Verticle<WorkerConfig> {
   return async (ctx) => {
-    const db = await openDatabase(ctx, ctx.config.$database);
-    const { $pool } = ctx.config;
-    await Promise.all(groups.map((group) => serveGroup(ctx, group, { db, entities }, $pool)));
+    const { $database, $pool, $variables } = ctx.config;
+    Object.assign(process.env, $variables);
+    const db = await openDatabase(ctx, $database);
+    const setup = { db, repositories: repositoriesOf(entities, db) };
+    await Promise.all(groups.map((group) => serveGroup(ctx, group, setup, $pool)));
   };
 }
 
@@ -50,7 +52,7 @@ export function blockingService(
 export async function serveGroup(
   ctx: Context,
   { group, logic }: GroupService,
-  { db, entities }: { db: Database; entities: Entities },
+  setup: CallSetup,
   pool?: string,
 ): Promise<void> {
   const consumers = Object.entries(group.endpoints).map(([name, endpoint]) => {
@@ -63,7 +65,7 @@ export async function serveGroup(
     if (Boolean(endpoint.blocking) !== Boolean(pool)) return undefined;
     const handler = ({ body, user }: Message) => {
       const request = checkRequest(endpoint, Object(body));
-      return inCall({ ctx, db, entities, user, writes: false }, async (call: Call) =>
+      return inCall(ctx, setup, user, async (call: Call) =>
         checkResult(place, endpoint, await implementation.call(logic, request, call)),
       );
     };

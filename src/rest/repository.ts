@@ -1,40 +1,53 @@
-import type { CompiledQuery, ExpressionBuilder } from 'kysely';
+import type { Compilable, CompiledQuery, QueryResult } from 'kysely';
 import { HttpError, messageOf } from '../errors/index.js';
-import { type AnyTables, type Kysely, sql } from '../sql/index.js';
+import type { AnyTables, Kysely } from '../sql/index.js';
 import { decode, encode, indexName, nullFlagOf } from './columns.js';
-import type { EntitySpec, FieldSpec, InputOf, ListQuery, Page, RowOf } from './definitions.js';
-import { checkListQuery, NOT_NULL, orderOf } from './list-query.js';
+import type { EntitySpec, InputOf, ListQuery, Page, RowOf } from './definitions.js';
+import { checkListQuery } from './list-query.js';
+import { Queries } from './queries.js';
 import { checkId, invalid, own, parse, parseChanges, parseReplacement } from './validate.js';
 
 type Values = Record<string, unknown>;
 
+/** @internal Where a repository's statements run. */
+export interface Runner {
+  /** For a statement that is known to write nothing and to take no lock. */
+  read<Row>(query: CompiledQuery): Promise<QueryResult<Row>>;
+  executeQuery<Row>(query: CompiledQuery): Promise<QueryResult<Row>>;
+}
+
 /** The rows of one entity. It holds writes to the model's rules, and runs no hooks. */
 export class Repository<E extends EntitySpec = EntitySpec> {
-  readonly #db: Kysely<AnyTables>;
+  readonly #queries: Queries;
+  readonly #runner: Runner;
   readonly #entity: E;
-  readonly #fields: [string, FieldSpec][];
-  readonly #columns: string[] = ['id'];
-  #byId: CompiledQuery<Values> | undefined;
 
-  constructor(db: Kysely<AnyTables>, entity: E) {
-    this.#db = db;
+  constructor(db: Kysely<AnyTables>, entity: E);
+  /** @internal */
+  constructor(db: Kysely<AnyTables>, entity: E, queries: Queries, runner: Runner);
+  constructor(
+    db: Kysely<AnyTables>,
+    entity: E,
+    queries = new Queries(db, entity),
+    runner = runnerOf(db),
+  ) {
+    this.#queries = queries;
+    this.#runner = runner;
     this.#entity = entity;
-    this.#fields = Object.entries(entity.fields);
-    for (const [, { column, optional, nullable }] of this.#fields) {
-      this.#columns.push(column, ...(optional && nullable ? [nullFlagOf(column)] : []));
-    }
+  }
+
+  /** @internal The same repository, with what it has compiled, in a call. */
+  on(runner: Runner): Repository<E> {
+    return new Repository(this.#queries.db, this.#entity, this.#queries, runner);
   }
 
   async create(values: InputOf<E>): Promise<RowOf<E>> {
     const record = await this.#recordOf(parse(this.#entity.input, values), true, false);
-    const insert = this.#db.insertInto(this.#entity.table).values(record).returning(this.#columns);
-    return this.#rowOf(await insert.executeTakeFirstOrThrow().catch(this.#explain));
+    return (await this.#write(this.#queries.insert(record)).catch(this.#explain)) as RowOf<E>;
   }
 
   async get(id: number): Promise<RowOf<E> | undefined> {
-    this.#byId ??= this.#select().where('id', '=', 0).compile();
-    const query = { ...this.#byId, parameters: [checkId(id)] };
-    const [record] = (await this.#db.executeQuery<Values>(query)).rows;
+    const [record] = (await this.#runner.read<Values>(this.#queries.byId(checkId(id)))).rows;
     return record && this.#rowOf(record);
   }
 
@@ -50,72 +63,55 @@ export class Repository<E extends EntitySpec = EntitySpec> {
 
   /** Resolves to the row that was deleted. */
   async delete(id: number): Promise<RowOf<E> | undefined> {
-    const { table, name } = this.#entity;
-    const deletion = this.#db.deleteFrom(table).where('id', '=', checkId(id));
     try {
-      const record = await deletion.returning(this.#columns).executeTakeFirst();
-      return record && this.#rowOf(record);
+      return await this.#write(this.#queries.delete(checkId(id)));
     } catch (error) {
       if (!breaksReference(error)) throw error;
-      const message = `${name} ${id} has children. Delete them first.`;
+      const message = `${this.#entity.name} ${id} has children. Delete them first.`;
       throw new HttpError(409, message, { code: 'HAS_CHILDREN' });
     }
   }
 
   /** With no `limit`, it gives every row that matches. */
   async list(query: ListQuery<E> = {}): Promise<Page<RowOf<E>>> {
-    const checked = checkListQuery(this.#entity, query);
-    const { where = {}, limit = Number.MAX_SAFE_INTEGER, offset = 0, sort } = checked;
-    const matches = (eb: ExpressionBuilder<AnyTables, string>) =>
-      eb.and(
-        Object.entries(where).flatMap(([name, value]) => {
-          const field = this.#entity.fields[name] as FieldSpec;
-          if (value !== null && value !== NOT_NULL) {
-            return [eb(field.column, '=', encode(name, field, value))];
-          }
-          const flagged = field.optional && field.nullable;
-          const flag = flagged ? [eb(nullFlagOf(field.column), 'is', true)] : [];
-          const isNull = eb.and([eb(field.column, 'is', null), ...flag]);
-          return [value === null ? isNull : eb.not(isNull)];
-        }),
-      );
-    let page = this.#select().where(matches).limit(limit).offset(offset);
-    for (const { field, reversed } of orderOf(this.#entity, sort)) {
-      // The two databases disagree on where nulls go.
-      const empty = field.optional || field.nullable;
-      page = page.orderBy(field.column, (by) => {
-        if (reversed) return empty ? by.desc().nullsLast() : by.desc();
-        return empty ? by.asc().nullsFirst() : by.asc();
-      });
-    }
-    const data = (await page.execute()).map((record) => this.#rowOf(record));
-    const isLast = data.length < limit && (data.length > 0 || offset === 0);
-    if (isLast) return { data, total: offset + data.length };
-    const count = this.#db.selectFrom(this.#entity.table).select(sql<number>`count(*)`.as('total'));
-    return { data, total: (await count.where(matches).executeTakeFirstOrThrow()).total };
+    return this.page(checkListQuery(this.#entity, query));
   }
 
-  #select() {
-    return this.#db.selectFrom(this.#entity.table).select(this.#columns);
+  /** @internal As `list`, for a query that has been checked. */
+  async page(query: ListQuery): Promise<Page<RowOf<E>>> {
+    const { where = {}, limit = Number.MAX_SAFE_INTEGER, offset = 0, sort = '' } = query;
+    const page = this.#queries.page(where, sort, limit, offset);
+    const data = (await this.#runner.read<Values>(page)).rows.map((record) => this.#rowOf(record));
+    const isLast = data.length < limit && (data.length > 0 || offset === 0);
+    if (isLast) return { data, total: offset + data.length };
+    const { rows } = await this.#runner.read<{ total: number }>(this.#queries.count(where));
+    return { data, total: rows[0]?.total as number };
+  }
+
+  /** @internal */
+  async hasParent(table: string, id: unknown): Promise<boolean> {
+    return (await this.#runner.read(this.#queries.parent(table, id))).rows.length > 0;
+  }
+
+  async #write(statement: Compilable): Promise<RowOf<E> | undefined> {
+    const [record] = (await this.#runner.executeQuery<Values>(statement.compile())).rows;
+    return record && this.#rowOf(record);
   }
 
   async #set(id: number, changes: Values): Promise<RowOf<E> | undefined> {
     if (Object.keys(changes).length === 0) return this.get(id);
-    const update = this.#db.updateTable(this.#entity.table).set(changes);
-    const one = update.where('id', '=', checkId(id)).returning(this.#columns);
-    const record = await one.executeTakeFirst().catch(this.#explain);
-    return record && this.#rowOf(record);
+    return this.#write(this.#queries.update(checkId(id), changes)).catch(this.#explain);
   }
 
   async #recordOf(values: Values, whole: boolean, exists = true): Promise<Values> {
     const record: Values = {};
-    for (const [name, field] of this.#fields) {
+    for (const [name, field] of this.#queries.fields) {
       const value = own(values, name);
       if (value === undefined && (!whole || (exists && field.readOnly))) continue;
       record[field.column] = encode(name, field, value);
       if (field.optional && field.nullable) record[nullFlagOf(field.column)] = value === null;
       // The foreign key would refuse it too, but SQLite does not say which one did.
-      if (field.parent && value !== null && !(await hasRow(this.#db, field.parent.table, value))) {
+      if (field.parent && value !== null && !(await this.hasParent(field.parent.table, value))) {
         const fields = { [name]: `There is no such parent: ${value}` };
         throw new HttpError(400, invalid(fields).message, { code: 'MISSING_PARENT', fields });
       }
@@ -125,7 +121,7 @@ export class Repository<E extends EntitySpec = EntitySpec> {
 
   #rowOf(record: Values): RowOf<E> {
     const row: Values = { id: record.id };
-    for (const [name, field] of this.#fields) {
+    for (const [name, field] of this.#queries.fields) {
       const value = decode(field, record);
       if (value !== undefined) row[name] = value;
     }
@@ -142,7 +138,7 @@ export class Repository<E extends EntitySpec = EntitySpec> {
     if (code === '54000') throw invalid({ '': 'An indexed text is too long to store' });
     if (code !== '23505' && code !== 'SQLITE_CONSTRAINT_UNIQUE') throw error;
     const [taken] =
-      this.#fields.find(
+      this.#queries.fields.find(
         ([, { column }]) =>
           constraint === indexName(table, [column], true) ||
           messageOf(error).endsWith(`: ${table}.${column}`),
@@ -154,8 +150,9 @@ export class Repository<E extends EntitySpec = EntitySpec> {
   };
 }
 
-export async function hasRow(db: Kysely<AnyTables>, table: string, id: unknown): Promise<boolean> {
-  return (await db.selectFrom(table).select('id').where('id', '=', id).execute()).length > 0;
+function runnerOf(db: Kysely<AnyTables>): Runner {
+  const run: Runner['read'] = (query) => db.executeQuery(query as CompiledQuery<never>);
+  return { read: run, executeQuery: run };
 }
 
 function breaksReference(error: unknown): boolean {
@@ -173,11 +170,26 @@ export function repositoriesOf<All extends Entities>(
   entities: All,
   db: Kysely<AnyTables>,
 ): RepositoriesOf<All> {
+  return lazily((key) => {
+    const entity = own(entities, key);
+    return entity && new Repository(db, entity);
+  });
+}
+
+/** @internal */
+export function repositoriesOn<All extends Entities>(
+  all: RepositoriesOf<All>,
+  runner: Runner,
+): RepositoriesOf<All> {
+  return lazily((key) => all[key]?.on(runner));
+}
+
+function lazily<T extends object>(make: (key: string) => object | undefined): T {
   return new Proxy(Object.create(null), {
     get(made, key: string) {
-      const entity = own(entities, key);
-      if (entity) made[key] ??= new Repository(db, entity);
-      return made[key];
+      const repository = made[key] ?? make(key);
+      if (repository) made[key] = repository;
+      return repository;
     },
   });
 }

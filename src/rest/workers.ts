@@ -9,6 +9,8 @@ import { addressOf, type GroupSpec } from './definitions.js';
 /** The deployer's own config, and beside it how to reach the database and where to listen. */
 export interface WorkerConfig {
   $database: DatabaseOptions;
+  /** @internal The deployer's `PG…` variables, which complete a URL. Each thread has its own. */
+  $variables?: NodeJS.ProcessEnv;
   $pool: string;
 }
 
@@ -39,7 +41,9 @@ export function workerName(pool: string, instance: number): string {
 export async function serveWorkers(ctx: Context, setup: WorkerSetup): Promise<void> {
   const { module, instances, database, groups } = setup;
   const name = `${INTERNAL_PREFIX}rest.${randomUUID()}`;
-  const config = { ...ctx.config, $database: database, $pool: name };
+  const variables = Object.entries(process.env).filter(([key]) => /^PG[A-Z_]+$/.test(key));
+  const $variables = Object.fromEntries(variables);
+  const config = { ...ctx.config, $database: database, $variables, $pool: name };
   await ctx.deploy<WorkerConfig>(module, { worker: true, instances, config });
 
   const addresses = groups.flatMap((group) =>
