@@ -1,33 +1,49 @@
 import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import Database from 'libsql';
+import pg from 'pg';
 import { tempFolder } from '../../test/support/files.js';
+import { startPostgres } from '../../test/support/postgres.js';
 import { cli, urlOf } from '../../test/support/processes.js';
 import { SERVER_CORE } from '../support/bench.js';
 import { wrk } from '../support/wrk.js';
 
+const GET_FROM_SQLITE = 'Generated get by id, SQLite';
+const GET_FROM_POSTGRES = 'Generated get by id, PostgreSQL';
 const ID = 4321;
 const CHAPTERS = 10;
 const book = { id: ID, title: `Title ${ID}`, author: 'Author', hardcover: true };
 
+const numbers = (rows) =>
+  `with recursive n(i) as (select 1 union all select i + 1 from n where i < ${rows})`;
+const books = (rows) =>
+  `${numbers(rows)} insert into book select i, 'Title ' || i, 'Author', true from n`;
+
+async function serveBookshop(bench, database) {
+  const env = { PORT: '0', DATABASE_URL: database };
+  const server = bench.verticle('../examples/bookshop/main.ts', [], { cores: SERVER_CORE, env });
+  return { server, url: await urlOf(server) };
+}
+
 /** The bookshop example, with this many books and as many chapters. */
 async function bookshop(bench, rows) {
   const file = join(tempFolder(), 'books.db');
-  const env = { PORT: '0', DATABASE_URL: `sqlite:${file}` };
-  const server = bench.verticle('../examples/bookshop/main.ts', [], { cores: SERVER_CORE, env });
-  const url = await urlOf(server);
-  const numbers = `with recursive n(i) as (select 1 union all select i + 1 from n where i < ${rows})`;
+  const served = await serveBookshop(bench, `sqlite:${file}`);
   new Database(file).exec(`
     pragma synchronous = off; pragma cache_size = -262144;
-    ${numbers} insert into book select i, 'Title ' || i, 'Author', 1 from n;
-    ${numbers} insert into chapter select i, (i - 1) / ${CHAPTERS} + 1, 'Part ' || ((i - 1) % ${CHAPTERS}), 1 from n;
+    ${books(rows)};
+    ${numbers(rows)} insert into chapter select i, (i - 1) / ${CHAPTERS} + 1, 'Part ' || ((i - 1) % ${CHAPTERS}), 1 from n;
     pragma wal_checkpoint(truncate);`);
-  return { server, url, file };
+  return { ...served, file };
 }
 
-async function getById(bench, small) {
-  const fastify = bench.node('peers/fastify-books.js', [small.file], { cores: SERVER_CORE });
-  const servers = { Verticle: small, Fastify: { server: fastify, url: await urlOf(fastify) } };
+/** `peers` holds the file and the arguments of each. */
+async function compareGets(bench, ours, peers, row) {
+  const servers = { Verticle: ours };
+  for (const [name, [file, ...args]] of Object.entries(peers)) {
+    const server = bench.node(file, args, { cores: SERVER_CORE });
+    servers[name] = { server, url: await urlOf(server) };
+  }
   const expect = JSON.stringify({ data: book });
   const contenders = {};
   for (const [name, { server, url }] of Object.entries(servers)) {
@@ -35,8 +51,27 @@ async function getById(bench, small) {
     await load({ seconds: 3 });
     contenders[name] = async () => (await load()).perCpuSecond;
   }
-  const row = { work: 'Generated get by id, SQLite', unit: 'requests/CPU s' };
-  await bench.compare({ ...row, targets: { Fastify: 0.8 }, contenders });
+  await bench.compare({ ...row, unit: 'requests/CPU s', contenders });
+}
+
+function getById(bench, small) {
+  const peers = { Fastify: ['peers/fastify-books.js', small.file] };
+  return compareGets(bench, small, peers, { work: GET_FROM_SQLITE, targets: { Fastify: 1.2 } });
+}
+
+async function getFromPostgres(bench) {
+  const postgres = await startPostgres();
+  try {
+    const ours = await serveBookshop(bench, postgres.url);
+    const client = new pg.Client(postgres.url);
+    await client.connect();
+    await client.query(`${books(100_000)}; analyze`);
+    await client.end();
+    const peers = { Fastify: ['peers/fastify-books-postgres.js', postgres.url] };
+    await compareGets(bench, ours, peers, { work: GET_FROM_POSTGRES, targets: { Fastify: 1 } });
+  } finally {
+    await postgres.stop();
+  }
 }
 
 async function growth(bench, small) {
@@ -94,9 +129,10 @@ async function generation(bench) {
 export default async function (bench) {
   await generation(bench);
   const wanted = [
-    [getById, ['Generated get by id, SQLite']],
+    [getById, [GET_FROM_SQLITE]],
     [growth, ['Generated list, find-by', 'Generated list, children']],
   ].filter(([, rows]) => rows.some((work) => bench.wants(work)));
   const small = wanted.length > 0 && (await bookshop(bench, 100_000));
   for (const [run] of wanted) await run(bench, small);
+  if (bench.wants(GET_FROM_POSTGRES)) await getFromPostgres(bench);
 }
