@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { createUser } from 'verticle';
 import { authorize, bearerAuth, denyUnlisted, discover, requires } from 'verticle/auth';
 import { serveHttp } from 'verticle/http';
 import { Router } from 'verticle/web';
@@ -17,6 +18,14 @@ const allows = (user, rule) =>
     () => true,
     (error) => (error.status === 403 ? false : Promise.reject(error)),
   );
+
+test('a user that is made by hand gets no right by a slip', async () => {
+  const listed = createUser({ id: 'u1', authorities: 'not-admin print' });
+  assert.deepEqual([await allows(listed, 'admin'), await allows(listed, 'print')], [false, true]);
+  for (const has of [() => undefined, async () => false]) {
+    assert.equal(await allows({ id: 'u1', claims: {}, has }, 'admin'), false);
+  }
+});
 
 test('roles, scopes and groups, alone and combined', async (t) => {
   const { userWith } = await setUp(t, { authorities: (claims) => claims.roles });
