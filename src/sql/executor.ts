@@ -13,6 +13,7 @@ import {
 import type { Probes } from '../bus/index.js';
 import { type AnyContext, internals } from '../runtime/index.js';
 import type { Backend } from './backend.js';
+import { ShapeCompiler } from './shapes.js';
 
 interface Setup {
   backend: Backend;
@@ -38,7 +39,7 @@ export function kyselyProps(
     provideConnection: (use) =>
       closed.aborted ? Promise.reject(closed.reason) : connections.provideConnection(use),
   };
-  const compiler = dialect.createQueryCompiler();
+  const compiler = new ShapeCompiler(dialect.createQueryCompiler());
   const adapter = dialect.createAdapter();
   const setup = { backend, closed, compiler, adapter, pool, verticle, probes };
   return { config: { dialect }, dialect, driver, executor: new Executor(setup, undefined, []) };
