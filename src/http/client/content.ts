@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { Readable } from 'node:stream';
-import { invalidArgument } from '../../errors/index.js';
+import { invalidArgument, VerticleError } from '../../errors/index.js';
 import { checkValue } from '../fields.js';
 import type { CallOptions, Content, FilePart } from './options.js';
 
@@ -15,8 +15,23 @@ export interface Payload {
 
 const BYTES = 'application/octet-stream';
 
-export function payloadOf({ body, json, form, multipart }: CallOptions): Payload | undefined {
-  if ([body, json, form, multipart].filter((given) => given !== undefined).length > 1) {
+/** `declared` is the caller's own `Content-Length`, which counts where only the caller can know it. */
+export function payloadOf(
+  options: CallOptions,
+  declared: string[] | undefined,
+): Payload | undefined {
+  const payload = contentOf(options);
+  if (!payload || payload.length !== undefined || !declared) return payload;
+  if (/^\d{1,15}$/.test(declared.join())) return { ...payload, length: Number(declared[0]) };
+  throw new VerticleError(
+    'INVALID_HEADER',
+    'The value of content-length must be one whole number.',
+  );
+}
+
+function contentOf({ body, json, form, multipart }: CallOptions): Payload | undefined {
+  const given = (option: unknown): number => Number(option !== undefined);
+  if (given(body) + given(json) + given(form) + given(multipart) > 1) {
     throw invalidArgument('A call takes only one of body, json, form and multipart.');
   }
   if (json !== undefined) return joined('application/json', [JSON.stringify(json)]);
@@ -34,9 +49,13 @@ export function pairsOf<Value>(
     | Iterable<[string, Value]>,
 ): [string, Value][] {
   if (Symbol.iterator in fields) return [...(fields as Iterable<[string, Value]>)];
-  return Object.entries(fields).flatMap(([name, values]) =>
-    ([values ?? []].flat() as Value[]).map((value): [string, Value] => [name, value]),
-  );
+  const pairs: [string, Value][] = [];
+  for (const name of Object.keys(fields)) {
+    const given = fields[name];
+    if (Array.isArray(given)) for (const value of given) pairs.push([name, value]);
+    else if (given !== undefined && given !== null) pairs.push([name, given as Value]);
+  }
+  return pairs;
 }
 
 export function encodeFields(fields: NonNullable<CallOptions['form']>): string {

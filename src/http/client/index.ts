@@ -2,7 +2,7 @@ import type { AnyContext } from '../../runtime/index.js';
 import { clientTls } from '../../tls/index.js';
 import type { WebSocket } from '../websocket/socket.js';
 import type { HttpClient } from './client.js';
-import type { HttpClientOptions } from './options.js';
+import { checkClientOptions, type HttpClientOptions } from './options.js';
 import type { WebSocketClientOptions } from './websocket.js';
 
 export type { HttpClient } from './client.js';
@@ -15,6 +15,7 @@ export async function createHttpClient(
   ctx: AnyContext,
   options: HttpClientOptions = {},
 ): Promise<HttpClient> {
+  checkClientOptions(options, ctx);
   const { HttpClient } = await import('./client.js');
   return new HttpClient(ctx, options, await clientTls(options.tls));
 }
@@ -26,5 +27,5 @@ export async function connectWebSocket(
   options: WebSocketClientOptions = {},
 ): Promise<WebSocket> {
   const { connect } = await import('./websocket.js');
-  return connect(ctx, url, options, await clientTls(options.tls));
+  return connect(ctx, url, options);
 }

@@ -1,4 +1,5 @@
 import type { User } from '../../bus/index.js';
+import { type OptionsCheck, optionsCheck } from '../../errors/index.js';
 import type { TlsOptions } from '../../tls/index.js';
 
 type Scalar = string | number | boolean;
@@ -33,6 +34,11 @@ export interface CallSettings {
   decompress?: boolean | undefined;
 }
 
+/** Those of one call, checked and complete. */
+export type Settings = {
+  [Name in Exclude<keyof CallSettings, 'headers'>]-?: NonNullable<CallSettings[Name]>;
+};
+
 export interface HttpClientOptions extends CallSettings {
   /** Paths are added to its own. The client's `headers` then go to this origin alone. */
   baseUrl?: string | URL | undefined;
@@ -48,6 +54,26 @@ export interface HttpClientOptions extends CallSettings {
   /** Milliseconds. Default 10000. */
   connectTimeout?: number | undefined;
 }
+
+export const checkClientOptions: OptionsCheck = optionsCheck<HttpClientOptions>(
+  'createHttpClient',
+  {
+    baseUrl: true,
+    headers: true,
+    tls: true,
+    timeout: true,
+    idleTimeout: true,
+    connectTimeout: true,
+    maxRedirects: true,
+    maxReplyBytes: true,
+    maxConnections: true,
+    maxPending: true,
+    keepAlive: true,
+    keepAliveTimeout: true,
+    decompress: true,
+  },
+  { takesTls: true },
+);
 
 export interface CallOptions extends CallSettings {
   query?: Fields | URLSearchParams | undefined;

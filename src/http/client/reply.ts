@@ -1,11 +1,11 @@
-import { pipeline, Readable, type Transform } from 'node:stream';
-import { createBrotliDecompress, createUnzip } from 'node:zlib';
+import { isUtf8 } from 'node:buffer';
+import { Readable } from 'node:stream';
 import { parseSetCookie } from 'cookie';
 import { messageOf, VerticleError } from '../../errors/index.js';
-import { decodeMarked, decoderFor } from '../charset.js';
-import { hasNoBody } from '../status.js';
-import { type Call, describe } from './call.js';
-import type { Received } from './transport.js';
+import { decodeMarked, decoderFor, passesForUtf8 } from '../charset.js';
+import { findHeader, listHeaders } from '../http1/head.js';
+import { type Call, describe, failureOf } from './call.js';
+import { type ReplyHead, reasonIn } from './head.js';
 
 /** A cookie that a reply sets. */
 export interface ReplyCookie {
@@ -21,31 +21,8 @@ export interface ReplyCookie {
   sameSite?: boolean | 'lax' | 'strict' | 'none';
 }
 
-const UNPACKERS = new Map<string, () => Transform>([
-  ['gzip', createUnzip],
-  ['x-gzip', createUnzip],
-  ['deflate', createUnzip],
-  ['br', createBrotliDecompress],
-]);
-/** Each layer costs memory, and can multiply the size. */
-const MAX_ENCODINGS = 3;
-
-/** Takes a reply's encodings off its body, and off its headers. One that is unknown leaves both alone. */
-export function unpacked(received: Received, method: string): Received {
-  const { 'content-encoding': encoding, 'content-length': length, ...headers } = received.headers;
-  if (!encoding || method === 'HEAD' || hasNoBody(received.status) || length === '0')
-    return received;
-  const steps = String(encoding)
-    .toLowerCase()
-    .split(',')
-    .map((name) => UNPACKERS.get(name.trim()));
-  if (steps.length > MAX_ENCODINGS || !steps.every((step) => step !== undefined)) return received;
-  const body = steps.reduceRight<Readable>(
-    (packed, create) => pipeline(packed, create(), () => undefined).on('error', () => undefined),
-    received.body,
-  );
-  return { ...received, headers, body };
-}
+/** What they say is not true of a body that has been unpacked. */
+const OF_PACKED = /^content-(?:encoding|length)$/;
 
 /** What a server answered. Any status is a reply: look at `ok` or `status`. */
 export class Reply {
@@ -53,26 +30,26 @@ export class Reply {
   readonly statusMessage: string;
   /** Where it came from, after any redirects. */
   readonly url: string;
-  readonly #received: Received;
-  readonly #what: string;
+  readonly #call: Call;
+  readonly #head: string;
+  readonly #unpacked: boolean;
   readonly #maxBytes: number;
-  readonly #explain: (error: unknown) => unknown;
-  #body: Promise<Buffer> | Readable | undefined;
+  #trailers = '';
+  /** The whole body, or its stream. */
+  #body: Buffer | Readable | undefined;
+  #collected: Promise<Buffer> | undefined;
+  #taken = false;
+  #broken: { reason: unknown } | undefined;
 
   /** @internal */
-  constructor(
-    { method, url }: Call,
-    received: Received,
-    maxBytes: number,
-    explain: (error: unknown) => unknown,
-  ) {
-    this.status = received.status;
-    this.statusMessage = received.statusMessage;
-    this.url = url.origin + url.pathname + url.search;
-    this.#received = received;
-    this.#what = describe(method, url);
+  constructor(call: Call, head: ReplyHead, unpacked: boolean, maxBytes: number) {
+    this.status = head.status;
+    this.statusMessage = reasonIn(head);
+    this.url = call.origin + call.path;
+    this.#call = call;
+    this.#head = head.text;
+    this.#unpacked = unpacked;
     this.#maxBytes = maxBytes;
-    this.#explain = explain;
   }
 
   /** Whether the status is 200 to 299. */
@@ -82,8 +59,8 @@ export class Reply {
 
   /** Every header, by its name in lower case. */
   get headers(): Record<string, string | undefined> {
-    const headers: Record<string, string | undefined> = Object.create(null);
-    for (const name of Object.keys(this.#received.headers)) headers[name] = this.header(name);
+    const headers = fieldsIn(this.#head);
+    if (this.#unpacked) for (const name in headers) if (OF_PACKED.test(name)) delete headers[name];
     return headers;
   }
 
@@ -93,9 +70,8 @@ export class Reply {
   }
 
   headerValues(name: string): string[] {
-    const { headers } = this.#received;
     const lower = name.toLowerCase();
-    return Object.hasOwn(headers, lower) ? [headers[lower] ?? []].flat() : [];
+    return this.#unpacked && OF_PACKED.test(lower) ? [] : (findHeader(this.#head, lower) ?? []);
   }
 
   /** The client keeps none of them, since its calls are made for many users. */
@@ -105,62 +81,119 @@ export class Reply {
 
   /** There once the body has been read. */
   get trailers(): Record<string, string | undefined> {
-    return this.#received.trailers();
+    return { ...fieldsIn(`\r\n${this.#trailers}`) };
   }
 
   bytes(): Promise<Buffer> {
-    this.#body ??= this.#collect();
-    if (this.#body instanceof Promise) return this.#body;
-    return Promise.reject(new VerticleError('BODY_TAKEN', 'The reply is being read as a stream.'));
+    const body = this.#body as Buffer | Readable;
+    if (body instanceof Uint8Array) return Promise.resolve(body);
+    if (this.#taken) {
+      return Promise.reject(
+        new VerticleError('BODY_TAKEN', 'The reply is being read as a stream.'),
+      );
+    }
+    this.#collected ??= collect(body, this.#call, this.#maxBytes).catch((error) =>
+      Promise.reject(this.#broken ? this.#broken.reason : error),
+    );
+    return this.#collected;
   }
 
   /** In the charset that `Content-Type` declares, else UTF-8. */
   async text(): Promise<string> {
-    const type = this.header('content-type');
-    const bytes = await this.bytes();
-    const decode = decoderFor(type);
-    if (decode) return decode(bytes);
-    throw new VerticleError('BAD_REPLY', `${this.#what} gave text in an unknown charset: ${type}.`);
+    return this.#decode(await this.bytes());
   }
 
   /** Zero bytes gives `undefined`. */
   async json<T = unknown>(): Promise<T> {
-    const bytes = await this.bytes();
+    const bytes = this.#body instanceof Uint8Array ? this.#body : await this.bytes();
+    if (bytes.length === 0) return undefined as T;
     try {
-      return bytes.length === 0 ? (undefined as T) : JSON.parse(decodeMarked(bytes));
+      // Many servers declare a default charset, and send the UTF-8 that JSON should be.
+      if (passesForUtf8(bytes, () => this.header('content-type')))
+        return JSON.parse(decodeMarked(bytes));
+    } catch {
+      // UTF-16 can look like it.
+    }
+    const text = this.#decode(bytes);
+    try {
+      return text === '' ? (undefined as T) : JSON.parse(text);
     } catch (cause) {
-      const message = `${this.#what} gave status ${this.status} and no JSON: ${messageOf(cause)}`;
+      const message = `${describe(this.#call)} gave status ${this.status} and no JSON: ${messageOf(cause)}`;
       throw new VerticleError('BAD_REPLY', message, { cause });
     }
   }
 
   /** With the call's `stream` option, the body comes as it is read, and has no size limit. */
   stream(): Readable {
-    this.#body ??= this.#received.body;
-    const body = this.#body;
-    if (body instanceof Readable) return body;
+    if (this.#body instanceof Readable && !this.#collected) {
+      this.#taken = true;
+      return this.#body;
+    }
+    const body = this.bytes();
     const whole = async function* (): AsyncGenerator<Buffer> {
       yield await body;
     };
     return Readable.from(whole(), { objectMode: false });
   }
 
-  async #collect(): Promise<Buffer> {
-    const chunks: Buffer[] = [];
-    let size = 0;
-    try {
-      for await (const chunk of this.#received.body) {
-        size += chunk.length;
-        if (size <= this.#maxBytes) chunks.push(chunk);
-        else break;
-      }
-    } catch (error) {
-      throw this.#explain(error);
-    }
-    if (size <= this.#maxBytes) return Buffer.concat(chunks, size);
-    throw new VerticleError(
-      'REPLY_TOO_LARGE',
-      `The reply to ${this.#what} is over ${this.#maxBytes} bytes. Raise maxReplyBytes, or read it with stream: true.`,
-    );
+  /** @internal */
+  setBody(body: Buffer | Readable): void {
+    this.#body = body;
   }
+
+  /** @internal */
+  setTrailers(lines: string): void {
+    this.#trailers = lines;
+  }
+
+  /** @internal Ends a body that is a stream. A signal's reason need not be an `Error`. */
+  breakOff(reason: unknown): void {
+    this.#broken = { reason };
+    if (this.#body instanceof Readable) this.#body.destroy(reason as Error);
+  }
+
+  #decode(bytes: Buffer): string {
+    const type = this.header('content-type');
+    const coding = this.header('content-encoding') ?? '';
+    const decode = decoderFor(type);
+    const packed = /gzip|deflate|\bbr\b|zstd|compress/i.test(coding) && !isUtf8(bytes);
+    if (decode && !packed) return decode(bytes);
+    const what = packed
+      ? `a body that is still packed: ${coding}`
+      : `text in an unknown charset: ${type}`;
+    throw new VerticleError('BAD_REPLY', `${describe(this.#call)} gave ${what}.`);
+  }
+}
+
+/** The fields below the first line of a text. */
+function fieldsIn(text: string): Record<string, string | undefined> {
+  const fields: Record<string, string | undefined> = Object.create(null);
+  const list = listHeaders(text);
+  for (let at = 0; at < list.length; at += 2) {
+    const name = (list[at] as string).toLowerCase();
+    fields[name] = name in fields ? `${fields[name]}, ${list[at + 1]}` : list[at + 1];
+  }
+  return fields;
+}
+
+export async function collect(body: Readable, call: Call, maxBytes: number): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  try {
+    for await (const chunk of body) {
+      size += chunk.length;
+      if (size > maxBytes) throw tooLarge(call, maxBytes);
+      chunks.push(chunk);
+    }
+  } catch (error) {
+    throw failureOf(call, error);
+  }
+  return Buffer.concat(chunks, size);
+}
+
+export function tooLarge(call: Call, maxBytes: number): VerticleError {
+  return new VerticleError(
+    'REPLY_TOO_LARGE',
+    `The reply to ${describe(call)} is over ${maxBytes} bytes. Raise maxReplyBytes, or read it with stream: true.`,
+  );
 }

@@ -1,137 +1,85 @@
-import { type IncomingMessage, request as plainRequest } from 'node:http';
-import { request as secureRequest } from 'node:https';
-import { Readable } from 'node:stream';
-import type { ConnectionOptions } from 'node:tls';
-import { Agent, type Dispatcher } from 'undici';
-import { checkDuration, checkInteger, VerticleError } from '../../errors/index.js';
-import type { Call } from './call.js';
+import { type ConnectionOptions, createSecureContext } from 'node:tls';
+import { LRUCache } from 'lru-cache';
+import { Deadlines } from '../../bus/index.js';
+import { checkDuration, checkInteger } from '../../errors/index.js';
+import type { Connection } from './connection.js';
 import type { HttpClientOptions } from './options.js';
+import { Pool } from './pool.js';
 
-/** A reply as it came. */
-export interface Received {
-  status: number;
-  statusMessage: string;
-  headers: Record<string, string | string[] | undefined>;
-  body: Readable;
-  trailers(): Record<string, string | undefined>;
-}
+const MAX_SESSIONS = 100;
 
-export interface Sending {
-  signal: AbortSignal;
-  headTimeout: number;
-  idleTimeout: number;
-  expectContinue: boolean;
-}
-
-/** How long a server that may not know `100-continue` gets to answer it. */
-const CONTINUE_PATIENCE = 1000;
-/** They belong to one connection, so one that a proxy has copied from its own request is left out. */
-const HOP_BY_HOP = /^(?:connection|keep-alive|transfer-encoding|upgrade|expect)$/;
-
-/** A client's connections. */
+/** A client's pools, and what their connections share. */
 export class Transport {
+  readonly maxConnections: number;
+  /** 0 if connections are not kept. */
+  readonly keepAliveTimeout: number;
+  readonly connectTimeout: number;
+  readonly servername: string | undefined;
+  readonly deadlines: Deadlines = new Deadlines();
+  /** Every socket reads into it, so whoever keeps bytes copies them. */
+  readonly readBuffer: Buffer = Buffer.allocUnsafeSlow(64 * 1024);
+  readonly sessions: LRUCache<string, Buffer> = new LRUCache({ max: MAX_SESSIONS });
   readonly #tls: ConnectionOptions;
-  readonly #anonymousTls: ConnectionOptions;
-  readonly #agent: Agent;
-  readonly #anonymousAgent: Agent;
+  readonly #secured = new Map<boolean, ConnectionOptions>();
+  readonly #pools = new Map<string, Pool>();
+  #taken: Connection[] = [];
+  #polled: Connection[] = [];
+  #flushing: NodeJS.Immediate | undefined;
 
   constructor(options: HttpClientOptions, tls: ConnectionOptions) {
-    const { key, cert, pfx, servername, ...anonymous } = tls;
     const { maxConnections = 128, keepAliveTimeout = 4000, connectTimeout = 10_000 } = options;
-    const agentFor = (secure: ConnectionOptions): Agent =>
-      new Agent({
-        connections: checkInteger('maxConnections', maxConnections, 1),
-        pipelining: options.keepAlive === false ? 0 : 1,
-        keepAliveTimeout: checkInteger('keepAliveTimeout', keepAliveTimeout, 1),
-        maxHeaderSize: 64 * 1024,
-        connect: { ...secure, timeout: checkDuration('connectTimeout', connectTimeout) },
-      });
+    this.maxConnections = checkInteger('maxConnections', maxConnections, 1);
+    checkInteger('keepAliveTimeout', keepAliveTimeout, 1);
+    this.keepAliveTimeout = options.keepAlive === false ? 0 : keepAliveTimeout;
+    this.connectTimeout = checkDuration('connectTimeout', connectTimeout);
+    this.servername = tls.servername;
     this.#tls = tls;
-    this.#anonymousTls = anonymous;
-    this.#agent = agentFor(tls);
-    this.#anonymousAgent = key || cert || pfx || servername ? agentFor(anonymous) : this.#agent;
   }
 
-  async send(call: Call, sending: Sending): Promise<Received> {
-    if (sending.expectContinue && call.payload) return this.#sendIfInvited(call, sending);
-    try {
-      return await this.#sendPooled(call, sending);
-    } catch (error) {
-      // The server closed a kept connection just as it was used again. A call that changes nothing may go twice.
-      const { code, socket } = Object(error);
-      const stale = code === 'UND_ERR_SOCKET' && socket?.bytesRead > 0;
-      if (!stale || call.payload || !/^(?:GET|HEAD|OPTIONS)$/.test(call.method)) throw error;
-      return this.#sendPooled(call, sending);
+  poolFor(origin: string): Pool {
+    let pool = this.#pools.get(origin);
+    if (!pool) {
+      pool = new Pool(this, origin);
+      this.#pools.set(origin, pool);
     }
+    return pool;
   }
 
-  async destroy(): Promise<void> {
-    await Promise.all([this.#agent.destroy(), this.#anonymousAgent.destroy()]);
+  forget(pool: Pool): void {
+    if (this.#pools.get(pool.origin) === pool) this.#pools.delete(pool.origin);
   }
 
-  async #sendPooled(call: Call, { signal, headTimeout, idleTimeout }: Sending): Promise<Received> {
-    const { url } = call;
-    const reply = await (call.anonymous ? this.#anonymousAgent : this.#agent).request({
-      origin: url.origin,
-      path: url.pathname + url.search,
-      method: call.method as Dispatcher.HttpMethod,
-      headers: fieldsOf(call),
-      body: call.payload?.open() ?? null,
-      headersTimeout: headTimeout,
-      bodyTimeout: idleTimeout,
-      signal,
-    });
-    const { statusCode: status, statusText: statusMessage, headers, body, trailers } = reply;
-    body.on('error', () => undefined);
-    return { status, statusMessage, headers, body, trailers: () => trailers };
-  }
-
-  /** On a connection of its own, by `node:http`, because undici has no `100-continue` for HTTP/1.1. */
-  #sendIfInvited(call: Call, { signal, idleTimeout }: Sending): Promise<Received> {
-    const { url, method, payload } = call;
-    const headers = { ...fieldsOf(call), expect: '100-continue' };
-    const request = (url.protocol === 'https:' ? secureRequest : plainRequest)(url.origin, {
-      ...(call.anonymous ? this.#anonymousTls : this.#tls),
-      ...{ method, path: url.pathname + url.search, headers, signal },
-      ...{ agent: false, timeout: idleTimeout },
-    });
-    const content = payload?.open();
-    const body = content instanceof Readable ? content : Readable.from([content]);
-    const sendBody = (): void => {
-      holdBack();
-      body.on('error', (error) => request.destroy(error)).pipe(request);
+  /** An anonymous connection shows no client certificate. */
+  tlsFor(anonymous: boolean): ConnectionOptions {
+    const { key, cert, pfx, ...shared } = this.#tls;
+    const options = this.#secured.get(anonymous) ?? {
+      secureContext: createSecureContext(anonymous ? shared : this.#tls),
+      rejectUnauthorized: shared.rejectUnauthorized !== false,
+      ALPNProtocols: ['http/1.1'],
     };
-    const timer = setTimeout(sendBody, CONTINUE_PATIENCE);
-    const holdBack = (): void => {
-      clearTimeout(timer);
-      request.off('continue', sendBody);
-    };
-    let reply: IncomingMessage | undefined;
-    request.on('continue', sendBody).on('close', () => {
-      holdBack();
-      body.destroy();
-    });
-    request.on('timeout', () => {
-      const silence = `${url.origin} was silent for ${idleTimeout} ms.`;
-      (reply ?? request).destroy(new VerticleError('CALL_TIMEOUT', silence));
-    });
-    return new Promise((resolve, reject) => {
-      request.on('error', reject).on('response', (came) => {
-        holdBack();
-        reply = came.on('error', () => undefined).once('close', () => request.destroy());
-        const { statusCode: status = 0, statusMessage = '', headers } = came;
-        resolve({ status, statusMessage, headers, body: came, trailers: () => came.trailers });
-      });
-    });
+    this.#secured.set(anonymous, options);
+    return options;
   }
-}
 
-function fieldsOf({ headers, payload }: Call): Record<string, string | string[]> {
-  const fields: Record<string, string | string[]> = Object.create(null);
-  if (payload) fields['content-type'] = payload.type;
-  for (const [name, values] of headers) {
-    if (!HOP_BY_HOP.test(name)) fields[name] = values.length === 1 ? (values[0] as string) : values;
+  /**
+   * Writes to a kept connection once the loop has polled its sockets again. If the server has closed
+   * it, or sent something unasked, that shows first, and the call moves to another one unsent.
+   */
+  sendSoon(connection: Connection): void {
+    this.#taken.push(connection);
+    this.#flushing ??= setImmediate(this.#flush);
   }
-  if (payload?.length !== undefined) fields['content-length'] = String(payload.length);
-  return fields;
+
+  close(): void {
+    for (const pool of this.#pools.values()) pool.close();
+    this.deadlines.close();
+  }
+
+  readonly #flush = (): void => {
+    const due = this.#polled;
+    this.#polled = this.#taken;
+    this.#taken = [];
+    this.#flushing = this.#polled.length > 0 ? setImmediate(this.#flush) : undefined;
+    for (const connection of due) connection.onTurn();
+  };
 }

@@ -1,12 +1,12 @@
-import type { ConnectionOptions } from 'node:tls';
 import { type ClientOptions, WebSocket as RawWebSocket } from 'ws';
-import { checkDuration, messageOf, VerticleError } from '../../errors/index.js';
+import { checkDuration, messageOf, optionsCheck, VerticleError } from '../../errors/index.js';
 import type { AnyContext } from '../../runtime/index.js';
-import type { TlsOptions } from '../../tls/index.js';
+import { clientTls, type TlsOptions } from '../../tls/index.js';
 import { checkSettings, type WebSocketSettings } from '../websocket/settings.js';
 import { WebSocket } from '../websocket/socket.js';
-import { describe, headersOf, parseUrl } from './call.js';
+import { describe, headersOf } from './call.js';
 import type { CallOptions } from './options.js';
+import { parseUrl, targetOf } from './target.js';
 
 export interface WebSocketClientOptions
   extends WebSocketSettings,
@@ -18,20 +18,38 @@ export interface WebSocketClientOptions
   timeout?: number;
 }
 
+const checkOptions = optionsCheck<WebSocketClientOptions>(
+  'connectWebSocket',
+  {
+    headers: true,
+    onBehalfOf: true,
+    signal: true,
+    protocols: true,
+    tls: true,
+    timeout: true,
+    maxMessageBytes: true,
+    maxBufferedBytes: true,
+    pingInterval: true,
+    compression: true,
+  },
+  { takesTls: true },
+);
+
 export async function connect(
   ctx: AnyContext,
   target: string | URL,
   options: WebSocketClientOptions,
-  tls: ConnectionOptions,
 ): Promise<WebSocket> {
+  checkOptions(options, ctx);
+  const tls = await clientTls(options.tls);
   const { signal, protocols = [] } = options;
   const settings = checkSettings(options);
   const timeout = checkDuration('timeout', options.timeout ?? 30_000);
-  const url = parseUrl(target, /^(?:ws|http)s?:$/);
-  const what = describe('The WebSocket to', url);
+  const url = targetOf(parseUrl(target, /^(?:ws|http)s?:$/));
+  const what = describe({ method: 'The WebSocket to', ...url });
   const headers = [...headersOf([options.headers], url, options.onBehalfOf)];
   signal?.throwIfAborted();
-  const raw = new RawWebSocket(url.origin + url.pathname + url.search, [...protocols], {
+  const raw = new RawWebSocket(url.origin + url.path, [...protocols], {
     ...(tls as ClientOptions),
     headers: Object.fromEntries(headers.map(([name, values]) => [name, values.join(', ')])),
     maxPayload: settings.maxMessageBytes,

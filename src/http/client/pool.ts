@@ -1,0 +1,113 @@
+import { connect, isIP, type Socket } from 'node:net';
+import { connect as connectSecurely } from 'node:tls';
+import { Connection } from './connection.js';
+import type { RunningCall } from './running-call.js';
+import type { Transport } from './transport.js';
+
+const TCP_KEEP_ALIVE = 60_000;
+
+/** The connections to one origin, and the calls that wait for one. */
+export class Pool {
+  readonly #secure: boolean;
+  readonly #host: string;
+  readonly #port: number;
+  readonly #name: string;
+  readonly #all = new Set<Connection>();
+  /** The last to be used is the first to be used again, so that those not needed run out. */
+  readonly #unused: Connection[] = [];
+  readonly waiting: Set<RunningCall> = new Set();
+
+  constructor(
+    readonly transport: Transport,
+    readonly origin: string,
+  ) {
+    const { protocol, hostname, port } = new URL(origin);
+    this.#secure = protocol === 'https:';
+    this.#host = hostname.replace(/^\[|\]$/g, '');
+    this.#name = isIP(this.#host) ? '' : this.#host;
+    this.#port = Number(port || (this.#secure ? 443 : 80));
+  }
+
+  dispatch(call: RunningCall): void {
+    const unused = this.#unused;
+    const identity = this.#secure ? `${call.call.anonymous} ${this.#nameFor(call)}` : '';
+    let at = call.needsNewConnection ? -1 : unused.length - 1;
+    while (at >= 0 && unused[at]?.identity !== identity) at--;
+    if (at >= 0) {
+      (at === unused.length - 1 ? unused.pop() : unused.splice(at, 1)[0])?.take(call);
+    } else if (this.#all.size < this.transport.maxConnections || unused.length > 0) {
+      try {
+        this.#all.add(new Connection(this, identity, call));
+      } catch (error) {
+        call.fail(error);
+        queueMicrotask(this.#advance);
+      }
+      if (this.#all.size > this.transport.maxConnections) unused[0]?.close();
+    } else this.waiting.add(call);
+  }
+
+  release(connection: Connection): void {
+    this.#unused.push(connection);
+    this.#advance();
+  }
+
+  remove(connection: Connection): void {
+    if (!this.#all.delete(connection)) return;
+    const at = this.#unused.indexOf(connection);
+    if (at >= 0) this.#unused.splice(at, 1);
+    // Not at once: the calls that wait may be about to end too, by the same timeout or signal.
+    queueMicrotask(this.#advance);
+  }
+
+  close(): void {
+    for (const connection of this.#all) connection.close();
+  }
+
+  connect(
+    call: RunningCall,
+    callback: (length: number, bytes: Uint8Array) => boolean,
+    onOpen: () => void,
+  ): Socket {
+    const { transport } = this;
+    const options = {
+      host: this.#host,
+      port: this.#port,
+      onread: { buffer: transport.readBuffer, callback },
+    };
+    let socket: Socket;
+    if (this.#secure) {
+      const { anonymous } = call.call;
+      const servername = this.#nameFor(call);
+      const key = `${this.origin} ${anonymous} ${servername}`;
+      const secure = {
+        ...transport.tlsFor(anonymous),
+        servername,
+        session: transport.sessions.get(key),
+      };
+      socket = connectSecurely({ ...options, ...secure }, onOpen)
+        .on('session', (session) => transport.sessions.set(key, session))
+        .on('error', () => transport.sessions.delete(key));
+    } else socket = connect(options, onOpen);
+    return socket.setNoDelay().setKeepAlive(true, TCP_KEEP_ALIVE);
+  }
+
+  /** The name that the server's certificate must have, or nothing for its address. */
+  #nameFor({ call }: RunningCall): string {
+    const named = call.headers.get('host')?.[0]?.replace(/^\[.*|:\d*$/, '');
+    if (named && !isIP(named)) return named;
+    return (!call.anonymous && this.transport.servername) || this.#name;
+  }
+
+  readonly #advance = (): void => {
+    const { waiting, transport } = this;
+    while (
+      waiting.size > 0 &&
+      (this.#unused.length > 0 || this.#all.size < transport.maxConnections)
+    ) {
+      const call = waiting.values().next().value as RunningCall;
+      waiting.delete(call);
+      this.dispatch(call);
+    }
+    if (this.#all.size === 0) transport.forget(this);
+  };
+}
