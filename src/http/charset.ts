@@ -15,6 +15,7 @@ const ALIASES = new Map([
   ['ms936', 'gbk'],
   ['cp949', 'euc-kr'],
   ['ms949', 'euc-kr'],
+  // For `euc_jp` and `euc_kr`.
   ['euc-jp', 'euc-jp'],
   ['euc-kr', 'euc-kr'],
 ]);

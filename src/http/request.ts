@@ -5,10 +5,11 @@ import type { User } from '../bus/index.js';
 import { HttpError, messageOf, optionsCheck, VerticleError } from '../errors/index.js';
 import { clientCertificateOf } from '../tls/index.js';
 import { decodeMarked, decoderFor } from './charset.js';
+import { codingsOf } from './codings.js';
 import type { Exchange, HttpVersion } from './exchange.js';
 import type { Hop } from './proxies.js';
 import { parseQuery } from './query.js';
-import { codingsOf, unpack } from './unpack.js';
+import { unpack } from './unpack.js';
 
 export type Params = Record<string, string>;
 

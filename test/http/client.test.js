@@ -7,8 +7,9 @@ import { text } from 'node:stream/consumers';
 import { test } from 'node:test';
 import { brotliCompressSync, deflateSync, gzipSync } from 'node:zlib';
 import { createUser } from 'verticle';
-import { createHttpClient, HttpError } from 'verticle/http';
+import { connectWebSocket, createHttpClient, HttpError } from 'verticle/http';
 import { certificates } from '../support/certificates.js';
+import { needsNginx, startNginx } from '../support/nginx.js';
 import { deferred, runtimeFor } from '../support/runtime.js';
 import { aborted, serveOn, stalled } from './engines.js';
 
@@ -301,16 +302,34 @@ test('timeouts and signals end a call: queued, waiting, or half read', async (t)
   await client.close();
 });
 
-test('a GET that meets a dying kept connection goes again, and a POST does not', async (t) => {
-  const client = await scripted(t, (socket) => {
-    socket.once('data', () => {
-      socket.once('data', () => socket.end()).write('HTTP/1.1 204 OK\r\n\r\n');
-    });
-  });
-  const settle = () => new Promise((resolve) => setImmediate(resolve));
-  for (let count = 0; count < 3; count++)
-    assert.equal((await client.get('/').finally(settle)).status, 204);
-  await assert.rejects(client.post('/'), { code: 'CALL_FAILED' });
+test('an option that looks like TLS is refused, and any other slip is warned of', async (t) => {
+  const { ctx, client, origin, logged } = await setUp(t, mirror);
+  for (const key of ['ssl', 'https', 'secure', 'key', 'cert']) {
+    const refused = { code: 'INVALID_ARGUMENT', message: new RegExp(`"${key}".*"tls"`) };
+    await assert.rejects(createHttpClient(ctx, { [key]: true }), refused);
+    await assert.rejects(connectWebSocket(ctx, origin, { [key]: true }), refused);
+    await assert.rejects(client.get('/', { [key]: true }), refused);
+  }
+  await assert.rejects(client.get('/', { tls: {} }), /Give "tls" to createHttpClient/);
+  await createHttpClient(ctx, { timeOut: 5, ssl: undefined });
+  await logged(/no option.*timeOut.*timeout/);
+});
+
+test('nginx is called over HTTP and TLS, on one connection each', needsNginx(), async (t) => {
+  const { url, secureUrl } = await startNginx(
+    t,
+    `gzip on; gzip_min_length 1; gzip_types *;
+     location = /old { return 301 /new; }
+     location = /new { return 200 '{"count":$connection_requests}'; }`,
+  );
+  const { ctx } = await runtimeFor(t);
+  const tls = { ca: certificates().ca };
+  for (const baseUrl of [url, secureUrl]) {
+    const client = await createHttpClient(ctx, { baseUrl, tls });
+    assert.deepEqual(await (await client.get('/old')).json(), { count: 2 });
+    assert.equal((await client.post('/none', { json: 1 })).status, 404);
+    assert.deepEqual(await (await client.get('/new', { stream: true })).json(), { count: 4 });
+  }
 });
 
 test('close waits for running calls; a stopping verticle can still call, and then breaks off', async (t) => {

@@ -11,7 +11,7 @@ import type { CallOptions, Settings } from './options.js';
 import type { Pool } from './pool.js';
 import { collect, Reply, tooLarge } from './reply.js';
 import type { Transport } from './transport.js';
-import { type Coding, codingsOf, unpackSmall, unpackStream } from './unpack.js';
+import { removableCodings, unpackSmall, unpackStream } from './unpack.js';
 
 const EMPTY: Buffer = Buffer.alloc(0);
 /** What a packed body may have beyond twice the limit of what comes out of it. */
@@ -48,7 +48,7 @@ export class RunningCall implements Expiring {
   /** Where the reply that is being read sends us. */
   #next: Call | undefined;
   #reply: Reply | undefined;
-  #codings: Coding[] | undefined;
+  #codings: string[] | undefined;
   #stream: Readable | undefined;
   #body = EMPTY;
   #size = 0;
@@ -113,7 +113,7 @@ export class RunningCall implements Expiring {
       return;
     }
     const packed = decompress && head.codings !== '' && head.length !== 0;
-    const codings = packed ? codingsOf(head.codings) : undefined;
+    const codings = packed ? removableCodings(head.codings) : undefined;
     const reply = new Reply(this.call, head, codings !== undefined, maxReplyBytes);
     this.#reply = reply;
     this.#codings = codings;
