@@ -10,7 +10,7 @@ export interface Expiring {
   line: Line | undefined;
   before: Expiring | undefined;
   after: Expiring | undefined;
-  expire(): void;
+  expire(duration: number): void;
 }
 
 /** Reading the clock is a twelfth of a request, and most end long before a timeout of this length matters. */
@@ -77,7 +77,7 @@ export class Line {
         return;
       }
       this.remove(item);
-      item.expire();
+      item.expire(this.duration);
     }
     this.close();
     this.onEmpty(this);

@@ -10,7 +10,7 @@ import { Links } from './links.js';
 import type { Owner } from './message.js';
 import type { HostId, Link } from './peer.js';
 import { Pending } from './pending.js';
-import { Probes } from './probes.js';
+import { Probes, type Tally } from './probes.js';
 import { type RegistryChange, RegistryFeed, type RegistrySetup } from './registry.js';
 import { Route } from './route.js';
 import { RouteTable } from './route-table.js';
@@ -55,7 +55,7 @@ export class Exchange {
   readonly watchers: Set<(change: RegistryChange) => void> = new Set();
   readonly routes: RouteTable;
   readonly links: Links = new Links(this);
-  readonly #measure = new Measure();
+  readonly #measure = Measure.forReuse();
   #lastId = 0;
   #closed = false;
 
@@ -86,8 +86,16 @@ export class Exchange {
 
   /** Copies a body, with its options, into a letter. Throws if it cannot be sent. */
   write(address: string, body: unknown, options: SendOptions | undefined): Letter {
-    if (this.#closed) throw busError('CLOSED', 'The runtime is closed, so nothing can be sent.');
     const envelope = options || this.ambient.active ? this.#envelope(options) : undefined;
+    const copied = this.copyBody(address, body);
+    const { size, rich } = this.#measure;
+    const letter = new Letter(address, copied, rich, 1 + ((size / BYTES_PER_PLACE) | 0), envelope);
+    letter.brief = !rich && size < BRIEF_SIZE && isRecord(copied);
+    return letter;
+  }
+
+  copyBody(address: string, body: unknown): unknown {
+    if (this.#closed) throw busError('CLOSED', 'The runtime is closed, so nothing can be sent.');
     const measure = this.#measure;
     let copied: unknown;
     try {
@@ -96,16 +104,8 @@ export class Exchange {
       throw asBusError(error);
     }
     const { maxBodyBytes } = this.setup.options;
-    if (measure.size > maxBodyBytes) {
-      throw busError(
-        'BODY_TOO_LARGE',
-        `A body for ${address} has ${measure.size} bytes; the limit is ${maxBodyBytes}. Split it, or raise bus.maxBodyBytes.`,
-      );
-    }
-    const weight = 1 + ((measure.size / BYTES_PER_PLACE) | 0);
-    const letter = new Letter(address, copied, measure.rich, weight, envelope);
-    letter.brief = !measure.rich && measure.size < BRIEF_SIZE && isRecord(copied);
-    return letter;
+    if (measure.size > maxBodyBytes) throw bodyTooLarge(address, measure.size, maxBodyBytes);
+    return copied;
   }
 
   /** Makes a request. It goes to a consumer, or with `post` elsewhere, as a dialogue's turn does. */
@@ -114,19 +114,11 @@ export class Exchange {
     address: string,
     body: unknown,
     options: RequestOptions | undefined,
+    tally: Tally | undefined,
     post?: (letter: Letter) => void,
   ): Promise<Message<Answer>> {
     return new Promise((resolve, reject) => {
-      const signal = options?.signal;
-      signal?.throwIfAborted();
-      const given = options?.timeout;
-      const timeout =
-        given === undefined ? this.setup.options.timeout : checkDuration('timeout', given);
-      const letter = this.write(address, body, options);
-      letter.pending = new Pending(owner, address, timeout, resolve, reject);
-      if (signal) letter.pending.abortOn(signal);
-      if (post) post(letter);
-      else this.dispatcher.send(letter);
+      this.#ask(new Pending(owner, address, resolve, reject, tally), body, options, post);
     });
   }
 
@@ -137,7 +129,7 @@ export class Exchange {
 
   /** Hands a reply to its request, if that still waits. */
   answer(pending: Pending | undefined, reply: Letter): void {
-    if (pending && !pending.settled) pending.answer(reply);
+    if (pending && !pending.settled) pending.answer(reply.address, reply.body, reply);
     else if (reply.expectsReply) this.reject(reply, noHandlers(`${reply.address} (asker gone)`));
   }
 
@@ -164,6 +156,29 @@ export class Exchange {
     this.#closed = true;
     this.registry.close();
     this.deadlines.close();
+  }
+
+  #ask(
+    pending: Pending,
+    body: unknown,
+    options: RequestOptions | undefined,
+    post: ((letter: Letter) => void) | undefined,
+  ): void {
+    try {
+      const signal = options?.signal;
+      signal?.throwIfAborted();
+      const given = options?.timeout;
+      const timeout =
+        given === undefined ? this.setup.options.timeout : checkDuration('timeout', given);
+      const letter = this.write(pending.address, body, options);
+      letter.pending = pending;
+      if (timeout > 0) this.deadlines.start(pending, timeout);
+      if (signal) pending.abortOn(signal);
+      if (post) post(letter);
+      else this.dispatcher.send(letter);
+    } catch (error) {
+      pending.fail(error);
+    }
   }
 
   #envelope(options: SendOptions = {}): Envelope | undefined {
@@ -193,7 +208,8 @@ export class Exchange {
       this.links.transmit(route.peer, letter.published ? Kind.PUBLISH : Kind.SEND, id, letter);
     } else {
       letter.route = route;
-      (this.inboxes.get(id) as Inbox).push(letter);
+      route.inbox ??= this.inboxes.get(id) as Inbox;
+      route.inbox.push(letter);
     }
   };
 
@@ -217,6 +233,13 @@ export class Exchange {
     else for (const part of change.changes) this.#apply(part);
     for (const watcher of this.watchers) watcher(change);
   }
+}
+
+function bodyTooLarge(address: string, size: number, limit: number): Error {
+  return busError(
+    'BODY_TOO_LARGE',
+    `A body for ${address} has ${size} bytes; the limit is ${limit}. Split it, or raise bus.maxBodyBytes.`,
+  );
 }
 
 function checkHeaders(headers: Record<string, string>): Record<string, string> {

@@ -6,7 +6,7 @@ import { Kind } from './frame.js';
 import type { Letter } from './letter.js';
 import { BusMessage, type Owner } from './message.js';
 import type { Peer } from './peer.js';
-import type { Around, Delivered, Probes } from './probes.js';
+import type { Around, Delivered, Probes, Tally } from './probes.js';
 import type { Runnable } from './scheduler.js';
 
 export interface InboxOptions {
@@ -28,8 +28,11 @@ export class Inbox implements Runnable {
   readonly #probes: Probes;
   #paused = false;
   #running = 0;
-  #finished = 0;
-  #watchers: { until: number; resolve(): void }[] = [];
+  /** Messages are numbered as they leave the queue. */
+  #begun = 0;
+  /** Each waits for the messages numbered up to `last`, of which `left` have not ended. */
+  #watchers: { last: number; left: number; resolve(): void }[] = [];
+  #tally: Tally | undefined;
 
   constructor(
     private readonly owner: Owner,
@@ -72,7 +75,8 @@ export class Inbox implements Runnable {
   /** Resolves when what is here now has been handled. A paused queue is not waited for. */
   settled(): Promise<void> {
     return new Promise((resolve) => {
-      this.#watchers.push({ until: this.#finished + this.#running + this.#queue.length, resolve });
+      const { length } = this.#queue;
+      this.#watchers.push({ last: this.#begun + length, left: this.#running + length, resolve });
       this.#notify();
     });
   }
@@ -113,27 +117,30 @@ export class Inbox implements Runnable {
   }
 
   #deliver(letter: Letter): void {
-    const message = new BusMessage(this.owner, letter);
+    const message = new BusMessage(this.owner, letter.address, letter.body, letter);
+    const number = ++this.#begun;
     this.#running++;
+    this.#tally ??= this.owner.tallyOf(this.options.address);
+    this.#tally?.delivered();
     let result: unknown;
     try {
       const { deliver } = this.#probes;
       result =
         deliver === undefined ? this.options.handle(message) : this.#probed(deliver, message);
     } catch (error) {
-      this.#failed(message, error);
+      this.#failed(message, number, error);
       return;
     }
     if (typeof (result as PromiseLike<unknown> | undefined)?.then === 'function') {
-      this.#await(message, result as PromiseLike<unknown>);
-    } else this.#succeeded(message, result);
+      this.#await(message, number, result as PromiseLike<unknown>);
+    } else this.#succeeded(message, number, result);
   }
 
-  #await(message: BusMessage, result: PromiseLike<unknown>): void {
+  #await(message: BusMessage, number: number, result: PromiseLike<unknown>): void {
     message.track();
     result.then(
-      (value) => this.#succeeded(message, value),
-      (error) => this.#failed(message, error),
+      (value) => this.#succeeded(message, number, value),
+      (error) => this.#failed(message, number, error),
     );
   }
 
@@ -142,30 +149,32 @@ export class Inbox implements Runnable {
     return probe(subject, () => this.options.handle(message));
   }
 
-  #succeeded(message: BusMessage, result: unknown): void {
+  #succeeded(message: BusMessage, number: number, result: unknown): void {
     if (this.options.autoReply) message.reply(result);
     else message.track();
-    this.#done();
+    this.#done(number);
   }
 
-  #failed(message: BusMessage, error: unknown): void {
+  #failed(message: BusMessage, number: number, error: unknown): void {
+    this.#tally?.handlerThrew();
     // An HttpError that reaches a caller is an answer, not a fault.
     if (!message.expectsReply || !httpErrorOf(error)) this.owner.report(error);
     if (message.expectsReply) message.reject(handlerFailed(error));
-    this.#done();
+    this.#done(number);
   }
 
-  #done(): void {
+  #done(number: number): void {
     this.#running--;
-    this.#finished++;
     this.#wake();
-    if (this.#watchers.length > 0) this.#notify();
+    if (this.#watchers.length === 0) return;
+    for (const watcher of this.#watchers) if (number <= watcher.last) watcher.left--;
+    this.#notify();
   }
 
   #notify(): void {
     const idle = this.#running === 0 && !this.#ready();
-    this.#watchers = this.#watchers.filter(({ until, resolve }) => {
-      if (!idle && this.#finished < until) return true;
+    this.#watchers = this.#watchers.filter(({ left, resolve }) => {
+      if (!idle && left > 0) return true;
       resolve();
       return false;
     });

@@ -42,7 +42,7 @@ export interface Called {
 export interface Queried {
   verticle: string;
   system: 'postgresql' | 'sqlite';
-  /** The statement without its values. */
+  /** The statement without its parameters. Its text may hold literals. */
   sql: string;
 }
 
@@ -52,6 +52,19 @@ export interface Attempted {
   id: string;
   attempt: number;
 }
+
+/** Counts one verticle's traffic at one address. The bus calls it directly: an `Around` costs as much as a message. */
+export interface Tally {
+  posted(kind: Posted['kind']): void;
+  /** A request has its reply, or has failed. */
+  settled(ms: number): void;
+  failed(error: unknown): void;
+  delivered(): void;
+  handlerThrew(): void;
+}
+
+/** `null` for an address that is not watched. */
+export type Tallies = (address: string) => Tally | null;
 
 interface Subjects {
   post: Posted;
@@ -72,6 +85,7 @@ export class Probes {
   call: Around<Called> | undefined = undefined;
   query: Around<Queried> | undefined = undefined;
   attempt: Around<Attempted> | undefined = undefined;
+  tallies: ((verticle: string) => Tallies) | undefined = undefined;
   log: ((line: string) => void) | undefined = undefined;
 
   /** It stays for the life of the thread. */

@@ -70,9 +70,12 @@ export class RegistryFeed {
   }
 
   catchUp(): void {
-    const version = Atomics.load(this.#version, 0);
-    if (version === this.#seen || this.#closed) return;
-    this.#seen = version;
+    // A plain read is much cheaper, and sees every change that this thread can have heard of.
+    if (this.#version[0] !== this.#seen && !this.#closed) this.#readChanges();
+  }
+
+  #readChanges(): void {
+    this.#seen = Atomics.load(this.#version, 0);
     const port = this.#channel as unknown as MessagePort;
     for (let next = receiveMessageOnPort(port); next; next = receiveMessageOnPort(port)) {
       this.#take(next.message);

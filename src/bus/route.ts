@@ -1,4 +1,5 @@
 import { Fifo } from './fifo.js';
+import type { Inbox } from './inbox.js';
 import type { Letter } from './letter.js';
 import type { Peer } from './peer.js';
 import type { Registration } from './registry.js';
@@ -11,6 +12,8 @@ export const MAX_WAITING = 10_000;
  * limit, and gets credit back as the consumer takes messages; until then letters wait here.
  */
 export class Route {
+  /** Of a consumer on this thread, from its first letter on. */
+  inbox: Inbox | undefined = undefined;
   #unacknowledged = 0;
   #waitingWeight = 0;
   readonly #waiting = new Fifo<Letter>();

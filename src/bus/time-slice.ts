@@ -1,4 +1,4 @@
-import { performance } from 'node:perf_hooks';
+import { clock } from './clock.js';
 
 /** How long work in microtasks may keep I/O and timers waiting, in milliseconds. */
 const SLICE = 4;
@@ -12,7 +12,7 @@ export class TimeSlice {
   constructor(private readonly onNextTurn?: () => void) {}
 
   /** Whether it is time to give way. The first call in a turn begins the slice. */
-  isOver(now: number = performance.now()): boolean {
+  isOver(now: number = clock()): boolean {
     if (this.#end !== 0) return now > this.#end;
     this.#end = now + SLICE;
     setImmediate(this.#nextTurn);

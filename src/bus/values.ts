@@ -1,5 +1,6 @@
 import { types } from 'node:util';
 import { VerticleError } from '../errors/index.js';
+import { RecordCopiers } from './record-copiers.js';
 
 /**
  * A snapshot that can cross threads: JSON text where JSON loses nothing, because text crosses
@@ -13,11 +14,18 @@ export class Measure {
   size = 0;
   /** Whether JSON would change the value. */
   rich = false;
+  copiers: RecordCopiers<Measure> | undefined = undefined;
+
+  /** One that gets faster at the kinds of record that it sees often. */
+  static forReuse(): Measure {
+    return Object.assign(new Measure(), { copiers: new RecordCopiers(cloneField) });
+  }
 }
 
 export const MAX_DEPTH = 128;
 /** Ends the walk of a value that holds the same parts over and over. */
 const MAX_SIZE = 2 ** 30;
+const PLAIN_FIELD = { writable: true, enumerable: true, configurable: true };
 
 /** Thrown upwards through the walk, collecting the path, so that a good value pays for none. */
 class Refusal {
@@ -52,30 +60,33 @@ export function unpack<T = unknown>(packed: Packed): T {
 }
 
 function clone(value: unknown, depth: number, measure: Measure): unknown {
-  if (typeof value === 'string') {
-    measure.size += value.length + 2;
-    return value;
-  }
+  if (typeof value !== 'object' || value === null) return keep(value, measure);
   measure.size += 8;
-  if (typeof value === 'number') {
-    if (!isJsonNumber(value)) measure.rich = true;
-    return value;
-  }
-  if (typeof value === 'boolean' || value === null) return value;
-  if (typeof value === 'object') {
-    if (depth >= MAX_DEPTH) throw new Refusal(`nested deeper than ${MAX_DEPTH} levels`);
-    if (measure.size > MAX_SIZE) throw new Refusal('past the first gigabyte');
-    const prototype = Object.getPrototypeOf(value);
-    if (prototype === Object.prototype || prototype === null) {
-      return cloneObject(value as Record<string, unknown>, depth + 1, measure);
-    }
-    if (prototype === Array.prototype) return cloneList(value as unknown[], value, depth, measure);
-    measure.rich = true;
-    return cloneBuiltIn(value, prototype, depth, measure);
-  }
-  if (value !== undefined && typeof value !== 'bigint') throw new Refusal(`a ${typeof value}`);
-  measure.rich = true;
+  if (depth >= MAX_DEPTH) throw new Refusal(`nested deeper than ${MAX_DEPTH} levels`);
+  if (measure.size > MAX_SIZE) throw new Refusal('past the first gigabyte');
+  const indexed = Array.isArray(value) || ArrayBuffer.isView(value);
+  const copier = indexed ? undefined : measure.copiers?.find(value);
+  return copier?.(value, depth + 1, measure) ?? cloneByPrototype(value, depth, measure);
+}
+
+/** Measures what needs no copy. */
+function keep(value: unknown, measure: Measure): unknown {
+  measure.size += typeof value === 'string' ? value.length + 2 : 8;
+  if (typeof value === 'string' || typeof value === 'boolean' || value === null) return value;
+  if (typeof value === 'function' || typeof value === 'symbol')
+    throw new Refusal(`a ${typeof value}`);
+  if (typeof value !== 'number' || !isJsonNumber(value)) measure.rich = true;
   return value;
+}
+
+function cloneByPrototype(value: object, depth: number, measure: Measure): object {
+  const prototype = Object.getPrototypeOf(value);
+  if (prototype === Object.prototype || prototype === null) {
+    return cloneObject(value as Record<string, unknown>, depth + 1, measure);
+  }
+  if (prototype === Array.prototype) return cloneList(value as unknown[], value, depth, measure);
+  measure.rich = true;
+  return cloneBuiltIn(value, prototype, depth, measure);
 }
 
 export function isRecord(value: unknown): value is Record<string, unknown> {
@@ -86,25 +97,44 @@ function isJsonNumber(value: number): boolean {
   return value - value === 0 && (value !== 0 || 1 / value > 0);
 }
 
+/** Keys that are symbols are dropped, as they are on the way to another thread. */
 function cloneObject(source: Record<string, unknown>, depth: number, measure: Measure): object {
-  // Spreading copies the shape in one step, and keeps a `__proto__` key as data.
-  const result = { ...source };
-  let size = 0;
-  for (const key in result) {
-    const field = result[key];
-    size += key.length + (typeof field === 'string' ? field.length + 2 : 0);
-    if (typeof field === 'string') continue;
-    if (typeof field === 'boolean' || (typeof field === 'number' && isJsonNumber(field))) size += 8;
-    else {
-      try {
-        result[key] = clone(field, depth, measure);
-      } catch (error) {
-        throw within(error, source, key);
-      }
-    }
+  const result: Record<string, unknown> = {};
+  for (const key of Object.keys(source)) {
+    const value = cloneField(source[key], key, source, depth, measure);
+    if (key !== '__proto__') result[key] = value;
+    else Object.defineProperty(result, key, { value, ...PLAIN_FIELD });
   }
-  measure.size += size;
   return result;
+}
+
+function cloneField(
+  value: unknown,
+  key: string,
+  holder: object,
+  depth: number,
+  measure: Measure,
+): unknown {
+  if (typeof value === 'string') measure.size += key.length + value.length + 2;
+  else if (typeof value === 'boolean' || (typeof value === 'number' && isJsonNumber(value))) {
+    measure.size += key.length + 8;
+  } else return cloneNested(value, key, holder, depth, measure);
+  return value;
+}
+
+function cloneNested(
+  value: unknown,
+  key: string,
+  holder: object,
+  depth: number,
+  measure: Measure,
+): unknown {
+  measure.size += key.length;
+  try {
+    return clone(value, depth, measure);
+  } catch (error) {
+    throw within(error, holder, key);
+  }
 }
 
 function cloneList(items: unknown[], holder: object, depth: number, measure: Measure): unknown[] {

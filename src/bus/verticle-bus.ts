@@ -1,9 +1,10 @@
 import type { Address } from '../address/index.js';
-import { invalidArgument, VerticleError } from '../errors/index.js';
+import { invalidArgument, optionsCheck, VerticleError, type Warned } from '../errors/index.js';
 import { BusConsumer, type ConsumerOwner, StreamConsumer } from './consumer.js';
 import type { Exchange } from './exchange.js';
 import { receiverLost } from './failures.js';
 import type { BusMessage } from './message.js';
+import type { Tallies, Tally } from './probes.js';
 import { checkBody } from './schemas.js';
 import type {
   Bus,
@@ -21,6 +22,18 @@ import type {
 /** Addresses that start with this belong to the toolkit, and no bridge lets them through. */
 export const INTERNAL_PREFIX = '__verticle.';
 
+const checkConsumerOptions = optionsCheck<ConsumerOptions>('bus.consumer', {
+  autoReply: true,
+  concurrency: true,
+  maxQueued: true,
+  localOnly: true,
+  note: true,
+});
+const checkStreamOptions = optionsCheck<Pick<ConsumerOptions, 'maxQueued' | 'localOnly'>>(
+  'bus.consumer without a handler',
+  { maxQueued: true, localOnly: true },
+);
+
 type Handle = (message: BusMessage) => unknown;
 type Target = string | Address;
 
@@ -30,12 +43,14 @@ export class VerticleBus implements Bus, ConsumerOwner {
   readonly unanswered: Set<BusMessage> = new Set();
   #outbound: readonly OutboundInterceptor[] = [];
   #inbound: readonly InboundInterceptor[] = [];
+  #tallies: Tallies | undefined;
   #stopped = false;
 
   constructor(
     readonly exchange: Exchange,
     readonly report: (error: unknown) => void,
     readonly verticle: string,
+    private readonly instance: { readonly context: Warned },
   ) {}
 
   consumer(target: Target, handler?: unknown, options: ConsumerOptions = {}): never {
@@ -43,6 +58,8 @@ export class VerticleBus implements Bus, ConsumerOwner {
     if (this.#stopped) {
       throw new VerticleError('STOPPED', `The verticle has stopped, so cannot consume ${address}.`);
     }
+    if (typeof handler === 'function') checkConsumerOptions(options, this.instance.context);
+    else checkStreamOptions(handler, this.instance.context);
     const guard = (handle: Handle): Handle => this.#guard(target, handle);
     return (
       typeof handler === 'function'
@@ -78,6 +95,13 @@ export class VerticleBus implements Bus, ConsumerOwner {
 
   losses(): Losses {
     return this.exchange.dispatcher.losses();
+  }
+
+  tallyOf(address: string): Tally | undefined {
+    const { tallies } = this.exchange.probes;
+    if (tallies === undefined) return undefined;
+    this.#tallies ??= tallies(this.verticle);
+    return this.#tallies(address) ?? undefined;
   }
 
   /** Resolves when the messages that are here now have been handled. */
@@ -213,7 +237,9 @@ export class VerticleBus implements Bus, ConsumerOwner {
     options: RequestOptions | undefined,
   ): Promise<unknown> {
     const { exchange } = this;
-    if (kind === 'request') return exchange.ask(this, address, body, options);
+    const tally = this.tallyOf(address);
+    tally?.posted(kind);
+    if (kind === 'request') return exchange.ask(this, address, body, options, tally);
     return exchange.dispatcher[kind](exchange.write(address, body, options));
   }
 }

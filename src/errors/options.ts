@@ -13,14 +13,15 @@ export interface OptionRules {
 /** The hidden function of a `ctx` that is true only for the first of a deployment's instances to give a text. */
 export const FIRST_TO_SAY: unique symbol = Symbol('verticle.firstToSay');
 
-interface Warned {
+export interface Warned {
   readonly log: { warn(message: string): void };
 }
 
 /** Without a `ctx`, a warning goes to the console. */
 export type OptionsCheck = (options: unknown, ctx?: Warned) => void;
 
-const LIKE_TLS = /^(?:(?:use)?(?:ssl|tls)(?:options)?|tsl|https|secure|key|cert|pfx)$/i;
+export const LIKE_TLS: RegExp =
+  /^(?:(?:use)?(?:ssl|tls)(?:options)?|tsl|https|secure|key|cert|pfx)$/i;
 const LIKE_LOGIN = /^(?:auth(?!ors?$)|verify|guard|(?:requires?)?login$)/i;
 const LOGIN_GUARDS = ['auth', 'authenticate', 'verifyToken'];
 /** Options whose absence leaves something open. */

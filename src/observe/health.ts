@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { INTERNAL_PREFIX } from '../bus/index.js';
 import type { ClusterStatus } from '../cluster/index.js';
-import { checkInteger, invalidArgument } from '../errors/index.js';
+import { checkInteger, invalidArgument, optionsCheck } from '../errors/index.js';
 import type { Handler } from '../http/index.js';
 import { type AnyContext, internals } from '../runtime/index.js';
 import { inTime } from './outcome.js';
@@ -35,6 +35,11 @@ const BUILT_IN = ['lifecycle', 'cluster'];
 /** How much longer than a check's own timeout its thread may take to answer. */
 const GRACE = 250;
 
+const checkOptions = optionsCheck<HealthCheckOptions>('addHealthCheck', {
+  timeout: true,
+  liveness: true,
+});
+
 /** Adds a check to the health routes of the whole node, until the verticle stops or the result is called. */
 export function addHealthCheck(
   ctx: AnyContext,
@@ -46,6 +51,7 @@ export function addHealthCheck(
     throw invalidArgument(`A health check needs a name, other than ${BUILT_IN.join(' and ')}.`);
   }
   if (typeof check !== 'function') throw invalidArgument(`The check ${id} must be a function.`);
+  checkOptions(options, ctx);
   const timeout = checkInteger('timeout', options.timeout ?? 1000, 1, 600_000);
   let running: Promise<Verdict> | undefined;
   let last: Verdict;

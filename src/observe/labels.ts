@@ -24,20 +24,27 @@ export function codeOf(error: unknown): string {
   return error instanceof VerticleError ? error.code : OTHER;
 }
 
-/** Names addresses with `*` in place of their ids, so that `order.17` and `order.18` count as one. */
-export class AddressLabels {
-  readonly #known = new Map<string, string | null>();
+/**
+ * An address with `*` in place of its ids, so that `order.17` and `order.18` count as one.
+ * `null` for the toolkit's own, which are not watched.
+ */
+export function addressLabel(address: string): string | null {
+  if (address.startsWith(INTERNAL_PREFIX)) return null;
+  return address.slice(0, MAX_LABEL_LENGTH).replace(ID, '*');
+}
 
-  /** `null` for the toolkit's own addresses, which are not watched. */
-  of(address: string): string | null {
-    let label = this.#known.get(address);
-    if (label === undefined) {
-      label = address.startsWith(INTERNAL_PREFIX)
-        ? null
-        : address.slice(0, MAX_LABEL_LENGTH).replace(ID, '*');
-      if (this.#known.size >= MAX_REMEMBERED) this.#known.clear();
-      if (address.length <= MAX_LABEL_LENGTH) this.#known.set(address, label);
+/** Keeps results for short texts. It is asked for each message, where keeping an order of use would cost too much. */
+export function remembering<T extends object | string | null>(
+  make: (text: string) => T,
+): (text: string) => T {
+  const known = new Map<string, T>();
+  return (text) => {
+    let result = known.get(text);
+    if (result === undefined) {
+      result = make(text);
+      if (known.size >= MAX_REMEMBERED) known.clear();
+      if (text.length <= MAX_LABEL_LENGTH) known.set(text, result);
     }
-    return label;
-  }
+    return result;
+  };
 }

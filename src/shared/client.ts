@@ -59,7 +59,7 @@ export class SharedClient {
     work: (lock: HeldLock) => T | Promise<T>,
     options: LockOptions = {},
   ): Promise<T> {
-    checkLockOptions(options, owner);
+    checkLockOptions(options, owner.context);
     const { timeout = DEFAULT_LOCK_TIMEOUT, signal } = options;
     checkKey('A name', name);
     const wait = checkDuration('timeout', timeout);

@@ -1,8 +1,7 @@
 import { createRequire } from 'node:module';
-import { performance } from 'node:perf_hooks';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type * as Lru from 'lru-cache';
-import { copy, Measure, TimeSlice, unpack } from '../bus/index.js';
+import { clock, copy, Measure, TimeSlice, unpack } from '../bus/index.js';
 import type { Reading } from './memory-backend.js';
 import { hashOf, type Versions } from './versions.js';
 
@@ -29,7 +28,7 @@ interface Copy {
 export class Copies {
   #kept: Lru.LRUCache<string, Copy> | undefined;
   readonly #slice = new TimeSlice();
-  readonly #measure = new Measure();
+  readonly #measure = Measure.forReuse();
 
   constructor(
     private readonly versions: Versions,
@@ -50,7 +49,7 @@ export class Copies {
   #look<T>(space: string, key: string, answer: (found: Copy) => T): Promise<T> {
     const found = this.#kept?.get(nameOf(space, key));
     if (found && found.version === this.versions.of(found.spaceHash, found.keyHash)) {
-      const now = performance.now();
+      const now = clock();
       if (now < found.expiresAt) {
         // A loop that polls a key must not starve the timer or the socket that would change it.
         return this.#slice.isOver(now) ? nextTurn(answer(found)) : Promise.resolve(answer(found));
@@ -64,7 +63,7 @@ export class Copies {
     const keyHash = hashOf(key);
     // Both are taken before asking: whatever happens meanwhile can only end the copy too early.
     const version = this.versions.of(spaceHash, keyHash);
-    const askedAt = performance.now();
+    const askedAt = clock();
     const reading = await this.read(space, key);
     const name = nameOf(space, key);
     const value = reading && unpack(reading[0]);

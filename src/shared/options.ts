@@ -1,9 +1,9 @@
-import { type OptionsCheck, optionsCheck } from '../errors/index.js';
+import { type OptionsCheck, optionsCheck, type Warned } from '../errors/index.js';
 import type { ExpiryOptions, LockOptions } from './types.js';
 
 /** The verticle that uses shared data. */
 export interface Owner {
-  readonly log: { warn(message: string): void };
+  readonly context: Warned;
 }
 
 export const checkExpiryOptions: OptionsCheck = optionsCheck<ExpiryOptions>(

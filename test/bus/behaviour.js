@@ -36,6 +36,15 @@ export function busBehaviour(where, open) {
     };
     const seen = ({ state }) => state.seen;
 
+    it('drops keys that are symbols', async ({ bus, far, to }) => {
+      await far(echo, to);
+      const hidden = { [Symbol('key')]: { n: 1 } };
+      for (const rest of [{}, { rich: 1n }]) {
+        const { body } = await bus.request(to, { ...hidden, ...rest, list: [hidden] });
+        assert.deepEqual(body, { ...rest, list: [{}] });
+      }
+    });
+
     it('carries every kind of value unchanged', async ({ bus, far, to }) => {
       await far(echo, to);
       const values = [

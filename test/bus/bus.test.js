@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { FAR, farSide, otherThread, sameThread } from '../support/far.js';
-import { runtimeFor } from '../support/runtime.js';
+import { deferred, runtimeFor } from '../support/runtime.js';
 import { busBehaviour } from './behaviour.js';
 
 busBehaviour('on one thread', sameThread);
@@ -62,4 +62,46 @@ test('two verticles that talk without pause leave room for timers', async (t) =>
   ctx.bus.consumer('ping', () => turns++);
   while (!stop) await ctx.bus.request('ping');
   assert.ok(turns > 0);
+});
+
+test('a stop waits for a running message, though later ones end first', async (t) => {
+  const { ctx } = await runtimeFor(t);
+  const [running, released] = [deferred(), deferred()];
+  const parent = await ctx.deploy(async ({ deploy }) => {
+    await deploy(({ bus }) => {
+      bus.consumer('a', async ({ body }) => {
+        if (body === 'quick') return body;
+        running.resolve();
+        await released.promise;
+        return (await bus.request('b')).body;
+      });
+    });
+    await deploy(({ bus }) => void bus.consumer('b', () => 'from b'));
+  });
+  const slow = ctx.bus.request('a', 'slow');
+  await running.promise;
+  const stopped = parent.undeploy();
+  // Each round trip to the supervisor lets the stop take a step, if it will.
+  for (let round = 0; round < 50; round++) {
+    await ctx.shared.map('steps').put('round', round);
+    await new Promise(setImmediate);
+    assert.equal((await ctx.bus.request('a', 'quick')).body, 'quick');
+  }
+  released.resolve();
+  assert.equal((await slow).body, 'from b');
+  await stopped;
+});
+
+test("a consumer's unknown option is named once, with the nearest right one", async (t) => {
+  const { ctx, logs, logged } = await runtimeFor(t);
+  const verticle = ({ bus }) => {
+    bus.consumer('a', () => {}, { concurency: 1 });
+    bus.consumer('b', { maxQueue: 1 });
+  };
+  await ctx.deploy(verticle, { instances: 2 });
+  await logged(/maxQueued/);
+  assert.deepEqual(
+    logs.filter(({ msg }) => /no option/.test(msg)).map(({ msg }) => msg.match(/"\w+"/g).join()),
+    ['"concurency","concurrency"', '"maxQueue","maxQueued"'],
+  );
 });

@@ -144,3 +144,14 @@ test('it is not ready while the cluster link is down', needsNats(), async (t) =>
   await nats.start();
   await eventually(async () => (await ready())[0] === 200);
 });
+
+test('an unknown option is named, and a wish for TLS is refused', async (t) => {
+  const { ctx, logged } = await runtimeFor(t);
+  for (const wish of [{ tls: {} }, { ssl: true }, { cert: 'cert.pem' }]) {
+    await assert.rejects(serveTelemetry(ctx, { ...LOCAL, ...wish }), /serves clear text/);
+  }
+  await serveTelemetry(ctx, { ...LOCAL, ssl: false, prot: 1 });
+  addHealthCheck(ctx, 'stock', () => true, { livenes: true });
+  assert.match((await logged(/prot/)).msg, /^serveTelemetry .* "port"/);
+  assert.match((await logged(/livenes/)).msg, /^addHealthCheck .* "liveness"/);
+});

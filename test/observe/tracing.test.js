@@ -16,8 +16,8 @@ const TRACE = '4bf92f3577b34da6a3ce929d0e0e4736';
 const CALLER = '00f067aa0ba902b7';
 const traceparent = `00-${TRACE}-${CALLER}-01`;
 
-async function front({ ctx, logged }) {
-  await ctx.deploy(fixture('traced'), { config: { role: 'front' } });
+async function front({ ctx, logged }, options) {
+  await ctx.deploy(fixture('traced'), { config: { role: 'front', options } });
   const base = (await logged(/Listening on/)).msg.split(' ').at(-1);
   const all = async () => {
     const replies = await Promise.all(
@@ -32,11 +32,11 @@ async function front({ ctx, logged }) {
   };
 }
 
-async function oneNode(t) {
+async function oneNode(t, options) {
   const runtime = await runtimeFor(t);
   const queue = { file: join(tempFolder(), 'queues.db') };
   await runtime.ctx.deploy(fixture('traced'), { config: { role: 'back', queue } });
-  return { ...runtime, ...(await front(runtime)) };
+  return { ...runtime, ...(await front(runtime, options)) };
 }
 
 /** Places an order, and gives its spans, having checked that each is the child of the one before. */
@@ -148,6 +148,33 @@ test("a bad traceparent starts a new trace, and the caller's choice not to sampl
   }
   assert.ok((await spans(bad.length * 3)).every(({ traceId }) => traceId !== TRACE));
   assert.equal(await get('/order/1', { traceparent: `01${traceparent.slice(2)}-more` }), TRACE);
+});
+
+test('a trace that is not sampled makes no spans, and is still passed on and logged', async (t) => {
+  const { base, get, spans, logged } = await oneNode(t);
+  const then = encodeURIComponent(`${base}/headers`);
+  await get(`/order/7?then=${then}`, { traceparent: `00-${TRACE}-${CALLER}-00` });
+  const { sent, traceId } = await logged(/Called/);
+  assert.equal(traceId, TRACE);
+  assert.match(sent.traceparent, new RegExp(`^00-${TRACE}-\\w{16}-00$`));
+  assert.deepEqual(await spans(0), []);
+});
+
+test('ratio keeps a share of the new traces, and each that a caller has sampled', async (t) => {
+  const { ctx, get, spans } = await oneNode(t, { ratio: 0.5 });
+  const ids = [];
+  for (let n = 0; n < 60; n++) ids.push(await get('/order/1'));
+  assert.equal(new Set(ids.filter((id) => /^[\da-f]{32}$/.test(id))).size, ids.length);
+  for (let n = 0; n < 20; n++) await get('/order/1', { traceparent });
+  const counts = await eventually(async () => {
+    const all = await spans(0);
+    const countOf = (id) => all.filter(({ traceId }) => traceId === id).length;
+    return countOf(TRACE) === 20 * 3 && ids.map(countOf);
+  });
+  assert.deepEqual(new Set(counts), new Set([0, 3]), 'a trace is whole or absent');
+  for (const ratio of [10, -1, '0.1', Number.NaN]) {
+    await assert.rejects(enableTracing(ctx, fixture('otel'), { ratio }), /from 0 to 1/);
+  }
 });
 
 test('it works beside a context manager that was there first', async (t) => {

@@ -4,7 +4,7 @@ import type { Handler } from '../../http/index.js';
 import { type AnyContext, internals } from '../../runtime/index.js';
 import { collectMetrics, enableMetrics } from './node.js';
 import { CONTENT_TYPE, toPrometheusText } from './text.js';
-import { gauge } from './traffic.js';
+import { gauge } from './watch.js';
 
 /** One value of a metric of your own. Samples with the same name and labels are summed. */
 export interface MetricSample {

@@ -1,8 +1,8 @@
 import type { Overview, ThreadAccess } from '../../runtime/index.js';
 import { inTime } from '../outcome.js';
 import { type Series, Totals } from './series.js';
-import { gauge } from './traffic.js';
 import type { Vitals } from './vitals.js';
+import { gauge } from './watch.js';
 
 /** How long a scrape waits for a thread. */
 const PATIENCE = 1000;

@@ -3,12 +3,40 @@ import { BOUNDS, MAX_SERIES, type Series } from './series.js';
 
 type Label = string | number;
 /** One level for each label, so that counting builds no key. */
-type Tree = Map<Label, Tree | Series>;
+type Tree = Map<Label, Tree | Cell>;
 
-/** One metric on one thread: what was counted since it was last taken. */
+const BOUNDS_IN_MS = Float64Array.from([...BOUNDS, Infinity], (seconds) => seconds * 1000);
+
+/** Where one series is counted. It lasts as long as its thread, so a hot path can hold on to it. */
+export class Cell {
+  /** Of a histogram, milliseconds. */
+  sum = 0;
+  readonly buckets: Float64Array;
+
+  constructor(
+    readonly labels: Series['labels'],
+    buckets: number,
+  ) {
+    this.buckets = new Float64Array(buckets);
+  }
+
+  count(amount = 1): void {
+    this.sum += amount;
+  }
+
+  time(ms: number): void {
+    let at = 0;
+    while (ms > (BOUNDS_IN_MS[at] as number)) at++;
+    (this.buckets[at] as number)++;
+    this.sum += ms;
+  }
+}
+
+/** One metric on one thread. */
 export class Meter {
-  #tree: Tree = new Map();
-  #series: Series[] = [];
+  readonly #tree: Tree = new Map();
+  readonly #cells: Cell[] = [];
+  #reported = 0;
 
   constructor(
     private readonly kind: 'counter' | 'histogram',
@@ -17,37 +45,33 @@ export class Meter {
     private readonly labelNames: string[],
   ) {}
 
-  count(labels: Label[], amount = 1): void {
-    this.#find(labels).value += amount;
-  }
-
-  time(labels: Label[], ms: number): void {
-    const series = this.#find(labels);
-    const buckets = series.buckets as number[];
-    const seconds = ms / 1000;
-    let at = 0;
-    while (at < BOUNDS.length && seconds > (BOUNDS[at] as number)) at++;
-    buckets[at] = (buckets[at] as number) + 1;
-    series.value += seconds;
-  }
-
-  take(): Series[] {
-    const series = this.#series;
-    this.#series = [];
-    this.#tree = new Map();
-    return series;
-  }
-
-  #find(labels: Label[]): Series {
-    let found: Tree | Series | undefined = this.#tree;
+  cell(labels: Label[]): Cell {
+    let found: Tree | Cell | undefined = this.#tree;
     for (let at = 0; found && at < labels.length; at++) {
       found = (found as Tree).get(labels[at] as Label);
     }
-    if (found) return found as Series;
-    return this.#open(this.#series.length < MAX_SERIES ? labels : labels.map(() => OTHER));
+    if (found) return found as Cell;
+    return this.#open(this.#cells.length < MAX_SERIES ? labels : labels.map(() => OTHER));
   }
 
-  #open(values: Label[]): Series {
+  /** What was counted since the last call. */
+  take(): Series[] {
+    const { name, help, kind } = this;
+    const risen = this.#cells.filter(
+      ({ sum, buckets }, at) => at >= this.#reported || sum > 0 || buckets.some(Boolean),
+    );
+    this.#reported = this.#cells.length;
+    return risen.map((cell) => {
+      const { labels, sum, buckets } = cell;
+      const counted =
+        kind === 'counter' ? { value: sum } : { value: sum / 1000, buckets: [...buckets] };
+      cell.sum = 0;
+      buckets.fill(0);
+      return { name, help, kind, labels, ...counted };
+    });
+  }
+
+  #open(values: Label[]): Cell {
     let tree = this.#tree;
     for (const value of values.slice(0, -1)) {
       if (!tree.has(value)) tree.set(value, new Map());
@@ -55,13 +79,11 @@ export class Meter {
     }
     const last = values.at(-1) as Label;
     if (!tree.has(last)) {
-      const { name, help, kind, labelNames } = this;
-      const labels = Object.fromEntries(labelNames.map((label, at) => [label, `${values[at]}`]));
-      const buckets = kind === 'histogram' ? [0, ...BOUNDS.map(() => 0)] : undefined;
-      const series = { name, help, kind, labels, value: 0, buckets };
-      tree.set(last, series);
-      this.#series.push(series);
+      const labels = Object.fromEntries(this.labelNames.map((name, at) => [name, `${values[at]}`]));
+      const cell = new Cell(labels, this.kind === 'histogram' ? BOUNDS_IN_MS.length : 0);
+      tree.set(last, cell);
+      this.#cells.push(cell);
     }
-    return tree.get(last) as Series;
+    return tree.get(last) as Cell;
   }
 }

@@ -1,14 +1,16 @@
 // Runs on every thread once metrics are on. The main thread's copy also keeps the node's totals.
 import type { Instrument, ThreadAccess } from '../../runtime/index.js';
+import { watchBus } from './bus.js';
 import { Collector, type Question, type Report } from './collector.js';
 import { Exposed } from './exposed.js';
+import { watchHttp } from './http.js';
 import type { Series } from './series.js';
-import { watchBus, watchHttp } from './traffic.js';
+import { watchSql } from './sql.js';
 import { watchLoop } from './vitals.js';
 
 export default function (thread: ThreadAccess): Instrument {
   const loop = watchLoop(thread);
-  const watches = [watchHttp(thread), watchBus(thread), loop];
+  const watches = [watchHttp(thread), watchBus(thread), watchSql(thread), loop];
   const exposed = new Exposed(thread.log);
   const collector = thread.name === 'main' ? new Collector(thread) : undefined;
 

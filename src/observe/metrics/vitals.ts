@@ -2,7 +2,7 @@ import { performance } from 'node:perf_hooks';
 import { getHeapStatistics } from 'node:v8';
 import type { ThreadAccess } from '../../runtime/index.js';
 import { Meter } from './meter.js';
-import { gauge, type Watch } from './traffic.js';
+import { gauge, type Watch } from './watch.js';
 
 const PERIOD = 50;
 /** The samples of about a second. */
@@ -40,8 +40,8 @@ export function watchLoop({ name }: ThreadAccess): Watch & { vitals(): Vitals; s
   const recent = [last];
   const timer = setInterval(() => {
     const next = mark(Math.max(performance.now() - last.time - PERIOD, 0));
-    delays.time(pool, next.delay);
-    work.count(pool, Math.max(next.active - last.active, 0) / 1000);
+    delays.cell(pool).time(next.delay);
+    work.cell(pool).count(Math.max(next.active - last.active, 0) / 1000);
     if (recent.push(next) > RECENT) recent.shift();
     last = next;
   }, PERIOD).unref();

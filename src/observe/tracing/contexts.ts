@@ -20,7 +20,8 @@ export function contextOf(
   traceparent: string | undefined,
   tracestate: string | undefined,
 ): Context {
-  const [, traceId = '', spanId = '', flags = ''] = TRACEPARENT.exec(traceparent ?? '') ?? [];
+  if (traceparent === undefined) return ROOT_CONTEXT;
+  const [, traceId = '', spanId = '', flags = ''] = TRACEPARENT.exec(traceparent) ?? [];
   const parent = { traceId, spanId, traceFlags: Number.parseInt(flags, 16), isRemote: true };
   if (!isSpanContextValid(parent)) return ROOT_CONTEXT;
   const traceState = tracestate ? createTraceState(tracestate) : undefined;
@@ -28,10 +29,11 @@ export function contextOf(
 }
 
 function headersOf(context: Context): TraceHeaders {
-  const headers: TraceHeaders = { [CONTEXT]: context };
+  const headers: TraceHeaders = {};
+  headers[CONTEXT] = context;
   const span = trace.getSpanContext(context);
   if (!span || !isSpanContextValid(span)) return headers;
-  const flags = span.traceFlags.toString(16).padStart(2, '0');
+  const flags = span.traceFlags === 0 ? '00' : span.traceFlags.toString(16).padStart(2, '0');
   headers.traceparent = `00-${span.traceId}-${span.spanId}-${flags}`;
   const state = span.traceState?.serialize();
   if (state) headers.tracestate = state;
@@ -57,6 +59,11 @@ export class AmbientContexts implements ContextManager {
   ): ReturnType<Work> {
     const carried = { ...this.ambient.current, trace: headersOf(context) };
     return this.ambient.run(carried, () => work.apply(self, args));
+  }
+
+  /** Runs `work` with nothing of the ambient context but this. */
+  afresh<T>(context: Context, work: () => T): T {
+    return this.ambient.run({ trace: headersOf(context) }, work);
   }
 
   bind<T>(context: Context, target: T): T {

@@ -1,17 +1,21 @@
 import {
   type Attributes,
   type Context,
+  ROOT_CONTEXT,
   type Span,
   SpanKind,
   SpanStatusCode,
   type Tracer,
   trace,
 } from '@opentelemetry/api';
+import type { Served } from '../../bus/index.js';
 import { httpErrorOf, messageOf } from '../../errors/index.js';
 import type { ThreadAccess } from '../../runtime/index.js';
-import { AddressLabels, codeOf, methodLabel, OTHER, statusOf } from '../labels.js';
+import { addressLabel, codeOf, methodLabel, OTHER, remembering, statusOf } from '../labels.js';
 import { withOutcome } from '../outcome.js';
-import { contextOf } from './contexts.js';
+import { operationOf, withoutLiterals } from '../statements.js';
+import { type AmbientContexts, contextOf } from './contexts.js';
+import { isDropped, isFollowed, UnsampledSpans } from './sampling.js';
 
 export interface Scopes {
   active(): Context;
@@ -23,12 +27,14 @@ export interface Scopes {
  * `arrived` has the context that came with a message or a job, and `scopes` that of the running code.
  */
 export function addSpans(
-  { probes, ambient, name: thread, node }: ThreadAccess,
+  { probes, name: thread, node }: ThreadAccess,
   tracer: Tracer,
-  arrived: Pick<Scopes, 'active'>,
+  arrived: AmbientContexts,
   scopes: Scopes,
+  ratio: number,
 ): void {
-  const addresses = new AddressLabels();
+  const unsampled = new UnsampledSpans();
+  const labelOf = remembering(addressLabel);
   const begin = (
     name: string,
     kind: SpanKind,
@@ -43,35 +49,47 @@ export function addSpans(
   };
   const inside = <T>(span: Span, parent: Context, work: () => T): T =>
     scopes.with(trace.setSpan(parent, span), work);
-  const during = <T>(span: Span, parent: Context, work: () => T): T =>
+  const spanless = <T>(parent: Context, work: () => T): T =>
+    scopes === arrived ? work() : scopes.with(parent, work);
+  const during = <T>(span: Span, parent: Context, work: () => T, note = noteError): T =>
     inside(span, parent, () =>
       withOutcome(work, (failed, error) => {
-        if (failed) noteError(span, error);
+        if (failed) note(span, error);
         span.end();
       }),
     );
 
-  probes.add('serve', (subject, work) => {
+  const serverSpan = (subject: Served, parent: Context): Span => {
     const { verticle, req, res } = subject;
-    const parent = contextOf(req.header('traceparent'), req.header('tracestate'));
     const method = methodLabel(req.method) === OTHER ? 'HTTP' : req.method;
     const span = begin(method, SpanKind.SERVER, parent, verticle, {
       'http.request.method': method === 'HTTP' ? '_OTHER' : method,
       'url.path': req.path,
       'url.scheme': req.scheme,
     });
-    res.onDone((complete) => {
-      if (req.route)
-        span.updateName(`${method} ${req.route}`).setAttribute('http.route', req.route);
-      noteStatus(span, statusOf(subject, complete), 500);
-      span.end();
-    });
+    if (span.isRecording()) {
+      res.onDone((complete) => {
+        if (req.route)
+          span.updateName(`${method} ${req.route}`).setAttribute('http.route', req.route);
+        noteStatus(span, statusOf(subject, complete), 500);
+        span.end();
+      });
+    }
+    return span;
+  };
+
+  probes.add('serve', (subject, work) => {
+    const traceparent = subject.req.header('traceparent');
+    const parent = contextOf(traceparent, traceparent && subject.req.header('tracestate'));
+    const leftOut = parent === ROOT_CONTEXT && Math.random() >= ratio;
+    const context = trace.setSpan(parent, leftOut ? unsampled.next() : serverSpan(subject, parent));
     // A pipelined request may begin in the context of the one before it.
-    return ambient.run(undefined, () => inside(span, parent, work));
+    return arrived.afresh(context, scopes === arrived ? work : () => scopes.with(context, work));
   });
 
   probes.add('call', ({ verticle, method, url }, work) => {
     const parent = scopes.active();
+    if (isDropped(trace.getSpan(parent))) return spanless(parent, work);
     const span = begin(method, SpanKind.CLIENT, parent, verticle, {
       'http.request.method': method,
       // With no password and no query, which may hold secrets.
@@ -86,12 +104,23 @@ export function addSpans(
     );
   });
 
-  // The bus continues traces and starts none: a ticker would drown those that matter.
+  // Queries and the bus continue traces and start none: a ticker would drown those that matter.
+  probes.add('query', ({ verticle, system, sql }, work) => {
+    const parent = scopes.active();
+    if (!isFollowed(parent)) return work();
+    const operation = operationOf(sql);
+    const span = begin(operation ?? system, SpanKind.CLIENT, parent, verticle, {
+      'db.system.name': system,
+      'db.operation.name': operation,
+      'db.query.text': withoutLiterals(sql),
+    });
+    return during(span, parent, work, noteErrorCode);
+  });
+
   probes.add('post', ({ verticle, address, kind }, work) => {
     const parent = scopes.active();
-    const label = addresses.of(address);
-    if (!trace.getSpan(parent)) return work();
-    if (label === null) return scopes === arrived ? work() : scopes.with(parent, work);
+    const label = isFollowed(parent) ? labelOf(address) : null;
+    if (label === null) return spanless(parent, work);
     const spanKind = kind === 'request' ? SpanKind.CLIENT : SpanKind.PRODUCER;
     const span = begin(`${kind} ${label}`, spanKind, parent, verticle, messaging(kind, address));
     if (kind === 'request') return during(span, parent, work);
@@ -101,10 +130,8 @@ export function addSpans(
 
   probes.add('deliver', ({ verticle, address }, work) => {
     const parent = arrived.active();
-    const label = addresses.of(address);
-    if (label === null || !trace.getSpan(parent)) {
-      return scopes === arrived ? work() : scopes.with(parent, work);
-    }
+    const label = isFollowed(parent) ? labelOf(address) : null;
+    if (label === null) return spanless(parent, work);
     const attributes = messaging('process', address);
     return during(
       begin(`process ${label}`, SpanKind.CONSUMER, parent, verticle, attributes),
@@ -138,6 +165,14 @@ function noteStatus(span: Span, status: number | undefined, firstError: number):
   if (status !== undefined && status < firstError) return;
   span
     .setAttribute('error.type', `${status ?? 'CLIENT_GONE'}`)
+    .setStatus({ code: SpanStatusCode.ERROR });
+}
+
+/** A database's message quotes the values that it refused. */
+function noteErrorCode(span: Span, error: unknown): void {
+  const code = (error as { code?: unknown } | undefined)?.code;
+  span
+    .setAttribute('error.type', typeof code === 'string' ? code : '_OTHER')
     .setStatus({ code: SpanStatusCode.ERROR });
 }
 

@@ -10,7 +10,7 @@ type Provider = TracerProvider & { shutdown?(): Promise<void> };
 
 export default async function (
   thread: ThreadAccess,
-  { specifier, from }: { specifier: string; from: string },
+  { specifier, from, ratio }: { specifier: string; from: string; ratio: number },
 ): Promise<Instrument> {
   const contexts = new AmbientContexts(thread.ambient);
   // Before the user's file, whose SDK may try to register a manager too.
@@ -25,7 +25,7 @@ export default async function (
     active: () => (trace.getSpan(context.active()) ? context.active() : contexts.active()),
     with: (inner, work) => contexts.with(inner, () => context.with(inner, work)),
   };
-  addSpans(thread, provider.getTracer('verticle'), contexts, managing ? contexts : beside);
+  addSpans(thread, provider.getTracer('verticle'), contexts, managing ? contexts : beside, ratio);
 
   return {
     async stop() {

@@ -47,7 +47,7 @@ export class LocalInstance {
   ) {
     this.log = spec.id ? host.log.child({ verticle: spec.name, instance: spec.index }) : host.log;
     this.scope = new Scope(this.log);
-    this.bus = new VerticleBus(host.exchange, this.scope.report, spec.name);
+    this.bus = new VerticleBus(host.exchange, this.scope.report, spec.name, this);
     this.#blocking = new BlockingCalls(host, base);
     this.context = this.#createContext();
   }
