@@ -1,9 +1,9 @@
-// Usage: bus.js same-thread | two-threads | cpu-bound INSTANCES
+// Usage: bus.js two-threads | cpu-bound INSTANCES
 import { createRuntime } from 'verticle';
 import { measureOnRequest } from '../support/round-trips.js';
 
 const [layout, instances = 1] = process.argv.slice(2);
-const runtime = await createRuntime({ eventLoops: layout === 'same-thread' ? 1 : 2 });
+const runtime = await createRuntime({ eventLoops: 2 });
 await runtime.deploy(new URL('./bus-consumer.js', import.meta.url), {
   instances: Number(instances),
   config: { cpuBound: layout === 'cpu-bound' },

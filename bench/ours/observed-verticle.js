@@ -11,6 +11,9 @@ export default async function (ctx) {
     async (req) => (await bus.request('echo', { text: `Hello ${req.params.name}` })).body,
   );
   if (config.telemetry === 'metrics') router.get('/metrics', await metricsRoute(ctx));
+  if (config.telemetry === 'ratio')
+    await enableTracing(ctx, './observed-tracer.js', { ratio: 0.01 });
+  if (config.telemetry === 'sampler') await enableTracing(ctx, './observed-sampler.js');
   if (config.telemetry === 'traces') await enableTracing(ctx, './observed-tracer.js');
   bus.consumer('echo', ({ body }) => body);
   // Within a span, because the bus starts no trace by itself.

@@ -1,4 +1,4 @@
-// Usage: observed.js http|bus off|metrics|traces
+// Usage: observed.js http|bus off|metrics|ratio|sampler|traces
 import { createRuntime } from 'verticle';
 import { measureOnRequest } from '../support/round-trips.js';
 

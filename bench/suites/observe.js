@@ -7,7 +7,7 @@ import { urlOf } from '../../test/support/processes.js';
 import { SERVER_CORE } from '../support/bench.js';
 import { wrk } from '../support/wrk.js';
 
-// The four variants share one core.
+// The variants share one core.
 const WARM_UP_SECONDS = 8;
 const TURN_SECONDS = 4;
 const expect = '{"text":"Hello world"}';
@@ -19,7 +19,10 @@ const CHECKS = [
     'return this.#dispatch(kind, address, body, options);',
   ],
   [/const \{ deliver \} = [^;]+;\s+result = [^;]+;/, 'result = this.options.handle(message);'],
+  [/const tally = this\.tallyOf\(address\);/, 'const tally = undefined;'],
+  [/this\.#tally \?\?= [^;]+;\s+this\.#tally\?\.delivered\(\);/, ''],
   [/options \|\| this\.ambient\.active/, 'options'],
+  [/ \|\| exchange\.ambient\.current\?\.user/, ''],
   [/if \([^)]+\) this\.#deliverInContext\(letter\);\s+else /, ''],
   [/ && this\.exchange\.probes\.post === (undefined|void 0)/, ''],
   [/const \{ probes, verticle \} = [^;]+;\s+if \([^)]+\) ([^;]+;)\s+else [^;]+;/, '$1'],
@@ -42,12 +45,17 @@ function copyWithoutChecks() {
 }
 
 export default async function (bench) {
-  const variants = {
+  const all = {
     off: [root, 'off'],
     'built without telemetry': [copyWithoutChecks(), 'off'],
     'metrics on': [root, 'metrics'],
+    'traces of 1%': [root, 'ratio'],
+    "1% by the SDK's sampler": [root, 'sampler'],
     'traces on': [root, 'traces'],
   };
+  const variants = Object.fromEntries(
+    bench.chosen(Object.keys(all)).map((name) => [name, all[name]]),
+  );
   const env = Object.fromEntries(
     Object.keys(process.env).flatMap((name) =>
       name.startsWith('OTEL_') ? [[name, undefined]] : [],
@@ -80,6 +88,7 @@ export default async function (bench) {
       work: 'Telemetry off: HTTP route that asks the bus',
       unit: 'requests per CPU second',
       kind: 'http',
+      costs: { 'metrics on': 1.05, 'traces of 1%': 1.3 },
     },
     async (server) => {
       const url = `${await urlOf(server)}/hello/world`;
@@ -91,6 +100,7 @@ export default async function (bench) {
       work: 'Telemetry off: bus request on one thread',
       unit: 'requests per CPU second',
       kind: 'bus',
+      costs: { 'metrics on': 1.25 },
     },
     (started) => {
       let turns = 0;

@@ -120,14 +120,18 @@ export class Bench {
     this.record({ ...row, samples });
   }
 
-  /** For figures that were taken along with those of another row. Those `aside` get a table of their own. */
-  record({ work, unit, samples, targets = {}, lowerIsBetter = false, limit, aside }) {
+  /**
+   * For figures that were taken along with those of another row. Those `aside` get a table of their own.
+   * `costs` holds the most that ours may lead a named other by, where that is ours with a feature on.
+   */
+  record({ work, unit, samples, targets = {}, costs, lowerIsBetter = false, limit, aside }) {
     this.rows.push({
       suite: this.suite,
       work,
       unit,
       samples,
       targets,
+      costs,
       lowerIsBetter,
       limit,
       aside,

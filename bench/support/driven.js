@@ -1,4 +1,4 @@
-const WARM_UP_SECONDS = 5;
+export const WARM_UP_SECONDS = 5;
 
 /** Warms a process up, and gives a function that has it measure one round. */
 export async function driven(bench, started, inFlight, warmUpSeconds = WARM_UP_SECONDS) {

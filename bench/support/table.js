@@ -19,7 +19,7 @@ function summary(values) {
 
 const verdict = (met) => (met ? 'met' : '**missed**');
 
-function linesOf({ work, unit, samples, targets, lowerIsBetter, limit }) {
+function linesOf({ work, unit, samples, targets, costs = {}, lowerIsBetter, limit }) {
   const [[, ours], ...others] = Object.entries(samples);
   const within = (value, bound) => (lowerIsBetter ? value <= bound : value >= bound);
   const sign = lowerIsBetter ? '≤' : '≥';
@@ -30,7 +30,8 @@ function linesOf({ work, unit, samples, targets, lowerIsBetter, limit }) {
     const target = targets[name];
     const judged =
       target === undefined ? bounded : `${sign} ${target}x ${verdict(within(ratio, target))}`;
-    return [name, summary(values), `${ratio.toFixed(2)}x`, judged];
+    const cost = name in costs && `≤ ${costs[name]}x ${verdict(ratio <= costs[name])}`;
+    return [name, summary(values), `${ratio.toFixed(2)}x`, cost || judged];
   });
   return (peers.length > 0 ? peers : [['', '', '', bounded]]).map((peer, index) => [
     ...(index === 0 ? [work, unit, summary(ours)] : ['', '', '']),
