@@ -3,11 +3,11 @@ import { INTERNAL_PREFIX } from '../bus/index.js';
 import { type Handler, HttpError, type Request, type Response } from '../http/index.js';
 import type { AnyContext } from '../runtime/index.js';
 import type { Channel } from './channel.js';
+import { Refusal } from './errors.js';
 import { type Settings, type SockjsOptions, settingsOf } from './options.js';
 import { admit, framePolicy, peerOf } from './origins.js';
 import {
   cacheForYear,
-  type FixedPage,
   fixedPage,
   HTML,
   iframePage,
@@ -21,6 +21,7 @@ import { Sessions } from './sessions.js';
 import { ROUTES, type Route } from './transports.js';
 
 const SESSION_PATH = /^\/[^/.]+\/([^/.]+)\/([a-z_]+)$/;
+const LIBRARY = 'sockjs.min.js';
 const IFRAME_PATH = /^\/iframe[\w.-]*\.html$/;
 
 /** The handler of a SockJS application whose clients `accept` gets as bare channels. */
@@ -30,14 +31,19 @@ export function serveChannels(
   accept: (channel: Channel) => void,
 ): Handler {
   const application = new Application(ctx, settingsOf(options), accept);
-  return (req, res) => application.handle(req, res);
+  return (req, res) => {
+    try {
+      return application.handle(req, res);
+    } catch (error) {
+      return refuse(res, error);
+    }
+  };
 }
 
 /** The protocol's URLs below one mount. */
 class Application {
   readonly #sessions: Sessions;
   readonly #relay: Relay;
-  readonly #iframe: FixedPage;
   readonly #library = scriptFile(new URL('./assets/sockjs.min.js', import.meta.url));
 
   constructor(
@@ -47,7 +53,6 @@ class Application {
   ) {
     this.#sessions = new Sessions(ctx, settings, accept);
     this.#relay = new Relay(ctx, settings);
-    this.#iframe = fixedPage(HTML, iframePage(settings.libraryUrl));
     ctx.own({
       name: 'SockJS application',
       drain: (notice) => this.#sessions.drain(notice),
@@ -64,11 +69,12 @@ class Application {
     }
     if (path === '/info') return this.#info(req, res);
     if (IFRAME_PATH.test(path)) {
-      checkGet(req);
-      return this.#iframe(req, this.#framable(cacheForYear(res)));
+      checkGet(req, res);
+      const page = iframePage(this.settings.libraryUrl || libraryUrlOf(req));
+      return fixedPage(HTML, page)(req, this.#framable(cacheForYear(res)));
     }
-    if (path !== '/' && path !== '/sockjs.min.js') throw new HttpError(404);
-    checkGet(req);
+    if (path !== '/' && path !== `/${LIBRARY}`) throw new HttpError(404);
+    checkGet(req, res);
     if (path !== '/') return this.#library(req, res);
     return res.header('content-type', TEXT).end('Welcome to SockJS!\n');
   }
@@ -77,7 +83,7 @@ class Application {
     const { origins, disabledTransports, insertJSESSIONID } = this.settings;
     admit(req, res, origins, false);
     if (req.method === 'OPTIONS') return preflight(req, res, 'GET');
-    checkGet(req);
+    checkGet(req, res);
     noCache(res).header('content-type', 'application/json; charset=UTF-8');
     return {
       websocket: !disabledTransports.includes('websocket'),
@@ -92,10 +98,13 @@ class Application {
     const jsonp = transport === 'jsonp';
     const trusted = admit(req, res, this.settings.origins, jsonp && method === 'GET');
     if (req.method === 'OPTIONS' && transport === 'xhr') return preflight(req, res, method);
-    if (req.method !== method) throw notAllowed(method);
+    if (req.method !== method) throw notAllowed(res, method);
     if (transport === 'websocket') {
       if (req.header('upgrade')?.toLowerCase() !== 'websocket') {
-        throw new HttpError(400, 'Can "Upgrade" only to "WebSocket".');
+        throw new Refusal(400, 'Can "Upgrade" only to "WebSocket".');
+      }
+      if (!/\bupgrade\b/i.test(req.header('connection') ?? '')) {
+        throw new Refusal(400, '"Connection" must be "Upgrade".');
       }
       const peer = peerOf(req, session ? 'websocket' : 'plain-websocket', trusted);
       return afterMiddleware(res, () => this.#sessions.openWebSocket(req, res, peer));
@@ -106,7 +115,8 @@ class Application {
       res.appendHeader('set-cookie', `JSESSIONID=${given?.[1] ?? 'dummy'}; path=/`);
     }
     const address = addressOf(req, session as string);
-    if (!receiver) return this.#relay.post(req, res, address, jsonp);
+    if (!receiver)
+      return this.#relay.post(req, res, address, jsonp).catch((error) => refuse(res, error));
     if (transport === 'htmlfile') this.#framable(res);
     const carrier = receiver.carrier(req);
     const create = (): Promise<void> =>
@@ -122,10 +132,22 @@ class Application {
 }
 
 /** The same on every instance and node. Hashed, since addresses are shown and a session's id is a secret. */
-function addressOf({ path, subPath }: Request, session: string): string {
-  const mount = path.slice(0, path.length - subPath.length);
-  const hash = createHash('sha256').update(`${mount}/${session}`).digest('base64url');
+function addressOf(req: Request, session: string): string {
+  const hash = createHash('sha256')
+    .update(`${mountOf(req)}/${session}`)
+    .digest('base64url');
   return `${INTERNAL_PREFIX}sockjs.${hash}`;
+}
+
+function mountOf({ path, subPath }: Request): string {
+  return path.slice(0, path.length - subPath.length);
+}
+
+/** From the root, as the protocol asks, unless a proxy may have taken a prefix off the path. */
+function libraryUrlOf(req: Request): string {
+  const proxied = Object.keys(req.headers).some((name) => /^(?:x-)?forwarded|^via$/.test(name));
+  // Two leading slashes would name another host.
+  return proxied ? LIBRARY : `${mountOf(req)}/${LIBRARY}`.replace(/^[/\\]+/, '/');
 }
 
 /** Middleware must not have to wait for a response that lasts as long as the client stays. */
@@ -145,10 +167,17 @@ function preflight(req: Request, res: Response, method: string): void {
     .end();
 }
 
-function notAllowed(method: string): HttpError {
-  return new HttpError(405, undefined, { headers: { allow: method } });
+function refuse(res: Response, error: unknown): void {
+  if (!(error instanceof Refusal)) throw error;
+  if (error.message) res.status(error.status).header('content-type', TEXT).end(error.message);
+  else res.status(error.status).end();
 }
 
-function checkGet(req: Request): void {
-  if (req.method !== 'GET' && req.method !== 'HEAD') throw notAllowed('GET');
+function notAllowed(res: Response, method: string): Refusal {
+  res.header('allow', method);
+  return new Refusal(405, '');
+}
+
+function checkGet(req: Request, res: Response): void {
+  if (req.method !== 'GET' && req.method !== 'HEAD') throw notAllowed(res, 'GET');
 }

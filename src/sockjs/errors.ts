@@ -1,5 +1,15 @@
 import { VerticleError } from '../errors/index.js';
 
+/** An answer whose status and plain text the protocol lays down. */
+export class Refusal extends Error {
+  constructor(
+    readonly status: number,
+    text: string,
+  ) {
+    super(text);
+  }
+}
+
 export function clientTooSlow(limit: number): VerticleError {
   return new VerticleError(
     'CLIENT_TOO_SLOW',

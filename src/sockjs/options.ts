@@ -78,7 +78,7 @@ export function settingsOf(options: SockjsOptions): Settings {
     maxSessions: checkInteger('maxSessions', options.maxSessions ?? 50_000, 1),
     insertJSESSIONID: options.insertJSESSIONID ?? false,
     closeOnLoginEnd: options.closeOnLoginEnd ?? false,
-    libraryUrl: options.libraryUrl ?? 'sockjs.min.js',
+    libraryUrl: options.libraryUrl ?? '',
     disabledTransports,
     origins: origins.map(checkOrigin),
   };

@@ -2,11 +2,12 @@ import { randomUUID } from 'node:crypto';
 import { HttpError, ReplyError } from '../errors/index.js';
 import type { Request, Response } from '../http/index.js';
 import type { AnyContext } from '../runtime/index.js';
+import { Refusal } from './errors.js';
 import type { Settings } from './options.js';
 import { TEXT } from './pages.js';
 import { closeFrame, parseMessages } from './parcel.js';
 import type { Call, Posted, Taken } from './session.js';
-import { type Carrier, protocolError } from './transports.js';
+import type { Carrier } from './transports.js';
 
 /** How much longer than a heartbeat the owner of a session may take to answer. */
 const OWNER_SLACK = 30_000;
@@ -80,9 +81,9 @@ export class Relay {
     });
     const form = jsonp && /^application\/x-www-form-urlenc/i.test(req.header('content-type') ?? '');
     const payload = form ? new URLSearchParams(body).get('d') : body;
-    if (!payload) throw protocolError('Payload expected.');
+    if (!payload) throw new Refusal(500, 'Payload expected.');
     const messages = parseMessages(payload);
-    if (!messages) throw protocolError('Broken JSON encoding.');
+    if (!messages) throw new Refusal(500, 'Broken JSON encoding.');
     const call: Call = { kind: 'post', messages, userId };
     const status = await this.#ask<Posted>(address, call, 0, req.signal).catch((error) => {
       if (error instanceof ReplyError) return 404;

@@ -1,4 +1,5 @@
-import { HttpError, type Request } from '../http/index.js';
+import type { Request } from '../http/index.js';
+import { Refusal } from './errors.js';
 import type { Transport } from './options.js';
 import { HTML, htmlfilePage, JAVASCRIPT } from './pages.js';
 import { escapeUnit, quote } from './parcel.js';
@@ -61,14 +62,9 @@ export const ROUTES: ReadonlyMap<string, Route> = new Map(
   }),
 );
 
-/** The protocol asks for status 500 and these texts. */
-export function protocolError(message: string): HttpError {
-  return new HttpError(500, message, { code: 'BAD_SOCKJS_REQUEST' });
-}
-
 function callbackOf(req: Request): string {
   const name = req.query.c;
-  if (!name) throw protocolError('"callback" parameter required');
+  if (!name) throw new Refusal(500, '"callback" parameter required');
   if (name.length <= 64 && /^[A-Za-z_$][\w$]*(\.[A-Za-z_$][\w$]*)*$/.test(name)) return name;
-  throw protocolError('invalid "callback" parameter');
+  throw new Refusal(500, 'invalid "callback" parameter');
 }

@@ -78,6 +78,10 @@ export class WebSocketChannel extends BatchedChannel {
   close(code: number, reason: string): void {
     if (!this.open) return;
     if (!this.#plain) this.write(webSocketFrame(closeFrame(code, reason)));
+    this.#hangUp(code, reason);
+  }
+
+  #hangUp(code: number, reason: string): void {
     this.flush();
     this.#ws.resume();
     this.#ws.close(code, reason);
@@ -102,7 +106,7 @@ export class WebSocketChannel extends BatchedChannel {
       if (messages) for (const message of messages) this.listener.onMessage(message);
       else {
         this.error = new VerticleError('BROKEN_FRAME', 'A SockJS frame is a JSON array of texts.');
-        this.close(1002, 'Broken framing.');
+        this.#hangUp(1002, 'Broken framing.');
       }
     }
   }

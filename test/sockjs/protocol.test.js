@@ -41,8 +41,10 @@ test('greets, describes itself, and knows no other URL', async () => {
 
 test('serves the iframe page and the library that it loads', async () => {
   const page = await get(`${echo}/iframe-1.6.1.min.html`);
-  assert.match(page.body, /<script src="sockjs.min.js">[\s\S]*bootstrap_iframe/);
+  assert.match(page.body, /<script src="\/echo\/sockjs.min.js">[\s\S]*bootstrap_iframe/);
   assert.equal(page.headers['content-security-policy'], `frame-ancestors 'self' ${FRIEND}`);
+  const proxied = await get(`${echo}/iframe.html`, { 'x-forwarded-prefix': '/app' });
+  assert.match(proxied.body, /src="sockjs.min.js"/);
   const again = await get(`${echo}/iframe.html`, { 'if-none-match': page.headers.etag });
   assert.deepEqual([again.status, again.body], [304, '']);
   assert.match((await get(`${echo}/sockjs.min.js`)).body, /sockjs-client v1/);
@@ -163,6 +165,7 @@ test('speaks WebSocket with its frames and without', async (t) => {
   for (const frame of ['o', 'a["a"]', `a["${long}"]`]) assert.equal(await ws.inbox.next(), frame);
   ws.send('["x');
   assert.equal((await ws.closed)[0], 1002);
+  assert.deepEqual(ws.inbox.items, []);
 
   const plain = await openWebSocket(t, `${echo}/websocket`);
   for (const data of ['x'.repeat(126), Buffer.from('bytes')]) {
@@ -184,5 +187,32 @@ test('sets JSESSIONID and disables transports when asked', async () => {
   assert.equal(JSON.parse((await get(`${limited}/info`)).body).websocket, false);
   for (const path of ['/websocket', '/0/a/websocket', '/0/a/jsonp?c=a']) {
     assert.equal((await get(limited + path)).status, 404);
+  }
+});
+
+test('refuses in plain text, and a wrong method with no body', async () => {
+  const session = sessionUrl(echo);
+  for (const [path, init, status, text] of [
+    ['jsonp', {}, 500, '"callback" parameter required'],
+    ['htmlfile?c=a(', {}, 500, 'invalid "callback" parameter'],
+    ['xhr_send', { method: 'POST' }, 500, 'Payload expected.'],
+    ['websocket', {}, 400, 'Can "Upgrade" only to "WebSocket".'],
+    [
+      'websocket',
+      { headers: { upgrade: 'WebSocket', connection: 'close' } },
+      400,
+      '"Connection" must be "Upgrade".',
+    ],
+  ]) {
+    const answer = await call(`${session}/${path}`, { method: 'GET', ...init });
+    assert.deepEqual([answer.status, answer.body], [status, text]);
+    assert.match(answer.headers['content-type'], /^text\/plain/);
+  }
+  for (const target of [`${session}/websocket`, `${echo}/info`, `${echo}/iframe.html`]) {
+    const { status, headers, body } = await call(target);
+    assert.deepEqual(
+      [status, headers.allow, headers['content-type'], body],
+      [405, 'GET', undefined, ''],
+    );
   }
 });
