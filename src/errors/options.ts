@@ -34,6 +34,8 @@ const GUARDS = [
     'hooks',
     'limits',
     'secret',
+    'secure',
+    'sameSite',
     'closeOnLoginEnd',
   ],
 ];

@@ -16,6 +16,8 @@ const checkOptions = optionsCheck<SendFileOptions>('sendFile', { root: true, not
 const CONDITIONS = ['match', 'none-match', 'modified-since', 'unmodified-since', 'range']
   .map((name) => `if-${name}`)
   .concat('range');
+/** The one form of an HTTP date that names no zone. */
+const ASCTIME = /^\w{3} \w{3} +\d+ [\d:]{8} \d{4}$/;
 
 /** Sets the status and headers for a file, and gives its bytes. */
 export async function openFile(
@@ -30,20 +32,25 @@ export async function openFile(
   const conditional = res.statusCode === 200 && ['GET', 'HEAD'].includes(exchange.method);
   const headers = Object.fromEntries(
     (conditional ? CONDITIONS : [])
-      .map((name) => [name, exchange.headerValues(name)?.join(', ')])
+      .map((name) => [name, exchange.headerValues(name)?.join(', ').replace(ASCTIME, '$& GMT')])
       .filter(([, value]) => value),
   );
   const name = root === undefined ? basename(toPath(path)) : String(path);
-  const found = await send(
-    { method: 'GET', headers } as never,
-    `/${encodeURIComponent(name.replace(/^\/+/, ''))}`,
-    {
-      root: root === undefined ? dirname(toPath(path)) : toPath(root),
-      dotfiles: root === undefined ? 'allow' : 'ignore',
-      index: false,
-      cacheControl: false,
-    },
-  );
+  const ask = (changes?: object) =>
+    send(
+      { method: 'GET', headers: { ...headers, ...changes } } as never,
+      `/${encodeURIComponent(name.replace(/^\/+/, ''))}`,
+      {
+        root: root === undefined ? dirname(toPath(path)) : toPath(root),
+        dotfiles: root === undefined ? 'allow' : 'ignore',
+        index: false,
+        cacheControl: false,
+      },
+    );
+  let found = await ask();
+  // More last bytes than a file has are all of it.
+  if (found.statusCode === 416 && /^bytes=\s*-0*[1-9]/.test(headers.range))
+    found = await ask({ range: 'bytes=0-' });
   const { statusCode, stream } = found;
   stream.on('error', () => undefined);
   res.onDone(() => stream.destroy());

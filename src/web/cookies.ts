@@ -1,7 +1,14 @@
+import { isUtf8 } from 'node:buffer';
 import { createHmac, timingSafeEqual } from 'node:crypto';
 import { createRequire } from 'node:module';
 import type * as Library from 'cookie';
-import { invalidArgument, messageOf, VerticleError } from '../errors/index.js';
+import {
+  invalidArgument,
+  messageOf,
+  type OptionKeys,
+  optionsCheck,
+  VerticleError,
+} from '../errors/index.js';
 import type { Request, Response } from '../http/index.js';
 
 // An import of CommonJS would first start Node's lexer for it, on every thread.
@@ -39,16 +46,30 @@ export interface Cookies {
   delete(name: string, options?: CookieOptions): void;
 }
 
+const SET_KEYS: OptionKeys<CookieOptions> = {
+  maxAge: true,
+  path: true,
+  domain: true,
+  httpOnly: true,
+  secure: true,
+  sameSite: true,
+  partitioned: true,
+};
+export const JAR_KEYS: OptionKeys<CookieJarOptions> = { ...SET_KEYS, secret: true };
+const checkJar = optionsCheck<CookieJarOptions>('cookies', JAR_KEYS);
+const checkCookie = optionsCheck<CookieOptions>('A cookie', SET_KEYS);
+
 /** Browsers drop a larger cookie without a word. */
 const MAX_COOKIE_BYTES = 4096;
 const MIN_SECRET_LENGTH = 32;
 
 /** The cookies of a request and its response. `defaults` apply to each cookie that is set. */
 export function cookies(req: Request, res: Response, defaults: CookieJarOptions = {}): Cookies {
+  checkJar(defaults, req.exchange.site);
   const secrets = 'secret' in defaults ? checkSecrets(defaults.secret) : undefined;
   let sent: Record<string, string | undefined> | undefined;
   const received = (): Record<string, string | undefined> => {
-    sent ??= parseCookie(req.header('cookie') ?? '');
+    sent ??= parseCookie(textOf(req.header('cookie') ?? ''));
     return sent;
   };
   const get = (name: string): string | undefined => {
@@ -56,7 +77,10 @@ export function cookies(req: Request, res: Response, defaults: CookieJarOptions 
     return secrets && value !== undefined ? verified(name, value, secrets) : value;
   };
   const write = (name: string, value: string, options: CookieOptions | undefined): void => {
-    res.appendHeader('set-cookie', lineOf(req, name, value, { ...defaults, ...options }));
+    checkCookie(options, req.exchange.site);
+    const given = Object.entries(options ?? {}).filter(([, setting]) => setting !== undefined);
+    const settings = { ...defaults, ...Object.fromEntries(given) };
+    res.appendHeader('set-cookie', lineOf(req, name, value, settings));
   };
   return {
     get,
@@ -72,6 +96,14 @@ export function cookies(req: Request, res: Response, defaults: CookieJarOptions 
       write(name, secrets ? `${value}.${signature(name, value, secrets[0])}` : value, options),
     delete: (name, options) => write(name, '', { ...options, maxAge: 0 }),
   };
+}
+
+/** What a page's script sets, the browser sends as UTF-8 with no escapes. */
+function textOf(header: string): string {
+  return header.replace(/[\x80-\xff]+/g, (run) => {
+    const bytes = Buffer.from(run, 'latin1');
+    return isUtf8(bytes) ? bytes.toString() : run;
+  });
 }
 
 function lineOf(req: Request, name: string, value: string, options: CookieOptions): string {

@@ -7,12 +7,7 @@ import type { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { fileURLToPath } from 'node:url';
 import type { Request } from '../http/index.js';
-import { abandoned, type FilePart, type FormLimits, formParts } from './form-parts.js';
-
-export interface FormOptions extends FormLimits {
-  /** Where files wait. On the disk that they are moved to, a move is free. Default: the system's. */
-  tempDirectory?: string | URL | undefined;
-}
+import { abandoned, type FilePart, type FormOptions, formParts } from './form-parts.js';
 
 export interface Form {
   /** Each text field's first value. */

@@ -3,6 +3,7 @@ import { type Handler, HttpError, type Request, type Response } from '../http/in
 import { type Middleware, type Traits, withTraits } from './middleware.js';
 
 const TYPE = /^(?:[\w!#$&^.+-]+|\*)\/(?:[\w!#$&^.+-]+|\*(?:\+\w+)?)$/;
+const QUOTED = /"(?:[^"\\]|\\.)*"?/g;
 
 /** A content type in lower case, without its parameters. */
 export function essenceOf(type: string | undefined): string {
@@ -38,14 +39,19 @@ export function produces(...types: string[]): Middleware {
 
 /** The one of `types` that the `Accept` header rates highest; among equals, the first. */
 export function accepts<Type extends string>(req: Request, ...types: Type[]): Type | undefined {
-  const header = req.header('accept');
-  if (!header) return types[0];
-  const ranges = header.split(',').map((part) => ({
-    range: essenceOf(part),
-    quality: Number(/;\s*q=([\d.]+)/i.exec(part)?.[1] ?? 1) || 0,
+  const parts = req
+    .header('accept')
+    ?.replace(QUOTED, '""')
+    .match(/[^,\s][^,]*/g);
+  if (!parts) return types[0];
+  const ranges = parts.map((part) => ({
+    range: essenceOf(part).replace(/^\*$/, '*/*'),
+    quality: Number(/;\s*q\s*=\s*([\d.]+)/i.exec(part)?.[1] ?? 1) || 0,
   }));
   // The most exact range that covers a type is the one that rates it.
-  ranges.sort((a, b) => a.range.split('*').length - b.range.split('*').length);
+  ranges.sort(
+    (a, b) => a.range.split('*').length - b.range.split('*').length || b.quality - a.quality,
+  );
   const qualities = types.map(
     (type) => ranges.find(({ range }) => covers(range, essenceOf(type)))?.quality ?? 0,
   );

@@ -1,6 +1,6 @@
 import type { StandardSchemaV1 as Schema } from '@standard-schema/spec';
 import { fieldsOf } from '../address/index.js';
-import { invalidArgument } from '../errors/index.js';
+import { invalidArgument, optionsCheck } from '../errors/index.js';
 import {
   type Handler,
   HttpError,
@@ -9,8 +9,8 @@ import {
   type Request,
   type Response,
 } from '../http/index.js';
-import { type FormOptions, readForm } from './form.js';
-import { FORM_TYPES } from './form-parts.js';
+import { readForm } from './form.js';
+import { checkFormOptions, FORM_TYPES, type FormOptions } from './form-parts.js';
 import { essenceOf, unsupportedType } from './media.js';
 
 export interface Schemas {
@@ -22,9 +22,17 @@ export interface Schemas {
   form?: FormOptions;
 }
 
+const checkSchemas = optionsCheck<Schemas>(
+  'validate',
+  { params: true, query: true, body: true, form: true },
+  { protects: true },
+);
+
 const PARTS = ['params', 'query', 'body'] as const;
 type Part = (typeof PARTS)[number];
 type Result = Schema.Result<unknown>;
+type Check = (value: unknown) => Result | Promise<Result>;
+type Entries = readonly (readonly [string, unknown])[];
 
 /** The output of each schema that was given. */
 export type Valid<S extends Schemas> = {
@@ -33,12 +41,18 @@ export type Valid<S extends Schemas> = {
 
 /** Enough to fill a form's hints, and too few for a small request to earn a huge reply. */
 const MAX_ISSUES = 100;
+/** How jQuery, axios, PHP and Rails mark the items of a list. */
+const BRACKETS = /\[\d*\]$/;
 
 /** A handler that runs only if the request fits the schemas. Otherwise 400 names each field. */
 export function validate<S extends Schemas, P = Params>(
   schemas: S,
   handler: (valid: Valid<S>, req: Request<P>, res: Response) => unknown,
 ): Handler<P> {
+  checkSchemas(schemas);
+  checkFormOptions(schemas.form);
+  if (typeof handler !== 'function')
+    throw invalidArgument('validate takes schemas, and then the handler that they guard.');
   const checks = PARTS.flatMap((part) => {
     const schema = schemas[part];
     return schema ? [{ part, check: checkerOf(part, schema, schemas.form) }] : [];
@@ -73,7 +87,7 @@ function checkerOf(
   if (typeof standard?.validate !== 'function') {
     throw invalidArgument(`validate takes a Standard Schema, such as Zod's, for ${part}.`);
   }
-  const check = (value: unknown): Result | Promise<Result> => standard.validate(value);
+  const check: Check = (value) => standard.validate(value);
   if (part === 'params') return (req) => check({ ...req.params });
   if (part === 'query') {
     return (req) => checkLists(check, parseQuery(/\?(.*)/.exec(req.url)?.[1] ?? ''));
@@ -94,10 +108,8 @@ function checkerOf(
 }
 
 /** A key that comes once may be a value or a list of one. Only the schema can say which. */
-async function checkLists(
-  check: (value: unknown) => Result | Promise<Result>,
-  entries: readonly (readonly [string, unknown])[],
-): Promise<Result> {
+async function checkLists(check: Check, sent: Entries): Promise<Result> {
+  const entries = sent.some(([key]) => BRACKETS.test(key)) ? await unbracketed(check, sent) : sent;
   const lists = new Map<string, unknown[]>();
   for (const [key, value] of entries) {
     if (!lists.get(key)?.push(value)) lists.set(key, [value]);
@@ -117,6 +129,21 @@ async function checkLists(
   // A key that is refused as a list too is simply wrong, and its first complaint is the true one.
   for (const key of wholeKeysOf(await attempt(refused))) refused.delete(key);
   return refused.size === 0 ? first : attempt(refused);
+}
+
+/** Reads `tags[]` as `tags` where the schema looks for that key, and not for the one with brackets. */
+async function unbracketed(check: Check, entries: Entries): Promise<Entries> {
+  const asked = new Set<PropertyKey>();
+  await check(
+    new Proxy(Object.fromEntries(entries.filter(([key]) => !BRACKETS.test(key))), {
+      get: (fields, key) => asked.add(key) && Reflect.get(fields, key),
+      has: (fields, key) => asked.add(key) && key in fields,
+    }),
+  );
+  return entries.map(([key, value]) => {
+    const bare = key.replace(BRACKETS, '');
+    return [asked.has(bare) && !asked.has(key) ? bare : key, value];
+  });
 }
 
 /** The keys whose value, as a whole, has a complaint. */

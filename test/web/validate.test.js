@@ -84,3 +84,42 @@ test('any Standard Schema will do, an asynchronous one too', async (t) => {
   });
   assert.throws(() => validate({ body: { type: 'object' } }, echo), /Standard Schema/);
 });
+
+test('a key with brackets is a list, unless the schema names it with them', async (t) => {
+  const tags = z.array(z.enum(['red', 'blue'])).optional();
+  const both = (schema) => validate({ query: schema, body: schema }, echo);
+  const { call } = await serve(
+    t,
+    new Router()
+      .post('/plain', both(z.object({ tags })))
+      .post('/strict', both(z.strictObject({ tags })))
+      .post('/named', both(z.object({ 'tags[]': tags })))
+      .post('/any', both(z.record(z.string(), z.string()))),
+  );
+  const headers = { 'content-type': 'application/x-www-form-urlencoded' };
+  const post = async (path, body) => (await call(`${path}?${body}`, { headers, body })).json;
+  for (const [path, text, value] of [
+    ['/plain', 'tags[]=red&tags[]=blue', { tags: ['red', 'blue'] }],
+    ['/plain', 'tags[0]=red&tags[1]=blue', { tags: ['red', 'blue'] }],
+    ['/strict', 'tags%5B%5D=red', { tags: ['red'] }],
+    ['/named', 'tags[]=red', { 'tags[]': ['red'] }],
+    ['/any', 'tags[]=red', { 'tags[]': 'red' }],
+  ]) {
+    assert.deepEqual(await post(path, text), { query: value, body: value }, path + text);
+  }
+  const { error } = await post('/plain', 'tags[]=green');
+  assert.deepEqual(Object.keys(error.fields), ['query.tags.0', 'body.tags.0']);
+});
+
+test('a schema that would not be checked is refused by name', () => {
+  const schema = z.object({});
+  for (const [schemas, message] of [
+    [{ headers: schema }, /"headers"/],
+    [{ body: schema, response: schema }, /"response"/],
+    [{ body: schema, form: { maxFileByte: 1 } }, /"maxFileByte".*"maxFileBytes"/],
+    [schema, /has no option/],
+  ]) {
+    assert.throws(() => validate(schemas, echo), { code: 'INVALID_ARGUMENT', message });
+  }
+  assert.throws(() => validate({ body: schema }), /handler/);
+});
