@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { optionsCheck } from '../errors/index.js';
 import type { Request } from '../http/index.js';
 import type { AnyContext, LogLevel } from '../runtime/index.js';
 import type { Middleware } from './middleware.js';
@@ -12,10 +13,17 @@ export interface AccessLogOptions {
   skip?: (req: Request) => boolean;
 }
 
+const checkOptions = optionsCheck<AccessLogOptions>('accessLog', {
+  level: true,
+  idHeader: true,
+  skip: true,
+});
+
 const WELL_FORMED_ID = /^[\w.:=+/-]{1,128}$/;
 
 /** Sets `req.id`, and logs each request once it is over. The query is left out: it may hold secrets. */
 export function accessLog(ctx: AnyContext, options: AccessLogOptions = {}): Middleware {
+  checkOptions(options, ctx);
   const { level = 'info', idHeader = 'x-request-id', skip } = options;
   return (req, res, next) => {
     const given = req.header(idHeader);

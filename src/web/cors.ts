@@ -1,4 +1,4 @@
-import { checkInteger, invalidArgument } from '../errors/index.js';
+import { checkFlags, checkInteger, invalidArgument, optionsCheck } from '../errors/index.js';
 import { HttpError, type Request, type Response } from '../http/index.js';
 import type { Middleware, Next } from './middleware.js';
 import { type OriginList, originMatcher } from './origins.js';
@@ -18,10 +18,26 @@ export interface CorsOptions {
   maxAge?: number | undefined;
 }
 
+const checkOptions = optionsCheck<CorsOptions>(
+  'cors',
+  {
+    origin: true,
+    credentials: true,
+    methods: true,
+    headers: true,
+    exposeHeaders: true,
+    maxAge: true,
+  },
+  { protects: true },
+);
+
 const METHODS = ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE'];
 
 /** Lets pages of other origins call. Give it to `router.use`, so that it sees preflights. */
 export function cors(options: CorsOptions): Middleware {
+  checkOptions(options);
+  if (options?.origin === undefined) throw invalidArgument('cors needs the option "origin".');
+  checkFlags(options, 'credentials');
   const { origin: given, credentials = false } = options;
   const everyone = given === '*';
   if (everyone && credentials) {
@@ -57,7 +73,7 @@ export function cors(options: CorsOptions): Middleware {
     const origin = req.header('origin');
     if (origin === undefined) return next();
     const verdict = allows(origin, req);
-    if (!(verdict instanceof Promise)) return answer(req, res, next, verdict && origin);
-    return verdict.then((allowed) => answer(req, res, next, allowed && origin));
+    if (typeof verdict === 'boolean') return answer(req, res, next, verdict && origin);
+    return Promise.resolve(verdict).then((allowed) => answer(req, res, next, allowed && origin));
   };
 }

@@ -1,3 +1,4 @@
+import { optionsCheck } from '../errors/index.js';
 import { HttpError, type Request } from '../http/index.js';
 import type { Middleware } from './middleware.js';
 import { type OriginList, originMatcher } from './origins.js';
@@ -7,11 +8,14 @@ export interface CsrfOptions {
   origins?: OriginList | undefined;
 }
 
+const checkOptions = optionsCheck<CsrfOptions>('csrf', { origins: true }, { protects: true });
+
 const SAFE_METHODS = new Set(['GET', 'HEAD', 'OPTIONS']);
 
 /** Answers 403 when a page of another origin makes a browser send a change. It needs no token. */
-export function csrf({ origins = [] }: CsrfOptions = {}): Middleware {
-  const trusted = originMatcher(origins);
+export function csrf(options: CsrfOptions = {}): Middleware {
+  checkOptions(options);
+  const trusted = originMatcher(options.origins ?? []);
   return (req, _res, next) => {
     if (SAFE_METHODS.has(req.method)) return next();
     const origin = req.header('origin');

@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import { invalidArgument } from '../errors/index.js';
+import { invalidArgument, optionsCheck } from '../errors/index.js';
 import { type Handler, HttpError, type Request } from '../http/index.js';
 
 type Fetch = (
@@ -12,11 +12,14 @@ export interface FetchOptions {
   keepPrefix?: boolean;
 }
 
+const checkOptions = optionsCheck<FetchOptions>('fromFetch', { keepPrefix: true });
+
 /** Web requests cannot have these methods. */
 const FORBIDDEN = new Set(['CONNECT', 'TRACE', 'TRACK']);
 
 /** Makes a handler of a `fetch` function, or of an application that has one, such as Hono's. */
 export function fromFetch(app: Fetch | { fetch: Fetch }, options: FetchOptions = {}): Handler {
+  checkOptions(options);
   const handle = typeof app === 'function' ? app : app?.fetch?.bind(app);
   if (!handle)
     throw invalidArgument('fromFetch takes a function, or an object with a fetch method.');

@@ -1,9 +1,16 @@
 import { createHash } from 'node:crypto';
 import { INTERNAL_PREFIX } from '../bus/index.js';
-import { checkInteger, HttpError } from '../errors/index.js';
+import {
+  checkInteger,
+  HttpError,
+  invalidArgument,
+  type OptionKeys,
+  optionsCheck,
+} from '../errors/index.js';
 import type { Request } from '../http/index.js';
-import { type AnyContext, internals } from '../runtime/index.js';
+import type { AnyContext } from '../runtime/index.js';
 import { Capacity } from './capacity.js';
+import { defaultName } from './limiter-name.js';
 import type { Middleware } from './middleware.js';
 
 export interface RateLimiterOptions {
@@ -11,7 +18,7 @@ export interface RateLimiterOptions {
   limit: number;
   /** In milliseconds, from a key's first turn. Default 60000. */
   window?: number | undefined;
-  /** Limiters of one name count together. Default: the verticle's name, and the order of creation. */
+  /** Limiters of one name count together. Default: the verticle's file, and the order of creation. */
   name?: string | undefined;
   /** Keys with an open window. Past it, new keys are refused. Default 1000000. */
   maxKeys?: number | undefined;
@@ -38,16 +45,59 @@ export interface RateLimiter {
   reset(key: string): Promise<void>;
 }
 
+const KEYS: OptionKeys<RateLimiterOptions> = {
+  limit: true,
+  window: true,
+  name: true,
+  maxKeys: true,
+};
+const checkLimiter = optionsCheck<RateLimiterOptions>('createRateLimiter', KEYS, {
+  protects: true,
+});
+const checkOptions = optionsCheck<RateLimitOptions>(
+  'rateLimit',
+  { ...KEYS, key: true },
+  { protects: true },
+);
+
 const MAX_PLAIN_KEY = 64;
 
 /** Counts turns in shared data, so that the limit holds over all instances and nodes. */
 export function createRateLimiter(ctx: AnyContext, options: RateLimiterOptions): RateLimiter {
+  checkLimiter(options);
   const limit = checkInteger('limit', options.limit, 1);
   const ttl = checkInteger('window', options.window ?? 60_000, 1, 2 ** 31 - 1);
-  const name = options.name ?? defaultName(ctx);
+  const maxKeys = checkInteger('maxKeys', options.maxKeys ?? 1_000_000, 1);
+  const open = (name: string): RateLimiter => namedLimiter(ctx, name, limit, ttl, maxKeys);
+  if (options.name !== undefined) return open(options.name);
+
+  const claimName = defaultName(ctx);
+  let opened: Promise<RateLimiter> | undefined;
+  const limiter = (): Promise<RateLimiter> => {
+    opened ??= claimName().then(open, (error) => {
+      opened = undefined;
+      throw error;
+    });
+    return opened;
+  };
+  return {
+    take: async (key) => (await limiter()).take(key),
+    peek: async (key) => (await limiter()).peek(key),
+    refund: async (key) => (await limiter()).refund(key),
+    reset: async (key) => (await limiter()).reset(key),
+  };
+}
+
+function namedLimiter(
+  ctx: AnyContext,
+  name: string,
+  limit: number,
+  ttl: number,
+  maxKeys: number,
+): RateLimiter {
   const counts = ctx.shared.map<number>(`${INTERNAL_PREFIX}rate.counts.${name}`);
   const ends = ctx.shared.map<number>(`${INTERNAL_PREFIX}rate.ends.${name}`);
-  const capacity = new Capacity(counts, checkInteger('maxKeys', options.maxKeys ?? 1_000_000, 1));
+  const capacity = new Capacity(counts, maxKeys);
   const entryOf = (key: string): string =>
     key.length <= MAX_PLAIN_KEY ? key : createHash('sha512').update(key).digest('base64url');
   const turnOf = async (entry: string, count: number): Promise<Turn> => {
@@ -85,8 +135,11 @@ export function createRateLimiter(ctx: AnyContext, options: RateLimiterOptions):
 
 /** Answers 429, with `Retry-After`, to a client that has used up its turns. */
 export function rateLimit(ctx: AnyContext, options: RateLimitOptions): Middleware {
-  const limiter = createRateLimiter(ctx, options);
-  const { limit, key: keyOf = clientKey } = options;
+  checkOptions(options);
+  const { key: keyOf = clientKey, ...counting } = options;
+  if (typeof keyOf !== 'function') throw invalidArgument('key is a function of the request.');
+  const limiter = createRateLimiter(ctx, counting);
+  const { limit } = counting;
   return async (req, res, next) => {
     const key = keyOf(req);
     if (key === undefined) return next();
@@ -109,13 +162,4 @@ export function clientKey(req: Pick<Request, 'remoteAddress'>): string {
   const zeros: string[] = Array(Math.max(0, 8 - head.length - tail.length)).fill('0');
   const network = [...head, ...zeros, ...tail].slice(0, 4);
   return `${network.map((group) => Number.parseInt(group, 16).toString(16)).join(':')}::/64`;
-}
-
-/** The same on every instance of a verticle, and different for each of its limiters. */
-function defaultName(ctx: AnyContext): string {
-  const { name, perThread } = internals(ctx);
-  const made = perThread(defaultName, () => new WeakMap<object, number>());
-  const number = (made.get(ctx) ?? 0) + 1;
-  made.set(ctx, number);
-  return `${name}#${number}`;
 }

@@ -1,3 +1,4 @@
+import { invalidArgument, optionsCheck } from '../errors/index.js';
 import type { Middleware } from './middleware.js';
 
 export interface SecurityHeadersOptions {
@@ -6,6 +7,11 @@ export interface SecurityHeadersOptions {
   /** Headers to add or replace. `false` drops one. */
   headers?: Record<string, string | false>;
 }
+
+const checkOptions = optionsCheck<SecurityHeadersOptions>('securityHeaders', {
+  contentSecurityPolicy: true,
+  headers: true,
+});
 
 const POLICY = {
   'default-src': "'self'",
@@ -27,6 +33,7 @@ const HEADERS = {
 
 /** Sets the headers that make browsers strict with a site. HSTS goes out over HTTPS alone. */
 export function securityHeaders(options: SecurityHeadersOptions = {}): Middleware {
+  checkOptions(options);
   const { contentSecurityPolicy: directives = {}, headers: changes = {} } = options;
   const policy =
     directives &&
@@ -42,7 +49,11 @@ export function securityHeaders(options: SecurityHeadersOptions = {}): Middlewar
 }
 
 function overlay(...layers: Record<string, string | false>[]): [string, string][] {
-  const entries = layers.flatMap((layer) => Object.entries(layer));
+  const entries = layers.flatMap((layer) => {
+    if (typeof layer !== 'string')
+      return Object.entries(layer).filter(([, value]) => value !== undefined);
+    throw invalidArgument(`securityHeaders takes an object of names and values, not "${layer}".`);
+  });
   const merged = new Map(entries.map(([name, value]) => [name.toLowerCase(), value]));
   return [...merged].filter((entry): entry is [string, string] => entry[1] !== false);
 }

@@ -1,7 +1,7 @@
-import { VerticleError } from '../errors/index.js';
+import { optionsCheck, VerticleError } from '../errors/index.js';
 import type { Request, Response } from '../http/index.js';
 import type { AnyContext } from '../runtime/index.js';
-import { type CookieOptions, cookies } from './cookies.js';
+import { type CookieJarOptions, type CookieOptions, cookies, JAR_KEYS } from './cookies.js';
 import type { Middleware } from './middleware.js';
 import { Session, type SessionData } from './session.js';
 import { idOf, type SessionLimits, SessionStore } from './session-store.js';
@@ -24,12 +24,30 @@ export interface Sessions<Data = SessionData> {
   size(): Promise<number>;
 }
 
+const checkOptions = optionsCheck<SessionOptions>(
+  'createSessions',
+  {
+    name: true,
+    cookie: true,
+    idleTimeout: true,
+    maxAge: true,
+    maxSessions: true,
+    maxSessionBytes: true,
+  },
+  { protects: true },
+);
+const checkCookie = optionsCheck<CookieJarOptions>("A session's cookie", JAR_KEYS, {
+  protects: true,
+});
+
 /** Sessions in shared data, which every instance and every node of a cluster sees. */
 export function createSessions<Data = SessionData>(
   ctx: AnyContext,
   options: SessionOptions = {},
 ): Sessions<Data> {
+  checkOptions(options);
   const { name = 'session', cookie } = options;
+  checkCookie(cookie);
   const store = new SessionStore(ctx, name, options);
 
   const open = async (req: Request, res: Response): Promise<Session<Data>> => {

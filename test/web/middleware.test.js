@@ -7,6 +7,7 @@ import {
   clientKey,
   cors,
   createRateLimiter,
+  createSessions,
   createUser,
   csrf,
   HttpError,
@@ -15,6 +16,7 @@ import {
   securityHeaders,
   timeout,
 } from 'verticle/web';
+import { tempFolder } from '../support/files.js';
 import { deferred, eventually } from '../support/runtime.js';
 import { call, kitFor, serve } from './support.js';
 
@@ -236,4 +238,46 @@ test('the access log has an id, the route and the user, and never the query', as
   await left;
   assert.equal((await kit.logged(/hang/)).route, '/hang');
   assert.doesNotMatch(JSON.stringify(kit.logs), /secret|health/);
+});
+
+test('files of one name count apart, and copies of one package together', async (t) => {
+  const kit = await kitFor(t);
+  const api = `export { default } from '${new URL('./fixtures/shop.js', import.meta.url)}';`;
+  const manifest = (name) => JSON.stringify({ name, type: 'module' });
+  const files = { 'one/b/api.js': api };
+  for (const [folder, name] of [
+    ['one', 'shop'],
+    ['copy', 'shop'],
+    ['other', 'blog'],
+  ]) {
+    Object.assign(files, {
+      [`${folder}/package.json`]: manifest(name),
+      [`${folder}/a/api.js`]: api,
+    });
+  }
+  const root = tempFolder(files);
+  const remaining = [];
+  for (const folder of ['one/a', 'one/b', 'other/a', 'copy/a']) {
+    const { port } = await kit.deploy(`${root}/${folder}/api.js`);
+    remaining.push((await call(port, '/limited')).headers['ratelimit-remaining']);
+  }
+  assert.deepEqual(remaining, ['4', '4', '4', '3']);
+});
+
+test('an option that would leave a guard open is refused by name', async (t) => {
+  const { ctx } = await kitFor(t);
+  for (const [make, message] of [
+    [() => cors({ origin: '*', allowedHeaders: [] }), /"allowedHeaders"/],
+    [() => cors({ origin: 'https://a.example', credentials: 'false' }), /credentials/],
+    [() => cors(), /"origin"/],
+    [() => csrf({ origin: 'https://a.example' }), /"origin".*"origins"/],
+    [() => rateLimit(ctx, { limit: 1, windowMs: 1 }), /"windowMs".*"window"/],
+    [() => rateLimit(ctx, { limit: 1, key: 'ip' }), /key is a function/],
+    [() => createRateLimiter(ctx, { limit: 1, max: 1 }), /"max"/],
+    [() => createSessions(ctx, { idleTimout: 1 }), /"idleTimeout"/],
+    [() => createSessions(ctx, { cookie: { samesite: 'strict' } }), /"sameSite"/],
+    [() => securityHeaders({ contentSecurityPolicy: "default-src 'none'" }), /an object/],
+  ]) {
+    assert.throws(make, { code: 'INVALID_ARGUMENT', message });
+  }
 });
