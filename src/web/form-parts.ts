@@ -69,7 +69,9 @@ export async function* formParts(req: Request, given: FormLimits = {}): AsyncGen
 }
 
 async function urlEncoded(req: Request, type: string, limits: Limits): Promise<FieldPart[]> {
-  let text = await req.text({ maxBytes: limits.maxFieldBytes });
+  const sent = await req.text({ maxBytes: limits.maxFieldBytes });
+  // An editor ends a file with a line break. One in a value is escaped.
+  let text = sent.replace(/(?<![\r\n])[\r\n]+$/, '');
   const charset = parametersOf(type).get('charset') ?? /(?:^|&)_charset_=([\w-]+)/.exec(text)?.[1];
   const decode = !/utf|ascii/i.test(charset ?? 'utf') && decoderFor(`;charset=${charset}`);
   if (decode) {

@@ -112,7 +112,7 @@ class Splitter implements AsyncIterableIterator<Buffer> {
       const after = held.toString('latin1', at + length, at + length + 2);
       if (after.length < 2) return at;
       // A longer boundary that starts alike, as a nested one may, is content.
-      this.#atDelimiter = /^(?:--|\r\n|[ \t])/.test(after);
+      this.#atDelimiter = /^(?:--|[\r\n \t])/.test(after);
       if (this.#atDelimiter) return at;
     }
     return Math.max(0, held.length - length + 1);
@@ -121,7 +121,7 @@ class Splitter implements AsyncIterableIterator<Buffer> {
 
 function headersOf(head: string): Map<string, string> {
   const [padding = '', ...lines] = head.replace(/\r\n(?=[ \t])/g, '').split('\r\n');
-  if (padding.trim() !== '') throw malformed('there is text after a boundary');
+  if (padding.trim() !== '') throw malformed('the line of a boundary must end there, in CR LF');
   const headers = new Map<string, string>();
   for (const line of lines) {
     const colon = line.indexOf(':');

@@ -92,7 +92,11 @@ test('a field is read in its charset and coding, or refused by name', async () =
   assert.match((await form(city)).error.message, /"city" is not UTF-8/);
   assert.deepEqual(await form(`${named('empty')}\r\n`), [['empty', '']]);
 
+  const mixedEnds = parts('A', city).replace('\r\n', '\n');
+  assert.match((await post('multipart/form-data; boundary=A', mixedEnds)).error.message, /CR LF/);
+
   const type = 'application/x-www-form-urlencoded';
+  assert.deepEqual(await post(type, 'a=1%0A\r\n'), [['a', '1\n']]);
   assert.deepEqual(await post(`${type}; charset=Shift_JIS`, 'a=%83A+%2B%26'), [['a', 'ア +&']]);
   assert.equal((await post(type, 'a=Plze%F2&_charset_=windows-1250'))[0][1], 'Plzeň');
 });
