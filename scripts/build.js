@@ -1,79 +1,100 @@
-// Builds dist/ from src/: its modules and assets, and with --types the declarations too.
+// Builds dist/ from src/: its modules, source maps and assets, and with --types the declarations too.
+// Only the folders that have changed are compiled again.
 import { execFileSync } from 'node:child_process';
-import { existsSync, mkdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { createHash } from 'node:crypto';
+import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative, sep } from 'node:path';
 import { build } from 'esbuild';
-import { compile, folderOf, namedModules } from './compile.js';
+import { compile, namedModules } from './compile.js';
 import { facadeOf } from './facade.js';
-import { filesUnder, root, tool } from './project.js';
+import { filesUnder, folderOf, inDist, root, src, tool } from './project.js';
+
+const RECORD = join(root, 'dist/.built.json');
 
 const sources = filesUnder('src');
 /** A folder named assets is shipped as it is. */
 const assets = sources.filter((file) => file.includes(`${sep}assets${sep}`));
 const modules = sources.filter((file) => file.endsWith('.ts') && !assets.includes(file));
-const inDist = (file) => join(root, 'dist', file.slice(join(root, 'src').length));
-const common = { absWorkingDir: root, write: false, logLevel: 'error' };
-
-const outputs = new Map(assets.map((file) => [inDist(file), readFileSync(file)]));
-// Copied, so that a bundled application has it too.
-outputs.set(
-  join(root, 'dist/sockjs/assets/sockjs.min.js'),
-  readFileSync(new URL(import.meta.resolve('sockjs-client/dist/sockjs.min.js'))),
-);
-const collect = ({ outputFiles }) => {
-  for (const { path, contents } of outputFiles) outputs.set(path, Buffer.from(contents));
-};
-const entryPoints = new Set([
-  join(root, 'src/cli/main.ts'),
-  ...modules.filter((file) => /^([^/\\]+[/\\])?index\.ts$/.test(relative(join(root, 'src'), file))),
+const manifest = JSON.parse(readFileSync(join(root, 'package.json')));
+const entries = new Set([
+  join(src, 'cli/main.ts'),
+  ...modules.filter((file) => file === join(src, folderOf(file), 'index.ts')),
   ...modules.flatMap(namedModules),
 ]);
-const folders = [...new Set([...entryPoints].map(folderOf))];
+
+function digestOf(files, ...more) {
+  const hash = createHash('sha256').update(JSON.stringify(more));
+  for (const file of files) hash.update(file).update(readFileSync(file));
+  return hash.digest('hex');
+}
+
+/** What has not changed is not written, so a build never disturbs a process that runs from dist/. */
+function write(path, contents) {
+  const bytes = Buffer.from(contents);
+  if (!existsSync(path) || !readFileSync(path).equals(bytes)) {
+    mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(path, bytes, { mode: bytes.subarray(0, 2).toString() === '#!' ? 0o755 : 0o644 });
+  }
+  return path;
+}
+
+const toolchain = digestOf([...filesUnder('scripts'), join(root, 'tsconfig.json')], manifest);
+const before = existsSync(RECORD) ? JSON.parse(readFileSync(RECORD, 'utf8')) : {};
+const record = {};
+
+/** Calls `make`, which gives the paths that it wrote, unless those stand from the same input. */
+async function step(name, digest, make) {
+  const stands = before[name]?.digest === digest && before[name].paths.every(existsSync);
+  record[name] = stands ? before[name] : { digest, paths: await make() };
+}
+
+async function compileFolder(folder, own) {
+  const outputs = await compile(own);
+  const index = join(src, folder, 'index.ts');
+  const facade = `./dist/${folder}/public.js`;
+  if (Object.values(manifest.exports).some((target) => target.default === facade)) {
+    const { contents } = outputs.find(({ path }) => path === inDist(index));
+    outputs.push({ path: join(root, facade), contents: facadeOf(index, contents) });
+  }
+  return outputs.map(({ path, contents }) => write(path, contents));
+}
+
+/** A file named *.script.ts also becomes one self-contained file for a <script> tag. */
+async function bundleScript(file) {
+  const outfile = inDist(file).replace(/\.script\.js$/, '.min.js');
+  const options = { bundle: true, minify: true, target: 'es2022', write: false, logLevel: 'error' };
+  const { outputFiles } = await build({ entryPoints: [file], outfile, ...options });
+  return write(outfile, outputFiles[0].contents);
+}
+
+const sockjs = new URL(import.meta.resolve('sockjs-client/dist/sockjs.min.js'));
+const kept = [
+  RECORD,
+  ...assets.map((file) => write(join(root, 'dist', relative(src, file)), readFileSync(file))),
+  write(join(root, 'dist/sockjs/assets/sockjs.min.js'), readFileSync(sockjs)),
+  ...(await Promise.all(modules.filter((file) => file.endsWith('.script.ts')).map(bundleScript))),
+];
 await Promise.all(
-  folders.map(async (folder) => {
-    collect({ outputFiles: await compile([...entryPoints].filter((e) => folderOf(e) === folder)) });
+  [...new Set([...entries].map(folderOf))].map((folder) => {
+    const isOwn = (file) => folderOf(file) === folder;
+    const own = [...entries].filter(isOwn);
+    const digest = digestOf(modules.filter(isOwn), toolchain, own);
+    return step(`folder ${folder}`, digest, () => compileFolder(folder, own));
   }),
 );
-for (const target of Object.values(JSON.parse(readFileSync(join(root, 'package.json'))).exports)) {
-  const folder = /^\.\/dist\/(\w+)\/public\.js$/.exec(target.default)?.[1];
-  if (!folder) continue;
-  const index = join(root, 'src', folder, 'index.ts');
-  const compiled = outputs.get(inDist(index).replace(/\.ts$/, '.js')).toString();
-  outputs.set(join(root, target.default), Buffer.from(facadeOf(index, compiled)));
-}
-// A file named *.script.ts also becomes one self-contained file for a <script> tag.
-for (const file of modules.filter((name) => name.endsWith('.script.ts'))) {
-  const outfile = inDist(file).replace(/\.script\.ts$/, '.min.js');
-  collect(
-    await build({
-      ...common,
-      entryPoints: [file],
-      outfile,
-      bundle: true,
-      minify: true,
-      target: 'es2022',
-    }),
-  );
-}
 
-// Only what changed is written, so a build never disturbs a process that runs from dist/.
-let changed = false;
-for (const [path, contents] of outputs) {
-  if (existsSync(path) && readFileSync(path).equals(contents)) continue;
-  mkdirSync(dirname(path), { recursive: true });
-  writeFileSync(path, contents, {
-    mode: contents.subarray(0, 2).toString() === '#!' ? 0o755 : 0o644,
-  });
-  changed = true;
-}
-const declarations = new Set(modules.map((file) => inDist(file).replace(/\.ts$/, '.d.ts')));
-for (const path of filesUnder('dist')) {
-  if (!outputs.has(path) && !declarations.has(path)) rmSync(path);
-}
-
+const declarations = modules.map((file) => inDist(file).replace(/\.js$/, '.d.ts'));
 if (process.argv.includes('--types')) {
-  const typesAt = statSync(join(root, 'dist/index.d.ts'), { throwIfNoEntry: false })?.mtimeMs ?? 0;
-  if (changed || modules.some((file) => statSync(file).mtimeMs > typesAt)) {
+  await step('types', digestOf(modules, toolchain), () => {
     execFileSync(tool('tsc'), ['--noCheck'], { cwd: root, stdio: 'inherit' });
-  }
+    return declarations;
+  });
 }
+
+const wanted = new Set([
+  ...kept,
+  ...declarations,
+  ...Object.values(record).flatMap((it) => it.paths),
+]);
+for (const path of filesUnder('dist')) if (!wanted.has(path)) rmSync(path);
+write(RECORD, JSON.stringify({ types: before.types, ...record }));

@@ -1,8 +1,15 @@
 import { existsSync, readdirSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, relative, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 export const root = fileURLToPath(new URL('..', import.meta.url));
+
+export const src = join(root, 'src');
+
+/** The folder of src/ that a file is compiled with, such as `http`. */
+export const folderOf = (file) => relative(src, file).split(sep).slice(0, -1).slice(0, 1).join('/');
+
+export const inDist = (file) => join(root, 'dist', relative(src, file)).replace(/\.ts$/, '.js');
 
 export const tool = (name) => join(root, 'node_modules', '.bin', name);
 

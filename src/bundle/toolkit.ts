@@ -15,7 +15,7 @@ const COMPILER = ['esbuild', 'es-module-lexer'];
 const WORTH_JOINING = ['kysely', 'zod'];
 
 /** Imports, requires and URLs, as scripts/compile.js writes them. */
-const NAMED = /(?:\bfrom |\bimport ?\(?|\.href\)\()"([^"\n]+)"/g;
+const NAMED = /(?:\bfrom |\bimport ?\(?|\.href\)\()["']([^"'\n]+)["']/g;
 const BY_URL = /new URL\(\s*"(\.[^"\n]+\.js)",\s*new URL\("([^"\n]+)", import\.meta\.url\)/g;
 
 export const isToolkit = (file: string): boolean => contains(DIST, file) || dirname(file) === ROOT;
