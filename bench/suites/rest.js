@@ -6,7 +6,7 @@ import { tempFolder } from '../../test/support/files.js';
 import { startPostgres } from '../../test/support/postgres.js';
 import { cli, urlOf } from '../../test/support/processes.js';
 import { SERVER_CORE } from '../support/bench.js';
-import { wrk } from '../support/wrk.js';
+import { warmUp, wrk, wrkInTurns } from '../support/wrk.js';
 
 const GET_FROM_SQLITE = 'Generated get by id, SQLite';
 const GET_FROM_POSTGRES = 'Generated get by id, PostgreSQL';
@@ -37,26 +37,25 @@ async function bookshop(bench, rows) {
   return { ...served, file };
 }
 
-/** `peers` holds the file and the arguments of each. */
-async function compareGets(bench, ours, peers, row) {
-  const servers = { Verticle: ours };
-  for (const [name, [file, ...args]] of Object.entries(peers)) {
-    const server = bench.node(file, args, { cores: SERVER_CORE });
-    servers[name] = { server, url: await urlOf(server) };
+/** The third argument is Fastify's program, and its database. */
+async function compareGets(bench, ours, [file, database], row) {
+  const server = bench.node(file, [database], { cores: SERVER_CORE });
+  const servers = [ours, { server, url: await urlOf(server) }];
+  const loads = servers.map(({ server, url }) => ({ server, url: `${url}/book/${ID}` }));
+  const options = { expect: JSON.stringify({ data: book }) };
+  for (const { server, url } of loads) await warmUp(bench, server, url, options);
+  const samples = { Verticle: [], Fastify: [] };
+  for (let round = 0; round < bench.rounds; round++) {
+    const [verticle, fastify] = await wrkInTurns(bench, loads, options);
+    samples.Verticle.push(verticle.perCpuSecond);
+    samples.Fastify.push(fastify.perCpuSecond);
   }
-  const expect = JSON.stringify({ data: book });
-  const contenders = {};
-  for (const [name, { server, url }] of Object.entries(servers)) {
-    const load = (options) => wrk(bench, server, `${url}/book/${ID}`, { expect, ...options });
-    await load({ seconds: 3 });
-    contenders[name] = async () => (await load()).perCpuSecond;
-  }
-  await bench.compare({ ...row, unit: 'requests/CPU s', contenders });
+  bench.record({ ...row, unit: 'requests/CPU s', samples });
 }
 
 function getById(bench, small) {
-  const peers = { Fastify: ['peers/fastify-books.js', small.file] };
-  return compareGets(bench, small, peers, { work: GET_FROM_SQLITE, targets: { Fastify: 1.2 } });
+  const peer = ['peers/fastify-books.js', small.file];
+  return compareGets(bench, small, peer, { work: GET_FROM_SQLITE, targets: { Fastify: 1.2 } });
 }
 
 async function getFromPostgres(bench) {
@@ -67,8 +66,8 @@ async function getFromPostgres(bench) {
     await client.connect();
     await client.query(`${books(100_000)}; analyze`);
     await client.end();
-    const peers = { Fastify: ['peers/fastify-books-postgres.js', postgres.url] };
-    await compareGets(bench, ours, peers, { work: GET_FROM_POSTGRES, targets: { Fastify: 1 } });
+    const peer = ['peers/fastify-books-postgres.js', postgres.url];
+    await compareGets(bench, ours, peer, { work: GET_FROM_POSTGRES, targets: { Fastify: 1 } });
   } finally {
     await postgres.stop();
   }
