@@ -74,9 +74,11 @@ export class Queries {
 
   count(where: Values): CompiledQuery {
     const { form, values, matches } = this.#filter(where);
-    return this.#once(`count ${form}`, values, () =>
-      this.db.selectFrom(this.entity.table).select(sql`count(*)`.as('total')).where(matches),
-    );
+    return this.#once(`count ${form}`, values, () => {
+      const all = this.db.selectFrom(this.entity.table).select(sql`count(*)`.as('total'));
+      // SQLite counts a whole table by its pages, but row by row under any `where`, even `1 = 1`.
+      return (form ? all.where(matches) : all).limit(ONE);
+    });
   }
 
   #select() {

@@ -27,7 +27,7 @@ export class Reader {
   read([sql, values]: Statement, queued: number): Table {
     const file = this.#file;
     if (this.#sharing === 0 && queued + 1 >= FEWEST_SHARING) {
-      file.query('begin', []);
+      file.exec('begin');
       this.#sharing = Math.min(queued + 1, MOST_SHARING);
     }
     try {
