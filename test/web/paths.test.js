@@ -3,6 +3,7 @@ import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join, posix } from 'node:path';
 import { after, before, test } from 'node:test';
 import fc from 'fast-check';
+import { browserLogin, createProvider } from 'verticle/auth';
 import { serveHttp } from 'verticle/http';
 import { createTestKit } from 'verticle/testing';
 import { HttpError, Router, staticFiles } from 'verticle/web';
@@ -200,6 +201,19 @@ test('a final slash reaches the route where nothing else takes it', async () => 
   const byHand = (req, res, next) => (req.path === '/a' ? guard(req, res, next) : next());
   await statuses(routes().use(byHand).use('/books/7', guard), { '/a/': 401, '/books/7/': 401 });
   await statuses(new Router().use(files()).get('/docs', open), { '/docs/': 200, '/docs': 301 });
+});
+
+test("a login's prefix is decoded as a route is, and is no pattern", async () => {
+  const url = `http://127.0.0.1:${port}`;
+  const urls = { issuer: url, jwksUrl: url, authorizationUrl: url, tokenUrl: url };
+  const provider = createProvider(kit.ctx, { ...urls, clientId: 'a' });
+  const login = (prefix) => browserLogin(kit.ctx, provider, { prefix });
+  await statuses(new Router().use('/café', login('/caf%C3%A9')), {
+    '/caf%C3%A9/callback': 400,
+    '/caf%c3%a9/callback': 400,
+    '/caf%C3%A9/other': 401,
+  });
+  assert.throws(() => login('/t/:id'), /no parameter/);
 });
 
 const escaped = (text) => Buffer.from(text).toString('hex').replace(/../g, '%$&');

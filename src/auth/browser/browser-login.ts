@@ -5,6 +5,7 @@ import {
   optionsCheck,
   VerticleError,
 } from '../../errors/index.js';
+import { decodeComponent } from '../../http/index.js';
 import type { AnyContext } from '../../runtime/index.js';
 import {
   createSessions,
@@ -130,12 +131,13 @@ export function browserLogin(
     return res.status(200).header('cache-control', 'no-store');
   };
 
+  const below = decodeComponent(prefix);
   const actions = new Map<string, Action>([
-    [`GET ${prefix}/callback`, callback],
-    [`GET ${prefix}/login`, (req, res) => start(req, res, localPath(req.query.returnTo))],
-    [`GET ${prefix}/logout`, logout],
-    [`POST ${prefix}/logout`, logout],
-    [`POST ${prefix}/backchannel-logout`, backChannel],
+    [`GET ${below}/callback`, callback],
+    [`GET ${below}/login`, (req, res) => start(req, res, localPath(req.query.returnTo))],
+    [`GET ${below}/logout`, logout],
+    [`POST ${below}/logout`, logout],
+    [`POST ${below}/backchannel-logout`, backChannel],
   ]);
 
   const load = async (req: Request, res: Response): Promise<boolean> => {
@@ -145,7 +147,7 @@ export function browserLogin(
   };
 
   const protect: Middleware = async (req, res, next) => {
-    const action = actions.get(`${req.method} ${req.path}`);
+    const action = actions.get(`${req.method} ${decodeComponent(req.path)}`);
     if (action) return action(req, res);
     if (await load(req, res)) {
       res.header('cache-control', 'no-store');
@@ -175,6 +177,11 @@ function checkOptions(
     throw new VerticleError('AUTH_UNSUPPORTED', 'A bearer-only client cannot do a browser login.');
   if (!localPath(prefix) || !localPath(afterLogout)) {
     throw invalidArgument('prefix and afterLogout are paths, which start with one slash.');
+  }
+  if (/\/:|\*./.test(`${prefix}`)) {
+    throw invalidArgument(
+      `The prefix ${prefix} names the callback's URL, so it has no parameter or wildcard.`,
+    );
   }
   if (publicUrl !== undefined) checkUrl('publicUrl', publicUrl, settings);
 }
