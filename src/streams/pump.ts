@@ -1,5 +1,5 @@
 import type { FileHandle } from 'node:fs/promises';
-import { finished, Readable, Writable } from 'node:stream';
+import { type Duplex, finished, Readable, Writable } from 'node:stream';
 import { checkInteger, invalidArgument, optionsCheck, VerticleError } from '../errors/index.js';
 import type { AnyContext } from '../runtime/index.js';
 import { busReadable, busWritable } from './bus-streams.js';
@@ -41,9 +41,7 @@ export function pump(
   checkOptions(options, ctx);
   const { maxQueuedBytes = 64 * 1024, end = true } = options;
   checkInteger('maxQueuedBytes', maxQueuedBytes, 1);
-  const to = writableOf(ctx, target);
-  // A WebSocket makes a new stream each time that it is asked.
-  const from = source === target && to instanceof Readable ? to : readableOf(ctx, source);
+  const [from, to] = endsOf(ctx, source, target);
   return new StreamPump(ctx, from, to, maxQueuedBytes, end);
 }
 
@@ -127,9 +125,11 @@ class StreamPump implements Pump {
     }
     const size = Buffer.byteLength(chunk);
     this.bytes += size;
-    this.#queued += size;
+    // An empty message takes room too.
+    const room = Math.max(size, 1);
+    this.#queued += room;
     this.to.write(chunk, (error) => {
-      this.#queued -= size;
+      this.#queued -= room;
       if (error) this.#fail(error);
       else this.#flow();
     });
@@ -161,6 +161,14 @@ class StreamPump implements Pump {
   }
 }
 
+function endsOf(ctx: AnyContext, source: PumpSource, target: PumpTarget): [Readable, Writable] {
+  const inMessages = hasMessages(source) && hasMessages(target);
+  const to = inMessages ? target.messageStream() : writableOf(ctx, target);
+  // A WebSocket makes a new stream each time that it is asked.
+  if (source === target && to instanceof Readable) return [to, to];
+  return [inMessages ? source.messageStream() : readableOf(ctx, source), to];
+}
+
 function readableOf(ctx: AnyContext, source: PumpSource): Readable {
   if (typeof source === 'string') return busReadable(ctx, source);
   if (source instanceof Readable) return source;
@@ -181,6 +189,10 @@ function writableOf(ctx: AnyContext, target: PumpTarget): Writable {
 
 function isFile(end: unknown): end is FileHandle {
   return typeof Object(end).createReadStream === 'function';
+}
+
+function hasMessages(end: unknown): end is { messageStream(): Duplex } {
+  return typeof Object(end).messageStream === 'function';
 }
 
 function hasStream(end: unknown): end is { stream(): unknown } {

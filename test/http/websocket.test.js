@@ -5,6 +5,7 @@ import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { test } from 'node:test';
 import { acceptWebSocket, connectWebSocket, HttpError, websocket } from 'verticle/http';
+import { pump } from 'verticle/streams';
 import { Router } from 'verticle/web';
 import { WebSocket } from 'ws';
 import { certificates } from '../support/certificates.js';
@@ -50,6 +51,29 @@ onEach(HTTP1, (serveHttp) => {
       assert.deepEqual(await socket.closed, { code: 4000, reason: 'Bye' });
       await assert.rejects(socket.send('late'), { code: 'WEBSOCKET_CLOSED' });
     }
+  });
+
+  test("a pump between WebSockets keeps each message's kind and bounds", async (t) => {
+    const { ctx, open } = await serve(t, (socket) => void pump(ctx, socket, socket));
+    const relay = await serve(t, async (near) => {
+      const far = await open();
+      await Promise.allSettled([pump(ctx, near, far).done, pump(ctx, far, near).done]);
+    });
+    const socket = await relay.open();
+    const messages = ['hello', Buffer.from('hello'), '', Buffer.alloc(0), '€'.repeat(MB / 8), 'b'];
+    for (const message of messages) socket.send(message);
+    for (const message of messages) assert.deepEqual(await socket.receive(), message);
+  });
+
+  test("a buffer is the sender's again once a packed send resolves", async (t) => {
+    const bytes = Buffer.alloc(4096);
+    const sendAll = async (socket) => {
+      for (let at = 0; at < 10; at++) await socket.send(bytes.fill(at));
+    };
+    const { open } = await serve(t, sendAll, { compression: true });
+    const socket = await open('/', { compression: true });
+    for (let at = 0; at < 10; at++)
+      assert.deepEqual(await socket.receive(), Buffer.alloc(4096, at));
   });
 
   test('a route is behind middleware, which may refuse, or add headers before and after', async (t) => {

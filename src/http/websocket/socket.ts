@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { Duplex } from 'node:stream';
+import { Duplex, type DuplexOptions } from 'node:stream';
 import type { WebSocket as RawWebSocket } from 'ws';
 import { Fifo } from '../../bus/index.js';
 import { invalidArgument, VerticleError } from '../../errors/index.js';
@@ -92,7 +92,8 @@ export class WebSocket implements AsyncIterable<WebSocketMessage> {
     this.#unpaced += message.length + FRAME_COST;
     if (this.#unpaced < PACE_BYTES && this.open) {
       if (this.#wire) this.#wire.write(webSocketFrame(message, typeof message !== 'string'));
-      else raw.send(message);
+      // `ws` may keep bytes to pack them later, and the caller is free to change them.
+      else raw.send(typeof message === 'string' ? message : Buffer.from(message));
       return SENT;
     }
     this.#unpaced = 0;
@@ -138,7 +139,17 @@ export class WebSocket implements AsyncIterable<WebSocketMessage> {
 
   /** The socket as a stream of bytes. Each write is one binary message, and its end closes the socket. */
   stream(): Duplex {
+    return this.#duplex({});
+  }
+
+  /** @internal As `stream`, but of whole messages, which stay text or bytes. */
+  messageStream(): Duplex {
+    return this.#duplex({ objectMode: true, highWaterMark: 1 });
+  }
+
+  #duplex(options: DuplexOptions): Duplex {
     const stream: Duplex = new Duplex({
+      ...options,
       read: () => void this.receive().then((message) => stream.push(message ?? null)),
       write: (chunk, _encoding, done) => void this.send(chunk).then(() => done(), done),
       final: (done) => void this.close().then(() => done(), done),
