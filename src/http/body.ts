@@ -1,7 +1,8 @@
 import { Readable } from 'node:stream';
 import { HttpError } from '../errors/index.js';
+import { Gathered } from './gathered.js';
 
-/** What is held for a handler that has not asked for the body yet. */
+/** What is held for a handler that is not reading. */
 const HIGH_WATER = 64 * 1024;
 
 /** A body's clock starts again after each of these, so a long upload needs only a least speed. */
@@ -21,11 +22,12 @@ export class Body {
   complete = false;
   /** Whether the engine should stop reading, until `onRoom` is called. */
   full = false;
-  #chunks: Buffer[] = [];
+  readonly #held = new Gathered();
   #failure: Error | undefined;
   #discarding = false;
   #reader: { resolve(bytes: Buffer): void; reject(error: Error): void } | undefined;
   #stream: Readable | undefined;
+  #streamAsks = false;
 
   constructor(
     private limit: number,
@@ -38,30 +40,29 @@ export class Body {
     return this.#failure !== undefined;
   }
 
-  push(chunk: Buffer): void {
-    this.size += chunk.length;
+  /** The bytes are lent. */
+  push(bytes: Buffer, start: number, end: number): void {
+    this.size += end - start;
     if (this.size > this.limit) this.fail(tooLarge(this.limit));
     if (this.#failure || this.#discarding) return;
-    if (this.#stream) this.full = !this.#stream.push(chunk);
-    else {
-      this.#chunks.push(chunk);
-      this.full = !this.#reader && this.size >= HIGH_WATER;
-    }
+    this.#held.add(bytes, start, end);
+    if (this.#streamAsks) this.#feedStream();
+    this.full = !this.#reader && this.#held.length >= HIGH_WATER;
   }
 
   end(): void {
     if (this.#failure) return;
     this.complete = true;
     this.full = false;
-    this.#stream?.push(null);
-    this.#reader?.resolve(this.#joined());
+    if (this.#stream) this.#feedStream();
+    this.#reader?.resolve(this.#held.take());
   }
 
   fail(error: Error): void {
     if (this.#failure || (this.complete && (this.#reader || this.#stream))) return;
     if (this.complete && this.size <= this.limit) return;
     this.#failure = error;
-    this.#chunks = [];
+    this.#held.clear();
     this.full = false;
     this.#reader?.reject(error);
     this.#stream?.destroy(error);
@@ -81,7 +82,7 @@ export class Body {
   read(limit: number): Promise<Buffer> {
     this.#narrow(limit);
     if (this.#failure) return Promise.reject(this.#failure);
-    if (this.complete) return Promise.resolve(this.#joined());
+    if (this.complete) return Promise.resolve(this.#held.take());
     return new Promise((resolve, reject) => {
       this.#reader = { resolve, reject };
       this.#makeRoom();
@@ -91,25 +92,36 @@ export class Body {
   stream(limit: number): Readable {
     this.#narrow(limit);
     const stream = new Readable({
-      highWaterMark: HIGH_WATER,
-      read: () => this.#makeRoom(),
+      // What it has not asked for waits here, where small pieces are joined.
+      highWaterMark: 1,
+      read: () => {
+        this.#streamAsks = true;
+        this.#feedStream();
+        this.#makeRoom();
+      },
       destroy: (error, done) => {
         this.#discarding = true;
+        this.#held.clear();
         this.#makeRoom();
         done(error);
       },
     });
     // A client that leaves must not take down a thread whose handler only pipes.
     this.#stream = stream.on('error', () => undefined);
-    if (this.#failure) return stream.destroy(this.#failure);
-    for (const chunk of this.#chunks.splice(0)) stream.push(chunk);
-    if (this.complete) stream.push(null);
-    return stream;
+    return this.#failure ? stream.destroy(this.#failure) : stream;
+  }
+
+  #feedStream(): void {
+    if (this.#held.length > 0) {
+      this.#streamAsks = false;
+      this.#stream?.push(this.#held.take());
+    }
+    if (this.complete) this.#stream?.push(null);
   }
 
   #discard(): void {
     this.#discarding = true;
-    this.#chunks = [];
+    this.#held.clear();
     this.#stream?.destroy();
     this.#makeRoom();
   }
@@ -125,10 +137,5 @@ export class Body {
     if (!this.full) return;
     this.full = false;
     this.onRoom();
-  }
-
-  #joined(): Buffer {
-    const chunks = this.#chunks;
-    return chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks);
   }
 }

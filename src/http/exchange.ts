@@ -18,7 +18,7 @@ export interface ResponseSink {
   send(head: ResponseHead, body: string | Uint8Array, type: string | undefined): void;
   /** Starts a streamed response, of the given length if that is known. */
   begin(head: ResponseHead, length: number | undefined): void;
-  /** `done` is called when there is room for more, or with an error if the client has left. */
+  /** `done` is called when there is room for more and `chunk` is free again, or with an error if the client has left. */
   write(chunk: Uint8Array, done: (error?: Error) => void): void;
   end(trailers: readonly string[] | undefined): void;
 }
@@ -54,6 +54,11 @@ export interface Exchange extends ResponseSink {
   onDone(listener: (complete: boolean) => void): void;
   /** Takes an upgradable request's connection out of HTTP. With no `head`, the answer is the caller's to write. */
   takeSocket(head?: ResponseHead): Duplex;
+}
+
+/** A stream makes its writer wait only from its high-water mark on, and keeps a smaller piece while the writer goes on. */
+export function safeToQueue(chunk: Uint8Array, { writableHighWaterMark }: Socket): Uint8Array {
+  return chunk.length < writableHighWaterMark ? Buffer.from(chunk) : chunk;
 }
 
 export function clientGone(): VerticleError {

@@ -14,10 +14,10 @@ export class Progress {
     private movedAt: number,
   ) {}
 
-  /** For how long nothing has left, although something was `due`. Call it at each tick of the clock. */
-  stalledFor(now: number, due: boolean): number {
+  /** For how long nothing has left, although something was `due`. Call it at each tick of the clock. Up to `chatter` bytes are no progress. */
+  stalledFor(now: number, due: boolean, chatter = 0): number {
     const sent = due ? this.#bytesSent() : -1;
-    if (!due || sent !== this.#sent) this.movedAt = now;
+    if (!due || this.#sent < 0 || Math.abs(sent - this.#sent) > chatter) this.movedAt = now;
     this.#sent = sent;
     return now - this.movedAt;
   }

@@ -52,7 +52,8 @@ export class Proxies {
     if (!(peer === undefined ? this.#unix : this.#trusts(peer))) return client;
     const hops = this.headers === 'forwarded' ? forwarded(exchange) : xForwarded(exchange);
     for (const hop of hops) {
-      const proto = hop.proto?.toLowerCase();
+      // Traefik says `ws` or `wss` of a WebSocket's handshake.
+      const proto = hop.proto?.toLowerCase().replace(/^ws/, 'http');
       if (proto === 'http' || proto === 'https') client.proto = proto;
       if (hop.host && HOST.test(hop.host)) client.host = hop.host;
       const address = hop.for?.replace(/^\[(.*)\](?::\w+)?$|^([\d.]+):\w+$/, '$1$2');

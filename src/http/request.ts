@@ -7,6 +7,7 @@ import { clientCertificateOf } from '../tls/index.js';
 import { decodeMarked, decoderFor } from './charset.js';
 import { codingsOf } from './codings.js';
 import type { Exchange, HttpVersion } from './exchange.js';
+import { ABSOLUTE_URL } from './host.js';
 import type { Hop } from './proxies.js';
 import { parseQuery } from './query.js';
 import { unpack } from './unpack.js';
@@ -25,7 +26,6 @@ const checkOptions = optionsCheck<BodyOptions>('Reading a body', { maxBytes: tru
 
 const NO_PARAMS: Params = Object.freeze(Object.create(null));
 const SLASH = 47;
-const ABSOLUTE = /^https?:\/\/([^/?]*)/i;
 
 /** An HTTP request. Headers, the query and the body are worked out only when asked for. */
 export class Request<P = Params> {
@@ -120,7 +120,7 @@ export class Request<P = Params> {
 
   /** The host that the client asked for, with its port if it named one. The client chooses it. */
   get host(): string | undefined {
-    return this.#forwarded()?.host ?? ABSOLUTE.exec(this.url)?.[1] ?? this.header('host');
+    return this.#forwarded()?.host ?? ABSOLUTE_URL.exec(this.url)?.[1] ?? this.header('host');
   }
 
   /** `url` with its scheme and host. */
@@ -128,7 +128,7 @@ export class Request<P = Params> {
     const { localAddress = 'localhost', localPort } = this.exchange.socket;
     const name = localAddress.includes(':') ? `[${localAddress}]` : localAddress;
     const host = this.host || (localPort ? `${name}:${localPort}` : name);
-    const rest = this.url.replace(ABSOLUTE, '');
+    const rest = this.url.replace(ABSOLUTE_URL, '');
     return `${this.scheme}://${host}${/^[/?]/.test(rest) ? rest : ''}`;
   }
 

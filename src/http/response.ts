@@ -196,7 +196,7 @@ export class Response {
     return this;
   }
 
-  /** Sends a piece of the body. Await it, to go no faster than the client; it rejects once that has left. */
+  /** Sends a piece of the body. Await it, to go no faster than the client and to use `chunk` again. It rejects once the client has left. */
   write(chunk: string | Uint8Array): Promise<void> {
     const bytes = toBytes(chunk);
     this.flushHeaders();
@@ -263,11 +263,9 @@ export class Response {
 
   /** @internal */
   writeThen(chunk: Uint8Array, done: (error?: Error) => void): void {
-    if (this.#state === 'ended') {
-      done(new VerticleError('RESPONSE_SENT', 'The response has ended, so takes no more.'));
-      return;
-    }
-    this.flushHeaders().#sink.write(chunk, done);
+    const paced = (error?: Error): void => this.exchange.site.pacer.pace(() => done(error));
+    if (this.#state !== 'ended') this.flushHeaders().#sink.write(chunk, paced);
+    else paced(new VerticleError('RESPONSE_SENT', 'The response has ended, so takes no more.'));
   }
 
   #head(): ResponseHead {

@@ -3,6 +3,7 @@ import type { Probes } from '../bus/index.js';
 import type { AnyContext, DrainNotice, Internals, LoginWatch } from '../runtime/index.js';
 import { FramingLines } from './http1/framing.js';
 import type { HttpLimits } from './limits.js';
+import { Pacer } from './pacer.js';
 import type { Proxies } from './proxies.js';
 import type { Handler, Report } from './respond.js';
 
@@ -24,6 +25,7 @@ export class Site {
   /** The start of the commonest response. */
   okHead = '';
   readonly framing: FramingLines = new FramingLines();
+  readonly pacer: Pacer = new Pacer();
   /** Set once the server is stopping for good, not being replaced. */
   closesIdle = false;
   #notice: DrainNotice | undefined;

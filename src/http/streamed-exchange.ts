@@ -8,7 +8,10 @@ import {
   type HttpVersion,
   lengthMismatch,
   type ResponseHead,
+  safeToQueue,
 } from './exchange.js';
+import { BAD_HOST, isHost, namesBadHost } from './host.js';
+import { malformed } from './http1/head.js';
 import { respond, sendRefusal } from './respond.js';
 import type { Site } from './site.js';
 import { hasNoBody } from './status.js';
@@ -82,8 +85,8 @@ export abstract class StreamedExchange implements Exchange {
   }
 
   /** Checks the limits, and runs the handler. */
-  start(fault: HttpError | undefined = undefined): void {
-    const refusal = fault ?? this.#fault();
+  start(): void {
+    const refusal = this.#hostFault() ?? this.#fault();
     if (refusal) {
       this.refuse(refusal);
       return;
@@ -149,9 +152,10 @@ export abstract class StreamedExchange implements Exchange {
       if (this.#blocked.delete(waiter)) done(error ? clientGone() : undefined);
     };
     const waiter = (error?: Error): void => done(error);
-    // With nothing to send there is always room, and an endless writer would never yield.
+    const queued = safeToQueue(chunk, this.socket);
+    // With nothing to send, an endless writer would have the thread to itself.
     if (this.#bodiless) setImmediate(done);
-    else if (this.writeChunk(chunk, release)) done();
+    else if (this.writeChunk(queued, release) && queued !== chunk) done();
     else this.#blocked.add(waiter);
   }
 
@@ -212,6 +216,12 @@ export abstract class StreamedExchange implements Exchange {
     return this.version === '1.0' ? undefined : this.headerValues('expect')?.join().toLowerCase();
   }
 
+  #hostFault(): HttpError | undefined {
+    const hosts = this.headerValues('host') ?? (this.version === '1.1' ? [] : ['']);
+    if (hosts.length !== 1) return malformed('it needs exactly one Host');
+    return hosts.every(isHost) && !namesBadHost(this.target) ? undefined : malformed(BAD_HOST);
+  }
+
   #fault(): HttpError | undefined {
     const { maxHeadBytes, maxHeaders } = this.site.limits;
     const size = this.#headers.reduce((sum, item) => sum + item.length + 2, this.target.length);
@@ -220,7 +230,7 @@ export abstract class StreamedExchange implements Exchange {
     if (this.#headers.length > 2 * maxHeaders) {
       return new HttpError(431, `There are more than ${maxHeaders} headers.`);
     }
-    if ((this.#expectation() ?? '100-continue') !== '100-continue') return new HttpError(417);
+    if ((this.#expectation() || '100-continue') !== '100-continue') return new HttpError(417);
     return this.#length > this.#largestBody ? tooLarge(this.#largestBody) : undefined;
   }
 
@@ -228,15 +238,16 @@ export abstract class StreamedExchange implements Exchange {
     const body = this.body as Body;
     if (body.failed) return;
     if ((body.size % BODY_STEP) + chunk.length >= BODY_STEP) this.#since = this.site.now;
-    body.push(chunk);
+    body.push(chunk, 0, chunk.length);
     if (body.failed) this.stopBody();
     else if (body.full) this.#source?.pause();
   }
 
   #invited<Reader>(reader: Reader): Reader {
-    if (this.#awaitsContinue && !this.begun && !this.finished && !this.body?.failed) {
+    if (this.#awaitsContinue && !this.finished && !this.body?.failed) {
       this.#awaitsContinue = false;
-      this.writeContinue();
+      // After the head it is too late to invite the body, but its clock still starts.
+      if (!this.begun) this.writeContinue();
     }
     return reader;
   }

@@ -26,9 +26,9 @@ export const ALL = [
 export const PLAIN = ALL.filter(({ secure }) => !secure);
 
 /** Runs a suite on each way of serving. It gets `serve(t, handler, options)`, and the way. */
-export function onEach(ways, suite) {
+export function onEach(ways, suite, concurrency = 4) {
   for (const way of ways) {
-    describe(way.name, { concurrency: 4, timeout: 120_000 }, () => {
+    describe(way.name, { concurrency, timeout: 120_000 }, () => {
       suite((t, handler, options) => serveOn(way, t, handler, options), way);
     });
   }
@@ -158,6 +158,11 @@ export function rawClient({ secure }, port, ALPNProtocols) {
 
 export const get = (path, ...headers) =>
   [`GET ${path} HTTP/1.1`, 'Host: x', ...headers, '', ''].join('\r\n');
+
+export const post = (path, ...headers) => get(path, ...headers).replace('GET', 'POST');
+
+export const closed = (stream) =>
+  stream.destroyed || new Promise((resolve) => stream.once('close', resolve));
 
 export const statusesIn = (text) =>
   [...text.matchAll(/HTTP\/1\.1 (\d+)/g)].map(([, code]) => +code);

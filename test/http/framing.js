@@ -15,16 +15,27 @@ const payload = fc.oneof(
   fc.string({ minLength: 1, maxLength: 20 }),
   pick(SMUGGLED, '0\r\n\r\n', '\r\n', '\xff\x00'),
 );
-const chunk = fc
-  .tuple(payload, pick('', '0'), pick('', '', ';a', ';a=b', ';a="b c"'))
-  .map(([data, pad, extension]) => `${pad}${data.length.toString(16)}${extension}\r\n${data}\r\n`);
+export const chunkOf = (payload) =>
+  fc
+    .tuple(
+      payload,
+      pick('', '0', '0'.repeat(16)),
+      pick('', '', ';a', ';a="b c"', ' ; a = b', ';a="\\""'),
+    )
+    .map(
+      ([data, pad, extension]) => `${pad}${data.length.toString(16)}${extension}\r\n${data}\r\n`,
+    );
 const body = fc.oneof(
   fc.constant(['', '']),
   fc
     .tuple(pick('Content-Length: ', 'content-length:', 'CONTENT-LENGTH:  0'), payload)
     .map(([name, data]) => [`${name}${data.length}\r\n`, data]),
   fc
-    .tuple(pick('chunked', 'Chunked'), fc.array(chunk, { maxLength: 3 }), pick('', 'Sum: 1\r\n'))
+    .tuple(
+      pick('chunked', 'Chunked'),
+      fc.array(chunkOf(payload), { maxLength: 3 }),
+      pick('', 'Sum: 1\r\n'),
+    )
     .map(([coding, chunks, trailer]) => [
       `Transfer-Encoding: ${coding}\r\n`,
       `${chunks.join('')}0\r\n${trailer}\r\n`,
@@ -44,10 +55,12 @@ const request = fc
     pick('/', '/a/b?c=d', '/%20', 'http://a/b'),
     fc.array(header, { maxLength: 2 }),
     body,
+    pick('a', 'a:80', '[::1]'),
+    pick('', '', '\r\n'),
   )
   .map(
-    ([method, target, headers, [framing, content]]) =>
-      `${method} ${target} HTTP/1.1\r\nHost: a\r\n${headers.join('')}${framing}\r\n${content}`,
+    ([method, target, headers, [framing, content], host, gap]) =>
+      `${method} ${target} HTTP/1.1\r\nHost: ${host}\r\n${headers.join('')}${framing}\r\n${content}${gap}`,
   );
 
 export const validStreams = fc.array(request, { minLength: 1, maxLength: 3 });
@@ -131,8 +144,20 @@ function ours(pieces) {
   }
 }
 
+/** RFC 9112, 7.1.1, of which node:http takes only a part. */
+const EXTENDED_SIZE =
+  /^([\da-f]+)(?:[ \t]*;[ \t]*[\w!#-'*+.^`|~-]+(?:[ \t]*=[ \t]*(?:[\w!#-'*+.^`|~-]+|"(?:[^"\\\r\n]|\\.)*"))?)+(?=\r\n)/i;
+
+/** Drops the chunk extension at which node:http gave up, if the grammar allows it. */
+export function withoutRefusedExtension(stream, fault) {
+  if (!/chunk (?:size|ext)/i.test(fault?.reason)) return stream;
+  const start = stream.lastIndexOf('\n', fault.bytesParsed - 1) + 1;
+  return stream.slice(0, start) + stream.slice(start).replace(EXTENDED_SIZE, '$1');
+}
+
 async function nodes(stream) {
   const seen = [];
+  let fault;
   const server = createServer((req) => {
     const entry = { req, body: '' };
     seen.push(entry);
@@ -140,13 +165,17 @@ async function nodes(stream) {
       entry.body += text;
     });
     req.on('error', () => {});
-  }).on('clientError', () => {});
+  }).on('clientError', (error) => {
+    fault ??= error;
+  });
   const socket = new Duplex({ read() {}, write: (_chunk, _encoding, done) => done() });
   server.emit('connection', socket);
   socket.push(Buffer.from(stream, 'latin1'));
   await new Promise(setImmediate);
   const whole = seen.filter(({ req }) => req.complete);
   socket.destroy();
+  const plainer = withoutRefusedExtension(stream, fault);
+  if (plainer !== stream) return nodes(plainer);
   return whole.map(({ req, body }) => ({ method: req.method, target: req.url, body }));
 }
 

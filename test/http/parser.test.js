@@ -4,6 +4,7 @@ import { test } from 'node:test';
 import fc from 'fast-check';
 import { serveHttp } from 'verticle/http';
 import { runtimeFor } from '../support/runtime.js';
+import { conversations, converser } from './conversations.js';
 import { compareFraming, mutatedStreams, validStreams } from './framing.js';
 
 const post = (headers, body = '') => `POST / HTTP/1.1\r\nHost: a\r\n${headers}\r\n${body}`;
@@ -64,6 +65,10 @@ test('generated streams, cut at every point, are accepted and framed as node:htt
     assert.equal(result.requests.length, requests.length);
   });
   await fc.assert(property, { seed: 9112, numRuns: 150 });
+});
+
+test('generated connections are answered in order, and end, on both engines', async (t) => {
+  await fc.assert(fc.asyncProperty(conversations, await converser(t)), { seed: 9112, numRuns: 40 });
 });
 
 test('mutated streams are refused, or framed as node:http does', async () => {

@@ -4,6 +4,7 @@ import { request } from 'node:http';
 import { Duplex } from 'node:stream';
 import fc from 'fast-check';
 import { importSource } from '../support/source.js';
+import { chunkOf, withoutRefusedExtension } from './framing.js';
 
 const { ReplyParser } = await importSource('http/client/parser.ts');
 const pick = fc.constantFrom;
@@ -13,9 +14,6 @@ const payload = fc.oneof(
   fc.string({ minLength: 1, maxLength: 20 }),
   pick(FORGED, '0\r\n\r\n', '\r\n', '\xff\x00'),
 );
-const chunk = fc
-  .tuple(payload, pick('', '0', '0'.repeat(15)), pick('', '', ';a', ';a=b', ';a="b c"'))
-  .map(([data, pad, extension]) => `${pad}${data.length.toString(16)}${extension}\r\n${data}\r\n`);
 const body = fc.oneof(
   payload.map((data) => ['', data]),
   fc
@@ -24,7 +22,7 @@ const body = fc.oneof(
   fc
     .tuple(
       pick('chunked', 'Chunked', 'gzip, chunked'),
-      fc.array(chunk, { maxLength: 3 }),
+      fc.array(chunkOf(payload), { maxLength: 3 }),
       pick('', 'Sum: 1\r\n'),
     )
     .map(([coding, chunks, trailer]) => [
@@ -121,7 +119,10 @@ async function nodes(method, stream, ends) {
     createConnection: () => socket,
   });
   let [came, body] = [undefined, ''];
-  req.on('error', () => {}).end();
+  let fault;
+  req.end().on('error', (error) => {
+    fault ??= error;
+  });
   req.on('response', (res) => {
     came = res.on('error', () => {}).setEncoding('latin1');
     res.on('data', (text) => {
@@ -134,6 +135,8 @@ async function nodes(method, stream, ends) {
   const names = came?.rawHeaders.filter((_, at) => at % 2 === 0);
   const reply = came?.complete ? { status: came.statusCode, names, body } : undefined;
   socket.destroy();
+  const plainer = withoutRefusedExtension(stream, fault);
+  if (plainer !== stream) return nodes(method, plainer, ends);
   return { reply, keepAlive: req.shouldKeepAlive };
 }
 

@@ -127,7 +127,7 @@ export class ReplyParser {
 
   #chunkSize(line: string): void {
     // Some servers pad a size to a fixed width.
-    const digits = CHUNK_LINE.exec(line.replace(/^0+(?=[\da-f])/i, ''))?.[1];
+    const digits = CHUNK_LINE.exec(line)?.[1];
     if (!digits) throw malformed('a bad chunk size');
     this.#remaining = Number.parseInt(digits, 16);
     this.#state = this.#remaining > 0 ? DATA : TRAILER;

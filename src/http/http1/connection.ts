@@ -7,9 +7,12 @@ import { sendRefusal } from '../respond.js';
 import type { Site, SiteConnection } from '../site.js';
 import { Http1Exchange } from './exchange.js';
 import { Head } from './head.js';
-import { copyOf, handOn } from './input.js';
+import { copyOf, handOn, heedHighWaterMark, setReading } from './input.js';
 import { Parser, type ParserEvents } from './parser.js';
 import { Pipeline } from './pipeline.js';
+
+/** Reading goes on this far past a request that must wait, to notice a client that leaves. */
+const READ_AHEAD = 16 * 1024;
 
 /** One HTTP/1 connection: its input, its flow control, and its end. */
 export class Connection implements ParserEvents, SiteConnection {
@@ -55,8 +58,9 @@ export class Connection implements ParserEvents, SiteConnection {
     if (this.#state === 'raw') return handOn(this.socket, copyOf(bytes, 0, length));
     if (this.#state === 'closing') return true;
     if (this.#undecided && this.#switchesToHttp2(bytes, length)) return true;
-    if (!this.#parser.hasKept && !this.#receiving && bytes[0] !== 13) this.#since = this.site.now;
+    const { inHead } = this.#parser;
     this.#work(bytes, length);
+    if (!inHead && this.#parser.inHead) this.#since = this.site.now;
     return !this.#paused;
   };
 
@@ -72,8 +76,9 @@ export class Connection implements ParserEvents, SiteConnection {
       if (head.length > limit) throw tooLarge(limit);
       exchange.body = new Body(limit, head.length, this.#onDrain);
       this.#receiving = exchange;
-      this.#since = this.site.now;
     }
+    this.#since = this.site.now;
+    if (this.#inputEnded) exchange.hintGone();
     if (!head.keepAlive) this.#state = 'last';
     this.pipeline.start(exchange);
   }
@@ -81,9 +86,8 @@ export class Connection implements ParserEvents, SiteConnection {
   onBody(bytes: Buffer, start: number, end: number): void {
     const body = this.#receiving?.body;
     if (!body) return;
-    const chunk = copyOf(bytes, start, end);
-    if ((body.size % BODY_STEP) + chunk.length >= BODY_STEP) this.#since = this.site.now;
-    body.push(chunk);
+    if ((body.size % BODY_STEP) + end - start >= BODY_STEP) this.#since = this.site.now;
+    body.push(bytes, start, end);
     if (!body.failed) return;
     // Its reader has the error, and answers. Nothing more is parsed.
     this.#receiving?.closeAfter();
@@ -126,13 +130,14 @@ export class Connection implements ParserEvents, SiteConnection {
     this.pipeline.output.flush();
     this.socket.off('end', this.#onEnd).off('drain', this.#onDrain);
     if (!this.#busy) this.#work();
-    return this.socket;
+    return heedHighWaterMark(this.socket);
   }
 
   drain(closeIdle: boolean): void {
     this.#endAfterPipeline = true;
     const idle = !this.pipeline.first && !this.#receiving && !this.#parser.hasKept;
-    if (closeIdle && idle && this.#state === 'open') this.#close();
+    // It lingers only for what is left of the time since its last response.
+    if (closeIdle && idle && this.#state === 'open') this.#close(this.#since);
   }
 
   checkTime(now: number, slack: number): void {
@@ -143,12 +148,14 @@ export class Connection implements ParserEvents, SiteConnection {
     const halfClosed = this.#inputEnded && this.pipeline.first?.begun === true;
     const stalled = this.#progress.stalledFor(now, unsent || halfClosed) - slack;
     if (stalled > (unsent ? limits.idleTimeout : HALF_CLOSED_PATIENCE)) this.socket.destroy();
-    if (unsent || this.#paused || this.#receiving?.awaitsContinue) this.#since = now;
+    if (unsent) this.#since = now;
     else if (this.#state === 'closing') {
       if (!this.pipeline.first && waited > LINGER) this.socket.destroy();
+    } else if (this.#paused || !this.#parser.hungry || this.#receiving?.awaitsContinue) {
+      this.#since = now;
     } else if (this.#receiving) {
       if (waited > limits.bodyTimeout) this.#timeOut('body');
-    } else if (this.#parser.hasKept) {
+    } else if (this.#parser.inHead) {
       if (waited > limits.headTimeout) this.#timeOut('head');
     } else if (this.pipeline.first) this.#since = now;
     else if (waited > Math.min(limits.idleTimeout, this.#served ? Infinity : limits.headTimeout)) {
@@ -180,7 +187,14 @@ export class Connection implements ParserEvents, SiteConnection {
     const done = this.#state === 'last' || (this.#inputEnded && parser.hungry);
     if (!this.pipeline.first && (done || this.#state === 'closing')) this.#close();
     else
-      this.#setPaused((!parser.hungry && parser.hasKept) || this.#receiving?.body?.full === true);
+      this.#setPaused(
+        (!parser.hungry && this.#hasReadAhead) || this.#receiving?.body?.full === true,
+      );
+  }
+
+  /** What follows an upgrade could not be handed on once the end of the input had been read. */
+  get #hasReadAhead(): boolean {
+    return this.#parser.keptLength > (this.pipeline.last?.upgradable ? 0 : READ_AHEAD);
   }
 
   #parse(bytes: Buffer | undefined, length: number): void {
@@ -193,15 +207,10 @@ export class Connection implements ParserEvents, SiteConnection {
     }
   }
 
-  /** Not the socket's `pause`, which would leave its stream paused for whoever takes it over. */
   #setPaused(paused: boolean): void {
     if (paused === this.#paused) return;
     this.#paused = paused;
-    const handle = Reflect.get(this.socket, '_handle');
-    if (!handle) return;
-    handle.reading = !paused;
-    if (paused) handle.readStop();
-    else handle.readStart();
+    setReading(this.socket, !paused);
   }
 
   #advance(): void {
@@ -242,16 +251,15 @@ export class Connection implements ParserEvents, SiteConnection {
     this.#work();
   }
 
-  #close(): void {
+  /** Only the sending side: late input on a closed socket would reset it, and lose what is unread (RFC 9112, 9.6). */
+  #close(lingersFrom = this.site.now): void {
     const { socket } = this;
-    const moreMayCome = this.#state === 'closing' || this.#parser.inBody || this.#parser.hasKept;
     this.#state = 'closing';
     this.#receiving?.leave();
     this.#setPaused(false);
     if (socket.writableEnded) return;
-    this.#since = this.site.now;
-    if (moreMayCome && !this.#inputEnded) socket.end();
-    else socket.destroySoon();
+    this.#since = lingersFrom;
+    socket.end();
   }
 
   #switchesToHttp2(bytes: Buffer, length: number): boolean {

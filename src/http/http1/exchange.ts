@@ -8,6 +8,7 @@ import {
   type HttpVersion,
   lengthMismatch,
   type ResponseHead,
+  safeToQueue,
 } from '../exchange.js';
 import { fieldLines, fieldOf } from '../fields.js';
 import { resetConnection } from '../reset.js';
@@ -15,6 +16,7 @@ import type { Site } from '../site.js';
 import { hasNoBody, headText } from '../status.js';
 import type { Connection } from './connection.js';
 import { findHeader, type Head, listHeaders } from './head.js';
+import { INLINE_BYTES } from './output.js';
 
 const NO_BYTES = Buffer.alloc(0);
 
@@ -133,10 +135,10 @@ export class Http1Exchange implements Exchange {
     if (typeof framing === 'number') this.#framing = framing - chunk.length;
     if (chunk.length > 0 && framing !== 'none') {
       if (framing === 'chunks') this.#emit(`${chunk.length.toString(16)}\r\n`);
-      this.#emit(chunk);
+      this.#emit(chunk.length > INLINE_BYTES ? safeToQueue(chunk, this.socket) : chunk);
       if (framing === 'chunks') this.#emit('\r\n');
     }
-    // With nothing to send there is always room, and an endless writer would never yield.
+    // With nothing to send, an endless writer would have the thread to itself.
     if (framing === 'none') setImmediate(done);
     else {
       connection.flushSoon();
@@ -216,8 +218,10 @@ export class Http1Exchange implements Exchange {
   }
 
   #invite(): void {
-    if (!this.awaitsContinue || this.begun || this.body?.failed) return;
+    if (!this.awaitsContinue || this.body?.failed) return;
     this.awaitsContinue = false;
+    // After the head it is too late to invite the body, but its clock still starts.
+    if (this.begun) return;
     this.#emit('HTTP/1.1 100 Continue\r\n\r\n');
     this.connection.flushSoon();
   }

@@ -1,4 +1,5 @@
 import { HttpError } from '../../errors/index.js';
+import { BAD_HOST, isHost, namesBadHost } from '../host.js';
 import type { HttpLimits } from '../limits.js';
 import { KNOWN_METHODS } from '../status.js';
 
@@ -34,7 +35,8 @@ const table = (allowed: RegExp): Uint8Array =>
 const IN_TOKEN = table(/[!#$%&'*+\-.^_`|~0-9A-Za-z]/);
 const IN_TARGET = table(/[!"$-~]/);
 const IN_VALUE = table(/[\t\x20-\x7e\x80-\xff]/);
-const IN_HOST = table(/[\w\-.~%!$&'()*+;=:[\] \t]/);
+const IN_NAME = table(/[\w\-.]/);
+const IN_PORT = table(/\d/);
 const [GET, HTTP, VERSION_1_1, VERSION_1_0] = ['GET ', 'HTTP', '/1.1', '/1.0'].map((text) =>
   wordAt(Buffer.from(text), 0),
 );
@@ -62,7 +64,8 @@ export function parseHead(
   if (at < end && (bytes[at] !== SPACE || at === start)) throw malformed('a bad method');
   for (at++; at < end && IN_TARGET[bytes[at] as number] === 1; ) at++;
   const targetEnd = at;
-  if (at < end && (bytes[at] !== SPACE || at === methodEnd + 1)) throw malformed('a bad target');
+  if (at < end && (bytes[at] !== SPACE || at === methodEnd + 1))
+    throw malformed('a URL that is empty, or has a character that must be percent-encoded');
   if (at + 11 > end) {
     if (cutShort)
       throw new HttpError(414, `The request line is over ${limits.maxHeadBytes} bytes.`);
@@ -96,9 +99,7 @@ export function parseHead(
     const size = colon - name;
     if (size === 4 && spells(bytes, name, 'host')) {
       hosts++;
-      for (let i = colon + 1; i < at; i++) {
-        if (IN_HOST[bytes[i] as number] !== 1) throw malformed('a bad Host');
-      }
+      checkHost(bytes, colon + 1, at);
     } else if (
       size < SPECIAL.length &&
       SPECIAL[size] !== '' &&
@@ -124,6 +125,14 @@ export function parseHead(
   if (bytes[methodEnd + 1] !== 47 || head.method === 'CONNECT') checkUnusualTarget(head);
   if (special) readSpecial(head, special);
   return head;
+}
+
+/** The usual name and port pass without a string being made. The byte at `end` is a CR. */
+function checkHost(bytes: Buffer, start: number, end: number): void {
+  let at = bytes[start] === SPACE ? start + 1 : start;
+  while (IN_NAME[bytes[at] as number] === 1) at++;
+  if (bytes[at] === COLON) for (at++; IN_PORT[bytes[at] as number] === 1; ) at++;
+  if (at < end && !isHost(trim(bytes.toString('latin1', start, end)))) throw malformed(BAD_HOST);
 }
 
 /** The headers that affect framing, each at the length of its name. */
@@ -152,7 +161,7 @@ function readVersion(bytes: Buffer, at: number): boolean {
     if (version === VERSION_1_1 || version === VERSION_1_0) return version === VERSION_1_1;
   }
   if (!/^HTTP\/\d\.\d\r\n$/.test(bytes.toString('latin1', at, at + 10))) {
-    throw malformed('a bad request line');
+    throw malformed('a bad request line, or a space in its URL');
   }
   throw new HttpError(505, 'Use HTTP/1.1.');
 }
@@ -161,7 +170,7 @@ function readMethod(text: string, size: number): string {
   if (size === 4 && text.startsWith('POST')) return 'POST';
   const method = text.slice(0, size);
   if (METHODS.has(method)) return method;
-  throw new HttpError(501, 'The method is unknown.');
+  throw new HttpError(501, 'The method is unknown, or is not in upper case.');
 }
 
 function checkUnusualTarget(head: Head): void {
@@ -171,8 +180,8 @@ function checkUnusualTarget(head: Head): void {
     head.upgrade = true;
     head.keepAlive = false;
   } else if (!(method === 'OPTIONS' && target === '*') && !ABSOLUTE_TARGET.test(target)) {
-    throw malformed('a bad target');
-  }
+    throw malformed('a target that is neither a path nor a URL');
+  } else if (namesBadHost(target)) throw malformed(BAD_HOST);
 }
 
 function readSpecial(head: Head, special: number[]): void {
@@ -200,7 +209,7 @@ function readSpecial(head: Head, special: number[]): void {
       if (!/^[ \t]*chunked *$/i.test(value)) throw malformed('a bad Transfer-Encoding');
       head.chunked = true;
     } else if (name === 'upgrade') namesUpgrade = true;
-    else if (head.http11) {
+    else if (head.http11 && trim(value) !== '') {
       if (trim(value).toLowerCase() !== '100-continue') throw new HttpError(417);
       head.expectsContinue = true;
     }

@@ -1,11 +1,27 @@
 import { Buffer } from 'node:buffer';
 import type { Socket } from 'node:net';
+import { Readable } from 'node:stream';
 
 /** Makes lent bytes our own. A small copy comes from Node's pool, which is much cheaper than memory of its own. */
 export function copyOf(bytes: Buffer, start: number, end: number): Buffer {
   const copy = Buffer.allocUnsafe(end - start);
   bytes.copy(copy, 0, start, end);
   return copy;
+}
+
+/** Not the socket's `pause`, which would leave its stream paused for whoever takes it over. */
+export function setReading(socket: Socket, reading: boolean): void {
+  const handle = Reflect.get(socket, '_handle');
+  if (!handle) return;
+  handle.reading = reading;
+  if (reading) handle.readStart();
+  else handle.readStop();
+}
+
+/** A socket that reads into a lent buffer starts again at each `read` and `resume`, however much waits in it. */
+export function heedHighWaterMark(socket: Socket): Socket {
+  const { read, pause, resume } = Readable.prototype;
+  return Object.assign(socket, { read, pause, resume });
 }
 
 /**

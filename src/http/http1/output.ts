@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 
 /** Up to here, bytes are cheaper to copy into the text than to write apart. */
-const INLINE_BYTES = 2048;
+export const INLINE_BYTES = 2048;
 const MAX_GATHERED = 64 * 1024;
 
 /** Gathers what a connection sends, so that the replies to one read leave in one write. */

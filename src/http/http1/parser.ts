@@ -18,12 +18,15 @@ const CHUNK_SIZE = 2;
 const CHUNK_END = 3;
 const TRAILER = 4;
 
-const MAX_CHUNK_LINE = 1024;
-/** Chunk extensions are no part of the body, so its limit would not bound them. */
+/** Chunk extensions and trailers are no part of the body, so they may outweigh it only by this. */
 const MAX_EXTENSIONS = 16 * 1024;
+/** Zeros that pad a chunk's size beyond this count as an extension. */
+const SIZE_DIGITS = 16;
 export const TOKEN = "[!#$%&'*+\\-.^_`|~0-9A-Za-z]+";
+const BLANKS = '[ \\t]*';
+const QUOTED = String.raw`"(?:[\t !#-\[\]-~\x80-\xff]|\\[\t -~\x80-\xff])*"`;
 export const CHUNK_LINE: RegExp = new RegExp(
-  `^([0-9A-Fa-f]{1,13})(?:;${TOKEN}(?:=(?:${TOKEN}|"[ !#-\\[\\]-~]*"))?)*$`,
+  `^(0*[0-9A-Fa-f]{1,13})(?:${BLANKS};${BLANKS}${TOKEN}(?:${BLANKS}=${BLANKS}(?:${TOKEN}|${QUOTED}))?)*$`,
 );
 export const TRAILER_LINE: RegExp = new RegExp(`^${TOKEN}:[\\t -~\\x80-\\xff]*$`);
 const FRAMING_FIELD = /^(?:content-length|transfer-encoding|connection|host|upgrade):/i;
@@ -33,6 +36,8 @@ const EMPTY: Buffer = Buffer.alloc(0);
 export class Parser {
   #state = HEAD;
   #chunked = false;
+  /** What follows the last head may be another protocol, in which no line is empty. */
+  #upgrade = false;
   #remaining = 0;
   #overhead = 0;
   #trailers = 0;
@@ -51,6 +56,16 @@ export class Parser {
     return this.#state !== HEAD;
   }
 
+  /** Whether part of a head has come. Half an empty line is none. */
+  get inHead(): boolean {
+    const length = this.#keptLength;
+    return length > 0 && this.hungry && !this.inBody && (length > 1 || this.#kept[0] !== CR);
+  }
+
+  get keptLength(): number {
+    return this.#keptLength;
+  }
+
   get hasKept(): boolean {
     return this.#keptLength > 0;
   }
@@ -65,7 +80,7 @@ export class Parser {
     this.#keep(bytes, 0, length);
     // A line that drips in is not scanned again for each byte.
     const lineEnded = bytes.subarray(0, length).includes(LF);
-    if (lineEnded || this.inBody || this.#keptLength >= this.limits.maxHeadBytes) this.resume();
+    if (lineEnded || this.#kept[0] === CR || this.#keptLength >= this.#longest) this.resume();
   }
 
   resume(): void {
@@ -83,6 +98,12 @@ export class Parser {
     this.#kept = EMPTY;
     this.#keptLength = 0;
     return kept;
+  }
+
+  /** The most that the awaited head or line may have. */
+  get #longest(): number {
+    if (this.#state === HEAD) return this.limits.maxHeadBytes;
+    return this.#state === CHUNK_END ? 2 : MAX_EXTENSIONS;
   }
 
   #keep(bytes: Buffer, start: number, end: number): void {
@@ -110,17 +131,19 @@ export class Parser {
   }
 
   #head(bytes: Buffer, at: number, end: number): number {
-    if (!this.events.wantsRequest()) {
-      this.hungry = false;
-      return at;
-    }
-    if (bytes[at] === CR) {
+    const wanted = this.events.wantsRequest();
+    if (bytes[at] === CR && (wanted || !this.#upgrade)) {
       if (at + 1 === end) return at;
       if (bytes[at + 1] === LF) return at + 2;
+    }
+    if (!wanted) {
+      this.hungry = false;
+      return at;
     }
     const head = parseHead(bytes, at, end, this.limits);
     if (!head) return at;
     this.#chunked = head.chunked;
+    this.#upgrade = head.upgrade;
     if (head.chunked) {
       this.#state = CHUNK_SIZE;
       this.#overhead = this.#trailers = 0;
@@ -144,7 +167,7 @@ export class Parser {
 
   #line(bytes: Buffer, at: number, end: number): number {
     const state = this.#state;
-    const longest = state === TRAILER ? MAX_EXTENSIONS : state === CHUNK_END ? 2 : MAX_CHUNK_LINE;
+    const longest = this.#longest;
     const stop = Math.min(end, at + longest);
     let feed = at;
     while (feed < stop && bytes[feed] !== LF) feed++;
@@ -166,8 +189,9 @@ export class Parser {
   #chunkSize(line: string): void {
     const digits = CHUNK_LINE.exec(line)?.[1];
     if (!digits) throw malformed('a bad chunk size');
-    this.#overhead += line.length - digits.length;
     this.#remaining = Number.parseInt(digits, 16);
+    const extensions = line.length - Math.min(digits.length, SIZE_DIGITS);
+    this.#overhead = Math.max(0, this.#overhead + extensions - this.#remaining);
     this.#state = this.#remaining > 0 ? DATA : TRAILER;
   }
 

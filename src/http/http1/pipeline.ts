@@ -65,7 +65,7 @@ export class Pipeline {
     this.first = first.next;
     if (!first.next) this.last = undefined;
     this.#count--;
-    if (first.blocked) first.unblock();
+    if (first.blocked) this.#unblockOnceSent(first);
     first.settle(true);
     first.body?.discardUnread();
     return first;
@@ -81,6 +81,13 @@ export class Pipeline {
     const all: Http1Exchange[] = [];
     for (let exchange = this.first; exchange; exchange = exchange.next) all.push(exchange);
     return all;
+  }
+
+  /** For a write that was not awaited before the end, and whose bytes the socket may still hold. */
+  #unblockOnceSent(exchange: Http1Exchange): void {
+    const { socket } = this;
+    if (socket.writable && socket.writableLength > 0) socket.write('', () => exchange.unblock());
+    else exchange.unblock();
   }
 
   #dispatch(exchange: Http1Exchange): void {

@@ -17,6 +17,8 @@ const SESSION_MEMORY = 1024;
 const RELOAD_PATIENCE = 1000;
 /** The longest that requests wait while a GOAWAY looks for its moment. */
 const LONGEST_HOLD = 1000;
+/** The most that the answer to a ping or to settings takes on the wire. */
+const ACK_BYTES = 64;
 
 /** One HTTP/2 connection, on `node:http2`. */
 export class Http2Connection implements SiteConnection {
@@ -27,6 +29,8 @@ export class Http2Connection implements SiteConnection {
   #draining = false;
   #since: number;
   #activity = 0;
+  /** Since the last tick. They must not keep a client that reads no response. */
+  #acks = 0;
   /** Requests that start only after the GOAWAY, so that their replies set off no more. */
   #held: Map<ServerHttp2Stream, string[]> | undefined;
 
@@ -55,6 +59,7 @@ export class Http2Connection implements SiteConnection {
     });
     this.#session.setLocalWindowSize(CONNECTION_WINDOW);
     this.#session.on('error', () => undefined).on('stream', this.#onStream as () => void);
+    for (const event of ['ping', 'remoteSettings']) this.#session.on(event, () => this.#acks++);
     site.add(this);
   }
 
@@ -82,7 +87,8 @@ export class Http2Connection implements SiteConnection {
       this.#since = now;
     }
     const idle = now - this.#since - slack;
-    const stalled = this.#progress.stalledFor(now, unsent) - slack;
+    const stalled = this.#progress.stalledFor(now, unsent, this.#acks * ACK_BYTES) - slack;
+    this.#acks = 0;
     const leaving = this.#session.closed || this.#session.destroyed;
     if (stalled > this.site.limits.idleTimeout || (leaving && idle > LINGER)) this.socket.destroy();
     else if (!leaving && idle > this.#patience) {

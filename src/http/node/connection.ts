@@ -1,7 +1,8 @@
 import { type IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
-import { HttpError } from '../../errors/index.js';
+import type { HttpError } from '../../errors/index.js';
 import { tooSlow } from '../body.js';
+import { setReading } from '../http1/input.js';
 import { HALF_CLOSED_PATIENCE, LINGER, Progress } from '../progress.js';
 import { errorBody } from '../respond.js';
 import type { Site, SiteConnection } from '../site.js';
@@ -46,7 +47,8 @@ export class NodeConnection implements SiteConnection {
   onRequest(request: IncomingMessage, response: ServerResponse | undefined): void {
     const exchange = new NodeExchange(this, request, response);
     if (this.#state !== 'open' || this.#pipeline.at(-1)?.last) {
-      request.resume();
+      // Node keeps each request that it parses, although this one will get no answer.
+      this.#setPaused(this.#state === 'open');
       return;
     }
     this.#newest = exchange;
@@ -88,19 +90,26 @@ export class NodeConnection implements SiteConnection {
     return this.socket;
   }
 
-  close(): void {
+  /** Only the sending side, as on our own engine. */
+  close(lingersFrom: number = this.site.now): void {
     const { socket } = this;
     if (this.#state !== 'open') return;
     this.#state = 'closing';
-    this.#since = this.site.now;
+    this.#since = lingersFrom;
     this.#setPaused(false);
-    const moreMayCome = this.#fault || this.#newest?.request.complete === false;
-    socket.resume().end(() => moreMayCome || socket.destroy());
+    // A listener of our own takes the socket from Node's parser.
+    socket
+      .removeAllListeners('data')
+      .on('data', () => undefined)
+      .resume()
+      .end();
+    setReading(socket, true);
   }
 
   drain(closeIdle: boolean): void {
     this.#draining = true;
-    if (closeIdle && this.#pipeline.length === 0 && !this.#receiving && !this.#inHead) this.close();
+    if (closeIdle && this.#pipeline.length === 0 && !this.#receiving && !this.#inHead)
+      this.close(this.#since);
   }
 
   checkTime(now: number, slack: number): void {
@@ -154,7 +163,7 @@ export class NodeConnection implements SiteConnection {
       const runsBeside = /^(?:GET|HEAD)$/.test(exchange.method) && !exchange.upgradable;
       if (!exchange.started && (at === 0 || runsBeside)) {
         exchange.started = true;
-        exchange.start(hostFault(exchange));
+        exchange.start();
       }
       if (!runsBeside) break;
     }
@@ -183,10 +192,4 @@ export class NodeConnection implements SiteConnection {
   }
 
   readonly #pause = (): void => void this.socket.pause();
-}
-
-function hostFault(exchange: NodeExchange): HttpError | undefined {
-  const hosts = exchange.headerValues('host')?.length ?? 0;
-  if (hosts === 1 || (hosts === 0 && exchange.version === '1.0')) return undefined;
-  return new HttpError(400, 'The request is malformed: it needs exactly one Host.');
 }

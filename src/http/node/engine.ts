@@ -12,7 +12,8 @@ class Incoming extends IncomingMessage {
   declare asksToUpgrade: boolean;
 
   get upgrade(): boolean {
-    return this.asksToUpgrade && (this.method === 'CONNECT' || !hasBody(this));
+    const may = this.method === 'CONNECT' || (this.httpVersion === '1.1' && !hasBody(this));
+    return this.asksToUpgrade && may;
   }
 
   set upgrade(asked: boolean) {

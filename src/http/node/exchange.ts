@@ -30,6 +30,8 @@ export class NodeExchange extends StreamedExchange {
       source: response && hasBody(request) ? request : undefined,
       upgradable: !response,
     });
+    // Node would close after every uninvited body, also one that is empty or has come whole.
+    if (response) Reflect.set(response, '_expect_continue', false);
     this.#response = response;
     this.#last = !response;
   }
