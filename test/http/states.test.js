@@ -200,10 +200,10 @@ function states(serveHttp, way) {
   test('each head is timed from its own first byte', async (t) => {
     const { raw } = await serve(t, 'headTimeout', 600);
     const socket = raw();
-    socket.write('GET / HTTP/1.1\r\n');
+    socket.write('GET /read HTTP/1.1\r\n');
     for (let count = 0; count < 30; count++) {
       await sleep(40);
-      socket.write('Host: a\r\n\r\nGET / HTTP/1.1\r\n');
+      socket.write('Host: a\r\n\r\nGET /read HTTP/1.1\r\n');
     }
     socket.end('Host: a\r\n\r\n');
     assert.deepEqual(statusesIn(await socket.ended), Array(31).fill(200));
