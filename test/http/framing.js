@@ -4,6 +4,7 @@ import { createServer } from 'node:http';
 import { Duplex } from 'node:stream';
 import fc from 'fast-check';
 import { importSource } from '../support/source.js';
+import { applyEdit, editsWith, framedBodies } from './messages.js';
 
 const { Parser } = await importSource('http/http1/parser.ts');
 const { limitsOf } = await importSource('http/limits.ts');
@@ -11,36 +12,7 @@ const limits = limitsOf();
 const pick = fc.constantFrom;
 const SMUGGLED = 'GET /smuggled HTTP/1.1\r\nHost: a\r\n\r\n';
 
-const payload = fc.oneof(
-  fc.string({ minLength: 1, maxLength: 20 }),
-  pick(SMUGGLED, '0\r\n\r\n', '\r\n', '\xff\x00'),
-);
-export const chunkOf = (payload) =>
-  fc
-    .tuple(
-      payload,
-      pick('', '0', '0'.repeat(16)),
-      pick('', '', ';a', ';a="b c"', ' ; a = b', ';a="\\""'),
-    )
-    .map(
-      ([data, pad, extension]) => `${pad}${data.length.toString(16)}${extension}\r\n${data}\r\n`,
-    );
-const body = fc.oneof(
-  fc.constant(['', '']),
-  fc
-    .tuple(pick('Content-Length: ', 'content-length:', 'CONTENT-LENGTH:  0'), payload)
-    .map(([name, data]) => [`${name}${data.length}\r\n`, data]),
-  fc
-    .tuple(
-      pick('chunked', 'Chunked'),
-      fc.array(chunkOf(payload), { maxLength: 3 }),
-      pick('', 'Sum: 1\r\n'),
-    )
-    .map(([coding, chunks, trailer]) => [
-      `Transfer-Encoding: ${coding}\r\n`,
-      `${chunks.join('')}0\r\n${trailer}\r\n`,
-    ]),
-);
+const body = fc.oneof(fc.constant(['', '']), ...framedBodies(SMUGGLED));
 const header = pick(
   'Accept: */*\r\n',
   'Empty:\r\n',
@@ -65,55 +37,9 @@ const request = fc
 
 export const validStreams = fc.array(request, { minLength: 1, maxLength: 3 });
 
-const splinter = fc.oneof(
-  pick(
-    '',
-    '\r',
-    '\n',
-    '\r\n',
-    ' ',
-    '\t',
-    '\0',
-    '\x0b',
-    '\xa0',
-    ':',
-    ';',
-    ',',
-    '"',
-    '\\',
-    '+',
-    '-',
-    '0',
-    '1',
-    'f',
-    '0x',
-  ),
-  pick(
-    'Content-Length: 5\r\n',
-    'Content-Length: 0\r\n',
-    'Transfer-Encoding: chunked\r\n',
-    'Transfer-Encoding: identity\r\n',
-    'Transfer-Encoding:\r\n',
-    'Connection: close\r\n',
-    'Host: b\r\n',
-    ', chunked',
-    ' HTTP/1.0\r\n',
-    '0\r\n\r\n',
-  ),
-  fc.integer({ min: 0, max: 255 }).map((code) => String.fromCharCode(code)),
-);
-const edit = fc.record({ at: fc.nat(), snap: fc.boolean(), remove: fc.nat(2), insert: splinter });
-
 export const mutatedStreams = fc
-  .tuple(validStreams, fc.array(edit, { minLength: 1, maxLength: 3 }))
-  .map(([requests, edits]) =>
-    edits.reduce((text, { at, snap, remove, insert }) => {
-      // Half of the edits go to the start of a line, where they can make a whole header.
-      const anywhere = at % (text.length + 1);
-      const place = snap ? text.lastIndexOf('\n', anywhere) + 1 : anywhere;
-      return text.slice(0, place) + insert + text.slice(place + (snap ? 0 : remove));
-    }, requests.join('')),
-  );
+  .tuple(validStreams, editsWith('Host: b\r\n', ' HTTP/1.0\r\n'))
+  .map(([requests, edits]) => edits.reduce(applyEdit, requests.join('')));
 
 /** The whole requests that our parser finds in `pieces`, and the status with which it gave up. */
 function ours(pieces) {

@@ -4,31 +4,16 @@ import { request } from 'node:http';
 import { Duplex } from 'node:stream';
 import fc from 'fast-check';
 import { importSource } from '../support/source.js';
-import { chunkOf, withoutRefusedExtension } from './framing.js';
+import { withoutRefusedExtension } from './framing.js';
+import { applyEdit, editsWith, framedBodies } from './messages.js';
 
 const { ReplyParser } = await importSource('http/client/parser.ts');
 const pick = fc.constantFrom;
 const FORGED = 'HTTP/1.1 200 OK\r\nContent-Length: 6\r\n\r\nforged';
 
-const payload = fc.oneof(
-  fc.string({ minLength: 1, maxLength: 20 }),
-  pick(FORGED, '0\r\n\r\n', '\r\n', '\xff\x00'),
-);
 const body = fc.oneof(
-  payload.map((data) => ['', data]),
-  fc
-    .tuple(pick('Content-Length: ', 'content-length:', 'CONTENT-LENGTH:  0'), payload)
-    .map(([name, data]) => [`${name}${data.length}\r\n`, data]),
-  fc
-    .tuple(
-      pick('chunked', 'Chunked', 'gzip, chunked'),
-      fc.array(chunkOf(payload), { maxLength: 3 }),
-      pick('', 'Sum: 1\r\n'),
-    )
-    .map(([coding, chunks, trailer]) => [
-      `Transfer-Encoding: ${coding}\r\n`,
-      `${chunks.join('')}0\r\n${trailer}\r\n`,
-    ]),
+  fc.string().map((data) => ['', data]),
+  ...framedBodies(FORGED, 'gzip, chunked'),
 );
 const header = pick(
   'Empty:\r\n',
@@ -55,33 +40,9 @@ export const validReplies = fc
     };
   });
 
-const splinter = fc.oneof(
-  pick('', '\r\n', '0x', ...'\r\n \t\0\x0b\xa0:;,"\\+-01f'),
-  pick(
-    'Content-Length: 5\r\n',
-    'Content-Length: 0\r\n',
-    'Transfer-Encoding: chunked\r\n',
-    'Transfer-Encoding: identity\r\n',
-    'Transfer-Encoding:\r\n',
-    'Connection: close\r\n',
-    ', chunked',
-    '0\r\n\r\n',
-    FORGED,
-  ),
-  fc.integer({ min: 0, max: 255 }).map((code) => String.fromCharCode(code)),
-);
-const edit = fc.record({ at: fc.nat(), snap: fc.boolean(), remove: fc.nat(2), insert: splinter });
-
 export const mutatedReplies = fc
-  .tuple(validReplies, fc.array(edit, { minLength: 1, maxLength: 3 }))
-  .map(([{ method, stream }, edits]) => ({
-    method,
-    stream: edits.reduce((text, { at, snap, remove, insert }) => {
-      const anywhere = at % (text.length + 1);
-      const place = snap ? text.lastIndexOf('\n', anywhere) + 1 : anywhere;
-      return text.slice(0, place) + insert + text.slice(place + (snap ? 0 : remove));
-    }, stream),
-  }));
+  .tuple(validReplies, editsWith(FORGED))
+  .map(([{ method, stream }, edits]) => ({ method, stream: edits.reduce(applyEdit, stream) }));
 
 /** The whole reply that our parser finds in `pieces`, if any, and how many bytes it has. */
 function ours(method, pieces) {

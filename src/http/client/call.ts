@@ -7,7 +7,7 @@ import type { ReplyHead } from './head.js';
 import type { CallOptions, Fields } from './options.js';
 import { type Target, targetOf } from './target.js';
 
-export type HeaderMap = Map<string, string[]>;
+export type HeaderMap = ReadonlyMap<string, string[]>;
 
 /** One request as it goes out. A redirect makes a new one. */
 export interface Call {
@@ -33,8 +33,8 @@ export function headersOf(
   sets: (Fields | undefined)[],
   { login }: Target,
   onBehalfOf: CallOptions['onBehalfOf'],
-): HeaderMap {
-  const headers: HeaderMap = new Map();
+): Map<string, string[]> {
+  const headers = new Map<string, string[]>();
   if (login) {
     // Not `decodeURIComponent`, which refuses a `%` that starts no escape.
     const pair = Buffer.from(

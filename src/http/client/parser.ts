@@ -126,7 +126,6 @@ export class ReplyParser {
   }
 
   #chunkSize(line: string): void {
-    // Some servers pad a size to a fixed width.
     const digits = CHUNK_LINE.exec(line)?.[1];
     if (!digits) throw malformed('a bad chunk size');
     this.#remaining = Number.parseInt(digits, 16);

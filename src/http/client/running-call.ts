@@ -3,6 +3,7 @@ import { setMaxListeners } from 'node:events';
 import { Readable } from 'node:stream';
 import type { Expiring, Line } from '../../bus/index.js';
 import { VerticleError } from '../../errors/index.js';
+import { Gathered } from '../gathered.js';
 import { copyOf } from '../http1/input.js';
 import { type Call, describe, failureOf, headOf, redirected } from './call.js';
 import type { Connection } from './connection.js';
@@ -13,7 +14,6 @@ import { collect, Reply, tooLarge } from './reply.js';
 import type { Transport } from './transport.js';
 import { removableCodings, unpackSmall, unpackStream } from './unpack.js';
 
-const EMPTY: Buffer = Buffer.alloc(0);
 /** What a packed body may have beyond twice the limit of what comes out of it. */
 const PACKING_SLACK = 64 * 1024;
 
@@ -50,8 +50,7 @@ export class RunningCall implements Expiring {
   #reply: Reply | undefined;
   #codings: string[] | undefined;
   #stream: Readable | undefined;
-  #body = EMPTY;
-  #size = 0;
+  readonly #body = new Gathered();
   #maxSize = 0;
 
   constructor(
@@ -131,19 +130,11 @@ export class RunningCall implements Expiring {
   /** The bytes are lent. */
   onBody(bytes: Buffer, start: number, end: number): void {
     if (this.#next) return;
-    const size = this.#size + end - start;
+    const size = this.#body.length + end - start;
     if (this.#stream) {
       if (!this.#push(copyOf(bytes, start, end))) this.connection?.pause();
     } else if (size > this.#maxSize) this.abort(tooLarge(this.call, this.settings.maxReplyBytes));
-    else {
-      if (size > this.#body.length) {
-        const larger = Buffer.allocUnsafe(Math.min(this.#maxSize, size + this.#size));
-        if (this.#size > 0) this.#body.copy(larger, 0, 0, this.#size);
-        this.#body = larger;
-      }
-      bytes.copy(this.#body, this.#size, start, end);
-      this.#size = size;
-    }
+    else this.#body.add(bytes, start, end);
   }
 
   onEnd(trailers: string): void {
@@ -154,7 +145,7 @@ export class RunningCall implements Expiring {
       this.#push(null);
       return;
     }
-    const came = this.#size < this.#body.length ? copyOf(this.#body, 0, this.#size) : this.#body;
+    const came = this.#body.take();
     const { maxReplyBytes } = this.settings;
     const body = this.#codings ? unpackSmall(came, this.#codings) : came;
     if (!body) {

@@ -6,6 +6,8 @@ import type { RunningCall } from './running-call.js';
 /** How long a server that may not know `100-continue` gets to answer it. */
 const CONTINUE_PATIENCE = 1000;
 const PIECES_A_TURN = 16;
+/** TLS reports a write a turn late, so a quick reply can come while this much still counts as unsent. */
+const MAX_BACKLOG = 64 * 1024;
 
 /** Writes a request that has a body. */
 export class Upload {
@@ -30,11 +32,11 @@ export class Upload {
     socket.uncork();
   }
 
-  /** Whether the server has got all of it. One that expects no body may take it for a request. */
+  /** Whether all of it is on its way. A server that expects no body may take it for a request. */
   get leavesClean(): boolean {
     const { method, payload } = this.#running.call;
     const expected = expectsBody(method) || payload?.length === 0;
-    return expected && this.#complete && this.#socket.writableLength === 0;
+    return expected && this.#complete && this.#socket.writableLength <= MAX_BACKLOG;
   }
 
   /** Sends a body that was held back. */
