@@ -1,8 +1,4 @@
-import {
-  AlwaysOnSampler,
-  BasicTracerProvider,
-  BatchSpanProcessor,
-} from '@opentelemetry/sdk-trace-base';
+import { BasicTracerProvider, BatchSpanProcessor } from '@opentelemetry/sdk-trace-base';
 
 // Spans are batched. What an exporter would cost to encode and send them is left out.
 const discard = { export: (_spans, done) => done({ code: 0 }), shutdown: async () => {} };
@@ -10,4 +6,4 @@ const discard = { export: (_spans, done) => done({ code: 0 }), shutdown: async (
 export const providerWith = (sampler) =>
   new BasicTracerProvider({ sampler, spanProcessors: [new BatchSpanProcessor(discard)] });
 
-export default () => providerWith(new AlwaysOnSampler());
+export default () => providerWith();

@@ -5,19 +5,17 @@ const TRACE_DIGITS = 32;
 const SPAN_DIGITS = 16;
 const IDS_AT_ONCE = 256;
 
-/** Roots of traces that record nothing. Their ids serve log lines, and tell other services not to sample. */
-export class UnsampledSpans {
+/** The `traceparent`s of new traces that record nothing. They serve log lines, and tell other services not to sample. */
+export class UnsampledTraces {
   #digits = '';
   #at = 0;
 
-  next(): Span {
+  next(): string {
     if (this.#at === this.#digits.length) {
       this.#digits = randomBytes((IDS_AT_ONCE * (TRACE_DIGITS + SPAN_DIGITS)) / 2).toString('hex');
       this.#at = 0;
     }
-    const traceId = this.#take(TRACE_DIGITS);
-    const spanId = this.#take(SPAN_DIGITS);
-    return trace.wrapSpanContext({ traceId, spanId, traceFlags: TraceFlags.NONE });
+    return `00-${this.#take(TRACE_DIGITS)}-${this.#take(SPAN_DIGITS)}-00`;
   }
 
   #take(count: number): string {

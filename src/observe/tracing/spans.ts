@@ -8,14 +8,14 @@ import {
   type Tracer,
   trace,
 } from '@opentelemetry/api';
-import type { Served } from '../../bus/index.js';
+import type { Around, Served } from '../../bus/index.js';
 import { httpErrorOf, messageOf } from '../../errors/index.js';
 import type { ThreadAccess } from '../../runtime/index.js';
 import { addressLabel, codeOf, methodLabel, OTHER, remembering, statusOf } from '../labels.js';
 import { withOutcome } from '../outcome.js';
 import { operationOf, withoutLiterals } from '../statements.js';
 import { type AmbientContexts, contextOf } from './contexts.js';
-import { isDropped, isFollowed, UnsampledSpans } from './sampling.js';
+import { isDropped, isFollowed, UnsampledTraces } from './sampling.js';
 
 export interface Scopes {
   active(): Context;
@@ -33,7 +33,7 @@ export function addSpans(
   scopes: Scopes,
   ratio: number,
 ): void {
-  const unsampled = new UnsampledSpans();
+  const unsampled = new UnsampledTraces();
   const labelOf = remembering(addressLabel);
   const begin = (
     name: string,
@@ -51,6 +51,11 @@ export function addSpans(
     scopes.with(trace.setSpan(parent, span), work);
   const spanless = <T>(parent: Context, work: () => T): T =>
     scopes === arrived ? work() : scopes.with(parent, work);
+  /** Only a short cut. A foreign manager must be asked all the same. */
+  const unlessLeftOut = <Subject>(probe: Around<Subject>): Around<Subject> =>
+    scopes === arrived
+      ? (subject, work) => (arrived.isLeftOut ? work() : probe(subject, work))
+      : probe;
   const during = <T>(span: Span, parent: Context, work: () => T, note = noteError): T =>
     inside(span, parent, () =>
       withOutcome(work, (failed, error) => {
@@ -81,10 +86,12 @@ export function addSpans(
   probes.add('serve', (subject, work) => {
     const traceparent = subject.req.header('traceparent');
     const parent = contextOf(traceparent, traceparent && subject.req.header('tracestate'));
-    const leftOut = parent === ROOT_CONTEXT && Math.random() >= ratio;
-    const context = trace.setSpan(parent, leftOut ? unsampled.next() : serverSpan(subject, parent));
-    // A pipelined request may begin in the context of the one before it.
-    return arrived.afresh(context, scopes === arrived ? work : () => scopes.with(context, work));
+    const begun = scopes === arrived ? work : () => scopes.with(arrived.active(), work);
+    // Both start afresh: a pipelined request may begin in the context of the one before it.
+    if (parent === ROOT_CONTEXT && Math.random() >= ratio) {
+      return arrived.leaveOut(unsampled.next(), begun);
+    }
+    return arrived.afresh(trace.setSpan(parent, serverSpan(subject, parent)), begun);
   });
 
   probes.add('call', ({ verticle, method, url }, work) => {
@@ -105,40 +112,49 @@ export function addSpans(
   });
 
   // Queries and the bus continue traces and start none: a ticker would drown those that matter.
-  probes.add('query', ({ verticle, system, sql }, work) => {
-    const parent = scopes.active();
-    if (!isFollowed(parent)) return work();
-    const operation = operationOf(sql);
-    const span = begin(operation ?? system, SpanKind.CLIENT, parent, verticle, {
-      'db.system.name': system,
-      'db.operation.name': operation,
-      'db.query.text': withoutLiterals(sql),
-    });
-    return during(span, parent, work, noteErrorCode);
-  });
+  probes.add(
+    'query',
+    unlessLeftOut(({ verticle, system, sql }, work) => {
+      const parent = scopes.active();
+      if (!isFollowed(parent)) return work();
+      const operation = operationOf(sql);
+      const span = begin(operation ?? system, SpanKind.CLIENT, parent, verticle, {
+        'db.system.name': system,
+        'db.operation.name': operation,
+        'db.query.text': withoutLiterals(sql),
+      });
+      return during(span, parent, work, noteErrorCode);
+    }),
+  );
 
-  probes.add('post', ({ verticle, address, kind }, work) => {
-    const parent = scopes.active();
-    const label = isFollowed(parent) ? labelOf(address) : null;
-    if (label === null) return spanless(parent, work);
-    const spanKind = kind === 'request' ? SpanKind.CLIENT : SpanKind.PRODUCER;
-    const span = begin(`${kind} ${label}`, spanKind, parent, verticle, messaging(kind, address));
-    if (kind === 'request') return during(span, parent, work);
-    // The sender must get the bus's own promise, which it is free to ignore.
-    return during(span, parent, () => ({ queued: work() })).queued;
-  });
+  probes.add(
+    'post',
+    unlessLeftOut(({ verticle, address, kind }, work) => {
+      const parent = scopes.active();
+      const label = isFollowed(parent) ? labelOf(address) : null;
+      if (label === null) return spanless(parent, work);
+      const spanKind = kind === 'request' ? SpanKind.CLIENT : SpanKind.PRODUCER;
+      const span = begin(`${kind} ${label}`, spanKind, parent, verticle, messaging(kind, address));
+      if (kind === 'request') return during(span, parent, work);
+      // The sender must get the bus's own promise, which it is free to ignore.
+      return during(span, parent, () => ({ queued: work() })).queued;
+    }),
+  );
 
-  probes.add('deliver', ({ verticle, address }, work) => {
-    const parent = arrived.active();
-    const label = isFollowed(parent) ? labelOf(address) : null;
-    if (label === null) return spanless(parent, work);
-    const attributes = messaging('process', address);
-    return during(
-      begin(`process ${label}`, SpanKind.CONSUMER, parent, verticle, attributes),
-      parent,
-      work,
-    );
-  });
+  probes.add(
+    'deliver',
+    unlessLeftOut(({ verticle, address }, work) => {
+      const parent = arrived.active();
+      const label = isFollowed(parent) ? labelOf(address) : null;
+      if (label === null) return spanless(parent, work);
+      const attributes = messaging('process', address);
+      return during(
+        begin(`process ${label}`, SpanKind.CONSUMER, parent, verticle, attributes),
+        parent,
+        work,
+      );
+    }),
+  );
 
   probes.add('attempt', ({ verticle, queue, id, attempt }, work) => {
     const parent = arrived.active();
