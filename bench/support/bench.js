@@ -10,6 +10,8 @@ const BUN = join(root, 'bench/peers/node_modules/@oven/bun-linux-x64/bin/bun');
 /** A server and its load get a core each. Every contender of a row gets the same. */
 export const SERVER_CORE = '0';
 export const LOAD_CORE = '1';
+/** Many short rounds, so that a drift in the machine's speed reaches every contender alike. */
+const USUAL_ROUNDS = 9;
 
 /** What a suite is given: it starts the contenders, and records rows of the table. */
 export class Bench {
@@ -23,7 +25,6 @@ export class Bench {
     this.only = only;
     this.#peers = peers?.toLowerCase().split(',');
     this.#profile = profile && resolve(profile);
-    // Many short rounds, so that a drift in the machine's speed reaches every contender alike.
     this.rounds = quick ? 1 : Number(rounds ?? 15);
     this.seconds = 1;
   }
@@ -109,7 +110,7 @@ export class Bench {
    * or at most with `lowerIsBetter`. `limit` bounds our own figure. With `together` they run at the
    * same time, which suits figures per CPU second that differ by less than the machine drifts.
    */
-  async compare({ contenders, rounds = this.rounds, together = false, ...row }) {
+  async compare({ contenders, rounds = USUAL_ROUNDS, together = false, ...row }) {
     if (!this.wants(row.work)) return;
     const samples = Object.fromEntries(Object.keys(contenders).map((name) => [name, []]));
     for (let round = 0; round < Math.min(rounds, this.rounds); round++) {
