@@ -6,7 +6,7 @@ import { filesUnder, root } from '../project.js';
 /** From the bottom up. The first runs in a browser too. */
 const LAYERS = [
   'errors address model client',
-  'runtime bus shared',
+  'runtime bus shared extend',
   'http net tls fs streams sql',
   'web sockjs bridge auth config breaker mqtt cluster queue discovery rest observe',
   'cli bundle init codegen console repl testing',

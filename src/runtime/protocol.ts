@@ -33,6 +33,7 @@ export interface DeployRequest {
   instances: number;
   worker: boolean;
   config: Packed;
+  wrapper?: string | undefined;
 }
 
 export interface InstanceSpec {
@@ -42,8 +43,9 @@ export interface InstanceSpec {
   index: number;
   instances: number;
   config: Packed;
-  /** One of the toolkit's own, which outlives the verticles. */
+  /** It outlives the verticles. */
   service?: boolean;
+  wrapper?: string | undefined;
   /** The module to import and the file that it was written in, or a function's number. */
   code: { module: string; source: string } | { fn: number };
 }
@@ -84,6 +86,8 @@ export interface ServiceRequest {
   config: Packed;
   thread: 'main' | 'own';
   group?: string | undefined;
+  /** A module whose default export is run in place of the service's, and is given that beside `ctx`. */
+  wrapper?: string;
 }
 
 export interface InstrumentSpec {
@@ -127,8 +131,9 @@ export interface SupervisorCalls extends SharedCalls {
   snapshot(): RegistryChange[];
   deploy(parent: number, request: DeployRequest): Promise<string>;
   undeploy(caller: number, deploymentId: string): Promise<void>;
-  startService(request: ServiceRequest): Promise<void>;
-  holdServices(group: string, hold: number): Promise<void>;
+  /** Resolves to its deployment's id. */
+  startService(request: ServiceRequest): Promise<string>;
+  holdServices(group: string, hold: number, lasting?: boolean): Promise<void>;
   releaseServices(group: string, hold: number): Promise<void>;
   instrument(spec: InstrumentSpec): Promise<void>;
   askInstrument(thread: HostId | 'main', name: string, message: unknown): Promise<unknown>;

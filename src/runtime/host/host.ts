@@ -9,6 +9,7 @@ import {
 } from '../../bus/index.js';
 import { VerticleError } from '../../errors/index.js';
 import { SharedClient } from '../../shared/index.js';
+import { serveCompiledModules } from '../loader/prologue.js';
 import { createLogger } from '../log/logger.js';
 import type { Logger } from '../log/types.js';
 import {
@@ -82,6 +83,12 @@ export class Host implements HostCalls {
     for (const spec of setup.instruments) void this.instruments.follow(spec);
   }
 
+  /** The main thread is the user's, and gets the hook for compiled modules only once it runs one. */
+  expectCompiledModules(): void {
+    if (this.setup.name !== 'main') return;
+    serveCompiledModules((specifier, from) => this.supervisor.call('load', specifier, from));
+  }
+
   link(id: HostId, port: MessagePort): void {
     linkPort(this.exchange.links, id, port);
   }
@@ -94,6 +101,7 @@ export class Host implements HostCalls {
     const run = async (): Promise<void> => {
       await this.ready;
       await this.instruments.settled();
+      if ('module' in code && code.module !== code.source) this.expectCompiledModules();
       const verticle = 'fn' in code ? given?.verticle : defaultOf(await import(code.module));
       if (typeof verticle !== 'function' || /^class\b/.test(String(verticle))) {
         throw new VerticleError(
@@ -101,7 +109,8 @@ export class Host implements HostCalls {
           `${spec.name} has no default export that is a plain function. Write: export default async function (ctx) { … }`,
         );
       }
-      await verticle(instance.context);
+      if (spec.wrapper) await (await import(spec.wrapper)).default(instance.context, verticle);
+      else await verticle(instance.context);
       await this.exchange.surroundings.syncCluster();
     };
     if (this.setup.testing) this.#leakWatch ??= new LeakWatch(this.setup.name);

@@ -1,7 +1,6 @@
 import type { Ambient, HostId, Probes } from '../../bus/index.js';
 import { nodeOf } from '../../bus/index.js';
 import type { Sample } from '../internals.js';
-import { serveCompiledModules } from '../loader/prologue.js';
 import type { Logger } from '../log/types.js';
 import type { InstrumentSpec, Overview } from '../protocol.js';
 import type { Host } from './host.js';
@@ -77,8 +76,6 @@ export class Instruments {
 
   async #load({ name, module, config }: InstrumentSpec): Promise<Instrument> {
     const { setup, exchange, supervisor, instances, log } = this.host;
-    const compile = (specifier: string, from: string): Promise<string> =>
-      supervisor.call('load', specifier, from);
     const access: ThreadAccess = {
       node: nodeOf(setup.exchange.host),
       id: setup.exchange.host,
@@ -93,9 +90,9 @@ export class Instruments {
           queued,
         })),
       overview: () => supervisor.call('overview'),
-      async load(specifier, from) {
-        if (setup.name === 'main') serveCompiledModules(compile);
-        return import(await compile(specifier, from));
+      load: async (specifier, from) => {
+        this.host.expectCompiledModules();
+        return import(await supervisor.call('load', specifier, from));
       },
       ask: <T>(thread: string, message: unknown) =>
         supervisor.call('askInstrument', thread, name, message) as Promise<T>,

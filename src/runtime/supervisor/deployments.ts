@@ -1,6 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { basename } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { VerticleError } from '../../errors/index.js';
+import { isInstalled } from '../loader/module.js';
 import type { Logger } from '../log/types.js';
 import type { DeployRequest, InstanceSpec, ServiceRequest } from '../protocol.js';
 import type { Settings } from '../settings.js';
@@ -28,7 +30,7 @@ export class Deployments {
   readonly records: Map<string, DeploymentRecord> = new Map();
   readonly instances: Map<number, Instance> = new Map();
   readonly root: Instance;
-  /** The parent of the toolkit's own services, which stop after the user's verticles. */
+  /** The parent of the services, which stop after the user's verticles. */
   readonly system: Instance;
   #lastInstance = 0;
 
@@ -51,10 +53,11 @@ export class Deployments {
   }
 
   /** Resolves to its deployment's id. */
-  deployService({ name, module, config, thread }: ServiceRequest): Promise<string> {
+  deployService(service: ServiceRequest, generation?: Generation): Promise<string> {
+    const { name, module, config, thread, wrapper } = service;
     const source = { specifier: module, from: module };
-    const request = { source, config, instances: 1, worker: false };
-    return this.#deploy(this.system, request, name, thread);
+    const request = { source, config, instances: 1, worker: false, wrapper };
+    return this.#deploy(this.system, request, name, thread, generation);
   }
 
   async undeployService(id: string): Promise<void> {
@@ -77,19 +80,21 @@ export class Deployments {
 
   /** Starts the given instances, or none: if one fails, the others are stopped. */
   async launch(record: DeploymentRecord, indexes: number[], generation: Generation): Promise<void> {
-    const { source, config, instances: count } = record.request;
+    const { source, config, instances: count, wrapper } = record.request;
     const { id: deploymentId, name } = record;
     // Threads boot while the code compiles.
     const instances = indexes.map((index) => this.#create(record, index, generation));
     try {
       let code: InstanceSpec['code'];
       if ('fn' in source) code = source;
-      else if (record.service) code = { module: source.specifier, source: source.specifier };
-      else code = await generation.loader.load(source.specifier, source.from);
+      // A service that needs no compiling does not wait for the compiler to start.
+      else if (record.service && isInstalled(fileURLToPath(source.specifier))) {
+        code = { module: source.specifier, source: source.specifier };
+      } else code = await generation.loader.load(source.specifier, source.from);
       const started = Promise.all(
         instances.map(({ id, index, thread, stopped }) => {
           if (stopped) throw stoppedError(name);
-          const spec = { id, deploymentId, name, index, instances: count, config, code };
+          const spec = { id, deploymentId, name, index, instances: count, config, code, wrapper };
           return thread.rpc.call('start', { ...spec, service: record.service !== undefined });
         }),
       );
@@ -127,6 +132,7 @@ export class Deployments {
     request: DeployRequest,
     name: string,
     service?: 'main' | 'own',
+    generation?: Generation,
   ): Promise<string> {
     if (!parent || parent.stopped) throw stoppedError(name);
     const taken = new Set([...parent.children].map(({ lineage }) => lineage));
@@ -148,7 +154,7 @@ export class Deployments {
       await this.launch(
         record,
         indexesOf(record),
-        parent.thread.generation ?? this.world.generation,
+        generation ?? parent.thread.generation ?? this.world.generation,
       );
     } catch (error) {
       const removed = this.#remove(record);

@@ -17,8 +17,8 @@ export function serveThread(supervisor: Supervisor, thread: Thread): () => void 
     snapshot: () => supervisor.host.exchange.snapshot(),
     deploy: (parent, request) => supervisor.deployments.deploy(parent, request),
     undeploy: (caller, id) => supervisor.deployments.undeploy(caller, id),
-    startService: (request) => supervisor.services.start(request),
-    holdServices: (group, hold) => supervisor.services.hold(group, thread, hold),
+    startService: (request) => supervisor.services.start(request, generation()),
+    holdServices: (group, hold, lasting) => supervisor.services.hold(group, thread, hold, lasting),
     releaseServices: (group, hold) => supervisor.services.release(group, thread, hold),
     instrument: (spec) => supervisor.threads.instrument(spec),
     async askInstrument(id, name, message) {

@@ -186,6 +186,7 @@ export class Supervisor {
     await deployments.stop([deployments.root], 'stop');
     if (this.onLeaks) await this.#reportLeaks(this.onLeaks);
     await this.reloads.close();
+    await this.services.close();
     await deployments.stop([deployments.system], 'stop');
     await threads.retire(threads.of(undefined));
     await within(LEAVE_TIMEOUT, host.retire());

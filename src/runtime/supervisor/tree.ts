@@ -9,7 +9,7 @@ export interface DeploymentRecord {
   readonly request: DeployRequest;
   /** Its place in the tree, which a restart or reload of its ancestors leaves the same. */
   readonly lineage: string;
-  /** Set on one of the toolkit's own services. */
+  /** Set on a service. */
   readonly service?: 'main' | 'own';
   /** Those that are starting, running or stopping; during a reload, of two generations. */
   readonly instances: Set<Instance>;

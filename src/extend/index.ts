@@ -1,0 +1,15 @@
+export { perThread, reportError, traceContext, withTraceContext } from './context.js';
+export { addHealthCheck, type HealthCheck, type HealthCheckOptions } from './health.js';
+/** @internal */
+export { runHealthChecks, type Verdict } from './health-listings.js';
+export { leaseService } from './lease.js';
+export { exposeMetrics, type MetricSample } from './metrics.js';
+export type {
+  AcceptClient,
+  CallOptions,
+  Lease,
+  LeaseOptions,
+  Remote,
+  Service,
+  ServiceClient,
+} from './types.js';

@@ -1,0 +1,70 @@
+import { pack, VerticleBus } from '../bus/index.js';
+import { LocalInstance } from './host/context.js';
+import type { ServiceRequest } from './protocol.js';
+import type { AnyContext } from './types.js';
+
+/** What leases need of the runtime. */
+export interface ServiceAccess {
+  /** The bus's default for requests, and the time for one whole stop. */
+  readonly timeouts: { readonly request: number; readonly stop: number };
+  /** Short, and never given twice on this node. */
+  uniqueId(): string;
+  /** A bus with none of the verticle's interceptors, which its stop leaves alone, and which reports nothing. */
+  openBus(): VerticleBus;
+  /** Resolves once this node has a consumer of `address`. */
+  awaitConsumer(address: string, signal: AbortSignal): Promise<void>;
+  /**
+   * Starts a service unless it runs, and holds it until `release` or the end of this thread.
+   * Unless it is `lasting`, the last `release` resolves once it has stopped.
+   */
+  hold(service: HeldService): Promise<{ deploymentId: string; release(): Promise<void> }>;
+}
+
+export interface HeldService extends Pick<ServiceRequest, 'name' | 'thread' | 'wrapper'> {
+  module: URL;
+  config: unknown;
+  lasting: boolean;
+}
+
+export function serviceAccess(ctx: AnyContext): ServiceAccess {
+  const instance = LocalInstance.of(ctx);
+  const { supervisor, exchange, setup } = instance.host;
+  const thread = setup.exchange.host.split(':').at(-1);
+  return {
+    timeouts: { request: setup.exchange.options.timeout, stop: setup.stopTimeout },
+    uniqueId: () => `${thread}.${exchange.nextId()}`,
+    openBus: () => new VerticleBus(exchange, () => undefined, instance.spec.name, instance),
+    async awaitConsumer(address, signal) {
+      signal.throwIfAborted();
+      if (exchange.dispatcher.hasConsumer(address, true)) return;
+      await new Promise<void>((resolve) => {
+        const look = (): void => {
+          const found = exchange.routes.everyone(address, { localOnly: true }).length > 0;
+          if (!found && !signal.aborted) return;
+          exchange.watchers.delete(look);
+          signal.removeEventListener('abort', look);
+          resolve();
+        };
+        exchange.watchers.add(look);
+        signal.addEventListener('abort', look);
+      });
+      signal.throwIfAborted();
+    },
+    async hold({ lasting, ...service }) {
+      const module = service.module.href;
+      const group = `${module} ${service.name}`;
+      const request = { ...service, module, group, config: pack(service.config, 'config') };
+      const hold = exchange.nextId();
+      await supervisor.call('holdServices', group, hold, lasting);
+      // It fails only once the runtime has closed, which stops every service.
+      const release = (): Promise<void> =>
+        supervisor.call('releaseServices', group, hold).catch(() => undefined);
+      try {
+        return { deploymentId: await supervisor.call('startService', request), release };
+      } catch (error) {
+        await release();
+        throw error;
+      }
+    },
+  };
+}
