@@ -2,6 +2,7 @@
 import { CompiledQuery, type DatabaseConnection, type QueryResult } from 'kysely';
 import type { Bus, Message } from '../bus/index.js';
 import { checkInteger, ReplyError, VerticleError } from '../errors/index.js';
+import { ReadBatches } from './sqlite-batches.js';
 import {
   type Begin,
   isSelect,
@@ -10,6 +11,7 @@ import {
   type Statement,
   type StreamRequest,
   type Table,
+  type Tables,
 } from './sqlite-protocol.js';
 
 /** No timeout: a write that timed out in the queue would still be made. */
@@ -19,6 +21,7 @@ const OPTIONS = { timeout: 0 };
 export class SqliteClient {
   /** The database waits for an answer to each of these. */
   readonly #held = new Set<Message>();
+  readonly #batches: ReadBatches | undefined;
   #running = 0;
   #onSettled: (() => void) | undefined;
 
@@ -27,7 +30,14 @@ export class SqliteClient {
     readonly at: SqliteAddresses,
     readonly timeout: number,
     readonly closed: AbortSignal,
+    readers: number,
   ) {
+    if (readers > 0) {
+      this.#batches = new ReadBatches(readers, {
+        one: (statement) => this.#request<Table>(at.read, statement).then(resultOf<never>),
+        many: (batch) => this.#request<Tables>(at.readBatch, batch),
+      });
+    }
     closed.addEventListener('abort', () => {
       for (const message of this.#held) this.letGo(message);
     });
@@ -36,7 +46,11 @@ export class SqliteClient {
   execute<Row>(address: string, statement: Statement): Promise<QueryResult<Row>> {
     if (this.closed.aborted) return Promise.reject(this.closed.reason);
     this.#running++;
-    return this.bus.request<Table>(address, statement, OPTIONS).then(this.#result<Row>, this.#fail);
+    const result =
+      address === this.at.read && this.#batches
+        ? this.#batches.read(statement[0], statement[1])
+        : this.#request<Table>(address, statement).then(resultOf<Row>);
+    return result.then(this.#succeed, this.#fail);
   }
 
   /** Begins a dialogue, or takes the next turn in one. The answer is held until `letGo`. */
@@ -70,11 +84,13 @@ export class SqliteClient {
     });
   }
 
-  readonly #result = <Row>({ body }: Message<Table>): QueryResult<Row> => {
+  async #request<Answer>(address: string, body: unknown): Promise<Answer> {
+    return (await this.bus.request<Answer>(address, body, OPTIONS)).body;
+  }
+
+  readonly #succeed = <Result>(result: Result): Result => {
     if (--this.#running === 0) this.#onSettled?.();
-    const { changes, lastId = 0 } = body;
-    if (changes === undefined) return { rows: recordsOf(body) };
-    return { rows: [], numAffectedRows: BigInt(changes), insertId: BigInt(lastId) };
+    return result;
   };
 
   readonly #fail = (error: unknown): never => {
@@ -139,6 +155,12 @@ export class Connection implements DatabaseConnection {
   release(): void {
     if (this.#transaction) this.client.letGo(this.#transaction);
   }
+}
+
+function resultOf<Row>(table: Table): QueryResult<Row> {
+  const { changes, lastId = 0 } = table;
+  if (changes === undefined) return { rows: recordsOf(table) };
+  return { rows: [], numAffectedRows: BigInt(changes), insertId: BigInt(lastId) };
 }
 
 /** Callers want the database's own error, not the bus's wrapper. */

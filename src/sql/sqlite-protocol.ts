@@ -12,11 +12,19 @@ export type Statement = [sql: string, values: readonly unknown[], transaction?: 
 /** What a statement gave. */
 export interface Table {
   /** With these, a row is a list of values in their order. Without, it is a record. */
-  columns?: string[];
+  columns?: string[] | undefined;
   rows: object[];
   /** Only for a statement that returns no rows, as is `lastId`. */
   changes?: number;
   lastId?: number;
+}
+
+/** One select, and the values for each of its runs. */
+export type ReadBatch = [sql: string, values: (readonly unknown[])[]];
+
+export interface Tables extends Pick<Table, 'columns'> {
+  /** The rows of the first runs, which may not be all. */
+  results: object[][];
 }
 
 export interface Begin {
@@ -39,6 +47,7 @@ export interface StreamRequest {
 
 export interface SqliteAddresses {
   read: string;
+  readBatch: string;
   write: string;
   begin: string;
   /** Apart from `write`, whose queue may be full of statements that wait for this transaction. */
@@ -51,6 +60,7 @@ export function addressesOf(path: string): SqliteAddresses {
   const base = `${INTERNAL_PREFIX}sql.${createHash('sha256').update(path).digest('hex').slice(0, 16)}`;
   return {
     read: `${base}.read`,
+    readBatch: `${base}.read.batch`,
     write: `${base}.write`,
     begin: `${base}.begin`,
     within: `${base}.within`,

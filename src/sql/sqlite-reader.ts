@@ -1,11 +1,11 @@
+import { performance } from 'node:perf_hooks';
 import type { Message } from '../bus/index.js';
 import { SqliteFile } from './sqlite-file.js';
-import type { Statement, StreamRequest, Table } from './sqlite-protocol.js';
+import type { ReadBatch, Statement, StreamRequest, Table, Tables } from './sqlite-protocol.js';
 import { checkRoomForStream, sendRows } from './sqlite-stream.js';
 
-/** How many statements are worth a shared snapshot, and how many may keep one. */
-const FEWEST_SHARING = 4;
-const MOST_SHARING = 128;
+/** Milliseconds after which a batch is answered as far as it has come. This bounds its size too. */
+const BATCH_TIME = 10;
 
 /** What a reading thread does with its file. */
 export class Reader {
@@ -13,28 +13,32 @@ export class Reader {
   /** A stream keeps its connection in the past, so each has its own. */
   readonly #forStreams: SqliteFile[] = [];
   readonly #idle: SqliteFile[] = [];
-  /** Statements that are yet to use the open snapshot. */
-  #sharing = 0;
 
   constructor(private readonly path: string) {
     this.#file = this.#connect();
   }
 
-  /**
-   * Taking a snapshot costs as much as reading a row, so a statement shares its own with those that are
-   * `queued` behind it. They were all sent before it was taken, so none misses a commit.
-   */
-  read([sql, values]: Statement, queued: number): Table {
+  read([sql, values]: Statement): Table {
+    return this.#file.query(sql, values);
+  }
+
+  /** The runs share a snapshot. They were all sent before it was taken, so none misses a commit. */
+  readBatch([sql, runs]: ReadBatch): Tables {
     const file = this.#file;
-    if (this.#sharing === 0 && queued + 1 >= FEWEST_SHARING) {
-      file.exec('begin');
-      this.#sharing = Math.min(queued + 1, MOST_SHARING);
-    }
+    const tables: Tables = { results: [] };
+    const deadline = performance.now() + BATCH_TIME;
+    file.exec('begin');
     try {
-      return file.query(sql, values);
+      for (const values of runs) {
+        const { columns, rows } = file.query(sql, values);
+        if (columns) tables.columns = columns;
+        tables.results.push(rows);
+        if (performance.now() > deadline) break;
+      }
     } finally {
-      if (this.#sharing > 0 && --this.#sharing === 0 && file.inTransaction) file.exec('rollback');
+      if (file.inTransaction) file.exec('rollback');
     }
+    return tables;
   }
 
   async stream(request: Message<StreamRequest>): Promise<void> {

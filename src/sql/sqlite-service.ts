@@ -5,6 +5,7 @@ import { IN_MEMORY } from './sqlite-file.js';
 import {
   addressesOf,
   type Begin,
+  type ReadBatch,
   type SqliteServiceConfig,
   type Statement,
   type StreamRequest,
@@ -26,9 +27,8 @@ export default function (ctx: Context<SqliteServiceConfig>): void {
   if (role === 'reader') {
     const reader = new Reader(path);
     ctx.onStop(() => reader.close());
-    const reads: Consumer = serve<Statement>(at.read, ({ body }) =>
-      reader.read(body, reads.queued),
-    );
+    serve<Statement>(at.read, ({ body }) => reader.read(body));
+    serve<ReadBatch>(at.readBatch, ({ body }) => reader.readBatch(body));
     serve<StreamRequest>(at.stream, (request) => reader.stream(request));
     return;
   }

@@ -21,12 +21,13 @@ export interface SqliteSettings {
 
 export async function openSqlite(
   ctx: AnyContext,
-  { path: file, readers, transactionTimeout: timeout }: SqliteSettings,
+  { path: file, readers: wanted, transactionTimeout: timeout }: SqliteSettings,
   closed: AbortSignal,
 ): Promise<Backend> {
   const path = file === IN_MEMORY ? file : resolve(file);
+  const readers = path === IN_MEMORY ? 0 : wanted;
   const letGo = await startSqlite(ctx, path, readers);
-  const client = new SqliteClient(ctx.bus, addressesOf(path), timeout, closed);
+  const client = new SqliteClient(ctx.bus, addressesOf(path), timeout, closed, readers);
   const alone = new Connection(client);
   return {
     kind: 'sqlite',
@@ -56,9 +57,7 @@ async function startSqlite(
   try {
     await Promise.all([
       start('writer', 'writer'),
-      ...Array.from({ length: path === IN_MEMORY ? 0 : readers }, (_, index) =>
-        start(`reader ${index + 1}`, 'reader'),
-      ),
+      ...Array.from({ length: readers }, (_, index) => start(`reader ${index + 1}`, 'reader')),
     ]);
   } catch (error) {
     await letGo();

@@ -75,3 +75,30 @@ test('a connection goes on after its transaction', async () => {
     }
   });
 });
+
+test('reads with the same SQL each get their own rows, or their own error', async () => {
+  const lowest = -(2n ** 63n);
+  const values = Array.from({ length: 300 }, (_, n) => ({ 7: lowest, 200: Symbol() })[n] ?? -n);
+  const reads = values.map((value) => sql`select abs(${value}) as n`.execute(db));
+  for (const [n, { value, reason }] of (await Promise.allSettled(reads)).entries()) {
+    if (n === 7) assert.match(reason.message, /overflow/);
+    else if (n === 200) assert.match(reason.message, /symbol/);
+    else assert.deepEqual(value.rows, [{ n }]);
+  }
+});
+
+test('reads with the same SQL are all answered, however slow or large they are together', async () => {
+  const large = (n) => sql`select ${n} as n, zeroblob(${6_000_000}) as bytes`.execute(db);
+  const slow = (n) =>
+    sql`select max(i) - 100000 as n from (with recursive c(i) as
+      (select 1 union all select i + 1 from c where i < 100000 + ${n}) select i from c)`.execute(
+      db,
+    );
+  for (const read of [large, slow]) {
+    const results = await Promise.all([1, 2, 3, 4].map(read));
+    assert.deepEqual(
+      results.map(({ rows }) => rows[0].n),
+      [1, 2, 3, 4],
+    );
+  }
+});
