@@ -1,8 +1,8 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import {
+  type BusConsumer,
   type BusMessage,
   busError,
-  type Consumer,
   INTERNAL_PREFIX,
   type Message,
   noHandlers,
@@ -42,7 +42,7 @@ export class Channel {
   methods: object = {};
   /** At the service's end. The client waits until `request` is answered. */
   onRelease: ((request: Message) => void) | undefined;
-  readonly #consumer: Consumer;
+  readonly #consumer: BusConsumer;
   readonly #to: string;
   /** The other end, for error messages. */
   readonly #peer: string;
@@ -89,7 +89,7 @@ export class Channel {
   }
 
   settled(): Promise<void> {
-    return this.bus.settled();
+    return this.#consumer.settled();
   }
 
   /** No method starts after this. */

@@ -151,7 +151,7 @@ class ClientLease {
 
   /** Tries each life of the service, until one accepts or refuses. */
   async #attach(): Promise<void> {
-    const { openBus, awaitConsumer, uniqueId } = this.#access;
+    const { openBus, awaitConsumer, awaitOnStop, uniqueId } = this.#access;
     const { ambient } = internals(this.ctx);
     const { signal } = this.#closing;
     const target = serviceAddress((await this.#held).deploymentId);
@@ -174,7 +174,11 @@ class ClientLease {
         throw error.cause ?? error;
       }
       this.#channel = channel;
-      channel.watch(() => this.#restore(channel));
+      const undo = awaitOnStop(() => channel.settled());
+      channel.watch(() => {
+        void this.#restore(channel);
+        void channel.settled().then(undo);
+      });
       return this.#backlog.start(channel);
     }
   }

@@ -11,6 +11,8 @@ export interface ServiceAccess {
   uniqueId(): string;
   /** A bus with none of the verticle's interceptors, which its stop leaves alone, and which reports nothing. */
   openBus(): VerticleBus;
+  /** Has a stop wait for `settled`, as it waits for handlers. Returns an undo. */
+  awaitOnStop(settled: () => unknown): () => void;
   /** Resolves once this node has a consumer of `address`. */
   awaitConsumer(address: string, signal: AbortSignal): Promise<void>;
   /**
@@ -34,6 +36,10 @@ export function serviceAccess(ctx: AnyContext): ServiceAccess {
     timeouts: { request: setup.exchange.options.timeout, stop: setup.stopTimeout },
     uniqueId: () => `${thread}.${exchange.nextId()}`,
     openBus: () => new VerticleBus(exchange, () => undefined, instance.spec.name, instance),
+    awaitOnStop(settled) {
+      instance.leaseWork.add(settled);
+      return () => void instance.leaseWork.delete(settled);
+    },
     async awaitConsumer(address, signal) {
       signal.throwIfAborted();
       if (exchange.dispatcher.hasConsumer(address, true)) return;

@@ -142,19 +142,33 @@ test('a service may refuse a client, and frees what it had begun', async (t) => 
   assert.equal((await ledger.call('notes', [])).at(-1), 'stranger left');
 });
 
-test('a lease lasts through the stop hooks of its verticle, and ends with it', async (t) => {
+test('a lease lasts through its verticle’s running methods and stop hooks, and then ends', async (t) => {
   const options = fresh();
   const ledger = await lease(t, options);
   const deployment = await deployClient(t, 'bob', options);
-  const open = assert.rejects(ledger.call('ask', ['bob', 'never', []]), { code: 'RECEIVER_LOST' });
-  await ledger.call('echo', []);
+  const open = ledger.call('ask', ['bob', 'linger', []]);
+  await ledger.call('ask', ['bob', 'missing', []]).catch(() => {});
   await deployment.undeploy();
   await open;
   assert.deepEqual((await ledger.call('notes', [])).slice(1), [
     'bob came',
+    'it lingered',
     'bob stops',
     'bob left',
   ]);
+});
+
+test('a lease that closes fails the calls that its service has open', async (t) => {
+  const options = fresh();
+  const begun = deferred();
+  const methods = { never: () => new Promise(begun.resolve) };
+  const [ledger, leaving] = [
+    await lease(t, options),
+    await lease(t, { ...options, methods, hello: () => 'eve' }),
+  ];
+  const open = assert.rejects(ledger.call('ask', ['eve', 'never', []]), { code: 'RECEIVER_LOST' });
+  await begun.promise;
+  await Promise.all([leaving.close(), open]);
 });
 
 test("a service hears of a client's dead thread, after its last words", async (t) => {

@@ -4,6 +4,7 @@ import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { test } from 'node:test';
+import { pathToFileURL } from 'node:url';
 import { z } from 'zod';
 import { filesUnder } from '../../scripts/project.js';
 import { tempFolder } from '../support/files.js';
@@ -125,6 +126,7 @@ test('a check of options', async (t) => {
       v.googleServiceAccount(ctx, { client_email: 'a', private_key: 'a', token_uri: url }, o),
     hystrixStream: (o) => v.hystrixStream(ctx, o),
     keycloak: (o) => v.keycloak(ctx, { realm: 'a', resource: 'a', 'auth-server-url': url }, o),
+    leaseService: (o) => v.leaseService(ctx, pathToFileURL(join(folder, 'absent.js')), o),
     limitAttempts: (o) => v.limitAttempts(ctx, nothing, o),
     move: (o) => v.move(file, file, o),
     moveSync: (o) => v.moveSync(file, file, o),

@@ -37,6 +37,8 @@ export class LocalInstance {
   readonly bus: VerticleBus;
   readonly context: Context;
   readonly metrics: Set<SampleReader> = new Set();
+  /** Each resolves when the calls that one lease has brought have ended. A stop waits as for handlers. */
+  readonly leaseWork: Set<() => unknown> = new Set();
   readonly #blocking: BlockingCalls;
 
   constructor(
@@ -59,10 +61,12 @@ export class LocalInstance {
   }
 
   async stop(phase: StopPhase, notice: DrainNotice): Promise<void> {
+    const leases = (): unknown[] => [...this.leaseWork].map((settled) => settled());
     if (phase === 'drain') await this.scope.drain(notice);
-    else if (phase === 'settle') await this.bus.settled();
-    else if (phase === 'quiesce') await this.bus.drain();
-    else if (phase === 'hooks') await Promise.all([this.bus.handOn(), this.scope.runStopHooks()]);
+    else if (phase === 'settle') await Promise.all([this.bus.settled(), ...leases()]);
+    else if (phase === 'quiesce') await Promise.all([this.bus.drain(), ...leases()]);
+    else if (phase === 'hooks')
+      await Promise.all([this.bus.handOn(), this.scope.runStopHooks(), ...leases()]);
     else {
       for (const read of this.metrics) this.host.instruments.withdraw(read);
       this.metrics.clear();
