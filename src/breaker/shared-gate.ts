@@ -1,15 +1,14 @@
-import type { Consumer } from '../bus/index.js';
-import { type AnyContext, internals } from '../runtime/index.js';
+import { type Lease, leaseService, reportError } from '../extend/index.js';
+import type { AnyContext } from '../runtime/index.js';
 import { type Gate, REFUSED, type Verdict } from './circuit.js';
 import type { Rules } from './settings.js';
-import {
-  type Answer,
-  type Command,
-  changesOf,
-  SERVICE_ADDRESS,
-  type View,
-} from './shared-protocol.js';
+import type sharedCircuits from './shared-service.js';
+import type { View } from './shared-service.js';
 import type { BreakerState } from './types.js';
+
+const SERVICE = new URL('./shared-service.js', import.meta.url);
+
+type CircuitLease = Lease<typeof sharedCircuits>;
 
 /**
  * A copy of a shared circuit's state. While that is closed or open, calls are decided here with no
@@ -24,27 +23,23 @@ export class SharedGate implements Gate {
   #successes = 0;
   #closed = false;
   #joining: Promise<void> | undefined;
-  readonly #changes: Consumer;
+  readonly #lease: Promise<CircuitLease>;
 
   constructor(
     private readonly ctx: AnyContext,
-    private readonly name: string,
+    name: string,
     private rules: Rules,
     private readonly onChange: () => void,
   ) {
-    this.#changes = ctx.bus.consumer<View>(changesOf(name), ({ body }) => this.#see(body), {
-      localOnly: true,
+    this.#lease = leaseService<typeof sharedCircuits>(ctx, SERVICE, {
+      name: 'breaker',
+      thread: 'main',
+      hello: () => ({ name, rules }),
+      methods: { see: (view) => this.#see(view) },
     });
-    const service = new URL('./shared-service.js', import.meta.url);
-    this.#joining = Promise.all([
-      internals(ctx).startService('breaker', service),
-      this.#changes.ready,
-    ])
-      .then(() => this.#request({ do: 'join', rules }))
-      .catch((error) => this.#report(error))
-      .then(() => {
-        this.#joining = undefined;
-      });
+    this.#joining = this.#tell((lease) => lease.call('configure', [rules])).then(() => {
+      this.#joining = undefined;
+    });
   }
 
   /** The service says nothing when failures grow too old, so the last of them expires here. */
@@ -54,12 +49,16 @@ export class SharedGate implements Gate {
 
   setRules(rules: Rules): void {
     this.rules = rules;
-    void this.#ask({ do: 'configure', rules });
+    void this.#tell((lease) => lease.call('configure', [rules]));
   }
 
   admit(): number | Promise<number> {
     if (this.#joining) return this.#joining.then(() => this.admit());
-    if (this.state === 'HALF_OPEN') return this.#ask({ do: 'admit' });
+    if (this.state === 'HALF_OPEN') {
+      return this.#ask((lease) => lease.call('admit', [])).then(
+        (view) => view?.admitted ?? REFUSED,
+      );
+    }
     return this.state === 'CLOSED' ? this.epoch : REFUSED;
   }
 
@@ -72,49 +71,45 @@ export class SharedGate implements Gate {
       return;
     }
     this.#flush();
-    return this.#tell({ do: 'settle', epoch, verdict, count: 1 });
+    return this.#tell((lease) => lease.call('settle', [epoch, verdict, 1]));
   }
 
   open(): Promise<void> {
-    return this.#tell({ do: 'open' });
+    return this.#tell((lease) => lease.call('open', []));
   }
 
   reset(): Promise<void> {
-    return this.#tell({ do: 'reset' });
+    return this.#tell((lease) => lease.call('reset', []));
   }
 
   async close(): Promise<void> {
     this.#closed = true;
-    await Promise.all([this.#tell({ do: 'leave' }), this.#changes.unregister()]);
+    await this.#lease.then(
+      (lease) => lease.close(),
+      () => undefined,
+    );
   }
 
   #flush(): void {
-    const count = this.#successes;
+    const [epoch, count] = [this.epoch, this.#successes];
     this.#successes = 0;
-    if (count > 0) void this.#ask({ do: 'settle', epoch: this.epoch, verdict: 'success', count });
+    if (count > 0) void this.#tell((lease) => lease.call('settle', [epoch, 'success', count]));
   }
 
-  async #tell(command: Command): Promise<void> {
-    await this.#ask(command);
+  async #tell(call: (lease: CircuitLease) => Promise<View>): Promise<void> {
+    await this.#ask(call);
   }
 
   /** Never rejects: a call's result must reach its caller even if the service is out of reach. */
-  async #ask(command: Command): Promise<number> {
-    if (this.#joining) await this.#joining;
-    return this.#request(command).catch((error) => {
-      this.#report(error);
-      return REFUSED;
-    });
-  }
-
-  async #request(command: Command): Promise<number> {
-    const { body } = await this.ctx.bus.request<Answer | undefined>(
-      SERVICE_ADDRESS,
-      { ...command, name: this.name },
-      { localOnly: true },
-    );
-    if (body) this.#see(body.view);
-    return body?.admitted ?? REFUSED;
+  async #ask<V extends View>(call: (lease: CircuitLease) => Promise<V>): Promise<V | undefined> {
+    try {
+      const view = await call(await this.#lease);
+      this.#see(view);
+      return view;
+    } catch (error) {
+      if (!this.#closed && !this.ctx.signal.aborted) reportError(this.ctx, error);
+      return undefined;
+    }
   }
 
   #see({ version, state, epoch, failures }: View): void {
@@ -128,9 +123,5 @@ export class SharedGate implements Gate {
     this.state = state;
     this.epoch = epoch;
     if (changed) this.onChange();
-  }
-
-  #report(error: unknown): void {
-    if (!this.#closed && !this.ctx.signal.aborted) internals(this.ctx).report(error);
   }
 }

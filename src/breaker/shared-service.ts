@@ -1,70 +1,98 @@
-import type { Context } from '../runtime/index.js';
-import { Circuit, REFUSED } from './circuit.js';
+import type { AcceptClient, ServiceClient } from '../extend/index.js';
+import { Circuit, REFUSED, type Verdict } from './circuit.js';
 import type { Rules } from './settings.js';
-import {
-  type Answer,
-  type Command,
-  changesOf,
-  SERVICE_ADDRESS,
-  type View,
-} from './shared-protocol.js';
+import type { BreakerState } from './types.js';
 
-/** A trial whose thread has died never reports. Its slot is freed this long after its timeout. */
+/** A trial whose thread is blocked never reports. Its slot is freed this long after its timeout. */
 const TRIAL_GRACE = 1000;
 const LONGEST_TRIAL = 600_000;
 
+/** A shared circuit at one moment. Of two views, the one with the higher `version` is later. */
+export interface View {
+  version: number;
+  state: BreakerState;
+  epoch: number;
+  failures: number;
+}
+
+export interface CircuitMethods {
+  configure(rules: Rules): View;
+  admit(): View & { admitted: number };
+  settle(epoch: number, verdict: Verdict, count: number): View;
+  open(): View;
+  reset(): View;
+}
+
+interface MemberMethods {
+  see(view: View): void;
+}
+type Member = ServiceClient<MemberMethods>;
+
 class SharedCircuit {
-  members = 0;
+  readonly members = new Set<Member>();
   readonly #circuit: Circuit;
   #version = 0;
-  #lease: NodeJS.Timeout | undefined;
+  #trial: { member: Member; epoch: number; timer: NodeJS.Timeout } | undefined;
 
-  constructor(
-    private rules: Rules,
-    private readonly publish: (view: View) => void,
-  ) {
+  constructor(private rules: Rules) {
     this.#circuit = new Circuit(rules, () => this.#announce());
   }
 
-  run(command: Command): Answer {
+  join(member: Member): CircuitMethods {
     const circuit = this.#circuit;
-    let admitted = REFUSED;
-    if (command.do === 'join') this.members++;
-    if ('rules' in command) {
-      this.rules = command.rules;
-      circuit.setRules(command.rules);
-    } else if (command.do === 'leave') this.members--;
-    else if (command.do === 'admit') admitted = this.#admit();
-    else {
-      const { failures, epoch } = circuit;
-      if (command.do !== 'settle') circuit[command.do]();
-      else {
-        if (command.epoch === epoch) clearTimeout(this.#lease);
-        circuit.settle(command.epoch, command.verdict, command.count);
-      }
-      if (circuit.epoch === epoch && circuit.failures < failures) this.#announce();
-    }
-    return { view: this.#view(), admitted };
+    this.members.add(member);
+    return {
+      configure: (rules) => {
+        this.rules = rules;
+        return this.#change(() => circuit.setRules(rules));
+      },
+      admit: () => ({ admitted: this.#admit(member), ...this.#view() }),
+      settle: (epoch, verdict, count) => {
+        if (epoch === circuit.epoch) this.#forgetTrial();
+        return this.#change(() => circuit.settle(epoch, verdict, count));
+      },
+      open: () => this.#change(() => circuit.open()),
+      reset: () => this.#change(() => circuit.reset()),
+    };
   }
 
-  close(): void {
-    clearTimeout(this.#lease);
-    this.#circuit.close();
+  leave(member: Member): void {
+    this.members.delete(member);
+    if (this.#trial?.member === member) this.#abandonTrial();
+    if (this.members.size === 0) this.#circuit.close();
   }
 
-  #admit(): number {
+  /** The circuit itself says nothing when its failures fall. */
+  #change(work: () => void): View {
+    const { failures, epoch } = this.#circuit;
+    work();
+    if (this.#circuit.epoch === epoch && this.#circuit.failures < failures) this.#announce();
+    return this.#view();
+  }
+
+  #admit(member: Member): number {
     const epoch = this.#circuit.admit();
     if (epoch !== REFUSED && this.#circuit.state === 'HALF_OPEN') {
-      clearTimeout(this.#lease);
+      this.#forgetTrial();
       const patience = Math.min(this.rules.timeout + TRIAL_GRACE, LONGEST_TRIAL);
-      this.#lease = setTimeout(() => this.#circuit.settle(epoch, 'neither'), patience);
+      this.#trial = { member, epoch, timer: setTimeout(() => this.#abandonTrial(), patience) };
     }
     return epoch;
   }
 
+  #abandonTrial(): void {
+    if (this.#trial) this.#circuit.settle(this.#trial.epoch, 'neither');
+    this.#forgetTrial();
+  }
+
+  #forgetTrial(): void {
+    clearTimeout(this.#trial?.timer);
+    this.#trial = undefined;
+  }
+
   #announce(): void {
     this.#version++;
-    this.publish(this.#view());
+    for (const member of this.members) void member.send('see', [this.#view()]);
   }
 
   #view(): View {
@@ -74,30 +102,19 @@ class SharedCircuit {
 }
 
 /** Holds the circuits that breakers share, once for the node. */
-export default async function sharedCircuits(ctx: Context): Promise<void> {
+export default function sharedCircuits(): AcceptClient<
+  CircuitMethods,
+  MemberMethods,
+  { name: string; rules: Rules }
+> {
   const circuits = new Map<string, SharedCircuit>();
-  const create = (name: string, rules: Rules): SharedCircuit =>
-    new SharedCircuit(rules, (view) => {
-      ctx.bus
-        .publish(changesOf(name), view, { localOnly: true })
-        .catch((err) => ctx.log.warn({ err }, `A change of breaker ${name} was not delivered`));
+  return (member, { name, rules }) => {
+    const circuit = circuits.get(name) ?? new SharedCircuit(rules);
+    circuits.set(name, circuit);
+    member.onClose(() => {
+      circuit.leave(member);
+      if (circuit.members.size === 0) circuits.delete(name);
     });
-  ctx.onStop(() => {
-    for (const circuit of circuits.values()) circuit.close();
-  });
-  await ctx.bus.consumer<Command & { name: string }>(
-    SERVICE_ADDRESS,
-    ({ body }) => {
-      const { name } = body;
-      if (body.do === 'join' && !circuits.has(name)) circuits.set(name, create(name, body.rules));
-      const circuit = circuits.get(name);
-      const answer = circuit?.run(body);
-      if (circuit?.members === 0) {
-        circuit.close();
-        circuits.delete(name);
-      }
-      return answer;
-    },
-    { localOnly: true },
-  ).ready;
+    return circuit.join(member);
+  };
 }

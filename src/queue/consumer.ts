@@ -1,6 +1,5 @@
-import { randomUUID } from 'node:crypto';
 import type { StandardSchemaV1 } from '@standard-schema/spec';
-import { createUser, INTERNAL_PREFIX } from '../bus/index.js';
+import { createUser } from '../bus/index.js';
 import {
   checkDuration,
   checkInteger,
@@ -10,15 +9,10 @@ import {
   VerticleError,
 } from '../errors/index.js';
 import { type AnyContext, internals } from '../runtime/index.js';
-import { checkJob, readContent } from './content.js';
-import type {
-  Content,
-  Demand,
-  Failure,
-  QueueSpec,
-  ServiceAddresses,
-  StoredJob,
-} from './protocol.js';
+import { type Content, checkJob, readContent } from './content.js';
+import { leaseQueues } from './lease.js';
+import type { Demand, Failure } from './service/pump.js';
+import type { QueueSpec, StoredJob } from './stores/store.js';
 import type { ConsumeOptions, Job, QueueConsumer } from './types.js';
 
 const MAX_CONCURRENCY = 10_000;
@@ -39,13 +33,13 @@ const checkOptions = optionsCheck<ConsumeOptions>('queue.consume', {
 export interface Source {
   ctx: AnyContext;
   spec: QueueSpec;
-  at: ServiceAddresses;
+  file: string | undefined;
   schema: StandardSchemaV1 | undefined;
 }
 
 /** Runs the jobs that the node's queue service brings, and tells it how each has ended. */
 export function consume(
-  { ctx, spec, at, schema }: Source,
+  { ctx, spec, file, schema }: Source,
   handler: (job: Job<never>) => unknown,
   options: ConsumeOptions,
 ): QueueConsumer {
@@ -64,6 +58,7 @@ export function consume(
   );
   const timeout = checkDuration('timeout', options.timeout ?? 0);
   const running = new Set<AbortController>();
+  const waitingForRoom: (() => void)[] = [];
 
   async function run(stored: StoredJob, content: Content, aborter: AbortController): Promise<void> {
     const identity = content.user ?? content.carried?.user;
@@ -106,6 +101,8 @@ export function consume(
   }
 
   async function attempt(stored: StoredJob): Promise<Failure | undefined> {
+    // A service that has restarted does not know of the jobs that still run here.
+    while (running.size >= concurrency) await new Promise<void>((go) => waitingForRoom.push(go));
     const aborter = new AbortController();
     let begun = false;
     running.add(aborter);
@@ -123,31 +120,12 @@ export function consume(
       return { ...failure, retryDelay: Math.ceil(wait * (1 - JITTER * Math.random())) };
     } finally {
       running.delete(aborter);
+      waitingForRoom.shift()?.();
     }
   }
 
-  const address = `${INTERNAL_PREFIX}queue.consumer.${randomUUID()}`;
-  const demand: Demand = { queue: spec, address, concurrency, maxInterruptions };
-  const worker = ctx.bus.consumer<StoredJob>(address, ({ body }) => attempt(body), {
-    localOnly: true,
-    concurrency,
-  });
-  const note = ctx.bus.consumer(at.demand, () => undefined, {
-    localOnly: true,
-    note: JSON.stringify(demand),
-  });
-
+  const demand: Demand = { queue: spec, concurrency, maxInterruptions };
   let closed: Promise<void> | undefined;
-  const close = (): Promise<void> => {
-    closed ??= (async () => {
-      await note.unregister();
-      // If the service has died, so have its leases.
-      await ctx.bus.request(at.settle, address, { timeout: 0 }).catch(() => undefined);
-      await worker.unregister();
-      disown();
-    })();
-    return closed;
-  };
   const disown = ctx.own({
     name: `consumer of the queue ${spec.name}`,
     drain: close,
@@ -155,5 +133,19 @@ export function consume(
       for (const aborter of running) aborter.abort(ctx.signal.reason);
     },
   });
+  const leased = leaseQueues(ctx, file, {
+    hello: () => (closed || ctx.signal.aborted ? undefined : demand),
+    methods: { attempt },
+  }).catch((error) => void (ctx.signal.aborted || report(error)));
+
+  function close(): Promise<void> {
+    closed ??= leased.then(async (lease) => {
+      // If the service has died, it holds no job any more.
+      await lease?.call('finish', []).catch(() => undefined);
+      await lease?.close();
+      disown();
+    });
+    return closed;
+  }
   return { close };
 }

@@ -6,13 +6,22 @@ import {
   fromText,
   type Identity,
   identityOf,
+  type MessageHeaders,
   pack,
   toText,
   unpack,
 } from '../bus/index.js';
 import { invalidArgument, VerticleError } from '../errors/index.js';
-import type { Content } from './protocol.js';
 import type { AddOptions } from './types.js';
+
+/** What a job carries. It is stored as the bus's text form of a value. */
+export interface Content {
+  body: unknown;
+  headers?: MessageHeaders;
+  user?: Identity;
+  /** The ambient context of the code that added it. */
+  carried?: { user?: Identity; trace?: Record<string, string> };
+}
 
 /** A credential must not rest on a disk, or turn up in a dead letter. */
 const withoutToken = ({ token: _, ...identity }: Identity): Identity => identity;

@@ -1,14 +1,14 @@
 import { randomUUID } from 'node:crypto';
 import { resolve } from 'node:path';
 import type { Address } from '../address/index.js';
-import { checkInteger, invalidArgument, optionsCheck, ReplyError } from '../errors/index.js';
+import { checkInteger, invalidArgument, optionsCheck } from '../errors/index.js';
 import { type AnyContext, internals } from '../runtime/index.js';
 import { consume } from './consumer.js';
 import { checkJob, readContent, writeContent } from './content.js';
-import { addressesOf, type Call, type QueueCalls, type StoredDeadLetter } from './protocol.js';
+import { sharedLease } from './lease.js';
+import type { QueueCalls, StoredDeadLetter } from './stores/store.js';
 import type { DeadLetter, Queue, QueueOptions } from './types.js';
 
-const SERVICE = new URL('./service/service.js', import.meta.url);
 const MAX_NAME_LENGTH = 1024;
 const YEAR = 365 * 24 * 3600 * 1000;
 
@@ -26,7 +26,7 @@ export async function openQueue<Body = unknown, Received = Body>(
   options: QueueOptions = {},
 ): Promise<Queue<Body, Received>> {
   checkOptions(options, ctx);
-  const { clustered, startService, ambient } = internals(ctx);
+  const { clustered, ambient } = internals(ctx);
   const name = checkText("A queue's name", typeof target === 'string' ? target : target?.name);
   const schema = typeof target === 'string' ? undefined : target.request;
   const duplicateWindow = checkInteger(
@@ -36,26 +36,14 @@ export async function openQueue<Body = unknown, Received = Body>(
     YEAR,
   );
   const spec = { name, duplicateWindow };
-  const config = clustered
-    ? {}
-    : { file: resolve(checkText('file', options.file ?? '.verticle/queues.db')) };
-  const at = addressesOf(config);
-  await startService(clustered ? 'queues' : `queues in ${config.file}`, SERVICE, {
-    config,
-    thread: clustered ? 'main' : 'own',
-  });
-
-  async function call<Name extends keyof QueueCalls>(
+  const file = clustered
+    ? undefined
+    : resolve(checkText('file', options.file ?? '.verticle/queues.db'));
+  const lease = await sharedLease(ctx, file);
+  const call = <Name extends keyof QueueCalls>(
     method: Name,
     ...args: Parameters<QueueCalls[Name]>
-  ): Promise<Awaited<ReturnType<QueueCalls[Name]>>> {
-    try {
-      const request: Call = [spec, method, args];
-      return (await ctx.bus.request<never>(at.call, request, { timeout: 0 })).body;
-    } catch (error) {
-      throw (error instanceof ReplyError && error.cause) || error;
-    }
-  }
+  ) => lease.call('callStore', [spec, method, args]) as ReturnType<QueueCalls[Name]>;
 
   return {
     name,
@@ -69,7 +57,7 @@ export async function openQueue<Body = unknown, Received = Body>(
       // A fresh id can meet only itself, in a write that was repeated because its answer was lost.
       return { id, duplicate: !added && options.id !== undefined };
     },
-    consume: (handler, options = {}) => consume({ ctx, spec, at, schema }, handler, options),
+    consume: (handler, options = {}) => consume({ ctx, spec, file, schema }, handler, options),
     async *deadLetters() {
       const last = await call('lastPosition');
       let letter = await call('deadLetterAfter', 0);

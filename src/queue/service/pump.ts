@@ -1,17 +1,33 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Bus } from '../../bus/index.js';
-import { messageOf, ReplyError } from '../../errors/index.js';
+import { messageOf, type ReplyError } from '../../errors/index.js';
+import type { ServiceClient } from '../../extend/index.js';
 import type { Logger } from '../../runtime/index.js';
-import type { Demand, Failure } from '../protocol.js';
-import type { Held, QueueStore } from '../stores/store.js';
+import type { Held, QueueSpec, QueueStore, StoredJob } from '../stores/store.js';
 
 const PAUSE_AFTER_FAULT = 500;
 
 /** What has happened to one queue's jobs on this node. */
 export type Tally = Record<'added' | 'duplicate' | 'completed' | 'retried' | 'dead', number>;
 
+/** What a consumer asks for. */
+export interface Demand {
+  queue: QueueSpec;
+  concurrency: number;
+  maxInterruptions: number;
+}
+
+export interface Failure {
+  error: string;
+  /** Absent if the job is not to run again. */
+  retryDelay?: number;
+}
+
+export interface ConsumerMethods {
+  attempt(job: StoredJob): Promise<Failure | undefined>;
+}
+
 export interface PumpSurroundings {
-  bus: Bus;
+  consumer: ServiceClient<ConsumerMethods>;
   log: Logger;
   store: QueueStore;
   tally: Tally;
@@ -20,11 +36,10 @@ export interface PumpSurroundings {
 
 /**
  * Feeds one consumer. It holds the leases off the consumer's thread, so a handler may block for as
- * long as it likes, and the bus says at once if that thread dies.
+ * long as it likes, and it hears at once if that thread dies.
  */
 export class Pump {
-  /** Resolves after `stop`, once every job that it took is settled. */
-  readonly done: Promise<void>;
+  readonly #done: Promise<void>;
   readonly #stopping = new AbortController();
   readonly #running = new Map<Held, Promise<void>>();
   #onRoom: (() => void) | undefined;
@@ -34,12 +49,14 @@ export class Pump {
     private readonly demand: Demand,
     private readonly around: PumpSurroundings,
   ) {
-    this.done = this.#run();
+    this.#done = this.#run();
   }
 
-  stop(): void {
+  /** Resolves once every job that it took is settled. */
+  stop(): Promise<void> {
     this.#stopping.abort();
     this.#onRoom?.();
+    return this.#done;
   }
 
   async #run(): Promise<void> {
@@ -90,7 +107,7 @@ export class Pump {
   }
 
   async #settle(held: Held): Promise<unknown> {
-    const { bus, tally } = this.around;
+    const { consumer, tally } = this.around;
     const { job, interruptions } = held;
     if (this.#stopping.signal.aborted) return held.release(interruptions);
     if (interruptions >= this.demand.maxInterruptions) {
@@ -98,12 +115,12 @@ export class Pump {
     }
     let failure: Failure | undefined;
     try {
-      const options = { timeout: 0, localOnly: true };
-      failure = (await bus.request<Failure | undefined>(this.demand.address, job, options)).body;
+      failure = await consumer.call('attempt', [job]);
     } catch (error) {
-      // The consumer has gone, which the registry may not show yet.
-      this.stop();
-      const begun = !(error instanceof ReplyError && error.type === 'NO_HANDLERS');
+      const { code } = error as ReplyError;
+      const begun = code !== 'NO_HANDLERS';
+      // The consumer has gone, and its lease may not have ended yet.
+      if (!begun || code === 'RECEIVER_LOST') void this.stop();
       return held.release(interruptions + (begun ? 1 : 0));
     }
     if (failure && failure.retryDelay === undefined) {

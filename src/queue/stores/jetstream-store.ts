@@ -8,10 +8,9 @@ import {
 } from '@nats-io/jetstream';
 import { type Msg, nanos } from '@nats-io/transport-node';
 import { digest, type Session, type StreamSpec, type Streams } from '../../cluster/index.js';
-import type { QueueSpec, StoredDeadLetter, StoredJob } from '../protocol.js';
 import type { QueueCounts } from '../types.js';
 import { deliveryOf, pull } from './jetstream-pull.js';
-import type { Held, QueueStore, Storage } from './store.js';
+import type { Held, QueueSpec, QueueStore, Storage, StoredDeadLetter, StoredJob } from './store.js';
 
 /** Kept free in each message for the error that would make it a dead letter. */
 const ERROR_ROOM = 8192;

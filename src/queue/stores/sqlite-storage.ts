@@ -1,9 +1,8 @@
 import { EventEmitter } from 'node:events';
 import { VerticleError } from '../../errors/index.js';
 import { SqliteFile } from '../../sql/index.js';
-import type { QueueSpec } from '../protocol.js';
 import { SqliteStore } from './sqlite-store.js';
-import type { QueueStore, Storage } from './store.js';
+import type { QueueSpec, QueueStore, Storage } from './store.js';
 
 const FORMAT = 1;
 const SWEEP_PERIOD = 10_000;

@@ -1,7 +1,6 @@
-import type { QueueSpec, StoredDeadLetter, StoredJob } from '../protocol.js';
 import type { QueueCounts } from '../types.js';
 import type { SqliteStorage } from './sqlite-storage.js';
-import type { Held, QueueStore } from './store.js';
+import type { Held, QueueSpec, QueueStore, StoredDeadLetter, StoredJob } from './store.js';
 
 /** How soon a job that another process has added is noticed. */
 const POLL_PERIOD = 250;

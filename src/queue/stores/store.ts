@@ -1,4 +1,35 @@
-import type { QueueCalls, QueueSpec, StoredJob } from '../protocol.js';
+import type { QueueCounts } from '../types.js';
+
+export interface StoredJob {
+  id: string;
+  content: string;
+  addedAt: number;
+  failures: number;
+}
+
+export interface StoredDeadLetter extends StoredJob {
+  error: string;
+  failedAt: number;
+  /** Larger for each later dead letter of one listing. */
+  position: number;
+}
+
+export interface QueueSpec {
+  name: string;
+  duplicateWindow: number;
+}
+
+/** What any thread may ask of one queue's store. */
+export interface QueueCalls {
+  /** Resolves to false for a duplicate. */
+  add(job: StoredJob, delay: number): Promise<boolean>;
+  counts(): Promise<QueueCounts>;
+  /** No dead letter that there is now has a larger position. */
+  lastPosition(): Promise<number>;
+  deadLetterAfter(position: number): Promise<StoredDeadLetter | undefined>;
+  replay(id: string): Promise<boolean>;
+  discard(id: string): Promise<boolean>;
+}
 
 /** A job that one consumer has for now. Unless it is renewed, another gets it after a lease. */
 export interface Held {
