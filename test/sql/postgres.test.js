@@ -192,6 +192,20 @@ describe('PostgreSQL', needsPostgres(), () => {
     assert.equal((await get(1)).id, '1');
   });
 
+  test('a prepared statement that fails in a transaction fails it, as any other does', async (t) => {
+    const { db, get, raise } = await items(t, { maxConnections: 1 });
+    await warm(() => db.transaction().execute((on) => get(1, on)));
+    const on = await db.startTransaction().execute();
+    await raise(1, on);
+    const saved = await on.savepoint('mine').execute();
+    await assert.rejects(get('no number', saved), { code: '22P02' });
+    await assert.rejects(get(1, saved), { code: '25P02' });
+    await saved.rollbackToSavepoint('mine').execute();
+    assert.equal((await raise(1, saved))[0].numUpdatedRows, 1n);
+    await on.commit().execute();
+    assert.equal((await get(1)).n, 2);
+  });
+
   test('a statement that fails in a pipeline fails alone', async (t) => {
     const { db, get, raise } = await items(t, { maxConnections: 1 });
     const divide = (by) => sql`select 6 / (${by} - n) r from generate_series(1, 3) n`.execute(db);

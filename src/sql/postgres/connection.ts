@@ -7,9 +7,9 @@ import { messageOf, VerticleError } from '../../errors/index.js';
 import type { OpenSocket } from './login.js';
 import type { Pg } from './pg.js';
 import { MessageReader, readError, readParameterTypes } from './reader.js';
-import type { Request } from './request.js';
+import { Request } from './request.js';
 import { RowDecoder } from './rows.js';
-import type { Statement } from './statement.js';
+import { Statement } from './statement.js';
 import { MessageWriter } from './writer.js';
 
 const MAX_PREPARED = 256;
@@ -17,6 +17,7 @@ const MAX_PREPARED = 256;
 const PREPARED_LIFETIME = 60_000;
 /** Errors that can mean that a prepared statement is gone, or no longer fits its tables. */
 const MAYBE_OUTDATED = /^(?:0A000|26000|42|22)/;
+const FENCE = 'verticle_bind';
 const COUNTED = /^(?:INSERT \d+|UPDATE|DELETE|MERGE) (\d+)$/;
 
 /** The types of the server's messages. */
@@ -40,6 +41,8 @@ class Flight {
   prepared: Prepared | undefined = undefined;
   /** It relies on an earlier request to have prepared its statement, and has not been bound yet. */
   unproven = false;
+  /** How many of the two statements around its Bind have yet to complete. */
+  fences = 0;
   rows: unknown[] = [];
   /** Of the last statement that completed, such as `UPDATE 2`. A select leaves it empty. */
   tag = '';
@@ -172,8 +175,7 @@ export class Connection {
     // Only the simple protocol takes several statements in one text.
     if (!step && values.length === 0 && !statement.preparable) return void out.query(statement.sql);
 
-    // An outdated statement fails, which a transaction would not survive.
-    const mayKeep = mayPrepare && !step && !this.pooled && !this.inTransaction;
+    const mayKeep = mayPrepare && !step && !this.pooled;
     const keep = mayKeep && statement.preparable && statement.cost !== undefined;
     flight.prepared = keep ? this.#prepared.get(statement) : undefined;
     flight.unproven = flight.prepared !== undefined;
@@ -187,6 +189,14 @@ export class Connection {
     else if (step?.step === 'fetch') {
       out.describe('P', step.portal);
       out.execute(step.portal, step.maxRows);
+    } else if (flight.unproven && this.inTransaction) {
+      // An outdated statement fails as it is bound, which a transaction survives only in a savepoint.
+      // That ends before the statement runs, so the server needs no subtransaction for its writes.
+      flight.fences = 2;
+      out.command(`savepoint ${FENCE}`);
+      out.bind('', flight.prepared?.name as string, values);
+      out.command(`release ${FENCE}`);
+      out.execute('', 0);
     } else {
       const name = flight.prepared?.name ?? '';
       if (!flight.unproven) {
@@ -226,10 +236,15 @@ export class Connection {
         }
         break;
       case BOUND:
+        if (flight.fences === 2) break;
         if (flight.unproven) this.#decoder = flight.prepared?.decoder;
         flight.unproven = false;
         break;
       case COMPLETE:
+        if (flight.fences > 0) {
+          flight.fences--;
+          break;
+        }
         flight.completed++;
         // No tag that starts with an S says anything that is passed on.
         if (bytes[start] !== 0x53) flight.tag = bytes.toString('latin1', start, end - 1);
@@ -264,13 +279,25 @@ export class Connection {
     this.#answeredAt = this.#readAt;
 
     if (!failure) request.resolve(resultOf(flight));
-    else if (flight.unproven && MAYBE_OUTDATED.test(`${(failure.error as DatabaseError).code}`)) {
+    else if (flight.unproven && !request.settled && mayBeOutdated(failure.error)) {
       // It failed before it began to run, so it is safe to ask again from the text.
       this.#prepared.delete(request.statement);
+      if (flight.fences > 0) this.#write(undoFence(), false);
       this.send(request, false);
     } else request.reject(failure.error);
     if (this.inFlight === 0) this.#owner.drained(this);
   }
+}
+
+function mayBeOutdated(error: unknown): boolean {
+  return MAYBE_OUTDATED.test(`${(error as DatabaseError).code}`);
+}
+
+function undoFence(): Request {
+  const undo = new Request(new Statement(`rollback to ${FENCE}; release ${FENCE}`), [], undefined);
+  // If it fails, so does the statement behind it.
+  undo.result.catch(() => {});
+  return undo;
 }
 
 /** As Kysely's own driver shapes it. */

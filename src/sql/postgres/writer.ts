@@ -54,6 +54,14 @@ export class MessageWriter {
     this.#open('E').#name(portal).#int32(maxRows).#close();
   }
 
+  /** Runs a statement with no values, and leaves the unnamed portal as it is. */
+  command(sql: string): void {
+    this.parse('', sql);
+    this.bind('command', '', []);
+    this.execute('command', 0);
+    this.close('P', 'command');
+  }
+
   sync(): void {
     this.#open('S').#close();
   }
