@@ -17,7 +17,7 @@ const assets = sources.filter((file) => file.includes(`${sep}assets${sep}`));
 const modules = sources.filter((file) => file.endsWith('.ts') && !assets.includes(file));
 const manifest = JSON.parse(readFileSync(join(root, 'package.json')));
 const entries = new Set([
-  join(src, 'cli/main.ts'),
+  join(src, 'tools/cli/main.ts'),
   ...modules.filter((file) => file === join(src, folderOf(file), 'index.ts')),
   ...modules.flatMap(namedModules),
 ]);
@@ -70,8 +70,10 @@ async function bundleScript(file) {
 const sockjs = new URL(import.meta.resolve('sockjs-client/dist/sockjs.min.js'));
 const kept = [
   RECORD,
+  // Users' scripts and unit files name the command by this path.
+  write(join(root, manifest.bin.verticle), "#!/usr/bin/env node\nimport '../tools/cli/main.js';\n"),
   ...assets.map((file) => write(join(root, 'dist', relative(src, file)), readFileSync(file))),
-  write(join(root, 'dist/sockjs/assets/sockjs.min.js'), readFileSync(sockjs)),
+  write(join(root, 'dist/features/sockjs/assets/sockjs.min.js'), readFileSync(sockjs)),
   ...(await Promise.all(modules.filter((file) => file.endsWith('.script.ts')).map(bundleScript))),
 ];
 await Promise.all(

@@ -6,8 +6,8 @@ export const root = fileURLToPath(new URL('..', import.meta.url));
 
 export const src = join(root, 'src');
 
-/** The folder of src/ that a file is compiled with, such as `http`. */
-export const folderOf = (file) => relative(src, file).split(sep).slice(0, -1).slice(0, 1).join('/');
+/** The folder of src/ that a file is compiled with, such as `io/http`. */
+export const folderOf = (file) => relative(src, file).split(sep).slice(0, -1).slice(0, 2).join('/');
 
 export const inDist = (file) => join(root, 'dist', relative(src, file)).replace(/\.ts$/, '.js');
 

@@ -35,7 +35,7 @@ function copyWithoutChecks() {
     cpSync(join(root, part), join(folder, part), { recursive: true });
   }
   symlinkSync(join(root, 'node_modules'), join(folder, 'node_modules'));
-  const modules = ['bus', 'http'].flatMap((name) => filesUnder(`dist/${name}`, folder));
+  const modules = ['core/bus', 'io/http'].flatMap((name) => filesUnder(`dist/${name}`, folder));
   for (const [check, rest] of CHECKS) {
     const found = modules.filter((file) => check.test(readFileSync(file, 'utf8')));
     assert.equal(found.length, 1, `dist/ no longer has this check once: ${check}`);

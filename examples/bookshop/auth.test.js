@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { kitFor, standIn } from '../../test/auth/support/stand-in.js';
+import { kitFor, standIn } from '../../test/features/auth/support/stand-in.js';
 import { createClient } from './generated/client/index.js';
 
 test('with a provider, only an editor writes', async (t) => {

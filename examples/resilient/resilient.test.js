@@ -3,7 +3,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { createTestKit } from 'verticle/testing';
-import { eventsOf } from '../../test/breaker/support.js';
+import { eventsOf } from '../../test/features/breaker/support.js';
 import { tempFolder } from '../../test/support/files.js';
 import { eventually } from '../../test/support/runtime.js';
 

@@ -8,20 +8,25 @@ import { tempFolder } from '../support/files.js';
 test('the layer check finds each kind of fault', () => {
   const problems = checkLayers(
     tempFolder({
-      'bus/up.ts': "import { a } from '../http/index.js';",
-      'web/inside.ts': "export { a } from '../http/inner.js';",
-      'client/node.ts': "import { a } from 'node:fs';",
-      'auth/index.ts': "import { a } from '../config/index.js';",
-      'config/index.ts': "await import('../auth/index.js');",
+      'core/bus/up.ts': "import { a } from '../../io/http/index.js';",
+      'features/web/inside.ts': "export { a } from '../../io/http/inner.js';",
+      'features/client/node.ts': "import { a } from 'node:fs';",
+      'features/auth/uses.ts': "import { a } from '../config/index.js';",
+      'features/config/uses.ts': "await import('../auth/index.js');",
+      'io/fs/one.ts': "import type { A } from './other.js';",
+      'io/fs/other.ts': "import { a } from './one.js';",
+      'io/net/count.ts': 'let count = 0;',
       'stray/index.ts': '',
     }),
   );
   assert.deepEqual(problems.sort(), [
-    'A cycle: auth > config > auth',
-    'bus/up.ts: http is in a higher layer',
-    'client/node.ts: runs in a browser, but imports node:fs',
-    'stray/index.ts: stray is in no layer',
-    'web/inside.ts: use http through its index',
+    'A cycle: features/auth > features/config > features/auth',
+    'A cycle: io/fs/one.ts > io/fs/other.ts > io/fs/one.ts',
+    'core/bus/up.ts: io/http is in a higher layer',
+    'features/client/node.ts: runs in a browser, but imports node:fs',
+    'features/web/inside.ts: use io/http through its index',
+    'io/net/count.ts: count is state of the module',
+    'stray/index.ts: it is in no layer',
   ]);
 });
 
@@ -37,7 +42,7 @@ test('importing the core loads no feature and no library', () => {
     cwd: root,
     encoding: 'utf8',
   });
-  const folders = new Set(loaded.match(/(?<=\/(dist|node_modules)\/)[^/\n]+(?=\/)/g));
+  const folders = new Set(loaded.match(/(?<=\/(dist\/\w+|node_modules)\/)[^/\n]+(?=\/)/g));
   folders.delete('shared');
   assert.deepEqual([...folders].sort(), ['address', 'bus', 'errors', 'runtime']);
 });

@@ -11,7 +11,7 @@ import { tempFolder } from '../support/files.js';
 import { runtimeFor } from '../support/runtime.js';
 import { importSource } from '../support/source.js';
 
-const { describeModel } = await importSource('codegen/read/model.ts');
+const { describeModel } = await importSource('tools/codegen/read/model.ts');
 
 const OPTIONS = String.raw`\w+(?:Options|Limits)\b`;
 const record = Object.fromEntries(

@@ -1,12 +1,12 @@
 import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { createTestKit } from 'verticle/testing';
-import { generate as generateFrom } from '../../dist/codegen/index.js';
+import { generate as generateFrom } from '../../dist/tools/codegen/index.js';
 import { filesUnder, root, tool } from '../../scripts/project.js';
 import { tempFolder } from './files.js';
 import { start, verticle } from './processes.js';
 
-const FIXTURES = join(root, 'test/codegen/fixtures');
+const FIXTURES = join(root, 'test/tools/codegen/fixtures');
 
 /** A folder with these files, and a main.ts that serves its backend with the options in its config. */
 export function project(files = {}) {

@@ -1,0 +1,37 @@
+import { httpErrorOf, ReplyError, VerticleError } from '../../base/errors/index.js';
+import { describeThrown, reviveThrown } from './thrown.js';
+
+export function busError(code: string, message: string): ReplyError {
+  return new ReplyError('ERROR', message, { code });
+}
+
+export function noHandlers(address: string): ReplyError {
+  return new ReplyError('NO_HANDLERS', `No handlers for address ${address}`);
+}
+
+export function stranded(address: string): ReplyError {
+  return busError(
+    'CLUSTER_UNAVAILABLE',
+    `The consumers of ${address} are on other nodes, and the link to the cluster is down. Retry later.`,
+  );
+}
+
+export function receiverLost(address: string, why: string): ReplyError {
+  return busError(
+    'RECEIVER_LOST',
+    `The consumer of ${address} ${why} before it replied. Retry if the request is safe to repeat.`,
+  );
+}
+
+/** What the caller sees of an error that a handler threw: a copy, on every path. */
+export function handlerFailed(thrown: unknown): ReplyError {
+  const cause = reviveThrown(describeThrown(thrown));
+  const failureCode = httpErrorOf(cause)?.status;
+  return new ReplyError('RECIPIENT_FAILURE', cause.message, { cause, failureCode });
+}
+
+/** Gives a refusal at the sender the class that callers of the bus expect. */
+export function asBusError(error: unknown): unknown {
+  const refused = error instanceof VerticleError && error.code === 'UNSUPPORTED_VALUE';
+  return refused ? busError(error.code, error.message) : error;
+}

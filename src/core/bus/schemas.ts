@@ -1,0 +1,20 @@
+import type { StandardSchemaV1 } from '@standard-schema/spec';
+import { describeIssues } from '../../base/address/index.js';
+import type { ReplyError } from '../../base/errors/index.js';
+import { busError } from './failures.js';
+
+/** Checks a body and goes on with the schema's output: at once if the schema allows, to keep order. */
+export function checkBody<T>(
+  schema: StandardSchemaV1,
+  body: unknown,
+  what: string,
+  accept: (output: unknown) => T,
+  refuse: (error: ReplyError) => T,
+): T | Promise<T> {
+  const decide = (result: StandardSchemaV1.Result<unknown>): T =>
+    result.issues
+      ? refuse(busError('INVALID_BODY', `${what} is invalid: ${describeIssues(result.issues)}`))
+      : accept(result.value);
+  const result = schema['~standard'].validate(body);
+  return result instanceof Promise ? result.then(decide) : decide(result);
+}

@@ -1,0 +1,62 @@
+import { checkDuration } from '../../base/errors/index.js';
+import { copy, Measure } from '../bus/index.js';
+import { type Channel, timedOut, tooManyCalls } from './channel.js';
+import type { CallOptions } from './types.js';
+
+/** As at a sender on the bus, so that a channel can take them all at once. */
+const MAX_PLACES = 10_000;
+const BYTES_PER_PLACE = 64 * 1024;
+
+/** The calls and sends that wait, in order, while a service restarts. */
+export class Backlog {
+  readonly #waiting = new Set<{ start(channel: Channel): void; fail(error: unknown): void }>();
+  #places = 0;
+
+  constructor(private readonly peer: string) {}
+
+  /** Without `options`, it is a send. */
+  add(method: string, given: unknown[], options?: CallOptions): Promise<unknown> {
+    return new Promise((resolve, reject) => {
+      const signal = options?.signal;
+      signal?.throwIfAborted();
+      if (this.#places >= MAX_PLACES) throw tooManyCalls(method, this.peer);
+      const timeout = checkDuration('timeout', options?.timeout ?? 0);
+      const due = Date.now() + timeout;
+      const measure = new Measure();
+      const args = copy(given, 'args', measure);
+      const places = 1 + Math.floor(measure.size / BYTES_PER_PLACE);
+
+      const leave = (): void => {
+        clearTimeout(timer);
+        signal?.removeEventListener('abort', abort);
+        this.#waiting.delete(entry);
+        this.#places -= places;
+      };
+      const entry = {
+        start(channel: Channel): void {
+          leave();
+          const left = { signal, timeout: timeout && Math.max(1, due - Date.now()) };
+          resolve(options ? channel.call(method, args, left) : channel.send(method, args));
+        },
+        fail(error: unknown): void {
+          leave();
+          reject(error);
+        },
+      };
+      const abort = (): void => entry.fail(signal?.reason);
+      const expire = (): void => entry.fail(timedOut(method, this.peer, timeout));
+      const timer = timeout > 0 ? setTimeout(expire, timeout) : undefined;
+      signal?.addEventListener('abort', abort);
+      this.#waiting.add(entry);
+      this.#places += places;
+    });
+  }
+
+  start(channel: Channel): void {
+    for (const entry of this.#waiting) entry.start(channel);
+  }
+
+  fail(error: unknown): void {
+    for (const entry of this.#waiting) entry.fail(error);
+  }
+}

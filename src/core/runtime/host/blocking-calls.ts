@@ -1,0 +1,70 @@
+import { checkDuration, VerticleError } from '../../../base/errors/index.js';
+import { type Packed, pack, unpack } from '../../bus/index.js';
+import type { BlockingOptions } from '../types.js';
+import type { Host } from './host.js';
+
+const MAX_CALLS = 10_000;
+
+/** One verticle's blocking calls: their order, their timeouts, and their end when it stops. */
+export class BlockingCalls {
+  readonly #open = new Set<(reason: unknown) => void>();
+  #lastOrdered: Promise<unknown> = Promise.resolve();
+  #waiting = 0;
+
+  constructor(
+    private readonly host: Host,
+    private readonly from: string,
+  ) {}
+
+  call<Result>(
+    specifier: string,
+    name: string,
+    args: readonly unknown[],
+    { ordered = true, timeout = 0, signal }: BlockingOptions,
+  ): Promise<Result> {
+    return new Promise<Packed>((resolve, reject) => {
+      signal?.throwIfAborted();
+      if (this.#waiting >= MAX_CALLS) {
+        throw new VerticleError(
+          'QUEUE_FULL',
+          `${MAX_CALLS} blocking calls already wait. Await some.`,
+        );
+      }
+      const { supervisor, exchange } = this.host;
+      const request = { specifier, from: this.from, name, args: pack(args, 'args') };
+      const id = exchange.nextId();
+      const limit = checkDuration('timeout', timeout);
+      const timer = limit ? setTimeout(() => cancel(timedOut(name, limit)), limit) : undefined;
+      const abort = (): void => cancel(signal?.reason);
+      const finish = (): void => {
+        clearTimeout(timer);
+        signal?.removeEventListener('abort', abort);
+        this.#open.delete(cancel);
+      };
+      const cancel = (reason: unknown): void => {
+        finish();
+        supervisor.notify('cancelBlock', [id]);
+        reject(reason);
+      };
+      const run = async (): Promise<void> => {
+        if (this.#open.has(cancel))
+          await supervisor.call('block', id, request).then(resolve, reject);
+        finish();
+        this.#waiting--;
+      };
+      signal?.addEventListener('abort', abort);
+      this.#open.add(cancel);
+      this.#waiting++;
+      if (ordered) this.#lastOrdered = this.#lastOrdered.then(run);
+      else void run();
+    }).then(unpack<Result>);
+  }
+
+  close(): void {
+    for (const cancel of this.#open) cancel(new VerticleError('STOPPED', 'The verticle stopped.'));
+  }
+}
+
+function timedOut(name: string, limit: number): VerticleError {
+  return new VerticleError('BLOCKING_TIMEOUT', `${name} did not finish within ${limit} ms.`);
+}

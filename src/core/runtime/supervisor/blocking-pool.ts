@@ -1,0 +1,107 @@
+import type { Worker } from 'node:worker_threads';
+import { VerticleError } from '../../../base/errors/index.js';
+import type { Packed } from '../../bus/index.js';
+import type { Loader } from '../loader/compiler.js';
+import type { LogSetup } from '../log/types.js';
+import type { BlockingRequest, BlockingThreadCalls, SupervisorCalls } from '../protocol.js';
+import { Rpc } from '../rpc.js';
+import type { Settings } from '../settings.js';
+import { spawn } from './thread.js';
+import { within } from './within.js';
+
+const ENTRY = new URL('../host/blocking-thread.js', import.meta.url);
+const IDLE_TIME = 60_000;
+const END_TIMEOUT = 1000;
+
+interface Runner {
+  worker: Worker;
+  rpc: Rpc<BlockingThreadCalls>;
+  /** Set while it has no call. */
+  idle: NodeJS.Timeout | undefined;
+}
+
+/** Runs each blocking call alone on a thread, so that cancelling one can end that thread. */
+export class BlockingPool {
+  readonly #runners = new Set<Runner>();
+  /** Each verticle limits its own calls, which bounds this. */
+  readonly #waiting = new Set<(runner: Runner) => void>();
+  readonly #modules = new Map<string, string>();
+  #started = 0;
+
+  constructor(
+    private readonly loader: Loader,
+    private readonly settings: Settings,
+    private readonly log: LogSetup,
+  ) {}
+
+  async run(
+    { specifier, from, name, args }: BlockingRequest,
+    signal: AbortSignal,
+  ): Promise<Packed> {
+    const key = `${from}\0${specifier}`;
+    const module = this.#modules.get(key) ?? (await this.loader.load(specifier, from)).module;
+    this.#modules.set(key, module);
+    const runner = await this.#acquire(signal);
+    const end = (): unknown => runner.worker.terminate();
+    signal.addEventListener('abort', end);
+    try {
+      if (signal.aborted) end();
+      return await runner.rpc.call('run', module, name, args);
+    } finally {
+      signal.removeEventListener('abort', end);
+      if (!signal.aborted && this.#runners.has(runner)) this.#release(runner);
+    }
+  }
+
+  async close(): Promise<void> {
+    this.#waiting.clear();
+    await within(END_TIMEOUT, Promise.all([...this.#runners].map((r) => r.worker.terminate())));
+  }
+
+  #acquire(signal: AbortSignal): Promise<Runner> {
+    return new Promise((resolve, reject) => {
+      signal.throwIfAborted();
+      const free = [...this.#runners].find(({ idle }) => idle);
+      if (free) {
+        clearTimeout(free.idle);
+        free.idle = undefined;
+        return resolve(free);
+      }
+      if (this.#runners.size < this.settings.workers) return resolve(this.#start());
+      this.#waiting.add(resolve);
+      signal.addEventListener('abort', () => {
+        this.#waiting.delete(resolve);
+        reject(new VerticleError('STOPPED', 'The blocking call was cancelled.'));
+      });
+    });
+  }
+
+  #release(runner: Runner): void {
+    const [next] = this.#waiting;
+    if (next) {
+      this.#waiting.delete(next);
+      next(runner);
+      return;
+    }
+    runner.idle = setTimeout(() => {
+      runner.idle = undefined;
+      void runner.worker.terminate();
+    }, IDLE_TIME).unref();
+  }
+
+  #start(): Runner {
+    const name = `blocking-${++this.#started}`;
+    const worker = spawn(ENTRY, name, this.log, this.settings.maxHeapMb, (death) => {
+      clearTimeout(runner.idle);
+      this.#runners.delete(runner);
+      runner.rpc.close(death);
+      if (this.#waiting.size > 0) this.#release(this.#start());
+    });
+    const runner: Runner = { worker, rpc: new Rpc(worker), idle: undefined };
+    runner.rpc.serve<Pick<SupervisorCalls, 'load'>>({
+      load: async (specifier, from) => (await this.loader.load(specifier, from)).module,
+    });
+    this.#runners.add(runner);
+    return runner;
+  }
+}

@@ -1,0 +1,131 @@
+import { messageOf, VerticleError } from '../../../base/errors/index.js';
+import type { Settings } from '../settings.js';
+import { type Deployments, indexesOf } from './deployments.js';
+import type { Generation } from './generation.js';
+import type { Journal } from './journal.js';
+import { reclaim } from './reclaim.js';
+import type { Threads } from './threads.js';
+import type { DeploymentRecord, Instance } from './tree.js';
+
+export interface ReloadSurroundings {
+  readonly deployments: Deployments;
+  readonly threads: Threads;
+  readonly journal: Journal;
+  readonly settings: Settings;
+  readonly stopping: AbortSignal;
+  createGeneration(number: number): Generation;
+  /** Makes every thread send to this generation, all at the same moment. */
+  promote(generation: Generation): void;
+}
+
+/** Keeps the generation that serves, and replaces it. */
+export class Reloads {
+  current: Generation;
+  /** Resolves when no reload is starting. */
+  steady: Promise<unknown> = Promise.resolve();
+  /** The user's files as of the last attempt, failed or not. */
+  #attempted: string[] = [];
+  readonly #retiring = new Set<Promise<void>>();
+  #lastNumber = 0;
+  /** The reload that waits for the one that is starting. It serves all who ask meanwhile. */
+  #queued: Promise<void> | undefined;
+  #starting: { overdue: boolean; abandon(reason: Error): void } | undefined;
+
+  constructor(private readonly world: ReloadSurroundings) {
+    this.current = world.createGeneration(0);
+  }
+
+  files(): string[] {
+    return [...new Set([...this.current.loader.files(), ...this.#attempted])];
+  }
+
+  reload(): Promise<void> {
+    if (!this.#queued) {
+      this.#queued = this.steady.then(() => {
+        this.#queued = undefined;
+        return this.#replace();
+      });
+      this.steady = this.#queued.catch(() => undefined);
+    }
+    this.#makeWay();
+    return this.#queued;
+  }
+
+  async close(): Promise<void> {
+    this.#starting?.abandon(closed());
+    await this.steady;
+    this.#retire(this.current, 'stop');
+    await Promise.all(this.#retiring);
+  }
+
+  async #replace(): Promise<void> {
+    const { stopping, journal } = this.world;
+    if (stopping.aborted) throw closed();
+    const next = this.world.createGeneration(++this.#lastNumber);
+    try {
+      await this.#start(next);
+    } catch (error) {
+      journal.note('failed-reload', `The old code keeps serving: ${messageOf(error)}`);
+      this.#retire(next, 'stop');
+      throw error;
+    } finally {
+      this.#attempted = next.loader.files();
+    }
+    const old = this.current;
+    this.current = next;
+    this.world.promote(next);
+    journal.note('reload', `Generation ${next.number} has replaced generation ${old.number}`);
+    this.#retire(old, 'reload');
+  }
+
+  #start(next: Generation): Promise<unknown> {
+    const { deployments, settings } = this.world;
+    let timer: NodeJS.Timeout;
+    return new Promise((resolve, abandon) => {
+      const starting = { overdue: false, abandon };
+      this.#starting = starting;
+      timer = setTimeout(() => {
+        starting.overdue = true;
+        this.#makeWay();
+      }, settings.stopTimeout);
+      const launches = this.#tops().map((top) => deployments.launch(top, indexesOf(top), next));
+      Promise.all(launches).then(resolve, abandon);
+    }).finally(() => {
+      clearTimeout(timer);
+      this.#starting = undefined;
+    });
+  }
+
+  /** A start may take as long as it likes, but one that hangs must not keep out the code that mends it. */
+  #makeWay(): void {
+    if (!this.#queued || !this.#starting?.overdue) return;
+    const { stopTimeout } = this.world.settings;
+    const text = `The new code had not started after ${stopTimeout} ms, and a later reload takes its place.`;
+    this.#starting.abandon(new VerticleError('STOPPED', text));
+  }
+
+  /** The files that the main thread deployed. Their new code deploys the rest. */
+  #tops(): DeploymentRecord[] {
+    return [...this.world.deployments.records.values()].filter(
+      ({ parent, request, service, undeploying }) =>
+        parent.thread.kind === 'main' && 'specifier' in request.source && !service && !undeploying,
+    );
+  }
+
+  #retire(generation: Generation, reason: 'stop' | 'reload'): void {
+    const { deployments, threads } = this.world;
+    const instances = threads.of(generation).flatMap((thread): Instance[] => [...thread.instances]);
+    const tops = instances.filter(({ deployment }) => !deployment?.parent.thread.generation);
+    const retiring = deployments
+      .stop(tops, reason)
+      .then(() => threads.retire(threads.of(generation)))
+      .then(() => generation.close())
+      .then(() => void (reason === 'reload' && reclaim()))
+      .finally(() => this.#retiring.delete(retiring));
+    this.#retiring.add(retiring);
+  }
+}
+
+function closed(): VerticleError {
+  return new VerticleError('CLOSED', 'The runtime is closed.');
+}

@@ -1,0 +1,223 @@
+import { randomBytes } from 'node:crypto';
+import { setMaxListeners } from 'node:events';
+import { setTimeout as delay } from 'node:timers/promises';
+import { VerticleError } from '../../../base/errors/index.js';
+import { pack } from '../../bus/index.js';
+import { SharedService } from '../../shared/index.js';
+import { Host } from '../host/host.js';
+import type { Spare } from '../loader/esbuild.js';
+import { loadPino } from '../log/logger.js';
+import { closeLog, openLog } from '../log/sink.js';
+import type { Logger, LogSetup } from '../log/types.js';
+import type { Overview } from '../protocol.js';
+import { loopback } from '../rpc.js';
+import { type Settings, settingsOf } from '../settings.js';
+import type { RuntimeOptions } from '../types.js';
+import { Deployments } from './deployments.js';
+import { Gateway } from './gateway.js';
+import { Generation } from './generation.js';
+import { Handover } from './handover.js';
+import { Journal } from './journal.js';
+import { Ports } from './ports.js';
+import { Reloads } from './reloads.js';
+import { Restarts } from './restarts.js';
+import { Scratch } from './scratch.js';
+import { serveThread } from './serve-thread.js';
+import { Services } from './services.js';
+import type { Thread } from './thread.js';
+import { Threads } from './threads.js';
+import type { Instance } from './tree.js';
+import { startWatchdog } from './watchdog.js';
+import { within } from './within.js';
+
+const LEAVE_TIMEOUT = 2000;
+
+/** The main thread's work: it joins the parts that watch over all other threads, and closes them. */
+export class Supervisor {
+  readonly node: string = randomBytes(6).toString('hex');
+  readonly settings: Settings;
+  readonly threads: Threads;
+  readonly host: Host;
+  readonly log: Logger;
+  readonly deployments: Deployments;
+  readonly ports: Ports;
+  readonly reloads: Reloads;
+  readonly gateway: Gateway;
+  readonly shared: SharedService = new SharedService();
+  readonly journal: Journal = new Journal();
+  readonly services: Services = new Services(this);
+  readonly #restarts = new Restarts(this);
+  readonly #scratch = new Scratch();
+  readonly #spareCompilers: Spare = [];
+  readonly #stopping = new AbortController();
+  readonly #farewells = new Map<Thread, () => void>();
+  readonly #logSetup: LogSetup;
+  readonly #watchdog: NodeJS.Timeout;
+  #closed: Promise<void> | undefined;
+  #exiting = false;
+
+  constructor(
+    readonly options: RuntimeOptions,
+    private readonly onLeaks?: (leaks: string[]) => void,
+  ) {
+    setMaxListeners(0, this.stopping);
+    this.settings = settingsOf(options);
+    this.#logSetup = openLog(options.log);
+    const common = {
+      log: this.#logSetup,
+      clustered: options.cluster !== undefined,
+      sharedVersions: this.shared.versions.counters,
+      testing: onLeaks !== undefined,
+      stopTimeout: this.settings.stopTimeout,
+      properties: { ...options.properties },
+    };
+    this.threads = new Threads(this.node, common, this.settings, {
+      born: (thread) => this.#farewells.set(thread, serveThread(this, thread)),
+      gone: (thread, death) => this.#bury(thread, death),
+    });
+    const [supervisorEnd, hostEnd] = loopback();
+    const main = this.threads.adoptMain(supervisorEnd);
+    this.host = new Host(main.setup, hostEnd);
+    this.log = this.host.log;
+    this.deployments = new Deployments(this, main);
+    this.reloads = new Reloads(this);
+    this.gateway = new Gateway(this.host.exchange);
+    this.ports = new Ports(
+      () => new Handover(options.handover, this.#scratch),
+      this.log,
+      () => this.generation.number,
+      common.testing,
+    );
+    this.#watchdog = startWatchdog(this.threads, this.settings.blockedLimit, this.log);
+  }
+
+  get generation(): Generation {
+    return this.reloads.current;
+  }
+
+  get steady(): Promise<unknown> {
+    return this.reloads.steady;
+  }
+
+  get stopping(): AbortSignal {
+    return this.#stopping.signal;
+  }
+
+  async start(): Promise<void> {
+    await this.host.ready;
+    const { cluster } = this.options;
+    if (!cluster) return;
+    const { shared, services = {} } = await this.gateway.join(cluster, this.threads, this.log);
+    this.shared.cluster = shared;
+    for (const [name, { href: module }] of Object.entries(services))
+      await this.services.start({ name, module, config: pack({}), thread: 'main' });
+  }
+
+  createGeneration(number: number): Generation {
+    const loader = this.options.createLoader?.();
+    return new Generation(
+      number,
+      this.#scratch,
+      this.settings,
+      this.#logSetup,
+      loader,
+      this.#spareCompilers,
+    );
+  }
+
+  promote({ number }: Generation): void {
+    this.host.exchange.registry.announce({ type: 'promote', generation: number });
+  }
+
+  released(instance: Instance): void {
+    this.ports.leave((member) => member.instance === instance);
+  }
+
+  /** Loads what the first server would otherwise wait for. */
+  warmUp(): void {
+    loadPino();
+    if (this.options.handover === undefined) this.ports.handover();
+  }
+
+  overview(): Overview {
+    return {
+      node: this.node,
+      generation: this.generation.number,
+      stopping: this.stopping.aborted,
+      counts: { ...this.journal.counts },
+      events: [...this.journal.events],
+      threads: [...this.threads.all.values()].map(({ id, name }) => ({ id, name })),
+      ports: this.ports.list(),
+      instances: [...this.deployments.records.values()].flatMap((record) =>
+        [...record.instances].map(({ id, index, thread, state }) => ({
+          id,
+          index,
+          state,
+          thread: thread.id,
+          deploymentId: record.id,
+          name: record.name,
+          parent: record.parent.id,
+        })),
+      ),
+    };
+  }
+
+  exit(code: number): void {
+    if (this.#exiting) return;
+    this.#exiting = true;
+    void this.close().then(() => {
+      if (this.options.onExit) this.options.onExit(code);
+      else process.exitCode = code;
+    });
+  }
+
+  close(): Promise<void> {
+    this.#closed ??= this.#close();
+    return this.#closed;
+  }
+
+  async #close(): Promise<void> {
+    const { deployments, threads, host } = this;
+    const { membership } = this.gateway;
+    this.#stopping.abort();
+    if (membership) await within(LEAVE_TIMEOUT, this.gateway.withdraw());
+    const { stopDelay } = this.settings;
+    if (stopDelay > 0 && this.ports.list().length > 0) await delay(stopDelay);
+    await deployments.stop([deployments.root], 'stop');
+    if (this.onLeaks) await this.#reportLeaks(this.onLeaks);
+    await this.reloads.close();
+    await this.services.close();
+    await deployments.stop([deployments.system], 'stop');
+    await threads.retire(threads.of(undefined));
+    await within(LEAVE_TIMEOUT, host.retire());
+    if (membership) await within(LEAVE_TIMEOUT, membership.leave());
+    // The main thread's own last calls, log records among them, take one more turn to arrive.
+    await host.supervisor.call('overview');
+    clearInterval(this.#watchdog);
+    this.ports.close();
+    host.exchange.close();
+    host.supervisor.close(new VerticleError('CLOSED', 'The runtime is closed.'));
+    this.shared.close();
+    this.#scratch.remove();
+    closeLog(this.#logSetup);
+  }
+
+  async #reportLeaks(report: (leaks: string[]) => void): Promise<void> {
+    const threads = [...this.threads.all.values()];
+    const asked = threads.map(({ rpc }) => rpc.call('leaks').then(report));
+    await within(this.settings.stopTimeout, Promise.allSettled(asked));
+  }
+
+  #bury(thread: Thread, death: VerticleError): void {
+    if (!thread.retired) {
+      const text = `${death.message}. It ran ${thread.tenants}`;
+      this.log.error({ err: death.cause }, text);
+      this.journal.note('death', text);
+      this.#restarts.recover(thread);
+    }
+    this.host.exchange.registry.announce({ type: 'lost', host: thread.id });
+    this.ports.lose(thread);
+    this.#farewells.get(thread)?.();
+    this.#farewells.delete(thread);
+  }
+}

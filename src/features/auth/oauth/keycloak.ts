@@ -1,0 +1,71 @@
+import type { AnyContext } from '../../../core/runtime/index.js';
+import { defined, providerOf } from './create.js';
+import type { ProviderOptions } from './options.js';
+import type { Provider } from './provider.js';
+import type { AdapterOptions } from './settings.js';
+import { badSettings, readSettings, type SettingsSource } from './settings-file.js';
+
+const WHAT = 'keycloak.json';
+
+/** A provider from Keycloak's adapter settings. `options` add to them, and win. It makes no request. */
+export async function keycloak(
+  ctx: AnyContext,
+  source: SettingsSource = WHAT,
+  options: ProviderOptions = {},
+): Promise<Provider> {
+  const file = await readSettings(WHAT, source);
+  // The later names are those that keycloak-connect also takes.
+  const text = (...names: string[]): string | undefined =>
+    expand(names.map((name) => file[name]).find((value) => value !== undefined));
+  const required = (...names: string[]): string => {
+    const value = text(...names);
+    if (value) return value;
+    throw badSettings(WHAT, `has no "${names[0]}"`);
+  };
+  const flag = (...names: string[]): boolean => {
+    const value =
+      text(...names)
+        ?.trim()
+        .toLowerCase() ?? 'false';
+    if (value === 'true' || value === 'false') return value === 'true';
+    throw badSettings(WHAT, `must have true or false as "${names[0]}"`);
+  };
+  const clientId = required('resource', 'client-id', 'clientId');
+  const isPublic = flag('public-client', 'public');
+  const secret = expand(Object(file.credentials).secret) ?? text('secret');
+  if (
+    !isPublic &&
+    !secret &&
+    !options.clientSecret &&
+    Object.keys(Object(file.credentials)).some((name) => name !== 'secret')
+  ) {
+    throw badSettings(WHAT, 'has credentials other than a secret, which are not supported');
+  }
+  const cooldown = text('min-time-between-jwks-requests', 'minTimeBetweenJwksRequests');
+  return providerOf(ctx, {
+    preset: 'keycloak',
+    url: required('auth-server-url', 'server-url', 'serverUrl', 'authServerUrl'),
+    realm: required('realm'),
+    clientId,
+    clientSecret: isPublic ? undefined : secret,
+    publicKey: text('realm-public-key', 'realmPublicKey'),
+    audience: flag('verify-token-audience', 'verifyTokenAudience') ? clientId : undefined,
+    keyCooldown: cooldown === undefined ? undefined : Number(cooldown) * 1000,
+    bearerOnly: flag('bearer-only', 'bearerOnly'),
+    sslRequired: (text('ssl-required')?.toLowerCase() ??
+      'external') as AdapterOptions['sslRequired'],
+    ...defined(options),
+  });
+}
+
+/** Fills in `${env.NAME}` and `${env.NAME:fallback}`. */
+function expand(value: unknown): string | undefined {
+  if (value === undefined || value === null) return undefined;
+  const filled = String(value).replace(/\$\{env\.([^:}]+)(?::([^}]*))?\}/g, (_, name, fallback) => {
+    // A file of variables that was saved on Windows leaves a CR on each.
+    const found = process.env[name]?.replace(/[\r\n]+$/, '') || fallback;
+    if (found !== undefined) return found;
+    throw badSettings(WHAT, `uses the variable ${name}, which is not set`);
+  });
+  return filled || undefined;
+}

@@ -1,0 +1,96 @@
+import { checkFlags, checkInteger, invalidArgument } from '../../base/errors/index.js';
+import {
+  type AnyContext,
+  type Internals,
+  internals,
+  LoginWatch,
+  type Sample,
+} from '../../core/runtime/index.js';
+import { type Channel, checkTime, type FrameLimits, frameLimitsOf } from '../sockjs/index.js';
+import { Connection } from './connection.js';
+import type { Dialect } from './dialect.js';
+import { Rules } from './rules.js';
+import type { Soon } from './sequence.js';
+import type { Topic } from './topic.js';
+import type { BridgeEvent, BridgeOptions } from './types.js';
+
+/** What the clients of one bridge on one instance share. */
+export class Bridge {
+  readonly inbound: Rules;
+  readonly outbound: Rules;
+  readonly maxAddressLength: number;
+  readonly maxHandlersPerSocket: number;
+  readonly maxFrameBytes: number;
+  readonly maxBufferedBytes: number;
+  readonly replyTimeout: number;
+  readonly runtime: Internals;
+  readonly logins: LoginWatch;
+  readonly connections: Set<Connection> = new Set();
+  readonly topics: Map<string, Topic> = new Map();
+  readonly counts = { received: 0, delivered: 0, refused: 0 };
+
+  constructor(
+    readonly ctx: AnyContext,
+    readonly dialect: Dialect,
+    readonly options: BridgeOptions & FrameLimits,
+  ) {
+    const { maxAddressLength = 200, maxHandlersPerSocket = 1000, replyTimeout = 30_000 } = options;
+    this.runtime = internals(ctx);
+    this.inbound = new Rules('inbound', options.inbound);
+    this.outbound = new Rules('outbound', options.outbound);
+    this.maxAddressLength = checkInteger('maxAddressLength', maxAddressLength, 1);
+    this.maxHandlersPerSocket = checkInteger('maxHandlersPerSocket', maxHandlersPerSocket, 1);
+    const limits = frameLimitsOf(options);
+    this.maxFrameBytes = limits.maxFrameBytes;
+    this.maxBufferedBytes = limits.maxBufferedBytes;
+    this.replyTimeout = checkTime('replyTimeout', replyTimeout);
+    for (const name of ['hook', 'verifyToken'] as const) {
+      if (options[name] === undefined || typeof options[name] === 'function') continue;
+      throw invalidArgument(`${name} must be a function.`);
+    }
+    checkFlags(options, 'closeOnLoginEnd');
+    this.logins = LoginWatch.of(ctx);
+    this.runtime.expose(() => this.#samples());
+  }
+
+  accept(channel: Channel): void {
+    const connection = new Connection(this, channel);
+    channel.listener = connection;
+    this.connections.add(connection);
+    connection.start();
+  }
+
+  /** Whether the hook lets an event pass. One that throws does not. */
+  allows(event: BridgeEvent): Soon<boolean> {
+    const refuse = (error: unknown): boolean => {
+      this.runtime.report(error);
+      return false;
+    };
+    try {
+      const verdict = this.options.hook?.(event);
+      if (typeof verdict !== 'object' || verdict === null) return verdict !== false;
+      return Promise.resolve(verdict).then((later) => later !== false, refuse);
+    } catch (error) {
+      return refuse(error);
+    }
+  }
+
+  #samples(): Sample[] {
+    const bridge = this.dialect.name;
+    const frames = Object.entries(this.counts).map(
+      ([outcome, value]): Sample => ({
+        name: 'verticle_bridge_frames_total',
+        help: 'Frames from clients, messages to them, and refusals',
+        kind: 'counter',
+        labels: { bridge, outcome },
+        value,
+      }),
+    );
+    const value = this.connections.size;
+    const help = 'Clients of the bridges';
+    return [
+      { name: 'verticle_bridge_clients', help, kind: 'gauge', labels: { bridge }, value },
+      ...frames,
+    ];
+  }
+}

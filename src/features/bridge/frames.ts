@@ -1,0 +1,140 @@
+import { httpErrorOf } from '../../base/errors/index.js';
+import { isRecord } from '../../core/bus/index.js';
+import type { Connection } from './connection.js';
+import type { Refusal } from './dialect.js';
+import { forward, hasRoom } from './forward.js';
+import { type Soon, then } from './sequence.js';
+import { Topic } from './topic.js';
+import type { BridgeEvent, Frame } from './types.js';
+
+/** As long as the UUIDs of Vert.x's clients. */
+const MAX_REPLY_ADDRESS = 36;
+
+export type Addressed = Frame & { address: string };
+type Outcome = Soon<Refusal | undefined>;
+type Action = (connection: Connection, frame: Addressed) => Outcome;
+
+const ACTIONS = new Map<string, ['SEND' | 'PUBLISH' | 'REGISTER' | 'UNREGISTER', Action]>([
+  ['send', ['SEND', (connection, frame) => forward(connection, frame, 'send')]],
+  ['publish', ['PUBLISH', (connection, frame) => forward(connection, frame, 'publish')]],
+  ['register', ['REGISTER', register]],
+  ['unregister', ['UNREGISTER', unregister]],
+]);
+
+/** Does what one frame from a client asks, or tells the client why not. */
+export function handleFrame(connection: Connection, text: string): Soon {
+  const frame = parse(text);
+  if (!frame) return connection.refuse('invalid_json');
+  const { replyAddress } = frame;
+  return then(dispatch(connection, frame), (why) => {
+    if (why) connection.refuse(why, isReplyAddress(replyAddress) ? { refused: replyAddress } : {});
+  });
+}
+
+function dispatch(connection: Connection, frame: Frame): Outcome {
+  const { bridge } = connection;
+  if (typeof frame.type !== 'string') return 'missing_type';
+  if (frame.type === 'ping') return ping(connection);
+  if (frame.type === 'sync') return sync(connection, frame);
+  if (frame.type === 'login') return logIn(connection, frame.token);
+  if (typeof frame.address !== 'string') return 'missing_address';
+  const [type, action] = ACTIONS.get(frame.type) ?? [];
+  if (!type || !action) return 'invalid_type';
+  if (!bridge.options.hook) return act(connection, frame, action);
+  const event = { type, socket: connection.socket, frame } satisfies BridgeEvent;
+  return then(bridge.allows(event), (allowed) =>
+    allowed ? act(connection, event.frame, action) : 'rejected',
+  );
+}
+
+/** Checks the frame as the hook has left it. */
+function act(connection: Connection, frame: Frame, action: Action): Outcome {
+  const { address, replyAddress } = frame;
+  if (typeof address !== 'string') return 'missing_address';
+  if (address.length > connection.bridge.maxAddressLength && !connection.questions?.has(address)) {
+    return 'max_address_length_reached';
+  }
+  if (replyAddress != null && !isReplyAddress(replyAddress)) return 'invalid_reply_address';
+  return action(connection, frame as Addressed);
+}
+
+function ping(connection: Connection): Outcome {
+  const { bridge } = connection;
+  if (bridge.dialect.pong) connection.write(bridge.dialect.pong);
+  if (!bridge.options.hook) return undefined;
+  return then(bridge.allows({ type: 'SOCKET_PING', socket: connection.socket }), () => undefined);
+}
+
+function register(connection: Connection, frame: Addressed): Outcome {
+  const { bridge, topics } = connection;
+  const { address } = frame;
+  if (connection.closed) return undefined;
+  if (!hasRoom(connection)) return 'max_handlers_reached';
+  let topic = bridge.topics.get(address);
+  const permits = topic?.permits ?? bridge.outbound.forAddress(address);
+  const denial = connection.denialOfAll(permits);
+  if (denial) return denial;
+  if (topics.has(address)) return 'address_already_registered';
+  try {
+    topic ??= new Topic(bridge, address, permits);
+  } catch (error) {
+    bridge.runtime.report(error);
+    return 'registration_failure';
+  }
+  topic.add(connection);
+  topics.set(address, topic);
+  // Threads see a consumer at once. Other nodes must too, before the client's next frame counts.
+  return then(bridge.runtime.clustered ? topic.consumer.ready : undefined, () => {
+    if (!bridge.options.hook) return undefined;
+    const event: BridgeEvent = { type: 'REGISTERED', socket: connection.socket, frame };
+    return then(bridge.allows(event), () => undefined);
+  });
+}
+
+function unregister(connection: Connection, { address }: Addressed): Outcome {
+  if (connection.leave(address)) return undefined;
+  const permitted = connection.bridge.outbound.forAddress(address).length > 0;
+  return permitted ? 'unknown_address' : 'access_denied';
+}
+
+function sync(connection: Connection, frame: Frame): undefined {
+  if (frame.movable === true) connection.markMovable();
+  return void connection.write({ type: 'ack', maxFrameBytes: connection.bridge.maxFrameBytes });
+}
+
+/** A token logs in or renews, and `null` logs out. A bad token leaves the earlier login as it is. */
+async function logIn(connection: Connection, token: unknown): Promise<Refusal | undefined> {
+  const { bridge, login } = connection;
+  const before = login.user?.id;
+  if (token === null) login.forget();
+  else {
+    if (typeof token !== 'string') return 'auth_error';
+    try {
+      const user = await bridge.options.verifyToken?.(token);
+      if (typeof user?.id !== 'string' || !login.begin(user)) return 'auth_error';
+    } catch (error) {
+      // A bad token is the client's fault, but a provider that is down belongs in the log.
+      if ((httpErrorOf(error)?.status ?? 500) >= 500) bridge.runtime.report(error);
+      return 'auth_error';
+    } finally {
+      if (connection.closed) login.unwatch();
+    }
+  }
+  const unregistered = connection.dropForbidden(login.user?.id !== before);
+  if (unregistered.length > 0) connection.refuse('login_ended', { unregistered });
+  connection.write({ type: 'ack', expiresIn: login.expiresIn });
+  return undefined;
+}
+
+function parse(text: string): Frame | undefined {
+  try {
+    const frame: unknown = JSON.parse(text.charCodeAt(0) === 0xfeff ? text.slice(1) : text);
+    return isRecord(frame) ? (frame as Frame) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function isReplyAddress(value: unknown): value is string {
+  return typeof value === 'string' && value.length <= MAX_REPLY_ADDRESS;
+}

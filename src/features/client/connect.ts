@@ -1,0 +1,15 @@
+import { optionsCheck } from '../../base/errors/index.js';
+import { openClient } from './client.js';
+import { CLIENT_KEYS } from './options.js';
+import type { BusClient, ClientOptions } from './types.js';
+
+const checkSecure = optionsCheck<ClientOptions>('connectBus', CLIENT_KEYS);
+const checkPlain = optionsCheck<ClientOptions>('connectBus', CLIENT_KEYS, { takesTls: true });
+
+/** Connects to the bridge that is mounted at `url`, and stays connected. It can be used at once. */
+export function connectBus(url: string | URL, options: ClientOptions = {}): BusClient {
+  // Here the URL chooses TLS, so what looks like it drops nothing on a secure one.
+  const page = Reflect.get(globalThis, 'location')?.href;
+  (/^(https|wss):/.test(new URL(url, page).href) ? checkSecure : checkPlain)(options);
+  return openClient(url, options);
+}

@@ -1,0 +1,16 @@
+import { ReplyError } from '../../base/errors/index.js';
+import type { Frame } from './types.js';
+
+export function clientError(code: string, message: string): ReplyError {
+  return new ReplyError('ERROR', message, { code });
+}
+
+/** A failed request, or a refusal, whose word in upper case is the code. */
+export function errorOf(frame: Frame, what: string): ReplyError {
+  const { failureType, failureCode, message = '', code, fields, body } = frame;
+  if (!failureType) {
+    return clientError(`${body}`.toUpperCase(), `The bridge refused ${what}: ${body}`);
+  }
+  const error = new ReplyError(failureType, message, { failureCode, code });
+  return Object.assign(error, fields && { fields });
+}

@@ -1,0 +1,23 @@
+import type { Cluster } from '../../core/runtime/index.js';
+import { type ClusterOptions, settingsOf } from './options.js';
+
+export type { NodeInfo } from './bus/wire.js';
+/** @internal */
+export { digest } from './digest.js';
+export type { ClusterOptions } from './options.js';
+export { type ClusterEvent, type ClusterStatus, clusterStatus, onClusterEvent } from './status.js';
+/** @internal */
+export type { Session, StreamSpec, Streams } from './store/streams.js';
+
+/** A cluster on NATS, for `createRuntime({ cluster })`. Several URLs are a list, or have commas between. */
+export function natsCluster(
+  urls: string | readonly string[],
+  options: ClusterOptions = {},
+): Cluster {
+  const settings = settingsOf(urls, options);
+  // Loaded on use: only the main thread needs the NATS client.
+  return {
+    kind: 'nats',
+    join: async (node) => (await import('./membership.js')).join(settings, node),
+  };
+}

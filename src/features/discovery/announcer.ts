@@ -1,0 +1,40 @@
+// One for each node. A dead node cannot announce its end, so each node tells its own consumers.
+import { type Context, internals } from '../../core/runtime/index.js';
+import { ANNOUNCE, ANNOUNCED, Directory } from './directory.js';
+import type { ServiceRecord } from './records.js';
+
+const LOCAL = { localOnly: true };
+
+export default function (ctx: Context): void {
+  const { onConsumersChange, hasConsumer } = internals(ctx);
+  const directory = Directory.of(ctx);
+  let before = directory.listings();
+  let due = false;
+
+  const tell = (record: object): void => void ctx.bus.publish(ANNOUNCE, record, LOCAL);
+  const unregistered = ({ registration: _, ...record }: ServiceRecord): object => record;
+
+  function announce(): void {
+    due = false;
+    const old = before;
+    const now = directory.listings();
+    before = now;
+    // Nobody has to listen, so an announcement that nobody hears must not count as a lost message.
+    if (now === old || !hasConsumer(ANNOUNCE, true)) return;
+    for (const [registration, { version, record }] of now) {
+      const known = old.get(registration);
+      if (!known) tell(unregistered(record));
+      else if (known.version !== version) tell(record);
+    }
+    for (const [registration, { record }] of old) {
+      if (!now.has(registration)) tell(unregistered({ ...record, status: 'DOWN' }));
+    }
+  }
+
+  const unwatch = onConsumersChange(() => {
+    if (!due) queueMicrotask(announce);
+    due = true;
+  });
+  ctx.onStop(unwatch);
+  ctx.bus.consumer(ANNOUNCED, announce, LOCAL);
+}

@@ -1,0 +1,74 @@
+import { VerticleError } from '../../base/errors/index.js';
+import { fromText, INTERNAL_PREFIX, pack, toText, unpack } from '../../core/bus/index.js';
+import { type AnyContext, internals } from '../../core/runtime/index.js';
+import { complete, type ServiceRecord } from './records.js';
+
+/** Each record is the note of a consumer here, so it spreads and goes exactly as consumers do. */
+export const RECORDS: string = `${INTERNAL_PREFIX}discovery.records`;
+/** Answers once this node has announced all changes so far. */
+export const ANNOUNCED: string = `${INTERNAL_PREFIX}discovery.announced`;
+export const ANNOUNCE = 'vertx.discovery.announce';
+export const USAGE = 'vertx.discovery.usage';
+
+const MAX_RECORD_LENGTH = 64 * 1024;
+
+export interface Listing {
+  /** Rises with each update. During one, both versions are there for a moment. */
+  version: number;
+  record: ServiceRecord;
+}
+
+export function noteOf(listing: Listing): string {
+  const note = toText(pack(listing, 'record'));
+  if (note.length <= MAX_RECORD_LENGTH) return note;
+  throw new VerticleError(
+    'VALUE_TOO_LARGE',
+    `The record "${listing.record.name}" has ${note.length} characters; the limit is ${MAX_RECORD_LENGTH}.`,
+  );
+}
+
+/** All live records, as one thread sees them. Reading asks no other thread. */
+export class Directory {
+  readonly #notes: (address: string) => string[];
+  #parsed = new Map<string, Listing | undefined>();
+  #listings = new Map<string, Listing>();
+
+  private constructor(ctx: AnyContext) {
+    this.#notes = internals(ctx).notes;
+  }
+
+  static of(ctx: AnyContext): Directory {
+    return internals(ctx).perThread(RECORDS, () => new Directory(ctx));
+  }
+
+  /** By registration. The same object comes back until something changes. */
+  listings(): ReadonlyMap<string, Listing> {
+    const notes = this.#notes(RECORDS);
+    const known = this.#parsed;
+    if (notes.length === known.size && notes.every((note) => known.has(note)))
+      return this.#listings;
+    this.#parsed = new Map(notes.map((note) => [note, known.get(note) ?? parse(note)]));
+    this.#listings = new Map();
+    for (const listing of this.#parsed.values()) {
+      if (!listing) continue;
+      const { registration } = listing.record;
+      const rival = this.#listings.get(registration);
+      if (!rival || rival.version < listing.version) this.#listings.set(registration, listing);
+    }
+    return this.#listings;
+  }
+
+  select(matches: (record: ServiceRecord) => boolean): ServiceRecord[] {
+    return [...this.listings().values()].map(({ record }) => record).filter(matches);
+  }
+}
+
+/** A malformed record, from a node in another language, must not hide the others. */
+function parse(note: string): Listing | undefined {
+  try {
+    const { version, record } = unpack<Listing>(fromText(note));
+    return { version, record: complete(record, String(record.registration)) };
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,144 @@
+import { randomUUID } from 'node:crypto';
+import { checkDuration, optionsCheck, ReplyError, VerticleError } from '../../base/errors/index.js';
+import { copy, reviveThrown } from '../../core/bus/index.js';
+import { type AnyContext, internals } from '../../core/runtime/index.js';
+import {
+  BUS_SERVICE,
+  type ProxyOptions,
+  proxyOf,
+  type ServiceProxy,
+  serveMethods,
+} from './bus-service.js';
+import { Directory } from './directory.js';
+import { type HttpService, type HttpServiceOptions, httpService } from './http-service.js';
+import { type OwnerAnswer, ownerOf, publish, type RecordChanges } from './publication.js';
+import {
+  describeFilter,
+  matcherOf,
+  type NewRecord,
+  type ServiceFilter,
+  type ServiceRecord,
+} from './records.js';
+import { ANNOUNCER } from './services.js';
+
+export interface ServiceOptions {
+  metadata?: Record<string, unknown>;
+  /** Default: one of its own, so that each record's status counts. */
+  address?: string;
+}
+
+const checkService = optionsCheck<ServiceOptions>('publishService', {
+  metadata: true,
+  address: true,
+});
+
+export interface WaitOptions {
+  /** Milliseconds; 0 waits without end. Default 30000. */
+  timeout?: number;
+  signal?: AbortSignal | undefined;
+}
+
+export interface Discovery {
+  /** Resolves once every node can find it. It goes when this verticle begins to stop, or dies. */
+  publish(record: NewRecord): Promise<ServiceRecord>;
+  /** Serves an object's methods on the bus, and publishes its record. */
+  publishService(name: string, service: object, options?: ServiceOptions): Promise<ServiceRecord>;
+  /** Replaces the given fields, from any node. */
+  update(registration: string, changes: RecordChanges): Promise<ServiceRecord>;
+  unpublish(registration: string): Promise<void>;
+  find(filter?: ServiceFilter): Promise<ServiceRecord | undefined>;
+  findAll(filter?: ServiceFilter): Promise<ServiceRecord[]>;
+  /** Resolves as soon as a record matches. */
+  waitFor(filter: ServiceFilter, options?: WaitOptions): Promise<ServiceRecord>;
+  /** Each call goes to the next of the `http-endpoint` records that match at that moment. */
+  httpClient(filter: ServiceFilter, options?: HttpServiceOptions): Promise<HttpService>;
+  /** Each call goes to the next of the services on the bus that match at that moment. */
+  proxy<Service>(filter: ServiceFilter, options?: ProxyOptions): ServiceProxy<Service>;
+}
+
+/** The records of this runtime, or of its whole cluster. */
+export async function openDiscovery(ctx: AnyContext): Promise<Discovery> {
+  await internals(ctx).startService('discovery', ANNOUNCER);
+  const directory = Directory.of(ctx);
+  const findAll = async (filter?: ServiceFilter): Promise<ServiceRecord[]> =>
+    copy(directory.select(matcherOf(filter)));
+  return {
+    publish: (record) => publish(ctx, record, randomUUID()),
+    async publishService(name, service, options = {}) {
+      checkService(options, ctx);
+      const registration = randomUUID();
+      const { metadata, address = `service.${name}.${registration}` } = options;
+      const consumer = serveMethods(ctx, address, service);
+      const stop = (): Promise<void> => consumer.unregister();
+      const record = { name, type: BUS_SERVICE, location: { endpoint: address }, metadata };
+      // While the verticle stops, calls that are on their way are still answered.
+      return publish(ctx, record, registration, () => ctx.signal.aborted || stop()).catch(
+        async (error) => {
+          await stop();
+          throw error;
+        },
+      );
+    },
+    update: (registration, changes) => change(ctx, registration, { ...changes }),
+    unpublish: async (registration) => void (await change(ctx, registration, null)),
+    find: async (filter) => (await findAll(filter))[0],
+    findAll,
+    waitFor: (filter, options = {}) => waitFor(ctx, filter, options),
+    httpClient: (filter, options = {}) => httpService(ctx, filter, options),
+    proxy: (filter, options = {}) => proxyOf(ctx, filter, options),
+  };
+}
+
+async function change(
+  ctx: AnyContext,
+  registration: string,
+  changes: RecordChanges | null,
+): Promise<ServiceRecord> {
+  try {
+    const { record, refusal } = (await ctx.bus.request<OwnerAnswer>(ownerOf(registration), changes))
+      .body;
+    if (refusal) throw reviveThrown(refusal);
+    if (record) return record;
+  } catch (error) {
+    if (!(error instanceof ReplyError && error.type === 'NO_HANDLERS')) throw error;
+  }
+  throw new VerticleError('NO_SUCH_RECORD', `No live record has the registration ${registration}.`);
+}
+
+async function waitFor(
+  ctx: AnyContext,
+  filter: ServiceFilter,
+  options: WaitOptions,
+): Promise<ServiceRecord> {
+  const timeout = checkDuration('timeout', options.timeout ?? 30_000);
+  const matches = matcherOf(filter);
+  const signals = [ctx.signal, options.signal];
+  let wake = (): void => undefined;
+  let late = false;
+  const look = (): void => wake();
+  const expire = (): void => {
+    late = true;
+    wake();
+  };
+  const timer = timeout > 0 ? setTimeout(expire, timeout) : undefined;
+  const unwatch = internals(ctx).onConsumersChange(look);
+  for (const signal of signals) signal?.addEventListener('abort', look);
+  try {
+    for (;;) {
+      for (const signal of signals) signal?.throwIfAborted();
+      const [record] = Directory.of(ctx).select(matches);
+      if (record) return copy(record);
+      if (late) {
+        const message = `Waited ${timeout} ms for a record with ${describeFilter(filter)}. Is the service running?`;
+        throw new VerticleError('SERVICE_UNAVAILABLE', message);
+      }
+      await new Promise<void>((resolve) => {
+        wake = resolve;
+      });
+    }
+  } finally {
+    clearTimeout(timer);
+    unwatch();
+    for (const signal of signals) signal?.removeEventListener('abort', look);
+  }
+}

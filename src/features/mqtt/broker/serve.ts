@@ -1,0 +1,109 @@
+import { lookup } from 'node:dns/promises';
+import { resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { checkInteger, invalidArgument, VerticleError } from '../../../base/errors/index.js';
+import { type AnyContext, internals, type Server } from '../../../core/runtime/index.js';
+import type { MqttStats } from '../hub/stats.js';
+import { limitsOf } from '../limits.js';
+import type { HubConfig } from '../notices.js';
+import { checkRules } from '../rules.js';
+import { Clients } from '../server/clients.js';
+import { checkWebSocket } from '../server/options.js';
+import { listenFor } from '../server/serve.js';
+import type { Payload, PublishOptions } from '../types.js';
+import { publicationOf } from '../wire/content.js';
+import { Edge } from './edge.js';
+import { checkBrokerOptions, type MqttBrokerOptions, type Policy } from './options.js';
+
+export interface MqttBroker extends Server {
+  /** Publishes as the broker itself, past hooks and rules. Resolves once it is queued, and stored. */
+  publish(topic: string, payload: Payload, options?: PublishOptions): Promise<void>;
+  /** Of the whole broker on this node. */
+  stats(): Promise<MqttStats>;
+}
+
+/** Serves a whole MQTT broker. All instances are one broker, whose state outlives reloads and dead threads. */
+export async function serveMqttBroker(
+  ctx: AnyContext,
+  options: MqttBrokerOptions = {},
+): Promise<MqttBroker> {
+  const { startService } = internals(ctx);
+  checkBrokerOptions(options, ctx);
+  checkWebSocket(options, ctx);
+  const config = configOf(options);
+  const edge = new Edge(ctx, policyOf(options), config, checkRules(options.toBus, options.fromBus));
+  const clients = new Clients(ctx, { ...options, autoAck: false }, (client) =>
+    edge.welcome(client),
+  );
+  await guard(options);
+  const hub = new URL('../hub/service.js', import.meta.url);
+  await startService(`mqtt ${config.name}`, hub, { config, thread: 'own' });
+  await edge.attach();
+  const release = ctx.own({ name: `MQTT broker ${config.name}`, close: () => edge.close() });
+  const detach = (): void => {
+    edge.close();
+    release();
+  };
+  const server = await listenFor(ctx, options, clients, (reason) =>
+    edge.leave(reason === 'reload'),
+  ).catch((error) => {
+    detach();
+    throw error;
+  });
+  return {
+    ...server,
+    close: () => server.close().then(detach),
+    publish: async (topic, payload, given = {}) =>
+      edge.ask({ type: 'publish', publication: publicationOf(topic, payload, given) }),
+    stats: () => edge.ask({ type: 'stats' }),
+  };
+}
+
+function configOf({ name = 'default', store, limits }: MqttBrokerOptions): HubConfig {
+  if (!/^[\w-]+$/.test(name))
+    throw invalidArgument('The name of a broker is letters, digits, _ and -.');
+  if (store === '') throw invalidArgument('store is empty. Give a file, or leave it out.');
+  const file = store instanceof URL ? fileURLToPath(store) : store && resolve(store);
+  return { name, store: file, limits: limitsOf(limits) };
+}
+
+function policyOf(options: MqttBrokerOptions): Policy {
+  const { authenticate, authorizePublish, authorizeSubscribe } = options;
+  for (const [name, hook] of Object.entries({
+    authenticate,
+    authorizePublish,
+    authorizeSubscribe,
+  })) {
+    if (hook !== undefined && typeof hook !== 'function')
+      throw invalidArgument(`${name} is a function.`);
+  }
+  const seconds = (name: 'maxKeepAlive' | 'maxSessionExpiry', most: number): number => {
+    const ms = options[name] ?? Number.POSITIVE_INFINITY;
+    if (ms === Number.POSITIVE_INFINITY) return ms;
+    return Math.floor(checkInteger(name, ms, 1000, most * 1000) / 1000);
+  };
+  return {
+    authenticate,
+    authorizePublish,
+    authorizeSubscribe,
+    maxKeepAliveSeconds: seconds('maxKeepAlive', 65_535),
+    maxExpirySeconds: seconds('maxSessionExpiry', 2 ** 32 - 2),
+  };
+}
+
+/** It runs before the port is bound, so an open broker is never reachable. */
+async function guard({
+  authenticate,
+  allowAnonymous,
+  path,
+  host: given,
+}: MqttBrokerOptions): Promise<void> {
+  const host = given ?? (process.env.HOST || '127.0.0.1');
+  if (authenticate || allowAnonymous === true || path || host === '') return;
+  const { address } = await lookup(host).catch(() => ({ address: '' }));
+  if (/^(?:::ffff:)?127\.|^::1$/.test(address)) return;
+  throw new VerticleError(
+    'MQTT_OPEN_BROKER',
+    `Anyone who can reach ${host} could read and publish everything. Give serveMqttBroker an authenticate function, or set allowAnonymous: true.`,
+  );
+}

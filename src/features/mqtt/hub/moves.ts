@@ -1,0 +1,157 @@
+import { Fifo } from '../../../core/bus/index.js';
+import { isShared } from '../topics.js';
+import type { Hub } from './hub.js';
+import { type Delivery, Message } from './message.js';
+import type { Peer, Word } from './peer.js';
+import type { Session } from './session.js';
+import type { Claim } from './sessions.js';
+
+/** How long a new client waits for a node that says nothing. */
+const CLAIM_TIMEOUT = 3000;
+/** Of the latest messages, kept for a session that is between two nodes as they pass. */
+const RECENT_BYTES = 8 * 1024 * 1024;
+/** How long another hub's messages may trail behind a session that has had them. */
+const OVERLAP = 60_000;
+
+interface Fetch {
+  readonly claim: Claim;
+  /** The hubs that have not answered. */
+  readonly silent: Set<string>;
+  /** Starts the time limit anew. */
+  readonly timer: NodeJS.Timeout;
+  done(): void;
+}
+
+type Seen = Record<string, number>;
+
+/**
+ * Brings a session to the node where its client connects. Every message reaches every hub, numbered
+ * by the hub where it was published, so the new hub can tell which ones the session has had.
+ */
+export class Moves {
+  readonly #fetches = new Map<string, Fetch>();
+  /** Deliveries ahead of their session, by hub and client id. */
+  readonly #incoming = new Map<string, Map<string, Delivery[]>>();
+  readonly #seen: Seen = {};
+  readonly #recent = new Fifo<{ origin: string; number: number; message: Message }>();
+  #recentBytes = 0;
+  /** Sessions that have had messages which may not have reached this hub yet. */
+  readonly #ahead = new Map<Session, Seen>();
+
+  constructor(
+    private readonly hub: Hub,
+    private readonly id: string,
+    private readonly peers: ReadonlyMap<string, Peer>,
+  ) {}
+
+  /** Records a message that passes this hub. Gives a test for the sessions that have had it. */
+  note(
+    origin: string,
+    number: number,
+    message: Message,
+  ): ((session: Session) => boolean) | undefined {
+    this.#seen[origin] = number;
+    if (message.qos > 0) {
+      this.#recent.push({ origin, number, message });
+      this.#recentBytes += message.weight;
+      while (this.#recentBytes > RECENT_BYTES)
+        this.#recentBytes -= this.#recent.shift()?.message.weight ?? 0;
+    }
+    if (this.#ahead.size === 0) return undefined;
+    return (session) => number <= (this.#ahead.get(session)?.[origin] ?? 0);
+  }
+
+  /** What `origin` published before we met it is owed to no session here. */
+  skipTo(origin: string, number: number): void {
+    this.#seen[origin] = number;
+  }
+
+  /** Resolves once no other node has the client id, and its session, if it goes on, is here. */
+  fetch({ clientId, clean, owner }: Claim): Promise<void> | undefined {
+    if (this.peers.size === 0) return undefined;
+    return new Promise((resolve) => {
+      const done = (): void => {
+        clearTimeout(timer);
+        this.#fetches.delete(clientId);
+        resolve();
+      };
+      const timer = setTimeout(done, CLAIM_TIMEOUT).unref();
+      const claim = { clientId, clean, owner };
+      this.#fetches.set(clientId, { claim, silent: new Set(this.peers.keys()), timer, done });
+      for (const peer of this.peers.values()) peer.say({ type: 'claim', claim }, clientId.length);
+    });
+  }
+
+  hear(peer: Peer, word: Extract<Word, { type: 'claim' | 'delivery' | 'release' }>): void {
+    if (word.type === 'claim') {
+      this.#answer(peer, word.claim);
+      return;
+    }
+    const { clientId } = word;
+    const incoming = this.#incoming.get(peer.id) ?? new Map<string, Delivery[]>();
+    const deliveries = incoming.get(clientId) ?? [];
+    this.#incoming.set(peer.id, incoming.set(clientId, deliveries));
+    const fetch = this.#fetches.get(clientId);
+    if (word.type === 'delivery') {
+      deliveries.push({ ...word.delivery, row: 0, message: Message.revive(word.message) });
+      fetch?.timer.refresh();
+      return;
+    }
+    incoming.delete(clientId);
+    if (word.state && this.hub.sessions.get(clientId))
+      this.hub.tally.drop('cluster', `a second session of ${clientId}`);
+    else if (word.state)
+      this.#catchUp(
+        this.hub.sessions.unpack({ state: word.state, deliveries }, false),
+        word.seen ?? {},
+      );
+    if (fetch) answered(fetch, peer.id);
+  }
+
+  lose(hub: string): void {
+    this.#incoming.delete(hub);
+    for (const fetch of this.#fetches.values()) answered(fetch, hub);
+  }
+
+  #answer(peer: Peer, claim: Claim): void {
+    const { clientId } = claim;
+    const { sessions } = this.hub;
+    // Two nodes want the id at once. The later in order keeps it: the other answers when its own turn ends.
+    if (this.#fetches.get(clientId)?.silent.has(peer.id) && this.id > peer.id) {
+      peer.say({ type: 'release', clientId });
+      return;
+    }
+    void sessions.inTurn(clientId, async () => {
+      await sessions.vacate(claim);
+      const session = sessions.get(clientId);
+      if (!session || !this.peers.has(peer.id)) return peer.say({ type: 'release', clientId });
+      const seen = { ...this.#seen };
+      for (const [origin, number] of Object.entries(this.#ahead.get(session) ?? {})) {
+        seen[origin] = Math.max(number, seen[origin] ?? 0);
+      }
+      const { state, deliveries } = sessions.pack(session);
+      for (const { message, ...delivery } of deliveries) {
+        peer.say({ type: 'delivery', clientId, delivery, message: message.state }, message.weight);
+      }
+      peer.say({ type: 'release', clientId, state, seen });
+    });
+  }
+
+  /** Gives the session what passed here after it was packed there. */
+  #catchUp(session: Session, seen: Seen): void {
+    this.#ahead.set(session, seen);
+    setTimeout(() => this.#ahead.delete(session), OVERLAP).unref();
+    if ([...session.subscriptions.keys()].every(isShared)) return;
+    for (const entry of this.#recent.takeAll()) {
+      this.#recent.push(entry);
+      // A hub that the old one never met had gone before the session came there.
+      if (entry.number <= (seen[entry.origin] ?? entry.number)) continue;
+      this.hub.router.route(entry.message, undefined, undefined, (other) => other !== session);
+    }
+  }
+}
+
+function answered(fetch: Fetch, hub: string): void {
+  fetch.silent.delete(hub);
+  if (fetch.silent.size === 0) fetch.done();
+}

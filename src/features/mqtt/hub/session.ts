@@ -1,0 +1,259 @@
+import { Fifo } from '../../../core/bus/index.js';
+import type { Limits } from '../limits.js';
+import { Flags, MESSAGE_OVERHEAD } from '../link.js';
+import { FAILURE, Reason } from '../reasons.js';
+import type { MqttSubscription, QoS } from '../types.js';
+import { MAX_PACKET_ID, Type } from '../wire/bytes.js';
+import type { Binary } from '../wire/content.js';
+import type { Client } from './client.js';
+import type { Delivery, Message } from './message.js';
+import type { Tally } from './stats.js';
+import type { Store } from './store.js';
+
+export interface SubscriptionState extends MqttSubscription {
+  /** 0 if it has none. */
+  readonly identifier: number;
+}
+
+export interface Subscription extends SubscriptionState {
+  readonly session: Session;
+}
+
+/** A session as plain data, but for its messages. */
+export interface SessionState {
+  clientId: string;
+  owner: string;
+  expiry: number;
+  /** 0 while it has a client. */
+  offlineSince: number;
+  subscriptions: SubscriptionState[];
+  received: number[];
+}
+
+/** What all parts of a hub share. */
+export interface Surroundings {
+  limits: Limits;
+  readonly tally: Tally;
+  readonly store: Store | undefined;
+}
+
+/** What may be on its way to one socket. More waits in the session's queue. */
+const WINDOW = 1024 * 1024;
+/** A connected session with less than this is not the reason that the broker is full. */
+const SMALL_BACKLOG = 64 * 1024;
+
+/** What one client id has subscribed to, and the messages on their way to it. */
+export class Session {
+  client: Client | undefined;
+  /** Seconds that it outlives its connection. */
+  expiry = 0;
+  offlineSince = 0;
+  cancelExpiry: (() => void) | undefined;
+  /** Set while the session is kept in the store. */
+  store: Store | undefined;
+  readonly subscriptions = new Map<string, Subscription>();
+  /** The ids of the client's QoS 2 messages that were passed on, until their PUBREL. */
+  received: Set<number> | undefined;
+  /** Where the router gathers what this session's filters make of one message. */
+  matchRound = 0;
+  matchQos: QoS = 0;
+  matchRetain = false;
+  matchIdentifiers: Binary = '';
+  readonly #queue = new Fifo<Delivery>();
+  #inflight = new Map<number, Delivery>();
+  /** Sent on an earlier connection, and to be sent again first. */
+  #unconfirmed: Map<number, Delivery> | undefined;
+  #bytes = 0;
+  #lastId = 0;
+
+  constructor(
+    private readonly world: Surroundings,
+    readonly clientId: string,
+    readonly owner: string,
+  ) {}
+
+  get state(): SessionState {
+    const { clientId, owner, expiry, offlineSince } = this;
+    const subscriptions = [...this.subscriptions.values()].map(({ session: _, ...state }) => state);
+    return {
+      clientId,
+      owner,
+      expiry,
+      offlineSince,
+      subscriptions,
+      received: [...(this.received ?? [])],
+    };
+  }
+
+  get online(): boolean {
+    return this.client !== undefined && !this.client.closing;
+  }
+
+  get backlog(): number {
+    return this.#bytes;
+  }
+
+  offer(message: Message, qos: QoS, retain: boolean, identifiers: Binary, share = ''): void {
+    const { client } = this;
+    if (qos === 0 && !client) return;
+    const ready = this.#queue.length === 0 && client !== undefined && this.#canSend(client, qos);
+    if (ready && qos === 0) {
+      this.#transmit(client, message, retain ? Flags.RETAIN : 0, identifiers);
+    } else if (this.#admits(message, ready)) {
+      const delivery = {
+        message,
+        qos,
+        retain,
+        identifiers,
+        share,
+        packetId: 0,
+        released: false,
+        row: 0,
+      };
+      this.#hold(delivery);
+      if (ready) this.#send(client, delivery);
+      else this.#queue.push(delivery);
+    }
+  }
+
+  /** Takes in a delivery from the store or another node, in its old order. */
+  restore(delivery: Delivery): void {
+    this.#hold(delivery);
+    if (delivery.packetId === 0) this.#queue.push(delivery);
+    else this.#unconfirmed = (this.#unconfirmed ?? new Map()).set(delivery.packetId, delivery);
+  }
+
+  /** The client's answer to something that it was sent. */
+  acknowledged(client: Client, type: number, packetId: number, reason: number): void {
+    const delivery = this.#inflight.get(packetId) ?? this.#unconfirmed?.get(packetId);
+    if (type === Type.PUBREC && reason < FAILURE) {
+      const known = delivery?.qos === 2;
+      client.ack(Type.PUBREL, packetId, known ? 0 : Reason.PACKET_IDENTIFIER_NOT_FOUND);
+      if (!known) return;
+      delivery.released = true;
+      this.store?.saveDelivery(this, delivery);
+    } else if (delivery && (delivery.qos === 1) === (type === Type.PUBACK)) {
+      if (!this.#inflight.delete(packetId)) this.#confirm(packetId);
+      this.#release(delivery);
+      this.pump();
+    }
+  }
+
+  /** Sends what waits, as far as the client has room. */
+  pump(): void {
+    const { client } = this;
+    if (!client) return;
+    if (this.#unconfirmed) this.#resend(client, this.#unconfirmed);
+    const queue = this.#queue;
+    for (let next = queue.peek(); next && this.#canSend(client, next.qos); next = queue.peek()) {
+      queue.shift();
+      if (next.message.expired) this.#expire(next);
+      else this.#send(client, next);
+    }
+    // A session that lasts loses nothing by a close. Another is first given all that it is owed.
+    if (client.leaving && (this.expiry > 0 || this.#bytes === 0))
+      client.close(Reason.SERVER_SHUTTING_DOWN);
+  }
+
+  /** The connection has gone: what it did not answer will be sent again. */
+  suspend(): void {
+    this.client = undefined;
+    if (this.#inflight.size === 0) return;
+    this.#unconfirmed = new Map([...this.#inflight, ...(this.#unconfirmed ?? [])]);
+    this.#inflight = new Map();
+  }
+
+  /** Empties a suspended session, and gives its deliveries in order. */
+  takeAll(): Delivery[] {
+    const all = [...(this.#unconfirmed?.values() ?? []), ...this.#queue.takeAll()];
+    this.#unconfirmed = undefined;
+    for (const delivery of all) this.#release(delivery);
+    return all;
+  }
+
+  #canSend(client: Client, qos: QoS): boolean {
+    return !this.#unconfirmed && this.#hasRoom(client, qos);
+  }
+
+  #hasRoom(client: Client, qos: QoS): boolean {
+    if (client.closing || client.unwritten >= WINDOW) return false;
+    return (
+      qos === 0 ||
+      this.#inflight.size < Math.min(client.arrival.receiveMaximum, this.world.limits.maxInflight)
+    );
+  }
+
+  #admits(message: Message, ready: boolean): boolean {
+    const { limits, tally } = this.world;
+    const queue = this.#queue;
+    while (queue.peek()?.message.expired) this.#expire(queue.shift() as Delivery);
+    const over = this.#bytes + message.weight > limits.maxQueuedBytes;
+    if (ready ? over && this.#bytes > 0 : over || queue.length >= limits.maxQueuedMessages) {
+      tally.drop('queueFull', this.clientId);
+      return false;
+    }
+    if (tally.queuedBytes < limits.maxTotalQueuedBytes) return true;
+    if (this.client && this.#bytes < SMALL_BACKLOG) return true;
+    tally.drop('brokerFull', this.clientId);
+    return false;
+  }
+
+  #send(client: Client, delivery: Delivery): void {
+    const { message, qos, retain, identifiers } = delivery;
+    if (qos === 0) this.#release(delivery);
+    else {
+      do this.#lastId = (this.#lastId % MAX_PACKET_ID) + 1;
+      while (this.#inflight.has(this.#lastId));
+      delivery.packetId = this.#lastId;
+      this.#inflight.set(this.#lastId, delivery);
+      this.store?.saveDelivery(this, delivery);
+    }
+    this.#transmit(client, message, Flags.of(qos, retain, delivery.packetId), identifiers);
+  }
+
+  #resend(client: Client, unconfirmed: Map<number, Delivery>): void {
+    for (const [packetId, delivery] of unconfirmed) {
+      const { message, qos, retain, identifiers, released } = delivery;
+      if (!this.#hasRoom(client, qos)) return;
+      this.#confirm(packetId);
+      this.#inflight.set(packetId, delivery);
+      if (released) client.ack(Type.PUBREL, packetId, 0);
+      else
+        this.#transmit(client, message, Flags.of(qos, retain, packetId) | Flags.DUP, identifiers);
+    }
+  }
+
+  #confirm(packetId: number): void {
+    if (this.#unconfirmed?.delete(packetId) && this.#unconfirmed.size === 0)
+      this.#unconfirmed = undefined;
+  }
+
+  #transmit(client: Client, message: Message, flags: number, identifiers: Binary): void {
+    client.unwritten += message.weight + identifiers.length;
+    client.link.message(client.id, message, flags, message.expiry, identifiers);
+    this.world.tally.sent++;
+  }
+
+  #expire(delivery: Delivery): void {
+    this.#release(delivery);
+    this.world.tally.drop('expired', this.clientId);
+  }
+
+  #hold(delivery: Delivery): void {
+    const { message } = delivery;
+    const { tally } = this.world;
+    this.#bytes += message.weight + delivery.identifiers.length;
+    tally.queuedMessages++;
+    tally.queuedBytes += message.holders++ === 0 ? message.weight : MESSAGE_OVERHEAD;
+    if (delivery.qos > 0 && delivery.row === 0) this.store?.saveDelivery(this, delivery);
+  }
+
+  #release(delivery: Delivery): void {
+    const { message } = delivery;
+    const { tally } = this.world;
+    this.#bytes -= message.weight + delivery.identifiers.length;
+    tally.queuedMessages--;
+    tally.queuedBytes -= --message.holders === 0 ? message.weight : MESSAGE_OVERHEAD;
+    this.store?.deleteDelivery(delivery);
+  }
+}

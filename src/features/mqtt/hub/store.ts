@@ -1,0 +1,221 @@
+import type { SqliteFile } from '../../../io/sql/index.js';
+import type { QoS } from '../types.js';
+import { type Publication, toBuffer } from '../wire/content.js';
+import { type Delivery, Message } from './message.js';
+import type { Kept } from './retained.js';
+import { closeStoreFile, openStoreFile } from './schema.js';
+import type { Session, SubscriptionState } from './session.js';
+import type { Luggage } from './sessions.js';
+import type { Will } from './wills.js';
+
+// biome-ignore lint/suspicious/noExplicitAny: the schema gives each column its type
+type Row = Record<string, any>;
+type Columns = Omit<Publication, 'expiry'>;
+
+const columnsOf = ({ topic, properties, payload, qos, retain }: Columns): unknown[] => [
+  topic,
+  toBuffer(properties),
+  toBuffer(payload),
+  qos,
+  retain,
+];
+
+const contentOf = (row: Row): Columns => ({
+  topic: row.topic,
+  properties: row.properties.toString('latin1'),
+  payload: row.payload.toString('latin1'),
+  qos: row.qos as QoS,
+  retain: row.retain === 1,
+});
+
+const messageOf = (row: Row): Message =>
+  Message.revive({ ...contentOf(row), expiresAt: row.expiresAt });
+
+/** A copy on disk of what must survive the process. Changes gather until `commit`, and are read only at the start. */
+export class Store {
+  readonly #file: SqliteFile;
+  #statements: [sql: string, values: unknown[]][] = [];
+  /** Written last, and once, as they are by then. */
+  readonly #deliveries = new Map<Delivery, Session>();
+  #lastRow = 0;
+  #closed = false;
+
+  constructor(
+    path: string,
+    /** Called at each change. The owner must then call `commit` soon. */
+    private readonly changed: () => void,
+  ) {
+    this.#file = openStoreFile(path);
+  }
+
+  load(): { sessions: Luggage[]; retained: Kept[]; wills: Will[] } {
+    const rows = (from: string): Row[] => this.#file.all<Row>(`select * from ${from}`);
+    const sessions = new Map<string, Luggage>();
+    for (const { clientId, owner, expiry, offlineSince } of rows(
+      'sessions order by offlineSince = 0, offlineSince',
+    )) {
+      const lists = { subscriptions: [], received: [] };
+      const state = {
+        clientId,
+        owner: JSON.parse(owner),
+        expiry: expiry ?? Number.POSITIVE_INFINITY,
+        offlineSince,
+        ...lists,
+      };
+      sessions.set(clientId, { state, deliveries: [] });
+    }
+    for (const { clientId, filter, options } of rows('subscriptions')) {
+      sessions.get(clientId)?.state.subscriptions.push({ filter, ...JSON.parse(options) });
+    }
+    for (const { clientId, packetId } of rows('received'))
+      sessions.get(clientId)?.state.received.push(packetId);
+    const messages = new Map<number, Message>();
+    for (const row of rows('messages'))
+      messages.set(row.id, Object.assign(messageOf(row), { row: row.id }));
+    for (const row of rows('deliveries order by id')) {
+      this.#lastRow = row.id;
+      sessions.get(row.clientId)?.deliveries.push({
+        message: messages.get(row.message) as Message,
+        qos: row.qos,
+        retain: row.retain === 1,
+        identifiers: row.identifiers.toString('latin1'),
+        share: row.share,
+        packetId: row.packetId,
+        released: row.released === 1,
+        row: row.id,
+      });
+    }
+    return {
+      sessions: [...sessions.values()],
+      retained: rows('retained').map((row) => ({ message: messageOf(row), stamp: row.stamp })),
+      wills: rows('wills').map(({ clientId, delay, dueAt, expiry, ...row }) => {
+        return { clientId, delay, dueAt, publication: { ...contentOf(row), expiry } };
+      }),
+    };
+  }
+
+  saveSession({ clientId, owner, expiry, offlineSince }: Session): void {
+    this.#add(
+      `insert into sessions values (?, ?, ?, ?) on conflict (clientId)
+       do update set expiry = excluded.expiry, offlineSince = excluded.offlineSince`,
+      [clientId, JSON.stringify(owner), Number.isFinite(expiry) ? expiry : null, offlineSince],
+    );
+  }
+
+  /** All that belongs to it goes too. */
+  deleteSession({ clientId }: Session): void {
+    this.#add('delete from sessions where clientId = ?', [clientId]);
+  }
+
+  saveSubscription({ clientId }: Session, { filter, ...options }: SubscriptionState): void {
+    this.#add('replace into subscriptions values (?, ?, ?)', [
+      clientId,
+      filter,
+      JSON.stringify(options),
+    ]);
+  }
+
+  deleteSubscription({ clientId }: Session, filter: string): void {
+    this.#add('delete from subscriptions where clientId = ? and filter = ?', [clientId, filter]);
+  }
+
+  saveReceived({ clientId }: Session, packetId: number): void {
+    this.#add('replace into received values (?, ?)', [clientId, packetId]);
+  }
+
+  deleteReceived({ clientId }: Session, packetId: number): void {
+    this.#add('delete from received where clientId = ? and packetId = ?', [clientId, packetId]);
+  }
+
+  saveDelivery(session: Session, delivery: Delivery): void {
+    this.#deliveries.set(delivery, session);
+    this.changed();
+  }
+
+  deleteDelivery(delivery: Delivery): void {
+    this.#deliveries.delete(delivery);
+    if (delivery.row !== 0) this.#add('delete from deliveries where id = ?', [delivery.row]);
+  }
+
+  saveRetained({ message, stamp }: Kept): void {
+    this.#add('replace into retained values (?, ?, ?, ?, ?, ?, ?)', [
+      ...columnsOf(message),
+      message.expiresAt,
+      stamp,
+    ]);
+  }
+
+  deleteRetained(topic: string): void {
+    this.#add('delete from retained where topic = ?', [topic]);
+  }
+
+  /** Without its user, whose token must not rest in a file. */
+  saveWill({ clientId, publication, delay, dueAt }: Will): void {
+    const values = [clientId, ...columnsOf(publication), publication.expiry, delay, dueAt];
+    this.#add('replace into wills values (?, ?, ?, ?, ?, ?, ?, ?, ?)', values);
+  }
+
+  deleteWill(clientId: string): void {
+    this.#add('delete from wills where clientId = ?', [clientId]);
+  }
+
+  /** Returns once the changes are on disk. */
+  commit(): void {
+    if (this.#closed || this.#statements.length + this.#deliveries.size === 0) return;
+    this.#file.transaction(() => {
+      for (const [sql, values] of this.#statements) this.#file.run(sql, values);
+      const written = new Set<Message>();
+      for (const [delivery, session] of this.#deliveries) {
+        if (session.store) this.#writeDelivery(delivery, session, written);
+      }
+    });
+    this.#statements = [];
+    this.#deliveries.clear();
+  }
+
+  close(): void {
+    this.#closed = true;
+    closeStoreFile(this.#file);
+  }
+
+  #writeDelivery(delivery: Delivery, { clientId }: Session, written: Set<Message>): void {
+    const { message, qos, retain, identifiers, share, packetId, released } = delivery;
+    const file = this.#file;
+    if (delivery.row !== 0) {
+      file.run('update deliveries set packetId = ?, released = ? where id = ?', [
+        packetId,
+        released,
+        delivery.row,
+      ]);
+      return;
+    }
+    delivery.row = ++this.#lastRow;
+    // A message takes the number of its first delivery, so no row that is there has a later one.
+    message.row ||= delivery.row;
+    if (!written.has(message)) {
+      written.add(message);
+      file.run('insert or ignore into messages values (?, ?, ?, ?, ?, ?, ?)', [
+        message.row,
+        ...columnsOf(message),
+        message.expiresAt,
+      ]);
+    }
+    const values = [
+      delivery.row,
+      clientId,
+      message.row,
+      qos,
+      retain,
+      toBuffer(identifiers),
+      share,
+      packetId,
+      released,
+    ];
+    file.run('insert into deliveries values (?, ?, ?, ?, ?, ?, ?, ?, ?)', values);
+  }
+
+  #add(sql: string, values: unknown[]): void {
+    this.#statements.push([sql, values]);
+    this.changed();
+  }
+}

@@ -1,0 +1,74 @@
+// What an instance (an edge) and the hub say to each other, beside messages and their answers.
+import { type Identity, INTERNAL_PREFIX } from '../../core/bus/index.js';
+import type { Limits } from './limits.js';
+import type { Rules } from './rules.js';
+import type { MqttSubscription } from './types.js';
+import type { Publication } from './wire/content.js';
+
+/** Where the hub of the broker `name` takes a `HubRequest`, on its own node. */
+export const hubAddress = (name: string): string => `${INTERNAL_PREFIX}mqtt.${name}`;
+
+export interface HubConfig {
+  name: string;
+  store: string | undefined;
+  limits: Limits;
+}
+
+export type HubRequest =
+  /** The hub asks back, and is never answered: that request fails when the edge's thread dies. */
+  | ({ type: 'attach'; link: string; rules: Rules } & HubConfig)
+  /** Never answered, for the same reason. */
+  | { type: 'watch' }
+  | { type: 'publish'; publication: Publication }
+  | { type: 'stats' };
+
+/** A client that has logged in. */
+export interface Arrival {
+  type: 'arrival';
+  clientId: string;
+  clean: boolean;
+  /** Seconds that its session outlives the connection. */
+  expiry: number;
+  receiveMaximum: number;
+  will: Publication | undefined;
+  willDelay: number;
+  /** Who it logged in as. A session goes on only for the same. */
+  owner: string;
+  user: Identity | undefined;
+}
+
+export interface Departure {
+  type: 'departure';
+  /** `held` waits a little for a client that we sent away to come back. */
+  will: 'discarded' | 'due' | 'held';
+  /** A new one, from DISCONNECT. */
+  expiry?: number | undefined;
+}
+
+export interface Subscribing {
+  type: 'subscribe';
+  packetId: number;
+  /** A number stands for a refusal. */
+  subscriptions: (MqttSubscription | number)[];
+  identifier: number;
+}
+
+export type ToHub =
+  | Arrival
+  | Departure
+  | Subscribing
+  | { type: 'unsubscribe'; packetId: number; filters: readonly string[] }
+  /** The client's socket has taken this much of what it was sent. */
+  | { type: 'written'; bytes: number }
+  | { type: 'tooLarge' }
+  /** Answered in kind, once all before it is handled and stored. */
+  | { type: 'mark'; bytes: number }
+  /** The edge is about to close its clients: say which have nothing left to lose. */
+  | { type: 'leaving'; replaced: boolean }
+  | { type: 'detach' };
+
+export type ToEdge =
+  | { type: 'accept'; sessionPresent: boolean }
+  | { type: 'suback' | 'unsuback'; packetId: number; codes: number[] }
+  | { type: 'close'; reason: number }
+  | { type: 'mark'; bytes: number };

@@ -1,0 +1,102 @@
+import type { EventEmitter } from 'node:events';
+import type { Socket } from 'node:net';
+import { type AnyContext, internals } from '../../../core/runtime/index.js';
+import { Connection, type Transport } from './connection.js';
+import { MqttEndpoint } from './endpoint.js';
+import { isThenable } from './events.js';
+import { type Greeting, Handshake } from './handshake.js';
+import { type MqttServerOptions, type Settings, settingsOf } from './options.js';
+
+/** The connections of one server on one instance. */
+export class Clients {
+  readonly settings: Settings;
+  readonly #all = new Map<Connection, MqttEndpoint | undefined>();
+  #onEmpty: (() => void) | undefined;
+
+  constructor(
+    ctx: AnyContext,
+    options: MqttServerOptions,
+    private readonly handler: (endpoint: MqttEndpoint) => unknown,
+  ) {
+    this.settings = { ...settingsOf(options), log: ctx.log, report: internals(ctx).report };
+  }
+
+  /** `source` emits `close` after the last of its bytes. */
+  add(transport: Transport, source: EventEmitter): Connection {
+    const connection = new Connection(transport, this.settings);
+    connection.handler = new Handshake(connection, this.settings, this.#greeted);
+    this.#all.set(connection, undefined);
+    source.on('close', () => {
+      connection.receiveEnd();
+      this.#all.delete(connection);
+      if (this.#all.size === 0) this.#onEmpty?.();
+    });
+    return connection;
+  }
+
+  addSocket(socket: Socket): void {
+    const connection = this.add(new SocketTransport(socket), socket);
+    socket.on('data', (chunk: Buffer) => connection.receive(chunk));
+    socket.on('end', () => connection.receiveEnd());
+    socket.on('error', this.#socketFailed);
+  }
+
+  /** Closes each client, and resolves once they are gone. */
+  dismiss(wantedBack: boolean): Promise<void> {
+    for (const [connection, endpoint] of this.#all) {
+      endpoint?.dismiss(wantedBack);
+      connection.close();
+    }
+    return new Promise((resolve) => {
+      this.#onEmpty = resolve;
+      if (this.#all.size === 0) resolve();
+    });
+  }
+
+  destroy(): void {
+    for (const [connection, endpoint] of this.#all) {
+      connection.transport.destroy();
+      endpoint?.dismiss(false);
+      connection.close();
+    }
+  }
+
+  readonly #socketFailed = (err: Error): void => {
+    this.settings.log.debug({ err }, 'An MQTT connection failed');
+  };
+
+  readonly #greeted = (connection: Connection, greeting: Greeting): void => {
+    const endpoint = new MqttEndpoint(connection, greeting, this.settings);
+    this.#all.set(connection, endpoint);
+    const result = this.handler(endpoint);
+    if (isThenable(result)) result.then(undefined, (error) => endpoint.conversation.crashed(error));
+  };
+}
+
+class SocketTransport implements Transport {
+  constructor(readonly socket: Socket) {}
+
+  get buffered(): number {
+    return this.socket.writableLength;
+  }
+
+  write(bytes: string, written?: () => void): void {
+    this.socket.write(bytes, 'latin1', written);
+  }
+
+  pause(): void {
+    this.socket.pause();
+  }
+
+  resume(): void {
+    this.socket.resume();
+  }
+
+  end(): void {
+    this.socket.end();
+  }
+
+  destroy(): void {
+    this.socket.destroy();
+  }
+}

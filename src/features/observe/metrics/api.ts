@@ -1,0 +1,28 @@
+import { type AnyContext, internals } from '../../../core/runtime/index.js';
+import type { Handler } from '../../../io/http/index.js';
+import type { ClusterStatus } from '../../cluster/index.js';
+import { collectMetrics, enableMetrics } from './node.js';
+import { CONTENT_TYPE, toPrometheusText } from './text.js';
+import { gauge } from './watch.js';
+
+/** Turns metrics on for the whole node, and gives a handler that answers Prometheus. */
+export async function metricsRoute(ctx: AnyContext): Promise<Handler> {
+  const { clustered, callCluster } = internals(ctx);
+  await enableMetrics(ctx);
+  return async (_req, res) => {
+    const { series } = await collectMetrics(ctx);
+    if (clustered) {
+      const { link, nodes } = await callCluster<ClusterStatus>('status');
+      series.push(
+        gauge(
+          'verticle_cluster_link_up',
+          'Whether the cluster can be reached',
+          Number(link === 'up'),
+        ),
+        gauge('verticle_cluster_nodes', 'Nodes that this one sees, itself included', nodes.length),
+      );
+    }
+    res.header('content-type', CONTENT_TYPE).header('cache-control', 'no-store');
+    return toPrometheusText(series);
+  };
+}

@@ -1,0 +1,106 @@
+import type { Operation } from '../../base/model/index.js';
+import type { Bus, Message } from '../../core/bus/index.js';
+import type { Request } from '../../io/http/index.js';
+import type { Handler, Router } from '../web/index.js';
+import { isListedAlone, needOf, routeNeed } from './authority.js';
+import { addressOf, type EntitySpec, type GroupSpec } from './definitions.js';
+import type { Guard } from './guard.js';
+import { fromText, listQueryOf, paramsOf, queryOf, routeName } from './url-values.js';
+import { checkId, invalid, isRecord, own } from './validate.js';
+
+const inData = ({ body }: Message): object => ({ data: body ?? null });
+
+/** A router only carries: the service checks, so that callers on the bus get the same answers. */
+function ask(bus: Bus, address: string, req: Request, body: unknown): Promise<Message> {
+  return bus.request(address, body, { user: req.user, near: true });
+}
+
+export function entityRoutes(
+  router: Router,
+  bus: Bus,
+  entity: EntitySpec,
+  guard: Guard,
+  all: readonly EntitySpec[],
+): void {
+  const one = `${entity.path}/:id`;
+  const add = (
+    operation: Operation,
+    method: string,
+    path: string,
+    handlerFor: (address: string) => Handler,
+    below?: string,
+  ): void => {
+    if (!entity.operations.includes(operation)) return;
+    const handler = handlerFor(addressOf(entity, operation));
+    router.route(method, path, ...guard(routeNeed(all, entity, operation, below)), handler);
+  };
+  const byId =
+    (to: string): Handler =>
+    (req) =>
+      ask(bus, to, req, idOf(req)).then(inData);
+  const update =
+    (to: string): Handler =>
+    async (req) => {
+      const values = await bodyOf(req);
+      const inBody = isRecord(values) ? own(values, 'id') : undefined;
+      const id = req.route?.endsWith('/:id') ? idOf(req) : checkId(inBody);
+      if (inBody !== undefined && inBody !== id)
+        throw invalid({ id: 'Differs from the id in the URL' });
+      return inData(await ask(bus, to, req, { id, values, replace: req.method === 'PUT' }));
+    };
+  const list =
+    (parent?: string) =>
+    (to: string): Handler =>
+    async (req) =>
+      (await ask(bus, to, req, listQueryOf(req, entity, parent ? { [parent]: idOf(req) } : {})))
+        .body;
+
+  add('create', 'POST', entity.path, (to) => async (req, res) => {
+    const reply = await ask(bus, to, req, await bodyOf(req));
+    res.status(201);
+    return inData(reply);
+  });
+  add('get', 'GET', one, byId);
+  add('delete', 'DELETE', one, byId);
+  add('update', 'PUT', entity.path, update);
+  add('update', 'PUT', one, update);
+  add('update', 'PATCH', one, update);
+  for (const [name, { parent }] of Object.entries(entity.fields)) {
+    if (parent) add('list', 'GET', parent.listPath, list(name), name);
+  }
+  if (isListedAlone(entity)) add('list', 'GET', entity.path, list());
+}
+
+export function groupRoutes(router: Router, bus: Bus, group: GroupSpec, guard: Guard): void {
+  for (const [name, { method, path, authority, params, query, body }] of Object.entries(
+    group.endpoints,
+  )) {
+    const address = addressOf(group, name);
+    const pattern = path.replace(/:[^/]+/g, routeName);
+    router.route(method, pattern, ...guard(needOf(authority)), async (req) => {
+      const request = {
+        params: params && paramsOf(req, params),
+        query: query && queryOf(req, query.shape),
+        body: body && (await bodyOf(req)),
+      };
+      return inData(await ask(bus, address, req, request));
+    });
+  }
+}
+
+function idOf(req: Request): number {
+  return checkId(fromText('integer', req.params.id as string));
+}
+
+const MAX_DEPTH = 64;
+
+async function bodyOf(req: Request): Promise<unknown> {
+  const body = await req.json();
+  if (!deeperThan(body, MAX_DEPTH)) return body;
+  throw invalid({ '': `The body is nested deeper than ${MAX_DEPTH} levels` });
+}
+
+function deeperThan(value: unknown, levels: number): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  return levels === 0 || Object.values(value).some((inner) => deeperThan(inner, levels - 1));
+}

@@ -1,0 +1,183 @@
+import { createHash, randomInt } from 'node:crypto';
+import { INTERNAL_PREFIX } from '../../core/bus/index.js';
+import type { AnyContext } from '../../core/runtime/index.js';
+import { type Handler, HttpError, type Request, type Response } from '../../io/http/index.js';
+import type { Channel } from './channel.js';
+import { Refusal } from './errors.js';
+import { type Settings, type SockjsOptions, settingsOf } from './options.js';
+import { admit, framePolicy, peerOf } from './origins.js';
+import {
+  cacheForYear,
+  fixedPage,
+  HTML,
+  iframePage,
+  noCache,
+  scriptFile,
+  TEXT,
+  YEAR,
+} from './pages.js';
+import { Relay } from './relay.js';
+import { Sessions } from './sessions.js';
+import { ROUTES, type Route } from './transports.js';
+
+const SESSION_PATH = /^\/[^/.]+\/([^/.]+)\/([a-z_]+)$/;
+const LIBRARY = 'sockjs.min.js';
+const IFRAME_PATH = /^\/iframe[\w.-]*\.html$/;
+
+/** The handler of a SockJS application whose clients `accept` gets as bare channels. */
+export function serveChannels(
+  ctx: AnyContext,
+  options: SockjsOptions,
+  accept: (channel: Channel) => void,
+): Handler {
+  const application = new Application(ctx, settingsOf(options), accept);
+  return (req, res) => {
+    try {
+      return application.handle(req, res);
+    } catch (error) {
+      return refuse(res, error);
+    }
+  };
+}
+
+/** The protocol's URLs below one mount. */
+class Application {
+  readonly #sessions: Sessions;
+  readonly #relay: Relay;
+  readonly #library = scriptFile(new URL('./assets/sockjs.min.js', import.meta.url));
+
+  constructor(
+    ctx: AnyContext,
+    private readonly settings: Settings,
+    accept: (channel: Channel) => void,
+  ) {
+    this.#sessions = new Sessions(ctx, settings, accept);
+    this.#relay = new Relay(ctx, settings);
+    ctx.own({
+      name: 'SockJS application',
+      drain: (notice) => this.#sessions.drain(notice),
+      close: () => this.#sessions.close(),
+    });
+  }
+
+  handle(req: Request, res: Response): unknown {
+    const path = req.subPath;
+    const [, session, name = ''] = SESSION_PATH.exec(path) ?? [];
+    const route = ROUTES.get(path === '/websocket' ? 'websocket' : name);
+    if (route && !this.settings.disabledTransports.includes(route.transport)) {
+      return this.#transport(req, res, route, session);
+    }
+    if (path === '/info') return this.#info(req, res);
+    if (IFRAME_PATH.test(path)) {
+      checkGet(req, res);
+      const page = iframePage(this.settings.libraryUrl || libraryUrlOf(req));
+      return fixedPage(HTML, page)(req, this.#framable(cacheForYear(res)));
+    }
+    if (path !== '/' && path !== `/${LIBRARY}`) throw new HttpError(404);
+    checkGet(req, res);
+    if (path !== '/') return this.#library(req, res);
+    return res.header('content-type', TEXT).end('Welcome to SockJS!\n');
+  }
+
+  #info(req: Request, res: Response): unknown {
+    const { origins, disabledTransports, insertJSESSIONID } = this.settings;
+    admit(req, res, origins, false);
+    if (req.method === 'OPTIONS') return preflight(req, res, 'GET');
+    checkGet(req, res);
+    noCache(res).header('content-type', 'application/json; charset=UTF-8');
+    return {
+      websocket: !disabledTransports.includes('websocket'),
+      origins: ['*:*'],
+      cookie_needed: insertJSESSIONID,
+      entropy: randomInt(2 ** 32),
+    };
+  }
+
+  #transport(req: Request, res: Response, route: Route, session?: string): unknown {
+    const { transport, method, receiver } = route;
+    const jsonp = transport === 'jsonp';
+    const trusted = admit(req, res, this.settings.origins, jsonp && method === 'GET');
+    if (req.method === 'OPTIONS' && transport === 'xhr') return preflight(req, res, method);
+    if (req.method !== method) throw notAllowed(res, method);
+    if (transport === 'websocket') {
+      if (req.header('upgrade')?.toLowerCase() !== 'websocket') {
+        throw new Refusal(400, 'Can "Upgrade" only to "WebSocket".');
+      }
+      if (!/\bupgrade\b/i.test(req.header('connection') ?? '')) {
+        throw new Refusal(400, '"Connection" must be "Upgrade".');
+      }
+      const peer = peerOf(req, session ? 'websocket' : 'plain-websocket', trusted);
+      return afterMiddleware(res, () => this.#sessions.openWebSocket(req, res, peer));
+    }
+    noCache(res).header('x-content-type-options', 'nosniff');
+    if (this.settings.insertJSESSIONID) {
+      const given = /(?:^|;\s*)JSESSIONID=([^;\s]+)/.exec(req.header('cookie') ?? '');
+      res.appendHeader('set-cookie', `JSESSIONID=${given?.[1] ?? 'dummy'}; path=/`);
+    }
+    const address = addressOf(req, session as string);
+    if (!receiver)
+      return this.#relay.post(req, res, address, jsonp).catch((error) => refuse(res, error));
+    if (transport === 'htmlfile') this.#framable(res);
+    const carrier = receiver.carrier(req);
+    const create = (): Promise<void> =>
+      this.#sessions.openSession(address, peerOf(req, receiver.name, trusted));
+    return afterMiddleware(res, () => this.#relay.receive(req, res, address, carrier, create));
+  }
+
+  #framable(res: Response): Response {
+    return res
+      .removeHeader('x-frame-options')
+      .header('content-security-policy', framePolicy(this.settings.origins));
+  }
+}
+
+/** The same on every instance and node. Hashed, since addresses are shown and a session's id is a secret. */
+function addressOf(req: Request, session: string): string {
+  const hash = createHash('sha256')
+    .update(`${mountOf(req)}/${session}`)
+    .digest('base64url');
+  return `${INTERNAL_PREFIX}sockjs.${hash}`;
+}
+
+function mountOf({ path, subPath }: Request): string {
+  return path.slice(0, path.length - subPath.length);
+}
+
+/** From the root, as the protocol asks, unless a proxy may have taken a prefix off the path. */
+function libraryUrlOf(req: Request): string {
+  const proxied = Object.keys(req.headers).some((name) => /^(?:x-)?forwarded|^via$/.test(name));
+  // Two leading slashes would name another host.
+  return proxied ? LIBRARY : `${mountOf(req)}/${LIBRARY}`.replace(/^[/\\]+/, '/');
+}
+
+/** Middleware must not have to wait for a response that lasts as long as the client stays. */
+function afterMiddleware(res: Response, work: () => Promise<void>): Response {
+  res.prepared = work;
+  return res;
+}
+
+function preflight(req: Request, res: Response, method: string): void {
+  const headers = req.header('access-control-request-headers');
+  if (headers) res.header('access-control-allow-headers', headers);
+  cacheForYear(res)
+    .appendHeader('vary', 'Access-Control-Request-Headers')
+    .header('access-control-allow-methods', `OPTIONS, ${method}`)
+    .header('access-control-max-age', YEAR)
+    .status(204)
+    .end();
+}
+
+function refuse(res: Response, error: unknown): void {
+  if (!(error instanceof Refusal)) throw error;
+  if (error.message) res.status(error.status).header('content-type', TEXT).end(error.message);
+  else res.status(error.status).end();
+}
+
+function notAllowed(res: Response, method: string): Refusal {
+  res.header('allow', method);
+  return new Refusal(405, '');
+}
+
+function checkGet(req: Request, res: Response): void {
+  if (req.method !== 'GET' && req.method !== 'HEAD') throw notAllowed(res, 'GET');
+}

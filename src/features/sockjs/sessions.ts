@@ -1,0 +1,118 @@
+import type { Socket } from 'node:net';
+import { type AnyContext, type DrainNotice, internals } from '../../core/runtime/index.js';
+import { HttpError, type Request, type Response, upgrade } from '../../io/http/index.js';
+import type { Channel, Peer } from './channel.js';
+import { closeAfterWork, timeLimit } from './drain.js';
+import type { Settings } from './options.js';
+import { Outbox } from './outbox.js';
+import { Session } from './session.js';
+import { WebSocketChannel } from './websocket.js';
+
+/** How long a stop waits for clients to acknowledge their close frame. */
+const STOP_FAREWELL = 1000;
+
+/** The sessions that one application has open on this instance. */
+export class Sessions {
+  /** Those whose client has not been told of their end. */
+  readonly #open = new Set<WebSocketChannel | Session>();
+  readonly #byAddress = new Map<string, Session>();
+  readonly #outbox: Outbox;
+  readonly #heartbeat: NodeJS.Timeout;
+  #sockets = 0;
+  #draining = false;
+  #onEmpty: (() => void) | undefined;
+
+  constructor(
+    private readonly ctx: AnyContext,
+    private readonly settings: Settings,
+    private readonly accept: (channel: Channel) => void,
+  ) {
+    this.#outbox = Outbox.of(ctx);
+    internals(ctx).expose(() => [
+      {
+        name: 'verticle_sockjs_sessions',
+        help: 'Open SockJS sessions',
+        kind: 'gauge',
+        value: this.#open.size,
+      },
+    ]);
+    this.#heartbeat = setInterval(() => {
+      for (const channel of this.#open) if ('heartbeat' in channel) channel.heartbeat();
+    }, settings.heartbeatInterval);
+  }
+
+  #checkRoom(): void {
+    if (!this.#draining && this.#sockets + this.#byAddress.size < this.settings.maxSessions) return;
+    const headers = { 'retry-after': '1', connection: 'close' };
+    throw this.#draining
+      ? new HttpError(503, 'The server is restarting. Connect again.', { headers })
+      : new HttpError(503, 'There are too many sessions. Try later.', {
+          code: 'TOO_MANY_SESSIONS',
+          headers,
+        });
+  }
+
+  async openWebSocket(req: Request, res: Response, peer: Peer): Promise<void> {
+    this.#checkRoom();
+    this.#sockets++;
+    try {
+      const { ws, socket } = await upgrade(req, res, { maxPayload: this.settings.maxFrameBytes });
+      const channel = new WebSocketChannel(peer, ws, socket as Socket, this.#outbox, this.settings);
+      this.#adopt(channel, req.exchange.site);
+    } catch (error) {
+      this.#sockets--;
+      throw error;
+    }
+  }
+
+  /** Resolves once every instance can reach the session. */
+  openSession(address: string, peer: Peer): Promise<void> {
+    const existing = this.#byAddress.get(address);
+    if (existing) return existing.consumer.ready;
+    this.#checkRoom();
+    const session: Session = new Session(this.ctx, address, peer, this.settings, (gone) => {
+      if (gone) this.#byAddress.delete(address);
+      this.#finished(session);
+    });
+    this.#byAddress.set(address, session);
+    this.#start(session);
+    return session.consumer.ready;
+  }
+
+  async drain({ reason, deadline }: DrainNotice): Promise<void> {
+    this.#draining = true;
+    await closeAfterWork([...this.#open], { reason, deadline });
+    if (this.#open.size === 0) return;
+    const left = deadline - Date.now();
+    const farewell = timeLimit(reason === 'stop' ? Math.min(left, STOP_FAREWELL) : left);
+    this.#onEmpty = farewell.end;
+    await farewell.passed;
+  }
+
+  close(): void {
+    this.#draining = true;
+    clearInterval(this.#heartbeat);
+    for (const channel of [...this.#open, ...this.#byAddress.values()]) channel.destroy();
+  }
+
+  #start(channel: WebSocketChannel | Session): void {
+    this.#open.add(channel);
+    this.accept(channel);
+    if (this.#draining) channel.close(1012, 'Service restart');
+  }
+
+  /** Apart from `openWebSocket`, so that these closures keep no request alive. */
+  #adopt(channel: WebSocketChannel, site: Request['exchange']['site']): void {
+    const undo = site.onShutdown((notice) => this.#draining || closeAfterWork([channel], notice));
+    channel.onGone = () => {
+      undo();
+      this.#sockets--;
+      this.#finished(channel);
+    };
+    this.#start(channel);
+  }
+
+  #finished(channel: WebSocketChannel | Session): void {
+    if (this.#open.delete(channel) && this.#open.size === 0) this.#onEmpty?.();
+  }
+}

@@ -1,0 +1,102 @@
+import { BlockList, isIP } from 'node:net';
+import { invalidArgument } from '../../base/errors/index.js';
+import type { Exchange } from './exchange.js';
+
+export type ProxyHeaders = 'x-forwarded' | 'forwarded';
+
+/** What a proxy says of the request that it received. */
+export interface Hop {
+  for?: string | undefined;
+  proto?: string | undefined;
+  host?: string | undefined;
+}
+
+const NAMED_RANGES = new Map([
+  ['loopback', ['127.0.0.0/8', '::1']],
+  ['private', ['10.0.0.0/8', '172.16.0.0/12', '192.168.0.0/16', 'fc00::/7']],
+  ['unix', []],
+]);
+const HOST = /^(?:[\w.-]+|\[[\da-f:.]+\])(?::\d{1,5})?$/i;
+const PAIR = /(?:^|;)\s*(for|proto|host)=(?:"([^"]*)"|([^;\s]*))/gi;
+
+/** The proxies whose forwarded headers count. */
+export class Proxies {
+  readonly #trusted = new BlockList();
+  readonly #unix: boolean;
+
+  constructor(
+    ranges: readonly string[],
+    private readonly headers: ProxyHeaders = 'x-forwarded',
+  ) {
+    if (!Array.isArray(ranges)) throw invalidArgument('trustedProxies is a list of addresses.');
+    if (headers !== 'x-forwarded' && headers !== 'forwarded') {
+      throw invalidArgument(`proxyHeaders is x-forwarded or forwarded, not ${headers}.`);
+    }
+    this.#unix = ranges.includes('unix');
+    for (const range of ranges.flatMap((name) => NAMED_RANGES.get(name) ?? name)) {
+      const [, address = '', bits] = /^([^/]+)(?:\/(\d+))?$/.exec(range) ?? [];
+      const width = isIP(address) === 4 ? 32 : 128;
+      if (!isIP(address) || Number(bits) > width) {
+        throw invalidArgument(
+          `trustedProxies has "${range}", which is no address, CIDR range, loopback, private or unix.`,
+        );
+      }
+      this.#trusted.addSubnet(address, Number(bits ?? width), familyOf(address));
+    }
+  }
+
+  /** Walks back from the peer while each hop is trusted. What lies beyond, a client may have made up. */
+  clientOf(exchange: Exchange): Hop {
+    const peer = exchange.socket.remoteAddress;
+    const client: Hop = { for: peer };
+    if (!(peer === undefined ? this.#unix : this.#trusts(peer))) return client;
+    const hops = this.headers === 'forwarded' ? forwarded(exchange) : xForwarded(exchange);
+    for (const hop of hops) {
+      // Traefik says `ws` or `wss` of a WebSocket's handshake.
+      const proto = hop.proto?.toLowerCase().replace(/^ws/, 'http');
+      if (proto === 'http' || proto === 'https') client.proto = proto;
+      if (hop.host && HOST.test(hop.host)) client.host = hop.host;
+      const address = hop.for?.replace(/^\[(.*)\](?::\w+)?$|^([\d.]+):\w+$/, '$1$2');
+      if (!address || !isIP(address)) break;
+      client.for = address;
+      if (!this.#trusts(address)) break;
+    }
+    return client;
+  }
+
+  #trusts(address: string): boolean {
+    return this.#trusted.check(address, familyOf(address));
+  }
+}
+
+function familyOf(address: string): 'ipv4' | 'ipv6' {
+  return address.includes(':') ? 'ipv6' : 'ipv4';
+}
+
+/** Cut at every comma, in quotes too, so that a client's open quote cannot swallow a proxy's entry. */
+function nearestFirst(exchange: Exchange, name: string): string[] {
+  const items = exchange.headerValues(name)?.flatMap((value) => value.split(',')) ?? [];
+  return items.map((item) => item.trim()).reverse();
+}
+
+function xForwarded(exchange: Exchange): Hop[] {
+  const addresses = nearestFirst(exchange, 'x-forwarded-for');
+  const protos = nearestFirst(exchange, 'x-forwarded-proto');
+  const hosts = nearestFirst(exchange, 'x-forwarded-host');
+  return Array.from({ length: Math.max(addresses.length, 1) }, (_, at) => ({
+    for: addresses[at],
+    proto: protos[at],
+    host: hosts[at],
+  }));
+}
+
+function forwarded(exchange: Exchange): Hop[] {
+  return nearestFirst(exchange, 'forwarded').map((element) =>
+    Object.fromEntries(
+      [...element.matchAll(PAIR)].map(([, name = '', quoted, bare]) => [
+        name.toLowerCase(),
+        quoted ?? bare,
+      ]),
+    ),
+  );
+}

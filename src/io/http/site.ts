@@ -1,0 +1,124 @@
+import type { Socket } from 'node:net';
+import type { Probes } from '../../core/bus/index.js';
+import type { AnyContext, DrainNotice, Internals, LoginWatch } from '../../core/runtime/index.js';
+import { FramingLines } from './http1/framing.js';
+import type { HttpLimits } from './limits.js';
+import { Pacer } from './pacer.js';
+import type { Proxies } from './proxies.js';
+import type { Handler, Report } from './respond.js';
+
+const LONGEST_TICK = 500;
+
+/** A connection on any engine. */
+export interface SiteConnection {
+  readonly socket: Socket;
+  /** The next response is the last. With `closeIdle`, a connection that has none coming closes now. */
+  drain(closeIdle: boolean): void;
+  /** `slack` is how far the clock may be ahead of the truth. */
+  checkTime(now: number, slack: number): void;
+}
+
+/** One instance's HTTP server, whatever the engines. One coarse clock serves all timeouts and the date. */
+export class Site {
+  now = 0;
+  dateLine = '';
+  /** The start of the commonest response. */
+  okHead = '';
+  readonly framing: FramingLines = new FramingLines();
+  readonly pacer: Pacer = new Pacer();
+  /** Set once the server is stopping for good, not being replaced. */
+  closesIdle = false;
+  #notice: DrainNotice | undefined;
+  readonly #connections = new Set<SiteConnection>();
+  readonly #lasting = new Set<(notice: DrainNotice) => void>();
+  readonly #clock: NodeJS.Timeout;
+  #onEmpty: (() => void)[] = [];
+
+  constructor(
+    readonly handler: Handler,
+    readonly limits: HttpLimits,
+    readonly report: Report,
+    readonly proxies: Proxies | undefined,
+    readonly http2: boolean,
+    readonly verticle: string,
+    readonly probes: Pick<Probes, 'serve'>,
+    readonly holdFile: Internals['holdFile'],
+    readonly log: AnyContext['log'],
+    readonly logins: () => LoginWatch,
+  ) {
+    const shortest = Math.min(limits.headTimeout, limits.bodyTimeout, limits.idleTimeout);
+    const period = Math.min(LONGEST_TICK, Math.ceil(shortest / 4));
+    this.#tick(period);
+    this.#clock = setInterval(() => {
+      // It counts ticks, so time in which this thread was blocked is held against no client.
+      this.now += period;
+      this.#tick(period);
+    }, period);
+  }
+
+  add(connection: SiteConnection): void {
+    this.#connections.add(connection);
+    if (this.#notice) connection.drain(false);
+  }
+
+  forget(connection: SiteConnection): void {
+    this.#connections.delete(connection);
+    if (this.#connections.size === 0) for (const resolve of this.#onEmpty.splice(0)) resolve();
+  }
+
+  /** For what would never end by itself: `end` is called when the server drains. Returns an undo. */
+  onShutdown(end: (notice: DrainNotice) => void): () => void {
+    this.#lasting.add(end);
+    if (this.#notice) setImmediate(() => this.#endLasting());
+    return () => void this.#lasting.delete(end);
+  }
+
+  /**
+   * Lets running requests finish. In a reload an idle connection stays until the deadline: its client
+   * may be sending at this very moment, and is told to close with the reply to that.
+   */
+  async drain(notice: DrainNotice): Promise<void> {
+    const { reason, deadline } = notice;
+    this.#notice = notice;
+    for (const connection of this.#connections) connection.drain(false);
+    this.#endLasting();
+    if (reason === 'stop') {
+      // Two turns, for requests that have arrived but were not read yet.
+      await new Promise((resolve) => setImmediate(() => setImmediate(resolve)));
+    } else await this.#emptied(deadline);
+    this.closesIdle = true;
+    for (const connection of this.#connections) connection.drain(true);
+    await this.#emptied(reason === 'stop' ? deadline : Date.now() + LONGEST_TICK);
+  }
+
+  close(): void {
+    clearInterval(this.#clock);
+    for (const { socket } of this.#connections) socket.destroy();
+  }
+
+  #endLasting(): void {
+    for (const end of this.#lasting) {
+      this.#lasting.delete(end);
+      try {
+        end(this.#notice as DrainNotice);
+      } catch (error) {
+        this.report(error);
+      }
+    }
+  }
+
+  #emptied(deadline: number): Promise<void> {
+    return new Promise((resolve) => {
+      if (this.#connections.size === 0) return resolve();
+      const timer = setTimeout(resolve, Math.max(0, deadline - Date.now()));
+      this.#onEmpty.push(() => resolve(clearTimeout(timer)));
+    });
+  }
+
+  #tick(period: number): void {
+    // Joined, not added up, so that each response copies one flat string.
+    this.dateLine = ['date: ', new Date().toUTCString(), '\r\n'].join('');
+    this.okHead = ['HTTP/1.1 200 OK\r\n', this.dateLine].join('');
+    for (const connection of this.#connections) connection.checkTime(this.now, period);
+  }
+}

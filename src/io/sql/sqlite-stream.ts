@@ -1,0 +1,118 @@
+// The database's end of `stream()`.
+import { randomUUID } from 'node:crypto';
+import { closeSync, openSync, readSync, unlinkSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { deserialize, serialize } from 'node:v8';
+import { VerticleError } from '../../base/errors/index.js';
+import type { BusMessage, Message } from '../../core/bus/index.js';
+import type { Cursor } from './sqlite-file.js';
+import type { StreamRequest, Table } from './sqlite-protocol.js';
+
+/** For each thread. More are refused: one that waited could be the one that the others wait for. */
+const MAX_STREAMS = 64;
+const MAX_SPOOL_BYTES = 2 ** 30;
+
+export function checkRoomForStream(open: number): void {
+  if (open < MAX_STREAMS) return;
+  const message = `${MAX_STREAMS} streams are open on this thread of the database. Read each to its end, or leave its loop.`;
+  throw new VerticleError('TOO_MANY_STREAMS', message);
+}
+
+/** Sends a chunk whenever the caller asks, until the rows end or it stops, dies or takes too long. */
+export async function sendRows(request: Message<StreamRequest>, cursor: Cursor): Promise<void> {
+  const { chunkSize, timeout } = request.body;
+  let asking: Message | undefined = request;
+  try {
+    while (asking?.expectsReply) {
+      const chunk = cursor.read(chunkSize);
+      if (chunk.rows.length === 0) return asking.reply(chunk);
+      const asked: Message = asking;
+      asking = await asked.request(chunk, { timeout }).catch((error) => {
+        // It was never sent, being too large.
+        if (asked.expectsReply) throw error;
+        return undefined;
+      });
+    }
+  } catch (error) {
+    (asking as BusMessage).reject(error as Error);
+  } finally {
+    cursor.close();
+  }
+}
+
+/**
+ * A cursor on the connection that also writes. It would see those writes, and never end if they add
+ * to its table. So before one is made, the rows that are left move to a temporary file.
+ */
+export class SpoolingCursor implements Cursor {
+  #live: Cursor | undefined;
+  #file: number | undefined;
+  /** Where the next chunk starts in the file, and where the last one ends. */
+  #position = 0;
+  #size = 0;
+  /** What comes after the file's rows, in place of the end. */
+  #failure: unknown;
+
+  constructor(
+    live: Cursor,
+    private readonly chunkSize: number,
+  ) {
+    this.#live = live;
+  }
+
+  read(count: number): Table {
+    if (this.#live) return this.#live.read(count);
+    if (this.#position < this.#size) return deserialize(this.#take(this.#take(4).readUInt32LE()));
+    if (this.#failure) throw this.#failure;
+    return { rows: [] };
+  }
+
+  /** A failure is the stream's, and not that of the write that comes next. */
+  spool(): void {
+    const live = this.#live;
+    if (!live) return;
+    this.#live = undefined;
+    try {
+      for (let chunk = live.read(this.chunkSize); chunk.rows.length > 0; ) {
+        this.#append(serialize(chunk));
+        chunk = live.read(this.chunkSize);
+      }
+    } catch (error) {
+      this.#failure = error;
+    }
+    live.close();
+  }
+
+  /** `failure` is for whoever reads on. */
+  close(failure?: Error): void {
+    this.#live?.close();
+    if (this.#file !== undefined) closeSync(this.#file);
+    this.#live = this.#file = undefined;
+    this.#size = 0;
+    this.#failure = failure;
+  }
+
+  #append(bytes: Buffer): void {
+    if (this.#size + bytes.length > MAX_SPOOL_BYTES) {
+      const message = 'A write came while more than 1 GiB of this stream was still to be read.';
+      throw new VerticleError('STREAM_ENDED', message);
+    }
+    if (this.#file === undefined) {
+      const path = join(tmpdir(), `verticle-stream-${randomUUID()}`);
+      this.#file = openSync(path, 'wx+', 0o600);
+      // With no name, it goes with its descriptor, however the thread ends.
+      unlinkSync(path);
+    }
+    const length = Buffer.alloc(4);
+    length.writeUInt32LE(bytes.length);
+    writeFileSync(this.#file, Buffer.concat([length, bytes]));
+    this.#size += length.length + bytes.length;
+  }
+
+  #take(length: number): Buffer {
+    const bytes = Buffer.allocUnsafe(length);
+    this.#position += readSync(this.#file as number, bytes, 0, length, this.#position);
+    return bytes;
+  }
+}

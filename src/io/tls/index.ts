@@ -1,0 +1,34 @@
+import type { PeerCertificate, TLSSocket } from 'node:tls';
+import type { AnyContext, Engine } from '../../core/runtime/index.js';
+import type { TlsOptions } from './options.js';
+
+export { clientTls } from './client.js';
+export type { KeyStore, TlsIdentity, TlsOptions, TlsSource, TrustStore } from './options.js';
+export { pemText } from './sources.js';
+
+/**
+ * Puts TLS in front of an engine, which then gets each connection as a `TLSSocket` after its
+ * handshake. With no `tls` it gives the engine back, and loads nothing. If it fails, it closes the engine.
+ */
+export async function serverTls(
+  ctx: AnyContext,
+  tls: TlsOptions | undefined,
+  engine: Engine,
+  alpn?: string[],
+): Promise<Engine> {
+  if (!tls) return engine;
+  try {
+    return await (await import('./server.js')).secureEngine(ctx, tls, engine, alpn);
+  } catch (error) {
+    engine.close();
+    throw error;
+  }
+}
+
+/** The certificate that a client has shown, if an authority that the server trusts has signed it. */
+export function clientCertificateOf(socket: object | undefined): PeerCertificate | undefined {
+  const secure = socket as TLSSocket | undefined;
+  // A resumed session can count as authorized with no certificate, which Node then gives as `{}`.
+  const certificate = secure?.authorized ? secure.getPeerCertificate() : undefined;
+  return certificate?.raw ? certificate : undefined;
+}

@@ -1,0 +1,294 @@
+import type {
+  EndpointDescription,
+  EntityDescription,
+  FieldDescription,
+  ModelDescription,
+  Operation,
+  StoredFieldDescription,
+} from '../../../base/model/index.js';
+import { type Need, needOf, routeNeed } from '../../../features/rest/index.js';
+import { listMethod, pascalCase } from '../names.js';
+import { fieldSchema, isRequired, objectSchema, reference, typeSchema } from './json-schema.js';
+import { json } from './source.js';
+
+interface Route {
+  method: string;
+  path: string;
+  id: string;
+  summary: string;
+  parameters?: object[];
+  body?: object;
+  status?: number;
+  data: object;
+  isPage?: boolean;
+  /** The parent field that its path names. */
+  below?: string;
+  need?: Need;
+}
+
+const asJson = (schema: object): object => ({ 'application/json': { schema } });
+const shared = (name: string): object => ({ $ref: `#/components/parameters/${name}` });
+const integer = { type: 'integer', format: 'int64' };
+const ID: FieldDescription = {
+  name: 'id',
+  type: { kind: 'integer', nullable: false, rules: [] },
+  optional: false,
+};
+
+const PARAMETERS = {
+  id: { name: 'id', in: 'path', required: true, schema: integer },
+  limit: {
+    name: 'limit',
+    in: 'query',
+    description: 'The most rows to give. The server has a default and a ceiling.',
+    schema: { type: 'integer', minimum: 0 },
+  },
+  offset: {
+    name: 'offset',
+    in: 'query',
+    description: 'Rows to skip.',
+    schema: { type: 'integer', minimum: 0 },
+  },
+  sort: {
+    name: 'sort',
+    in: 'query',
+    description: 'Field names with commas between; - before one reverses it.',
+    schema: { type: 'string' },
+  },
+};
+
+const FAILURE = {
+  type: 'object',
+  properties: {
+    error: {
+      type: 'object',
+      properties: {
+        status: { type: 'integer' },
+        code: { type: 'string' },
+        message: { type: 'string' },
+        fields: { type: 'object', additionalProperties: { type: 'string' } },
+      },
+      required: ['status', 'code', 'message', 'fields'],
+    },
+  },
+  required: ['error'],
+};
+
+export function openApiFiles(model: ModelDescription): Record<string, string> {
+  const { name: title, version, description, entities, groups } = model;
+  const paths: Record<string, Record<string, object>> = {};
+  const needs = needsOf(entities);
+  const tagged = [
+    ...entities.map((entity) => ({ ...entity, routes: entityRoutes(entity, needs(entity)) })),
+    ...groups.map((group) => ({ ...group, routes: group.endpoints.map(endpointRoute) })),
+  ];
+  for (const { name, key, routes } of tagged) {
+    for (const route of routes) {
+      const path = route.path.replace(/:([^/]+)/g, '{$1}');
+      paths[path] = { ...paths[path], [route.method]: operationOf(name, key, route) };
+    }
+  }
+  const schemas = [
+    ...model.messages.map(({ name, fields, strict, description }) => [
+      name,
+      { description, ...objectSchema(fields, strict) },
+    ]),
+    ...entities.map(({ message, fields }) => [`New${message}`, objectSchema(fields, true)]),
+    ['ApiFailure', FAILURE],
+  ];
+  const document = {
+    openapi: '3.1.0',
+    info: { title, version, description },
+    servers: [{ url: '.' }],
+    tags: tagged.map(({ name, description }) => ({ name, description })),
+    paths,
+    components: {
+      schemas: Object.fromEntries(schemas),
+      parameters: PARAMETERS,
+      responses: {
+        failure: { description: 'A failure', content: asJson(reference('ApiFailure')) },
+      },
+      securitySchemes: { bearer: { type: 'http', scheme: 'bearer' } },
+    },
+    // What the admin page needs, and OpenAPI has no words for.
+    'x-verticle-entities': entities.map(
+      ({ name, key, message, path, operations, listedAlone, fields }) => ({
+        name,
+        key,
+        message,
+        path,
+        operations,
+        listedAlone,
+        findBy: fields.filter(({ findBy }) => findBy).map(({ name }) => name),
+        readOnly: fields.filter(({ readOnly }) => readOnly).map(({ name }) => name),
+        parents: fields.flatMap(({ name, parent }) => (parent ? [{ field: name, ...parent }] : [])),
+      }),
+    ),
+  };
+  return { 'openapi.json': json(document) };
+}
+
+function operationOf(tag: string, key: string, route: Route): object {
+  const { id, summary, parameters = [], body, status = 200, data, isPage, need } = route;
+  const properties = isPage ? { data, total: integer } : { data };
+  const success = { type: 'object', properties, required: Object.keys(properties) };
+  return {
+    tags: [tag],
+    operationId: `${key}_${id}`,
+    summary,
+    security: need?.map((authorities) => ({ bearer: authorities })),
+    parameters: parameters.length > 0 ? parameters : undefined,
+    requestBody: body && { required: true, content: asJson(body) },
+    responses: {
+      [status]: { description: status === 201 ? 'Created' : 'OK', content: asJson(success) },
+      default: { $ref: '#/components/responses/failure' },
+    },
+  };
+}
+
+function parameterOf(field: FieldDescription, place: 'path' | 'query'): object {
+  const { name, description } = field;
+  const schema = fieldSchema({ ...field, description: undefined });
+  return { name, in: place, description, required: isRequired(field) || undefined, schema };
+}
+
+type Needs = (operation: Operation, below?: string) => Need;
+
+function needsOf(entities: EntityDescription[]): (entity: EntityDescription) => Needs {
+  const tables = new Map(entities.map(({ key, table }) => [key, table]));
+  const guarded = (entity: EntityDescription) => ({
+    ...entity,
+    fields: Object.fromEntries(
+      entity.fields.map(({ name, type: { nullable }, parent }) => [
+        name,
+        { nullable, parent: parent && { table: tables.get(parent.entity) as string } },
+      ]),
+    ),
+  });
+  const all = entities.map(guarded);
+  return (entity) => (operation, below) =>
+    routeNeed(all, all[entities.indexOf(entity)] as (typeof all)[number], operation, below);
+}
+
+/** Null clears an optional field. */
+function changeOf(field: FieldDescription): FieldDescription {
+  const type = { ...field.type, nullable: field.type.nullable || field.optional };
+  return { ...field, type, optional: true, default: undefined };
+}
+
+/** An update takes a read-only field, and ignores it. */
+function ignoredIfReadOnly(field: StoredFieldDescription): FieldDescription {
+  if (!field.readOnly) return field;
+  return { ...field, optional: true, default: undefined, description: 'Read-only: it is ignored.' };
+}
+
+function filtersOf({ fields }: EntityDescription, below?: string): object[] {
+  return fields.flatMap(({ name, type, optional, findBy, parent }) => {
+    const equal = { name, type: { ...type, nullable: false, rules: [] }, optional: true };
+    const isNull: FieldDescription = {
+      name: `${name}[null]`,
+      type: { kind: 'boolean', nullable: false, rules: [] },
+      optional: true,
+      description: `Whether ${name} is ${type.nullable ? 'null' : 'absent'}.`,
+    };
+    const mayBeNull = (findBy || parent) && (type.nullable || optional) && name !== below;
+    return [...(findBy ? [equal] : []), ...(mayBeNull ? [isNull] : [])].map((filter) =>
+      parameterOf(filter, 'query'),
+    );
+  });
+}
+
+function entityRoutes(entity: EntityDescription, needs: Needs): Route[] {
+  const { name, message, path, fields } = entity;
+  const [row, fresh] = [reference(message), reference(`New${message}`)];
+  const one = { path: `${path}/:id`, parameters: [shared('id')], data: row };
+  const hasReadOnly = fields.some(({ readOnly }) => readOnly);
+  const updated = fields.map(ignoredIfReadOnly);
+  const changes = objectSchema(updated.map(changeOf), true);
+  const options = (below?: string): object[] => [
+    ...filtersOf(entity, below),
+    ...['limit', 'offset', 'sort'].map(shared),
+  ];
+  const list = { method: 'get', data: { type: 'array', items: row }, isPage: true };
+  const routes: Record<Operation, Route[]> = {
+    create: [
+      {
+        method: 'post',
+        path,
+        id: 'create',
+        summary: `Create one ${name}`,
+        body: fresh,
+        status: 201,
+        data: row,
+      },
+    ],
+    get: [{ ...one, method: 'get', id: 'get', summary: `Get one ${name}` }],
+    update: [
+      {
+        method: 'put',
+        path,
+        id: 'save',
+        summary: `Replace the ${name} whose id is in the body`,
+        body: hasReadOnly ? objectSchema([ID, ...updated], true) : row,
+        data: row,
+      },
+      {
+        ...one,
+        method: 'put',
+        id: 'replace',
+        summary: `Replace one ${name}`,
+        body: hasReadOnly ? objectSchema(updated, true) : fresh,
+      },
+      {
+        ...one,
+        method: 'patch',
+        id: 'update',
+        summary: `Change some fields of one ${name}`,
+        body: changes,
+      },
+    ],
+    delete: [{ ...one, method: 'delete', id: 'delete', summary: `Delete one ${name}` }],
+    list: fields.flatMap(({ name: field, parent }) => {
+      if (!parent) return [];
+      const summary = `List the ${name} rows of one ${pascalCase(parent.entity)}`;
+      return [
+        {
+          ...list,
+          path: parent.listPath,
+          id: listMethod(field),
+          summary,
+          parameters: [shared('id'), ...options(field)],
+          below: field,
+        },
+      ];
+    }),
+  };
+  if (entity.listedAlone)
+    routes.list.unshift({
+      ...list,
+      path,
+      id: 'list',
+      summary: `List ${name} rows`,
+      parameters: options(),
+    });
+  return entity.operations.flatMap((operation) =>
+    routes[operation].map((route) => ({ ...route, need: needs(operation, route.below) })),
+  );
+}
+
+function endpointRoute(endpoint: EndpointDescription): Route {
+  const { name, key, method, path, params, query, body, result, authority, description } = endpoint;
+  return {
+    method: method.toLowerCase(),
+    path,
+    id: key,
+    summary: description ?? name,
+    parameters: [
+      ...params.map((field) => parameterOf(field, 'path')),
+      ...query.map((field) => parameterOf(field, 'query')),
+    ],
+    body: body && typeSchema(body),
+    data: result ? typeSchema(result) : { type: 'null' },
+    need: needOf(authority),
+  };
+}

@@ -1,0 +1,22 @@
+import { type AnyContext, internals } from '../../core/runtime/index.js';
+import { collectMetrics, enableMetrics } from '../../features/observe/index.js';
+import type { LogLine, NodeReport } from './protocol.js';
+
+const SHOWN = /^(?:verticle_(?:http|bus|breaker|queue)_|process_resident)/;
+
+export async function startReporting(ctx: AnyContext): Promise<void> {
+  const tap = new URL('./log-tap.js', import.meta.url);
+  await Promise.all([enableMetrics(ctx), internals(ctx).instrument('console logs', tap)]);
+}
+
+/** This node as it is now, with the log lines after number `lastLine`. */
+export async function report(ctx: AnyContext, lastLine: number): Promise<NodeReport> {
+  await startReporting(ctx);
+  const snapshot = await collectMetrics(ctx);
+  return {
+    ...snapshot,
+    series: snapshot.series.filter(({ name }) => SHOWN.test(name)),
+    clock: performance.now(),
+    logs: await internals(ctx).askInstrument<LogLine[]>('console logs', lastLine),
+  };
+}

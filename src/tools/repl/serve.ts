@@ -1,0 +1,64 @@
+import { randomUUID } from 'node:crypto';
+import { resolve } from 'node:path';
+import { invalidArgument, optionsCheck } from '../../base/errors/index.js';
+import { INTERNAL_PREFIX } from '../../core/bus/index.js';
+import { type AnyContext, internals } from '../../core/runtime/index.js';
+import type { EndpointConfig } from './endpoint.js';
+import { DEFAULT_PATH, digestOf } from './protocol.js';
+
+export interface ReplOptions {
+  /** A Unix socket that only its owner can open. Default `verticle-repl.sock`, unless there is a `port`. */
+  path?: string | undefined;
+  /** A port on 127.0.0.1, whatever `HOST` says. It needs a `secret`. */
+  port?: number | undefined;
+  /** What a client must know: 16 to 512 characters. */
+  secret?: string | undefined;
+}
+
+const checkOptions = optionsCheck<ReplOptions>(
+  'serveRepl',
+  { path: true, port: true, secret: true },
+  { takesTls: true },
+);
+
+export interface ReplEndpoint {
+  /** What to give `verticle repl --attach`: the socket's path, or the port. */
+  readonly address: string;
+  close(): Promise<void>;
+}
+
+/** Starts a REPL endpoint in a worker verticle. Whoever attaches can run any code in this process. */
+export async function serveRepl(ctx: AnyContext, options: ReplOptions = {}): Promise<ReplEndpoint> {
+  const { port, secret, path = port === undefined ? DEFAULT_PATH : undefined } = options;
+  if (Object(options).host !== undefined)
+    throw invalidArgument('A REPL has no host: it stays on 127.0.0.1.');
+  checkOptions(options, ctx);
+  if (path !== undefined && port !== undefined)
+    throw invalidArgument('Give path or port, not both.');
+  if (path !== undefined && process.platform === 'win32') {
+    throw invalidArgument('On Windows, give a REPL a port and a secret.');
+  }
+  const sound = typeof secret === 'string' && secret.length >= 16 && secret.length <= 512;
+  if (!sound && (port !== undefined || secret !== undefined)) {
+    throw invalidArgument("A REPL's secret has 16 to 512 characters, and a port needs one.");
+  }
+  const config: EndpointConfig = {
+    path: path === undefined ? undefined : resolve(path),
+    port: port ?? 0,
+    digest: secret === undefined ? undefined : digestOf(secret),
+    reportTo: `${INTERNAL_PREFIX}repl.${randomUUID()}`,
+    owner: { config: ctx.config, base: internals(ctx).base },
+  };
+  let address = '';
+  const hear = ({ body }: { body: string }): void => {
+    address = body;
+  };
+  const listener = ctx.bus.consumer(config.reportTo, hear, { localOnly: true });
+  try {
+    const endpoint = new URL('./endpoint.js', import.meta.url);
+    const { undeploy } = await ctx.deploy(endpoint, { worker: true, config });
+    return { address, close: undeploy };
+  } finally {
+    await listener.unregister();
+  }
+}

@@ -1,3 +1,0 @@
-import { testInNamespace } from '../net/support.js';
-
-testInNamespace('the default ports and host', new URL('./fixtures/namespace.js', import.meta.url));
