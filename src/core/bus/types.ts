@@ -54,7 +54,7 @@ export interface ConsumerOptions {
   maxQueued?: number;
   /** Unseen by other nodes. */
   localOnly?: boolean;
-  /** @internal Text for `internals(ctx).notes`. */
+  /** @internal Text for `consumerLookup(ctx).notes`. */
   note?: string;
 }
 

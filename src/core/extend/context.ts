@@ -1,25 +1,8 @@
-import { invalidArgument } from '../../base/errors/index.js';
-import { type AnyContext, internals } from '../runtime/index.js';
-
-/**
- * The value that this runtime's verticles on this thread share under `key`. The first to ask makes it.
- *
- * @example
- * const patterns = perThread(ctx, 'shop.patterns', () => new Map<string, RegExp>());
- */
-export function perThread<T>(ctx: AnyContext, key: string | symbol | object, make: () => T): T {
-  if (typeof make !== 'function') throw invalidArgument('perThread needs a key and a function.');
-  return internals(ctx).perThread(key, make);
-}
-
-/** Hands an error that has no caller to the verticle's `onError`, or else to the log. */
-export function reportError(ctx: AnyContext, error: unknown): void {
-  internals(ctx).report(error);
-}
+import { type AnyContext, ambientOf } from '../runtime/index.js';
 
 /** The W3C `traceparent` and `tracestate` of the work that is running. Empty outside a trace. */
 export function traceContext(ctx: AnyContext): Record<string, string> {
-  return traceHeadersOf(internals(ctx).ambient.current?.trace);
+  return traceHeadersOf(ambientOf(ctx).current?.trace);
 }
 
 /** Runs `work`, with all that it starts, in the trace that `headers` name, or in none. */
@@ -28,7 +11,7 @@ export function withTraceContext<T>(
   headers: Readonly<Record<string, unknown>> | undefined,
   work: () => T,
 ): T {
-  const { ambient } = internals(ctx);
+  const ambient = ambientOf(ctx);
   const trace = traceHeadersOf(headers);
   if (!trace.traceparent && !ambient.active) return work();
   return ambient.run({ ...ambient.current, trace: trace.traceparent ? trace : undefined }, work);

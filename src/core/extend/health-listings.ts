@@ -1,5 +1,5 @@
 import { INTERNAL_PREFIX } from '../bus/index.js';
-import { type AnyContext, internals } from '../runtime/index.js';
+import { type AnyContext, consumerLookup } from '../runtime/index.js';
 
 /** The note by which a check is found. */
 export interface Listing {
@@ -21,7 +21,7 @@ export function runHealthChecks(
   ctx: AnyContext,
   livenessOnly: boolean,
 ): Promise<[string, Verdict][]> {
-  const listings: Listing[] = internals(ctx)
+  const listings: Listing[] = consumerLookup(ctx)
     .notes(LISTINGS)
     .map((note) => JSON.parse(note));
   const ask = ({ id, address, timeout }: Listing): Promise<[string, Verdict]> =>

@@ -1,4 +1,5 @@
-export { perThread, reportError, traceContext, withTraceContext } from './context.js';
+export { perThread, reportError } from '../runtime/index.js';
+export { traceContext, withTraceContext } from './context.js';
 export { addHealthCheck, type HealthCheck, type HealthCheckOptions } from './health.js';
 /** @internal */
 export { runHealthChecks, type Verdict } from './health-listings.js';

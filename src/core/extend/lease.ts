@@ -10,10 +10,15 @@ import {
   VerticleError,
 } from '../../base/errors/index.js';
 import { INTERNAL_PREFIX } from '../bus/index.js';
-import { type AnyContext, internals, type ServiceAccess, serviceAccess } from '../runtime/index.js';
+import {
+  type AnyContext,
+  ambientOf,
+  reportError,
+  type ServiceAccess,
+  serviceAccess,
+} from '../runtime/index.js';
 import { Backlog } from './backlog.js';
 import { type Attach, Channel, serviceAddress } from './channel.js';
-import { reportError } from './context.js';
 import type { CallOptions, Lease, LeaseOptions, Service } from './types.js';
 
 const WRAPPER = new URL('./service.js', import.meta.url);
@@ -152,7 +157,7 @@ class ClientLease {
   /** Tries each life of the service, until one accepts or refuses. */
   async #attach(): Promise<void> {
     const { openBus, awaitConsumer, awaitOnStop, uniqueId } = this.#access;
-    const { ambient } = internals(this.ctx);
+    const ambient = ambientOf(this.ctx);
     const { signal } = this.#closing;
     const target = serviceAddress((await this.#held).deploymentId);
     for (;;) {

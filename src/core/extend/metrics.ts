@@ -1,5 +1,5 @@
 import { invalidArgument } from '../../base/errors/index.js';
-import { type AnyContext, internals } from '../runtime/index.js';
+import { type AnyContext, exposeSamples } from '../runtime/index.js';
 
 /** One value of a metric of your own. Samples with the same name and labels are summed. */
 export interface MetricSample {
@@ -21,7 +21,7 @@ export function exposeMetrics(
   read: () => MetricSample[] | Promise<MetricSample[]>,
 ): () => void {
   if (typeof read !== 'function') throw invalidArgument('exposeMetrics needs a function.');
-  return internals(ctx).expose(() => {
+  return exposeSamples(ctx, () => {
     const samples = read();
     return Array.isArray(samples) ? checked(samples) : Promise.resolve(samples).then(checked);
   });

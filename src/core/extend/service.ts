@@ -3,9 +3,8 @@ import { setMaxListeners } from 'node:events';
 import { isDeepStrictEqual } from 'node:util';
 import { VerticleError } from '../../base/errors/index.js';
 import { copy, type Message } from '../bus/index.js';
-import { type Context, serviceAccess } from '../runtime/index.js';
+import { type Context, reportError, serviceAccess } from '../runtime/index.js';
 import { type Attach, Channel, neverArrived, serviceAddress } from './channel.js';
-import { reportError } from './context.js';
 import type { AcceptClient, CallOptions, ServiceClient } from './types.js';
 
 export default async function (ctx: Context, service: (ctx: Context) => unknown): Promise<void> {

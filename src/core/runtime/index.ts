@@ -1,8 +1,8 @@
+export * from './access.js';
 export type { Cluster, ClusterMembership, ClusterNode, ConsumerChange } from './cluster.js';
-export type { Instrument, SampleReader, ThreadAccess } from './host/instruments.js';
+export type { Instrument, Sample, SampleReader, ThreadAccess } from './host/instruments.js';
 export { LISTEN_KEYS, type ListenOptions, lendReads, type Reader } from './host/listen.js';
 export { type Engine, type Server, serve } from './host/serve.js';
-export { type Internals, internals, type Sample, type ServiceOptions } from './internals.js';
 export { Compiler, type Loaded, type Loader } from './loader/compiler.js';
 export { Esbuild } from './loader/esbuild.js';
 export {

@@ -1,5 +1,5 @@
 import { type EndedLogin, endsLoginOf, LOGIN_ENDED, type User, watchUser } from '../bus/index.js';
-import { internals } from './internals.js';
+import { errorReporter, perThread } from './access.js';
 import type { AnyContext } from './types.js';
 
 interface Watcher {
@@ -14,14 +14,14 @@ export class LoginWatch {
   readonly #report: (error: unknown) => void;
 
   static of(ctx: AnyContext): LoginWatch {
-    const all = internals(ctx).perThread(LoginWatch, () => new WeakMap<object, LoginWatch>());
+    const all = perThread(ctx, LoginWatch, () => new WeakMap<object, LoginWatch>());
     const watch = all.get(ctx.bus) ?? new LoginWatch(ctx);
     all.set(ctx.bus, watch);
     return watch;
   }
 
   private constructor(ctx: AnyContext) {
-    this.#report = internals(ctx).report;
+    this.#report = errorReporter(ctx);
     ctx.bus.consumer<EndedLogin>(LOGIN_ENDED, ({ body }) => {
       for (const { user, end } of [...this.#watchers]) if (endsLoginOf(body, user)) end();
     });

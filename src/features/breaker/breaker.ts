@@ -6,8 +6,11 @@ import {
 } from '../../base/errors/index.js';
 import {
   type AnyContext,
-  type Internals,
-  internals,
+  type ConsumerLookup,
+  consumerLookup,
+  errorReporter,
+  exposeSamples,
+  instanceInfo,
   type Sample,
 } from '../../core/runtime/index.js';
 import { Call, Calls } from './call.js';
@@ -38,7 +41,7 @@ export class CircuitBreaker<Substitute = never> {
   readonly name: string;
   readonly #ctx: AnyContext;
   readonly #node: string;
-  readonly #hasConsumer: Internals['hasConsumer'];
+  readonly #hasConsumer: ConsumerLookup['hasConsumer'];
   readonly #calls: Calls;
   readonly #fallback: Fallback<Substitute> | undefined;
   readonly #listeners = new Set<{ state: BreakerState; listener: () => unknown }>();
@@ -47,7 +50,9 @@ export class CircuitBreaker<Substitute = never> {
   #announced: BreakerState = 'CLOSED';
 
   constructor(ctx: AnyContext, name: string, options: BreakerOptions<Substitute> = {}) {
-    const { clustered, node, report, expose, hasConsumer } = internals(ctx);
+    const { clustered, node } = instanceInfo(ctx);
+    const { hasConsumer } = consumerLookup(ctx);
+    const report = errorReporter(ctx);
     if (typeof name !== 'string' || name === '') throw invalidArgument('A breaker needs a name.');
     checkOptions(options, ctx);
     const settings = checkSettings(options);
@@ -69,7 +74,7 @@ export class CircuitBreaker<Substitute = never> {
       : new Circuit(settings.rules, changed);
     this.#calls = new Calls(name, gate, metrics, report, settings);
     this.#undo.push(ctx.own({ name: `circuit breaker ${name}`, close: () => this.close() }));
-    this.#undo.push(expose(() => this.#samples()));
+    this.#undo.push(exposeSamples(ctx, () => this.#samples()));
     if (period > 0 && options.notificationAddress !== null) {
       const timer = ctx.setPeriodic(period, () => this.#notify());
       this.#undo.push(() => timer.cancel());

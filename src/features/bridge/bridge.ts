@@ -1,8 +1,11 @@
 import { checkFlags, checkInteger, invalidArgument } from '../../base/errors/index.js';
+import type { Ambient } from '../../core/bus/index.js';
 import {
   type AnyContext,
-  type Internals,
-  internals,
+  ambientOf,
+  errorReporter,
+  exposeSamples,
+  instanceInfo,
   LoginWatch,
   type Sample,
 } from '../../core/runtime/index.js';
@@ -23,7 +26,9 @@ export class Bridge {
   readonly maxFrameBytes: number;
   readonly maxBufferedBytes: number;
   readonly replyTimeout: number;
-  readonly runtime: Internals;
+  readonly report: (error: unknown) => void;
+  readonly ambient: Ambient;
+  readonly clustered: boolean;
   readonly logins: LoginWatch;
   readonly connections: Set<Connection> = new Set();
   readonly topics: Map<string, Topic> = new Map();
@@ -35,7 +40,9 @@ export class Bridge {
     readonly options: BridgeOptions & FrameLimits,
   ) {
     const { maxAddressLength = 200, maxHandlersPerSocket = 1000, replyTimeout = 30_000 } = options;
-    this.runtime = internals(ctx);
+    this.report = errorReporter(ctx);
+    this.ambient = ambientOf(ctx);
+    this.clustered = instanceInfo(ctx).clustered;
     this.inbound = new Rules('inbound', options.inbound);
     this.outbound = new Rules('outbound', options.outbound);
     this.maxAddressLength = checkInteger('maxAddressLength', maxAddressLength, 1);
@@ -50,7 +57,7 @@ export class Bridge {
     }
     checkFlags(options, 'closeOnLoginEnd');
     this.logins = LoginWatch.of(ctx);
-    this.runtime.expose(() => this.#samples());
+    exposeSamples(ctx, () => this.#samples());
   }
 
   accept(channel: Channel): void {
@@ -63,7 +70,7 @@ export class Bridge {
   /** Whether the hook lets an event pass. One that throws does not. */
   allows(event: BridgeEvent): Soon<boolean> {
     const refuse = (error: unknown): boolean => {
-      this.runtime.report(error);
+      this.report(error);
       return false;
     };
     try {

@@ -48,7 +48,7 @@ export class Connection implements ChannelListener {
     readonly bridge: Bridge,
     readonly channel: Channel,
   ) {
-    this.#incoming = new Sequence(bridge.runtime.report, () => channel.resume());
+    this.#incoming = new Sequence(bridge.report, () => channel.resume());
   }
 
   /** What the hook sees of it. */
@@ -136,7 +136,7 @@ export class Connection implements ChannelListener {
     try {
       return denialOf(permit, this.login.user);
     } catch (error) {
-      this.bridge.runtime.report(error);
+      this.bridge.report(error);
       return 'auth_error';
     }
   }
@@ -230,8 +230,8 @@ export class Connection implements ChannelListener {
   }
 
   #inOrder(task: () => unknown, size: number): void {
-    const { runtime, maxBufferedBytes } = this.bridge;
-    this.#outgoing ??= new Sequence(runtime.report);
+    const { report, maxBufferedBytes } = this.bridge;
+    this.#outgoing ??= new Sequence(report);
     if (this.#outgoing.size > maxBufferedBytes)
       this.channel.destroy(clientTooSlow(maxBufferedBytes));
     else this.#outgoing.run(task, size + FRAME_OVERHEAD);

@@ -53,7 +53,7 @@ export function forward(
     return undefined;
   };
   // The user of the request that opened the socket must not outlive its login as ambient context.
-  const { ambient } = bridge.runtime;
+  const { ambient } = bridge;
   return ambient.active ? ambient.run(undefined, post) : post();
 }
 
@@ -63,13 +63,13 @@ function awaitReply(
   replyAddress: string,
   reply: Promise<Message>,
 ): void {
-  const { dialect, runtime } = connection.bridge;
+  const { dialect, report } = connection.bridge;
   const answered: Promise<void> = reply
     .then((message) => {
       connection.deliver(dialect.delivery(replyAddress, message), message as BusMessage);
     })
     .catch((error) => connection.write(dialect.failure(replyAddress, address, error)))
-    .catch(runtime.report)
+    .catch(report)
     .finally(() => connection.requests?.delete(answered));
   connection.requests ??= new Set();
   connection.requests.add(answered);
@@ -82,7 +82,7 @@ function awaitRoom(connection: Connection, queued: Promise<void>): Soon<undefine
       else if (error?.code === 'BODY_TOO_LARGE') connection.refuse('invalid_body');
       else {
         connection.refuse('rejected');
-        connection.bridge.runtime.report(error);
+        connection.bridge.report(error);
       }
     })
     .then(() => void connection.sending--);

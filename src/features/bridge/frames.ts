@@ -78,13 +78,13 @@ function register(connection: Connection, frame: Addressed): Outcome {
   try {
     topic ??= new Topic(bridge, address, permits);
   } catch (error) {
-    bridge.runtime.report(error);
+    bridge.report(error);
     return 'registration_failure';
   }
   topic.add(connection);
   topics.set(address, topic);
   // Threads see a consumer at once. Other nodes must too, before the client's next frame counts.
-  return then(bridge.runtime.clustered ? topic.consumer.ready : undefined, () => {
+  return then(bridge.clustered ? topic.consumer.ready : undefined, () => {
     if (!bridge.options.hook) return undefined;
     const event: BridgeEvent = { type: 'REGISTERED', socket: connection.socket, frame };
     return then(bridge.allows(event), () => undefined);
@@ -114,7 +114,7 @@ async function logIn(connection: Connection, token: unknown): Promise<Refusal | 
       if (typeof user?.id !== 'string' || !login.begin(user)) return 'auth_error';
     } catch (error) {
       // A bad token is the client's fault, but a provider that is down belongs in the log.
-      if ((httpErrorOf(error)?.status ?? 500) >= 500) bridge.runtime.report(error);
+      if ((httpErrorOf(error)?.status ?? 500) >= 500) bridge.report(error);
       return 'auth_error';
     } finally {
       if (connection.closed) login.unwatch();

@@ -87,7 +87,7 @@ export async function serveTcpBridge(ctx: AnyContext, options: TcpBridgeOptions)
       if (!authenticate) return open(socket, true);
       (async () => open(socket, await authenticate(infoOf(socket))))().catch((error) => {
         socket.destroy();
-        if (!httpErrorOf(error)) bridge.runtime.report(error);
+        if (!httpErrorOf(error)) bridge.report(error);
       });
     },
     async drain(notice) {

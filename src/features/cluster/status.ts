@@ -1,6 +1,6 @@
 import { hostname } from 'node:os';
 import { INTERNAL_PREFIX } from '../../core/bus/index.js';
-import { type AnyContext, internals } from '../../core/runtime/index.js';
+import { type AnyContext, callCluster, instanceInfo } from '../../core/runtime/index.js';
 import type { NodeInfo } from './bus/wire.js';
 
 export const EVENTS: string = `${INTERNAL_PREFIX}cluster.events`;
@@ -31,9 +31,9 @@ export function describeThisNode(id: string): NodeInfo {
 
 /** The link's state and the nodes, as this node sees them now. */
 export async function clusterStatus(ctx: AnyContext): Promise<ClusterStatus> {
-  const { clustered, node, callCluster } = internals(ctx);
+  const { clustered, node } = instanceInfo(ctx);
   return clustered
-    ? callCluster('status')
+    ? callCluster(ctx, 'status')
     : { node, link: 'none', nodes: [describeThisNode(node)] };
 }
 

@@ -5,7 +5,7 @@ import {
   optionsCheck,
   VerticleError,
 } from '../../base/errors/index.js';
-import { type AnyContext, internals } from '../../core/runtime/index.js';
+import { type AnyContext, instanceInfo } from '../../core/runtime/index.js';
 import { isMissing, readFile } from './files.js';
 import { checkFormat, parse } from './formats/index.js';
 import { kindOf } from './stores/index.js';
@@ -139,7 +139,7 @@ interface Definition extends StoreOptions {
 }
 
 function defaultStores(ctx: AnyContext): Definition[] {
-  const named = process.env.VERTX_CONFIG_PATH || internals(ctx).properties['vertx-config-path'];
+  const named = process.env.VERTX_CONFIG_PATH || instanceInfo(ctx).properties['vertx-config-path'];
   const path = named?.trim() || 'conf/config.json';
   return [
     { type: 'json', name: 'verticle config', config: isValues(ctx.config) ? ctx.config : {} },

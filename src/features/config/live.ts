@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { isDeepStrictEqual } from 'node:util';
 import { checkDuration, invalidArgument, VerticleError } from '../../base/errors/index.js';
-import { type AnyContext, type Config, internals } from '../../core/runtime/index.js';
+import { type AnyContext, type Config, errorReporter } from '../../core/runtime/index.js';
 import { closeLayers, type Layer, openLayers, readLayers } from './layer.js';
 import { checkWith } from './schema.js';
 import { Subscription } from './subscription.js';
@@ -13,7 +13,7 @@ export async function openConfig<Value = Config>(
   ctx: AnyContext,
   options: ConfigOptions<Value> = {},
 ): Promise<LiveConfig<Value>> {
-  const { report } = internals(ctx);
+  const report = errorReporter(ctx);
   const { scanPeriod = 5000, schema } = options;
   const period = scanPeriod < 0 ? 0 : checkDuration('scanPeriod', scanPeriod);
   if (schema !== undefined && !schema?.['~standard']) {

@@ -1,12 +1,12 @@
 // One for each node. A dead node cannot announce its end, so each node tells its own consumers.
-import { type Context, internals } from '../../core/runtime/index.js';
+import { type Context, consumerLookup } from '../../core/runtime/index.js';
 import { ANNOUNCE, ANNOUNCED, Directory } from './directory.js';
 import type { ServiceRecord } from './records.js';
 
 const LOCAL = { localOnly: true };
 
 export default function (ctx: Context): void {
-  const { onConsumersChange, hasConsumer } = internals(ctx);
+  const { onConsumersChange, hasConsumer } = consumerLookup(ctx);
   const directory = Directory.of(ctx);
   let before = directory.listings();
   let due = false;

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { VerticleError } from '../../base/errors/index.js';
-import { type AnyContext, type Internals, internals } from '../../core/runtime/index.js';
+import { type AnyContext, type ConsumerLookup, consumerLookup } from '../../core/runtime/index.js';
 import { Directory, USAGE } from './directory.js';
 import { describeFilter, matcherOf, type ServiceFilter, type ServiceRecord } from './records.js';
 
@@ -19,7 +19,7 @@ interface Target {
 export class Balancer {
   readonly #directory: Directory;
   readonly #matches: (record: ServiceRecord) => boolean;
-  readonly #hasConsumer: Internals['hasConsumer'];
+  readonly #hasConsumer: ConsumerLookup['hasConsumer'];
   #listings: unknown;
   #targets: Target[] = [];
   #turn = Math.floor(Math.random() * 1000);
@@ -31,7 +31,7 @@ export class Balancer {
   ) {
     this.#directory = Directory.of(ctx);
     this.#matches = matcherOf(filter);
-    this.#hasConsumer = internals(ctx).hasConsumer;
+    this.#hasConsumer = consumerLookup(ctx).hasConsumer;
   }
 
   /** Goes on to the next endpoint only after an error that proves that the call did not arrive. */

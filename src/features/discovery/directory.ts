@@ -1,6 +1,7 @@
 import { VerticleError } from '../../base/errors/index.js';
 import { fromText, INTERNAL_PREFIX, pack, toText, unpack } from '../../core/bus/index.js';
-import { type AnyContext, internals } from '../../core/runtime/index.js';
+import { perThread } from '../../core/extend/index.js';
+import { type AnyContext, consumerLookup } from '../../core/runtime/index.js';
 import { complete, type ServiceRecord } from './records.js';
 
 /** Each record is the note of a consumer here, so it spreads and goes exactly as consumers do. */
@@ -34,11 +35,11 @@ export class Directory {
   #listings = new Map<string, Listing>();
 
   private constructor(ctx: AnyContext) {
-    this.#notes = internals(ctx).notes;
+    this.#notes = consumerLookup(ctx).notes;
   }
 
   static of(ctx: AnyContext): Directory {
-    return internals(ctx).perThread(RECORDS, () => new Directory(ctx));
+    return perThread(ctx, RECORDS, () => new Directory(ctx));
   }
 
   /** By registration. The same object comes back until something changes. */

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { checkDuration, optionsCheck, ReplyError, VerticleError } from '../../base/errors/index.js';
 import { copy, reviveThrown } from '../../core/bus/index.js';
-import { type AnyContext, internals } from '../../core/runtime/index.js';
+import { type AnyContext, consumerLookup, startService } from '../../core/runtime/index.js';
 import {
   BUS_SERVICE,
   type ProxyOptions,
@@ -58,7 +58,7 @@ export interface Discovery {
 
 /** The records of this runtime, or of its whole cluster. */
 export async function openDiscovery(ctx: AnyContext): Promise<Discovery> {
-  await internals(ctx).startService('discovery', ANNOUNCER);
+  await startService(ctx, 'discovery', ANNOUNCER);
   const directory = Directory.of(ctx);
   const findAll = async (filter?: ServiceFilter): Promise<ServiceRecord[]> =>
     copy(directory.select(matcherOf(filter)));
@@ -121,7 +121,7 @@ async function waitFor(
     wake();
   };
   const timer = timeout > 0 ? setTimeout(expire, timeout) : undefined;
-  const unwatch = internals(ctx).onConsumersChange(look);
+  const unwatch = consumerLookup(ctx).onConsumersChange(look);
   for (const signal of signals) signal?.addEventListener('abort', look);
   try {
     for (;;) {

@@ -1,5 +1,10 @@
 import { runHealthChecks, type Verdict } from '../../core/extend/index.js';
-import { type AnyContext, internals } from '../../core/runtime/index.js';
+import {
+  type AnyContext,
+  callCluster,
+  instanceInfo,
+  nodeOverview,
+} from '../../core/runtime/index.js';
 import type { Handler } from '../../io/http/index.js';
 import type { ClusterStatus } from '../cluster/index.js';
 
@@ -16,11 +21,11 @@ export function livenessRoute(ctx: AnyContext): Handler {
 
 /** Answers 503 while the node starts or stops, its cluster link is down, or any check fails. */
 export function readinessRoute(ctx: AnyContext): Handler {
-  const { clustered, callCluster } = internals(ctx);
+  const { clustered } = instanceInfo(ctx);
   return route(async () => {
     const verdicts: [string, Verdict][] = await runHealthChecks(ctx, false);
     if (clustered) {
-      const { link } = await callCluster<ClusterStatus>('status');
+      const { link } = await callCluster<ClusterStatus>(ctx, 'status');
       verdicts.unshift(['cluster', link === 'up' ? undefined : 'link down']);
     }
     return [['lifecycle', await lifecycle(ctx)], ...verdicts];
@@ -42,7 +47,7 @@ function route(judge: () => Promise<[string, Verdict][]>): Handler {
 }
 
 async function lifecycle(ctx: AnyContext): Promise<Verdict> {
-  const { stopping, instances } = await internals(ctx).overview();
+  const { stopping, instances } = await nodeOverview(ctx);
   if (stopping) return 'stopping';
   const tops = instances.filter(({ parent }) => parent === 0);
   const serving = tops.length === 0 || tops.some(({ state }) => state === 'running');

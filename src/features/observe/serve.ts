@@ -1,6 +1,6 @@
 import { invalidArgument, LIKE_TLS, optionsCheck } from '../../base/errors/index.js';
 import { INTERNAL_PREFIX } from '../../core/bus/index.js';
-import { type AnyContext, internals } from '../../core/runtime/index.js';
+import { type AnyContext, startService } from '../../core/runtime/index.js';
 
 export interface TelemetryOptions {
   /** Default 9464. */
@@ -29,7 +29,7 @@ export async function serveTelemetry(
   const { port = 9464, host } = options;
   const name = `telemetry on ${host ?? ''}:${port}`;
   const address = INTERNAL_PREFIX + name;
-  await internals(ctx).startService(name, new URL('./service.js', import.meta.url), {
+  await startService(ctx, name, new URL('./service.js', import.meta.url), {
     config: { port, host, address },
   });
   return (await ctx.bus.request<TelemetryServer>(address, undefined, { localOnly: true })).body;

@@ -8,7 +8,13 @@ import {
   VerticleError,
 } from '../../base/errors/index.js';
 import { createUser } from '../../core/bus/index.js';
-import { type AnyContext, internals } from '../../core/runtime/index.js';
+import {
+  type AnyContext,
+  ambientOf,
+  errorReporter,
+  instanceInfo,
+  probesOf,
+} from '../../core/runtime/index.js';
 import { type Content, checkJob, readContent } from './content.js';
 import { leaseQueues } from './lease.js';
 import type { Demand, Failure } from './service/pump.js';
@@ -45,7 +51,10 @@ export function consume(
 ): QueueConsumer {
   if (typeof handler !== 'function') throw invalidArgument('A queue needs a function as handler.');
   checkOptions(options, ctx);
-  const { ambient, report, probes, name: verticle } = internals(ctx);
+  const { name: verticle } = instanceInfo(ctx);
+  const ambient = ambientOf(ctx);
+  const report = errorReporter(ctx);
+  const probes = probesOf(ctx);
   const { retryIf } = options;
   const concurrency = checkInteger('concurrency', options.concurrency ?? 10, 1, MAX_CONCURRENCY);
   const maxAttempts = checkInteger('maxAttempts', options.maxAttempts ?? 5, 1);

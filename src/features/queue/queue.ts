@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { resolve } from 'node:path';
 import type { Address } from '../../base/address/index.js';
 import { checkInteger, invalidArgument, optionsCheck } from '../../base/errors/index.js';
-import { type AnyContext, internals } from '../../core/runtime/index.js';
+import { type AnyContext, ambientOf, instanceInfo } from '../../core/runtime/index.js';
 import { consume } from './consumer.js';
 import { checkJob, readContent, writeContent } from './content.js';
 import { sharedLease } from './lease.js';
@@ -26,7 +26,8 @@ export async function openQueue<Body = unknown, Received = Body>(
   options: QueueOptions = {},
 ): Promise<Queue<Body, Received>> {
   checkOptions(options, ctx);
-  const { clustered, ambient } = internals(ctx);
+  const { clustered } = instanceInfo(ctx);
+  const ambient = ambientOf(ctx);
   const name = checkText("A queue's name", typeof target === 'string' ? target : target?.name);
   const schema = typeof target === 'string' ? undefined : target.request;
   const duplicateWindow = checkInteger(

@@ -1,5 +1,5 @@
 import type { User } from '../../core/bus/index.js';
-import { type Context, internals } from '../../core/runtime/index.js';
+import { type Context, errorReporter } from '../../core/runtime/index.js';
 import type { AnyTables, Database, Kysely } from '../../io/sql/index.js';
 import { CallConnection } from './call-connection.js';
 import { kyselyOn } from './call-dialect.js';
@@ -51,6 +51,6 @@ export async function inCall<T>(
     throw error;
   }
   // The write stands, so the caller must not be told that it failed.
-  for (const next of later) await Promise.resolve().then(next).catch(internals(ctx).report);
+  for (const next of later) await Promise.resolve().then(next).catch(errorReporter(ctx));
   return result;
 }

@@ -1,6 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import { HttpError, httpErrorOf, messageOf, ReplyError } from '../../base/errors/index.js';
-import { type AnyContext, internals } from '../../core/runtime/index.js';
+import { type AnyContext, errorReporter } from '../../core/runtime/index.js';
 import type { Response } from '../../io/http/index.js';
 import type { Middleware } from '../web/index.js';
 
@@ -13,7 +13,7 @@ const BUS_STATUSES: Record<string, number | undefined> = {
 
 /** Gives every failure of a generated API its one shape. */
 export function failures(ctx: AnyContext, development: boolean): Middleware {
-  const { report } = internals(ctx);
+  const report = errorReporter(ctx);
   const answer = (res: Response, error: unknown): object => {
     const known = httpErrorOf(error);
     let thrown = error;

@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
-import { type AnyContext, internals } from '../../core/runtime/index.js';
+import { perThread } from '../../core/extend/index.js';
+import type { AnyContext } from '../../core/runtime/index.js';
 import type { Channel, ChannelListener, Peer } from './channel.js';
 import { clientTooSlow } from './errors.js';
 import type { Parcel } from './parcel.js';
@@ -14,7 +15,7 @@ export class Outbox {
   #lastJoined: Buffer | undefined;
 
   static of(ctx: AnyContext): Outbox {
-    return internals(ctx).perThread(Outbox, () => new Outbox());
+    return perThread(ctx, Outbox, () => new Outbox());
   }
 
   schedule(channel: BatchedChannel): void {

@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { type AnyContext, type DrainNotice, internals } from '../../core/runtime/index.js';
+import { type AnyContext, type DrainNotice, exposeSamples } from '../../core/runtime/index.js';
 import { HttpError, type Request, type Response, upgrade } from '../../io/http/index.js';
 import type { Channel, Peer } from './channel.js';
 import { closeAfterWork, timeLimit } from './drain.js';
@@ -28,7 +28,7 @@ export class Sessions {
     private readonly accept: (channel: Channel) => void,
   ) {
     this.#outbox = Outbox.of(ctx);
-    internals(ctx).expose(() => [
+    exposeSamples(ctx, () => [
       {
         name: 'verticle_sockjs_sessions',
         help: 'Open SockJS sessions',

@@ -1,6 +1,6 @@
 import { invalidArgument, optionsCheck } from '../../base/errors/index.js';
 import { LOGIN_ENDED_CLOSE } from '../../core/bus/index.js';
-import { type AnyContext, internals, LoginWatch } from '../../core/runtime/index.js';
+import { type AnyContext, errorReporter, LoginWatch } from '../../core/runtime/index.js';
 import type { Handler } from '../../io/http/index.js';
 import { serveChannels } from './application.js';
 import { frameLimitsOf, SOCKJS_KEYS, type SockjsOptions } from './options.js';
@@ -14,7 +14,7 @@ export function sockjs(
   options: SockjsOptions,
   handler: (socket: SockjsSocket) => unknown,
 ): Handler {
-  const { report } = internals(ctx);
+  const report = errorReporter(ctx);
   if (typeof handler !== 'function') {
     throw invalidArgument('sockjs(ctx, options, handler) needs a function last.');
   }

@@ -2,15 +2,16 @@ import { readFile } from 'node:fs/promises';
 import { dirname, join, relative, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { INTERNAL_PREFIX } from '../../core/bus/index.js';
-import { type AnyContext, internals } from '../../core/runtime/index.js';
+import { perThread } from '../../core/extend/index.js';
+import { type AnyContext, instanceInfo } from '../../core/runtime/index.js';
 
 /**
  * Names a verticle's next limiter alike on every instance and node. Of the files that share a name, the
  * first to ask keeps the short form, which is the one that nodes of the first release count under.
  */
 export function defaultName(ctx: AnyContext): () => Promise<string> {
-  const { name, base, perThread } = internals(ctx);
-  const made = perThread(defaultName, () => new WeakMap<object, number>());
+  const { name, base } = instanceInfo(ctx);
+  const made = perThread(ctx, defaultName, () => new WeakMap<object, number>());
   const number = (made.get(ctx) ?? 0) + 1;
   made.set(ctx, number);
   const short = `${name}#${number}`;

@@ -7,7 +7,7 @@ import {
   Measure,
   pack,
 } from '../../core/bus/index.js';
-import { type AnyContext, internals } from '../../core/runtime/index.js';
+import { type AnyContext, consumerLookup } from '../../core/runtime/index.js';
 import type { SharedData, SharedMap } from '../../core/shared/index.js';
 import { Capacity } from './capacity.js';
 
@@ -137,7 +137,7 @@ export class SessionStore {
   ): Promise<void> {
     const loginId = loginIdOf(before);
     if (loginId === undefined || loginId === loginIdOf(after)) return;
-    if (!internals(this.#ctx).hasConsumer(LOGIN_ENDED, false)) return;
+    if (!consumerLookup(this.#ctx).hasConsumer(LOGIN_ENDED, false)) return;
     await this.#ctx.bus.publish(LOGIN_ENDED, { loginId });
   }
 

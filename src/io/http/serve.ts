@@ -4,9 +4,12 @@ import { invalidArgument, optionsCheck } from '../../base/errors/index.js';
 import {
   type AnyContext,
   type Engine,
-  internals,
+  errorReporter,
+  holdFile,
+  instanceInfo,
   type ListenOptions,
   LoginWatch,
+  probesOf,
   type Reader,
   type Server,
   serve,
@@ -70,7 +73,9 @@ export async function serveHttp(
   handler: HandlerLike,
 ): Promise<Server> {
   checkOptions(options, ctx);
-  const { report, name, probes, holdFile } = internals(ctx);
+  const { name } = instanceInfo(ctx);
+  const report = errorReporter(ctx);
+  const probes = probesOf(ctx);
   if (typeof handler !== 'function' && typeof handler?.handle !== 'function') {
     throw invalidArgument('serveHttp(ctx, options, handler) needs a function or a Router last.');
   }
@@ -88,7 +93,7 @@ export async function serveHttp(
     http2,
     name,
     options.unobserved ? { serve: undefined } : probes,
-    holdFile,
+    (path) => holdFile(ctx, path),
     ctx.log,
     () => LoginWatch.of(ctx),
   );

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import type { Probes } from '../../core/bus/index.js';
-import type { AnyContext, DrainNotice, Internals, LoginWatch } from '../../core/runtime/index.js';
+import type { AnyContext, DrainNotice, LoginWatch } from '../../core/runtime/index.js';
 import { FramingLines } from './http1/framing.js';
 import type { HttpLimits } from './limits.js';
 import { Pacer } from './pacer.js';
@@ -42,7 +42,7 @@ export class Site {
     readonly http2: boolean,
     readonly verticle: string,
     readonly probes: Pick<Probes, 'serve'>,
-    readonly holdFile: Internals['holdFile'],
+    readonly holdFile: (path: string) => () => void,
     readonly log: AnyContext['log'],
     readonly logins: () => LoginWatch,
   ) {

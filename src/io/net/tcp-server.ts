@@ -2,7 +2,7 @@ import type { Socket } from 'node:net';
 import { checkInteger, invalidArgument, optionsCheck } from '../../base/errors/index.js';
 import {
   type AnyContext,
-  internals,
+  errorReporter,
   LISTEN_KEYS,
   type ListenOptions,
   type Server,
@@ -33,7 +33,7 @@ export async function serveTcp(
   options: TcpServerOptions,
   handler: TcpHandler,
 ): Promise<Server> {
-  const { report } = internals(ctx);
+  const report = errorReporter(ctx);
   checkOptions(options, ctx);
   const { maxConnections = 50_000, path } = options;
   checkInteger('maxConnections', maxConnections, 1);

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { Socket } from 'node:net';
 import type { PeerCertificate } from 'node:tls';
 import { checkDuration, VerticleError } from '../../base/errors/index.js';
-import { type AnyContext, internals } from '../../core/runtime/index.js';
+import { type AnyContext, reportError } from '../../core/runtime/index.js';
 import { putOnBus, streamClosed } from '../streams/index.js';
 import type { TcpOptions } from './tuning.js';
 
@@ -74,7 +74,7 @@ export async function runHandler(
     const { errored } = socket;
     socket.destroy();
     if (cutShort || (error === errored && isNetworkError(error))) return false;
-    internals(ctx).report(error);
+    reportError(ctx, error);
     return true;
   }
 }

@@ -8,7 +8,7 @@ import {
 import {
   type AnyContext,
   cannotSet,
-  internals,
+  perThread,
   SocketControl,
   type SocketOption,
 } from '../../core/runtime/index.js';
@@ -39,7 +39,7 @@ export interface TcpOptions extends SocketOptions {
 }
 
 export function controlOf(ctx: AnyContext, name: string): SocketControl {
-  return internals(ctx).perThread(SocketControl, () => new SocketControl(name));
+  return perThread(ctx, SocketControl, () => new SocketControl(name));
 }
 
 /** The options that are set through the descriptor, checked. */

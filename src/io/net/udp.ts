@@ -8,7 +8,7 @@ import {
   optionsCheck,
   VerticleError,
 } from '../../base/errors/index.js';
-import { type AnyContext, internals } from '../../core/runtime/index.js';
+import { type AnyContext, errorReporter } from '../../core/runtime/index.js';
 import { attempt, descriptorOf, interfaceAddress, type Multicast, multicast } from './multicast.js';
 import { NativeOptions, SOCKET_KEYS, type SocketOptions } from './tuning.js';
 
@@ -77,7 +77,7 @@ export async function openUdp(
   options: UdpOptions = {},
   handler?: UdpHandler,
 ): Promise<UdpSocket> {
-  const { report } = internals(ctx);
+  const report = errorReporter(ctx);
   checkOptions(options, ctx);
   const concurrency = checkInteger('concurrency', options.concurrency ?? 1000, 1);
   const raw = await bound(ctx, options);

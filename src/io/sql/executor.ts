@@ -11,7 +11,7 @@ import {
   type QueryResult,
 } from 'kysely';
 import type { Probes } from '../../core/bus/index.js';
-import { type AnyContext, internals } from '../../core/runtime/index.js';
+import { type AnyContext, instanceInfo, probesOf } from '../../core/runtime/index.js';
 import type { Backend } from './backend.js';
 import { ShapeCompiler } from './shapes.js';
 
@@ -32,7 +32,8 @@ export function kyselyProps(
   dialect: Dialect,
   closed: AbortSignal,
 ): KyselyProps {
-  const { name: verticle, probes } = internals(ctx);
+  const { name: verticle } = instanceInfo(ctx);
+  const probes = probesOf(ctx);
   const driver = dialect.createDriver();
   const connections = new DefaultConnectionProvider(driver);
   const pool: ConnectionProvider = {

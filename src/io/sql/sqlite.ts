@@ -7,7 +7,7 @@ import {
   SqliteIntrospector,
   SqliteQueryCompiler,
 } from 'kysely';
-import { type AnyContext, internals } from '../../core/runtime/index.js';
+import { type AnyContext, holdServices, startService } from '../../core/runtime/index.js';
 import { type Backend, DRIVER_BASE } from './backend.js';
 import { Connection, SqliteClient } from './sqlite-connection.js';
 import { IN_MEMORY } from './sqlite-file.js';
@@ -44,16 +44,20 @@ async function startSqlite(
   path: string,
   readers: number,
 ): Promise<() => Promise<void>> {
-  const { startService, holdServices } = internals(ctx);
   // A database in memory would lose its data with its thread, so that stays.
   const group = path === IN_MEMORY ? undefined : `SQLite ${path}`;
-  const letGo = group ? await holdServices(group) : async () => {};
+  const letGo = group ? await holdServices(ctx, group) : async () => {};
   const start = (name: string, role: SqliteServiceConfig['role']) =>
-    startService(`SQLite ${name} of ${path}`, new URL('./sqlite-service.js', import.meta.url), {
-      thread: 'own',
-      config: { path, role },
-      group,
-    });
+    startService(
+      ctx,
+      `SQLite ${name} of ${path}`,
+      new URL('./sqlite-service.js', import.meta.url),
+      {
+        thread: 'own',
+        config: { path, role },
+        group,
+      },
+    );
   try {
     await Promise.all([
       start('writer', 'writer'),

@@ -1,6 +1,6 @@
 import type { EventEmitter } from 'node:events';
 import type { ConsumerOptions } from '../../core/bus/index.js';
-import { type AnyContext, internals } from '../../core/runtime/index.js';
+import { type AnyContext, errorReporter } from '../../core/runtime/index.js';
 import { endingOf, payloadOf } from './bus-streams.js';
 import { streamClosed } from './errors.js';
 
@@ -36,7 +36,7 @@ export async function putOnBus(
     socket.events.off('close', leave);
     return consumer.unregister();
   };
-  const leave = (): void => void unsubscribe().catch(internals(ctx).report);
+  const leave = (): void => void unsubscribe().catch(errorReporter(ctx));
   if (socket.open) socket.events.setMaxListeners(0).once('close', leave);
   else leave();
   await consumer.ready;

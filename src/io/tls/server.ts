@@ -2,7 +2,12 @@ import { once } from 'node:events';
 import type { Socket } from 'node:net';
 import { createSecureContext, createServer, type SecureContext, type Server } from 'node:tls';
 import { checkInteger, invalidArgument } from '../../base/errors/index.js';
-import { type AnyContext, type Engine, internals, lendReads } from '../../core/runtime/index.js';
+import {
+  type AnyContext,
+  type Engine,
+  errorReporter,
+  lendReads,
+} from '../../core/runtime/index.js';
 import { contextOptions, sharedOptions } from './context.js';
 import { checkIdentity, checkServerTls, type TlsOptions } from './options.js';
 
@@ -16,7 +21,7 @@ export async function secureEngine(
   alpn: string[] | undefined,
 ): Promise<Engine> {
   const server = await createTlsServer(tls, alpn);
-  const { report } = internals(ctx);
+  const report = errorReporter(ctx);
   const shaking = new Set<Socket>();
   const settled = (raw: Socket): void => {
     if (shaking.delete(raw) && shaking.size === 0) server.emit('settled');

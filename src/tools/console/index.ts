@@ -1,11 +1,11 @@
 import { randomBytes } from 'node:crypto';
-import { type AnyContext, internals } from '../../core/runtime/index.js';
+import { type AnyContext, instanceInfo, startService } from '../../core/runtime/index.js';
 import { type ConsoleConfig, PLACE_ADDRESS, reportAddress } from './protocol.js';
 
 /** Serves the console until all else has stopped. Gives its URL, which holds the secret. */
 export async function startConsole(root: AnyContext, port = 0): Promise<string> {
   const config: ConsoleConfig = { port, secret: randomBytes(24).toString('base64url') };
-  await internals(root).startService('console', new URL('./service.js', import.meta.url), {
+  await startService(root, 'console', new URL('./service.js', import.meta.url), {
     config,
   });
   const { body } = await root.bus.request<string>(PLACE_ADDRESS, undefined, { localOnly: true });
@@ -14,7 +14,7 @@ export async function startConsole(root: AnyContext, port = 0): Promise<string> 
 
 /** Lets the consoles of other nodes show this one. Nothing is loaded or counted until one asks. */
 export function answerConsoles(root: AnyContext): void {
-  root.bus.consumer<number>(reportAddress(internals(root).node), async ({ body }) =>
+  root.bus.consumer<number>(reportAddress(instanceInfo(root).node), async ({ body }) =>
     (await import('./report.js')).report(root, body),
   );
 }

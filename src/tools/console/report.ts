@@ -1,4 +1,4 @@
-import { type AnyContext, internals } from '../../core/runtime/index.js';
+import { type AnyContext, askInstrument, startInstrument } from '../../core/runtime/index.js';
 import { collectMetrics, enableMetrics } from '../../features/observe/index.js';
 import type { LogLine, NodeReport } from './protocol.js';
 
@@ -6,7 +6,7 @@ const SHOWN = /^(?:verticle_(?:http|bus|breaker|queue)_|process_resident)/;
 
 export async function startReporting(ctx: AnyContext): Promise<void> {
   const tap = new URL('./log-tap.js', import.meta.url);
-  await Promise.all([enableMetrics(ctx), internals(ctx).instrument('console logs', tap)]);
+  await Promise.all([enableMetrics(ctx), startInstrument(ctx, 'console logs', tap)]);
 }
 
 /** This node as it is now, with the log lines after number `lastLine`. */
@@ -17,6 +17,6 @@ export async function report(ctx: AnyContext, lastLine: number): Promise<NodeRep
     ...snapshot,
     series: snapshot.series.filter(({ name }) => SHOWN.test(name)),
     clock: performance.now(),
-    logs: await internals(ctx).askInstrument<LogLine[]>('console logs', lastLine),
+    logs: await askInstrument<LogLine[]>(ctx, 'console logs', lastLine),
   };
 }

@@ -1,7 +1,7 @@
 import { jsonForm } from '../../base/address/index.js';
 import { HttpError, messageOf, type ReplyError } from '../../base/errors/index.js';
 import { INTERNAL_PREFIX, type MessageHeaders } from '../../core/bus/index.js';
-import { type AnyContext, internals } from '../../core/runtime/index.js';
+import { type AnyContext, consumerLookup } from '../../core/runtime/index.js';
 
 const TIMEOUT = 10_000;
 
@@ -29,7 +29,7 @@ export async function send(ctx: AnyContext, form: unknown): Promise<object> {
   const took = (): number => performance.now() - start;
   try {
     if (kind !== 'request') {
-      const heard = internals(ctx).hasConsumer(address, false);
+      const heard = consumerLookup(ctx).hasConsumer(address, false);
       await ctx.bus[kind](address, body, { headers });
       return { outcome: heard ? 'sent' : 'unheard', took: took() };
     }

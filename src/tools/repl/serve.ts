@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { resolve } from 'node:path';
 import { invalidArgument, optionsCheck } from '../../base/errors/index.js';
 import { INTERNAL_PREFIX } from '../../core/bus/index.js';
-import { type AnyContext, internals } from '../../core/runtime/index.js';
+import { type AnyContext, instanceInfo } from '../../core/runtime/index.js';
 import type { EndpointConfig } from './endpoint.js';
 import { DEFAULT_PATH, digestOf } from './protocol.js';
 
@@ -47,7 +47,7 @@ export async function serveRepl(ctx: AnyContext, options: ReplOptions = {}): Pro
     port: port ?? 0,
     digest: secret === undefined ? undefined : digestOf(secret),
     reportTo: `${INTERNAL_PREFIX}repl.${randomUUID()}`,
-    owner: { config: ctx.config, base: internals(ctx).base },
+    owner: { config: ctx.config, base: instanceInfo(ctx).base },
   };
   let address = '';
   const hear = ({ body }: { body: string }): void => {

@@ -5,8 +5,8 @@ import {
   type Config,
   type Deployment,
   type DeployOptions,
-  internals,
   type LogRecord,
+  nodeOverview,
   type Runtime,
   type RuntimeOptions,
   startRuntime,
@@ -132,7 +132,7 @@ export async function createTestKit(options: RuntimeOptions = {}): Promise<TestK
 }
 
 async function describe(ctx: Runtime, deployment: Deployment): Promise<TestDeployment> {
-  const { instances, ports } = await internals(ctx).overview();
+  const { instances, ports } = await nodeOverview(ctx);
   const family = new Set(
     instances.filter(({ deploymentId }) => deploymentId === deployment.id).map(({ id }) => id),
   );

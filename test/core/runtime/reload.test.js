@@ -5,7 +5,7 @@ import { Agent, get } from 'node:http';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { internals } from '../../../dist/core/runtime/index.js';
+import { nodeOverview } from '../../../dist/core/runtime/index.js';
 import { tempFolder } from '../../support/files.js';
 import { eventually, runtimeFor } from '../../support/runtime.js';
 import { bodyOf, collect, verticleFile } from './support.js';
@@ -34,7 +34,7 @@ async function deployService(t, options) {
   const [port] = await ports.take();
   const save = (source) => writeFileSync(join(folder, 'version.ts'), source);
   const oldCodeGone = () =>
-    eventually(async () => (await internals(started.ctx).overview()).threads.length === 3);
+    eventually(async () => (await nodeOverview(started.ctx)).threads.length === 3);
   return { ...started, port, save, oldCodeGone };
 }
 
@@ -135,7 +135,7 @@ test('reloads leave no thread, descriptor or deployment behind', async (t) => {
   for (let n = 0; n < 4; n++) await ctx.reload();
   await oldCodeGone();
   await eventually(() => descriptors() <= before);
-  assert.equal((await internals(ctx).overview()).instances.length, 5);
+  assert.equal((await nodeOverview(ctx)).instances.length, 5);
 });
 
 test('new code that hangs in its start holds up neither a later reload nor a stop', async (t) => {
@@ -155,7 +155,7 @@ test('new code that hangs in its start holds up neither a later reload nor a sto
   await Promise.all([ctx.reload(), ctx.reload()]);
   assert.equal(await first.outcome, 'STOPPED');
   assert.equal(await fetchText(port, false), '200 3');
-  assert.equal((await internals(ctx).overview()).counts.reload, 1);
+  assert.equal((await nodeOverview(ctx)).counts.reload, 1);
   const second = await hang();
   await ctx.close();
   assert.equal(await second.outcome, 'CLOSED');
@@ -170,8 +170,7 @@ test('sends that wait for room outlive the thread that sent them', async (t) => 
     verticleFile(`if ((await ctx.shared.counter('starts').increment()) > 1) return;
       for (let n = 0; n < 50; n++) void bus.send('jobs', n);`),
   );
-  const alone = () =>
-    eventually(async () => (await internals(ctx).overview()).threads.length === 2);
+  const alone = () => eventually(async () => (await nodeOverview(ctx)).threads.length === 2);
   await ctx.reload();
   await alone();
   assert.equal(consumer.queued, 50);

@@ -6,7 +6,7 @@ import { address, createUser } from 'verticle';
 import { serveTelemetry } from 'verticle/observe';
 import { openQueue } from 'verticle/queue';
 import { z } from 'zod';
-import { internals } from '../../../dist/core/runtime/index.js';
+import { ambientOf } from '../../../dist/core/runtime/index.js';
 import { deferred, eventually } from '../../support/runtime.js';
 
 const WORKER = new URL('./fixtures/worker.js', import.meta.url);
@@ -96,7 +96,7 @@ export function queueBehaviour(where, conditions, open) {
     });
 
     it('carries headers, the user and the trace, but no token', async ({ ctx, queue }) => {
-      const { ambient } = internals(ctx);
+      const ambient = ambientOf(ctx);
       const user = createUser({ id: 'reader', authorities: ['read'], token: 'secret' });
       const carried = { trace: { traceparent: '00-1' }, user: { id: 'caller', token: 'secret' } };
       await queue.add(1, { user, headers: { a: '1' } });

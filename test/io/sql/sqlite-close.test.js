@@ -3,7 +3,7 @@ import { existsSync, readdirSync, readlinkSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, test } from 'node:test';
 import { openDatabase, sql } from 'verticle/sql';
-import { internals } from '../../../dist/core/runtime/index.js';
+import { nodeOverview } from '../../../dist/core/runtime/index.js';
 import { tempFolder } from '../../support/files.js';
 import { eventually, runtimeFor } from '../../support/runtime.js';
 
@@ -21,7 +21,7 @@ function newFile() {
       `${target(`/proc/self/fd/${fd}`)}`.startsWith(folder),
     );
   const services = async (on = ctx) =>
-    (await internals(on).overview()).instances.filter(({ name }) => name.includes(folder));
+    (await nodeOverview(on)).instances.filter(({ name }) => name.includes(folder));
   return { folder, url, open, descriptors, services };
 }
 
@@ -31,7 +31,7 @@ async function add(db, n) {
   return (await sql`select n from t`.execute(db)).rows.map((row) => row.n);
 }
 
-const threads = async () => (await internals(ctx).overview()).threads.length;
+const threads = async () => (await nodeOverview(ctx)).threads.length;
 
 test('the last close lets go of the threads and descriptors, and a new file can take its place', async () => {
   const { folder, open, descriptors } = newFile();
@@ -89,7 +89,7 @@ test('a file stays open through a reload, and a dead thread holds it no longer',
   const before = await services();
   await ctx.reload();
   await eventually(async () => {
-    const { instances } = await internals(ctx).overview();
+    const { instances } = await nodeOverview(ctx);
     return instances.filter(({ name }) => name === 'holder.js').length === 1;
   });
   assert.deepEqual(await services(), before);

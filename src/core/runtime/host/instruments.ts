@@ -1,9 +1,18 @@
 import type { Ambient, HostId, Probes } from '../../bus/index.js';
 import { nodeOf } from '../../bus/index.js';
-import type { Sample } from '../internals.js';
 import type { Logger } from '../log/types.js';
 import type { InstrumentSpec, Overview } from '../protocol.js';
 import type { Host } from './host.js';
+
+/** One value of a metric. Samples with the same name and labels are summed over instances. */
+export interface Sample {
+  /** As Prometheus shows it, such as `verticle_mqtt_clients`. */
+  name: string;
+  help: string;
+  kind: 'counter' | 'gauge';
+  labels?: Record<string, string>;
+  value: number;
+}
 
 export type SampleReader = () => Sample[] | Promise<Sample[]>;
 

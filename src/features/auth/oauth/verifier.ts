@@ -2,7 +2,7 @@ import type { JSONWebKeySet } from 'jose';
 import { invalidArgument, messageOf, VerticleError } from '../../../base/errors/index.js';
 import type { Identity, User } from '../../../core/bus/index.js';
 import { isRecord, WATCH_TOKEN } from '../../../core/bus/index.js';
-import { type AnyContext, internals } from '../../../core/runtime/index.js';
+import { type AnyContext, exposeSamples } from '../../../core/runtime/index.js';
 import { TokenCache } from '../cache.js';
 import { authoritiesOf, type Claims, frozenUser, textsOf } from '../claims.js';
 import { invalidToken, isUnavailable } from '../errors.js';
@@ -49,7 +49,7 @@ export class Verifier {
     if (introspect === 'always' && !this.#introspects) {
       throw invalidArgument('introspect: "always" needs an introspectionUrl and a clientSecret.');
     }
-    internals(ctx).expose(() => [
+    exposeSamples(ctx, () => [
       {
         name: 'verticle_auth_cached_tokens',
         help: 'Bearer tokens that are remembered as checked',

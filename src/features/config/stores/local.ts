@@ -1,5 +1,5 @@
 import { INTERNAL_PREFIX } from '../../../core/bus/index.js';
-import { internals } from '../../../core/runtime/index.js';
+import { instanceInfo } from '../../../core/runtime/index.js';
 import { fromPairs } from '../convert.js';
 import { SettledFiles } from '../files.js';
 import type { StoreFunction } from '../types.js';
@@ -34,7 +34,7 @@ export function env({ options }: StoreContext): Store {
 }
 
 export function sys({ ctx, options }: StoreContext): Store {
-  return fixed('sys', fromPairs(Object.entries(internals(ctx).properties), options.all));
+  return fixed('sys', fromPairs(Object.entries(instanceInfo(ctx).properties), options.all));
 }
 
 /** Values as they are, and text or bytes by the store's format. */

@@ -2,7 +2,7 @@ import { lookup } from 'node:dns/promises';
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { checkInteger, invalidArgument, VerticleError } from '../../../base/errors/index.js';
-import { type AnyContext, internals, type Server } from '../../../core/runtime/index.js';
+import { type AnyContext, type Server, startService } from '../../../core/runtime/index.js';
 import type { MqttStats } from '../hub/stats.js';
 import { limitsOf } from '../limits.js';
 import type { HubConfig } from '../notices.js';
@@ -27,7 +27,6 @@ export async function serveMqttBroker(
   ctx: AnyContext,
   options: MqttBrokerOptions = {},
 ): Promise<MqttBroker> {
-  const { startService } = internals(ctx);
   checkBrokerOptions(options, ctx);
   checkWebSocket(options, ctx);
   const config = configOf(options);
@@ -37,7 +36,7 @@ export async function serveMqttBroker(
   );
   await guard(options);
   const hub = new URL('../hub/service.js', import.meta.url);
-  await startService(`mqtt ${config.name}`, hub, { config, thread: 'own' });
+  await startService(ctx, `mqtt ${config.name}`, hub, { config, thread: 'own' });
   await edge.attach();
   const release = ctx.own({ name: `MQTT broker ${config.name}`, close: () => edge.close() });
   const detach = (): void => {

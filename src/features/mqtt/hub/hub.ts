@@ -1,5 +1,5 @@
 import type { Identity } from '../../../core/bus/index.js';
-import { type AnyContext, internals } from '../../../core/runtime/index.js';
+import { type AnyContext, instanceInfo } from '../../../core/runtime/index.js';
 import type { Limits } from '../limits.js';
 import type { Publication } from '../wire/content.js';
 import { BusRules } from './bus-rules.js';
@@ -40,7 +40,7 @@ export class Hub implements Surroundings {
     public limits: Limits,
     openStore?: (changed: () => void) => Store,
   ) {
-    const { clustered } = internals(ctx);
+    const { clustered } = instanceInfo(ctx);
     this.store = openStore?.(() => this.#schedule());
     this.tally = new Tally(ctx.log);
     this.router = new Router(this);

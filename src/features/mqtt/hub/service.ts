@@ -1,6 +1,6 @@
 import { VerticleError } from '../../../base/errors/index.js';
 import type { Message } from '../../../core/bus/index.js';
-import { type Context, internals } from '../../../core/runtime/index.js';
+import { type Context, exposeSamples } from '../../../core/runtime/index.js';
 import { type HubConfig, type HubRequest, hubAddress } from '../notices.js';
 import { Desk } from './desk.js';
 import { Hub } from './hub.js';
@@ -19,7 +19,7 @@ export default async function hubService(ctx: Context<HubConfig>): Promise<void>
       hub.store?.close();
     },
   });
-  internals(ctx).expose(() => hub.tally.samples(name));
+  exposeSamples(ctx, () => hub.tally.samples(name));
 
   const attach = (message: Message, request: Extract<HubRequest, { type: 'attach' }>): void => {
     if (request.store !== file) {

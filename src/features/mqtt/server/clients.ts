@@ -1,6 +1,6 @@
 import type { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
-import { type AnyContext, internals } from '../../../core/runtime/index.js';
+import { type AnyContext, errorReporter } from '../../../core/runtime/index.js';
 import { Connection, type Transport } from './connection.js';
 import { MqttEndpoint } from './endpoint.js';
 import { isThenable } from './events.js';
@@ -18,7 +18,7 @@ export class Clients {
     options: MqttServerOptions,
     private readonly handler: (endpoint: MqttEndpoint) => unknown,
   ) {
-    this.settings = { ...settingsOf(options), log: ctx.log, report: internals(ctx).report };
+    this.settings = { ...settingsOf(options), log: ctx.log, report: errorReporter(ctx) };
   }
 
   /** `source` emits `close` after the last of its bytes. */

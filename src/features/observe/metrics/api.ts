@@ -1,4 +1,4 @@
-import { type AnyContext, internals } from '../../../core/runtime/index.js';
+import { type AnyContext, callCluster, instanceInfo } from '../../../core/runtime/index.js';
 import type { Handler } from '../../../io/http/index.js';
 import type { ClusterStatus } from '../../cluster/index.js';
 import { collectMetrics, enableMetrics } from './node.js';
@@ -7,12 +7,12 @@ import { gauge } from './watch.js';
 
 /** Turns metrics on for the whole node, and gives a handler that answers Prometheus. */
 export async function metricsRoute(ctx: AnyContext): Promise<Handler> {
-  const { clustered, callCluster } = internals(ctx);
+  const { clustered } = instanceInfo(ctx);
   await enableMetrics(ctx);
   return async (_req, res) => {
     const { series } = await collectMetrics(ctx);
     if (clustered) {
-      const { link, nodes } = await callCluster<ClusterStatus>('status');
+      const { link, nodes } = await callCluster<ClusterStatus>(ctx, 'status');
       series.push(
         gauge(
           'verticle_cluster_link_up',

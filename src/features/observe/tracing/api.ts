@@ -1,6 +1,6 @@
 import type { TracerProvider } from '@opentelemetry/api';
 import { invalidArgument, optionsCheck } from '../../../base/errors/index.js';
-import { type AnyContext, internals } from '../../../core/runtime/index.js';
+import { type AnyContext, instanceInfo, startInstrument } from '../../../core/runtime/index.js';
 
 /** The default export of the file that `enableTracing` is given. Each thread calls it once. */
 export type TracingSetup = (where: {
@@ -31,7 +31,7 @@ export async function enableTracing(
   if (typeof ratio !== 'number' || !(ratio >= 0 && ratio <= 1)) {
     throw invalidArgument(`ratio must be a number from 0 to 1, not ${String(ratio)}.`);
   }
-  const { instrument, base } = internals(ctx);
+  const { base } = instanceInfo(ctx);
   const config = { specifier: String(setup), from: base, ratio };
-  await instrument('tracing', new URL('./thread.js', import.meta.url), config);
+  await startInstrument(ctx, 'tracing', new URL('./thread.js', import.meta.url), config);
 }

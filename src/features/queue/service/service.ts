@@ -1,7 +1,7 @@
 // One for each node and SQLite file. It outlives the threads whose jobs it holds.
 
 import type { AcceptClient } from '../../../core/extend/index.js';
-import { type Context, internals } from '../../../core/runtime/index.js';
+import { type Context, callCluster, exposeSamples } from '../../../core/runtime/index.js';
 import type { Streams } from '../../cluster/index.js';
 import type { QueueCalls, QueueSpec, QueueStore, Storage } from '../stores/store.js';
 import { samplesOf } from './metrics.js';
@@ -23,7 +23,7 @@ async function openStorage(ctx: Context<ServiceConfig>): Promise<Storage> {
   if (file !== undefined)
     return new (await import('../stores/sqlite-storage.js')).SqliteStorage(file);
   const { jetStreamStorage } = await import('../stores/jetstream-store.js');
-  return jetStreamStorage(await internals(ctx).callCluster<Streams>('streams'));
+  return jetStreamStorage(await callCluster<Streams>(ctx, 'streams'));
 }
 
 /** A client that comes with a demand is a consumer. */
@@ -56,7 +56,7 @@ export default async function queueService(
   }
 
   ctx.own({ name: 'queues', close: () => storage.close() });
-  internals(ctx).expose(async () => {
+  exposeSamples(ctx, async () => {
     const all = [...queues].map(([name, { store, tally }]) => samplesOf(name, store, tally));
     return (await Promise.all(all)).flat();
   });

@@ -5,7 +5,8 @@ import {
   invalidArgument,
   VerticleError,
 } from '../../../base/errors/index.js';
-import { type AnyContext, type Internals, internals } from '../../../core/runtime/index.js';
+import type { Ambient, Probes } from '../../../core/bus/index.js';
+import { type AnyContext, ambientOf, instanceInfo, probesOf } from '../../../core/runtime/index.js';
 import { checkName } from '../fields.js';
 import { type Call, type HeaderMap, headersOf } from './call.js';
 import { payloadOf } from './content.js';
@@ -36,7 +37,9 @@ export class HttpClient {
   readonly #settings: Settings;
   readonly #maxPending: number;
   readonly #caller: Caller;
-  readonly #runtime: Internals;
+  readonly #verticle: string;
+  readonly #probes: Probes;
+  readonly #ambient: Ambient;
   readonly #pending = new Set<RunningCall>();
   readonly #release: () => void;
   #closed: Promise<void> | undefined;
@@ -56,7 +59,9 @@ export class HttpClient {
         if (this.#pending.size === 0) this.#onIdle?.();
       },
     };
-    this.#runtime = internals(ctx);
+    this.#verticle = instanceInfo(ctx).name;
+    this.#probes = probesOf(ctx);
+    this.#ambient = ambientOf(ctx);
     this.#release = ctx.own({
       name: this.#base ? `HTTP client for ${this.#base.origin}` : 'HTTP client',
       close: () => {
@@ -98,7 +103,8 @@ export class HttpClient {
     try {
       const verb = method === 'GET' ? method : checkMethod(method);
       const target = resolveTarget(url, this.#base, options.query);
-      const { probes, name: verticle } = this.#runtime;
+      const probes = this.#probes;
+      const verticle = this.#verticle;
       if (!probes.call) return this.#perform(verb, target, options);
       const called = { verticle, method: verb, url: new URL(target.origin + target.path) };
       return probes.call(called, () => this.#perform(verb, target, options));
@@ -150,7 +156,7 @@ export class HttpClient {
   #prepare(method: string, target: Target, options: CallOptions, settings: Settings): Call {
     const { origin, path } = target;
     const anonymous = this.#base !== undefined && origin !== this.#base.origin;
-    const trace = this.#runtime.ambient.current?.trace;
+    const trace = this.#ambient.current?.trace;
     if (
       options === NO_OPTIONS &&
       settings.decompress &&

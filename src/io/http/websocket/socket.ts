@@ -3,7 +3,7 @@ import { Duplex, type DuplexOptions } from 'node:stream';
 import type { WebSocket as RawWebSocket } from 'ws';
 import { invalidArgument, VerticleError } from '../../../base/errors/index.js';
 import { Fifo } from '../../../core/bus/index.js';
-import { type AnyContext, internals } from '../../../core/runtime/index.js';
+import { type AnyContext, reportError } from '../../../core/runtime/index.js';
 import { putOnBus } from '../../streams/index.js';
 import { mayBeIgnored } from '../ignorable.js';
 import { webSocketFrame } from './frame.js';
@@ -209,7 +209,7 @@ export class WebSocket implements AsyncIterable<WebSocketMessage> {
   /** @internal An error of the user's code for this socket. */
   readonly fail = (error: unknown): void => {
     if (!this.open && Object(error).code === 'WEBSOCKET_CLOSED') return;
-    internals(this.#ctx).report(error);
+    reportError(this.#ctx, error);
     void this.close(1011);
   };
 

@@ -1,6 +1,11 @@
 import { createHash } from 'node:crypto';
 import { INTERNAL_PREFIX } from '../../../core/bus/index.js';
-import { type AnyContext, internals } from '../../../core/runtime/index.js';
+import {
+  type AnyContext,
+  consumerLookup,
+  instanceInfo,
+  perThread,
+} from '../../../core/runtime/index.js';
 import { loginTo } from './login.js';
 import type { Pg } from './pg.js';
 import { Pool } from './pool.js';
@@ -25,7 +30,8 @@ export function joinPool(
   settings: PostgresSettings,
 ): { pool: Pool; leave(): void } {
   const { url, maxConnections, transactionTimeout } = settings;
-  const { perThread, notes, thread, onWorker } = internals(ctx);
+  const { thread, onWorker } = instanceInfo(ctx);
+  const { notes } = consumerLookup(ctx);
   const key = digest(JSON.stringify(settings));
 
   // The bus counts the node's pools: every thread knows every consumer, and they end with their thread.
@@ -39,7 +45,7 @@ export function joinPool(
     return Math.max(LEAST_SHARE, Math.min(MOST_SHARE, even));
   };
 
-  const pools = perThread(joinPool, () => new Map<string, { pool: Pool; users: number }>());
+  const pools = perThread(ctx, joinPool, () => new Map<string, { pool: Pool; users: number }>());
   const shared = pools.get(key) ?? {
     pool: new Pool(pg, loginTo(pg, url, transactionTimeout), () => maxConnections ?? share()),
     users: 0,
