@@ -8,6 +8,7 @@ import { build } from 'esbuild';
 import { compile, namedModules } from './compile.js';
 import { facadeOf } from './facade.js';
 import { filesUnder, folderOf, inDist, root, src, tool } from './project.js';
+import { vendored } from './vendored.js';
 
 const RECORD = join(root, 'dist/.built.json');
 
@@ -67,13 +68,12 @@ async function bundleScript(file) {
   return write(outfile, outputFiles[0].contents);
 }
 
-const sockjs = new URL(import.meta.resolve('sockjs-client/dist/sockjs.min.js'));
 const kept = [
   RECORD,
   // Users' scripts and unit files name the command by this path.
   write(join(root, manifest.bin.verticle), "#!/usr/bin/env node\nimport '../tools/cli/main.js';\n"),
   ...assets.map((file) => write(join(root, 'dist', relative(src, file)), readFileSync(file))),
-  write(join(root, 'dist/features/sockjs/assets/sockjs.min.js'), readFileSync(sockjs)),
+  ...vendored.map(({ file, place }) => write(join(root, 'dist', place), readFileSync(file))),
   ...(await Promise.all(modules.filter((file) => file.endsWith('.script.ts')).map(bundleScript))),
 ];
 await Promise.all(

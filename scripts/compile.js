@@ -6,7 +6,8 @@ import { dirname, join, relative, sep } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { transform } from 'esbuild';
 import { rollup } from 'rollup';
-import { folderOf, inDist, root } from './project.js';
+import { folderOf, inDist, root, src } from './project.js';
+import { vendored } from './vendored.js';
 
 const { compilerOptions } = JSON.parse(readFileSync(join(root, 'tsconfig.json')));
 const sourceOf = (module) => module.replace(/\.js$/, '.ts');
@@ -19,12 +20,13 @@ const typescript = (dir, isApart) => ({
   name: 'typescript',
   resolveId(specifier, importer) {
     if (!importer) return specifier;
-    if (!specifier.startsWith('.')) return { id: specifier, external: true };
-    const file = sourceOf(join(dirname(importer), specifier));
-    if (folderOf(file) === folderOf(importer)) return file;
-    if (isApart) return { id: pathToFileURL(inDist(file)).href, external: true };
+    const copy = vendored.find((file) => file.specifier === specifier);
+    if (!copy && !specifier.startsWith('.')) return { id: specifier, external: true };
+    const module = copy ? join(src, copy.place) : join(dirname(importer), specifier);
+    if (!copy && folderOf(module) === folderOf(importer)) return sourceOf(module);
+    if (isApart) return { id: pathToFileURL(inDist(module)).href, external: true };
     // Rollup finds the way within src/, and dist/ has the same shape.
-    return { id: join(dirname(importer), specifier), external: 'relative' };
+    return { id: module, external: 'relative' };
   },
   async transform(source, sourcefile) {
     const { useDefineForClassFields, verbatimModuleSyntax } = compilerOptions;

@@ -44,7 +44,7 @@ export function serveChannels(
 class Application {
   readonly #sessions: Sessions;
   readonly #relay: Relay;
-  readonly #library = scriptFile(new URL('./assets/sockjs.min.js', import.meta.url));
+  readonly #library = scriptFile(new URL('./assets/sockjs-client/sockjs.min.js', import.meta.url));
 
   constructor(
     ctx: AnyContext,
