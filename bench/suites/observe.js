@@ -22,9 +22,9 @@ const CHECKS = [
   [/const tally = this\.tallyOf\(address\);/, 'const tally = undefined;'],
   [/this\.#tally \?\?= [^;]+;\s+this\.#tally\?\.delivered\(\);/, ''],
   [/options \|\| this\.ambient\.active/, 'options'],
-  [/ \|\| exchange\.ambient\.current\?\.user/, ''],
+  [/ \|\| thread\.ambient\.current\?\.user/, ''],
   [/if \([^)]+\) this\.#deliverInContext\(letter\);\s+else /, ''],
-  [/ && this\.exchange\.probes\.post === (undefined|void 0)/, ''],
+  [/ && this\.thread\.probes\.post === (undefined|void 0)/, ''],
   [/const \{ probes, verticle \} = [^;]+;\s+if \([^)]+\) ([^;]+;)\s+else [^;]+;/, '$1'],
 ];
 

@@ -6,7 +6,8 @@ import { filesUnder, src } from '../project.js';
 
 /** From the bottom up. */
 const LAYERS = ['base', 'core', 'io', 'features', 'tools'];
-const FOR_BROWSERS = /^(?:base|features\/client|tools\/pages)\//;
+/** `base/values` copies to and from `Buffer`, so only a server uses it. */
+const FOR_BROWSERS = /^(?:base(?!\/values)|features\/client|tools\/pages)\//;
 
 const IMPORT = /^(?:import|export)\s[^;'`]*?'([^']+)';|\bimport\('([^']+)'\)/gm;
 const VARIABLE = /^(?:export )?(?:let|var) (\w+)/gm;
@@ -30,7 +31,7 @@ export default function checkLayers(source = src) {
     for (const [, name] of text.matchAll(VARIABLE)) complain(`${name} is state of the module`);
     for (const match of text.matchAll(IMPORT)) {
       const specifier = match[1] ?? match[2];
-      if (specifier.startsWith('node:') && FOR_BROWSERS.test(from)) {
+      if (/^node:|\/values\/index/.test(specifier) && FOR_BROWSERS.test(from)) {
         complain(`runs in a browser, but imports ${specifier}`);
       }
       if (!specifier.startsWith('.')) continue;

@@ -44,5 +44,13 @@ test('importing the core loads no feature and no library', () => {
   });
   const folders = new Set(loaded.match(/(?<=\/(dist\/\w+|node_modules)\/)[^/\n]+(?=\/)/g));
   folders.delete('shared');
-  assert.deepEqual([...folders].sort(), ['address', 'bus', 'errors', 'runtime']);
+  assert.deepEqual([...folders].sort(), [
+    'address',
+    'bus',
+    'errors',
+    'fifo',
+    'identity',
+    'runtime',
+    'values',
+  ]);
 });

@@ -4,6 +4,9 @@ export type { JsonForm } from './json.js';
 /** @internal */
 export { jsonForm } from './json.js';
 
+/** @internal Addresses that start with this belong to the toolkit, and no bridge lets them through. */
+export const INTERNAL_PREFIX = '__verticle.';
+
 /**
  * An address with the types of its messages. A schema may transform: the sender gives `Request`
  * and the consumer reads `Received`; the consumer gives `Reply` and the sender reads `Answer`.

@@ -1,5 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import type { Identity } from './user.js';
+import type { Identity } from '../../base/identity/index.js';
 
 /** What follows a request from one hop to the next without being passed by hand. */
 export interface Carried {

@@ -25,7 +25,7 @@ export class BusConsumer implements Consumer {
     handle: (message: BusMessage) => unknown,
     options: ConsumerOptions,
   ) {
-    const { exchange } = owner;
+    const { thread } = owner;
     const { concurrency = DEFAULT_CONCURRENCY, maxQueued = DEFAULT_MAX_QUEUED } = options;
     this.#owner = owner;
     this.#local = options.localOnly ?? false;
@@ -37,10 +37,10 @@ export class BusConsumer implements Consumer {
       maxQueued: checkInteger('maxQueued', maxQueued, 1),
     });
     const { id } = this.#inbox;
-    const { host, generation } = exchange.setup;
-    exchange.inboxes.set(id, this.#inbox);
+    const { host, generation } = thread.setup;
+    thread.inboxes.set(id, this.#inbox);
     owner.consumers.add(this);
-    exchange.registry.announce({
+    thread.registry.announce({
       type: 'add',
       consumer: {
         host,
@@ -75,7 +75,7 @@ export class BusConsumer implements Consumer {
 
   unregister(): Promise<void> {
     if (this.withdraw()) {
-      this.#owner.exchange.inboxes.delete(this.#inbox.id);
+      this.#owner.thread.inboxes.delete(this.#inbox.id);
       void this.settled().then(() => this.close());
     }
     return this.#everyoneKnows();
@@ -85,7 +85,7 @@ export class BusConsumer implements Consumer {
   withdraw(): boolean {
     if (this.#withdrawn) return false;
     this.#withdrawn = true;
-    const { registry, setup } = this.#owner.exchange;
+    const { registry, setup } = this.#owner.thread;
     registry.announce({ type: 'remove', host: setup.host, id: this.#inbox.id });
     return true;
   }
@@ -96,10 +96,10 @@ export class BusConsumer implements Consumer {
 
   close(): void {
     this.withdraw();
-    const { exchange, consumers } = this.#owner;
-    exchange.inboxes.delete(this.#inbox.id);
+    const { thread, consumers } = this.#owner;
+    thread.inboxes.delete(this.#inbox.id);
     consumers.delete(this);
-    for (const letter of this.#inbox.takeQueued()) exchange.giveBack(letter);
+    for (const letter of this.#inbox.takeQueued()) thread.giveBack(letter);
   }
 
   protected updateFlow(): void {
@@ -111,7 +111,7 @@ export class BusConsumer implements Consumer {
   }
 
   #everyoneKnows(): Promise<void> {
-    return this.#local ? Promise.resolve() : this.#owner.exchange.surroundings.syncCluster();
+    return this.#local ? Promise.resolve() : this.#owner.thread.surroundings.syncCluster();
   }
 }
 

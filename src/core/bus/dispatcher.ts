@@ -1,3 +1,4 @@
+import { copy } from '../../base/values/index.js';
 import { busError, noHandlers, stranded } from './failures.js';
 import { Letter } from './letter.js';
 import type { Lost, Probes } from './probes.js';
@@ -5,7 +6,6 @@ import type { RegistryFeed } from './registry.js';
 import { MAX_WAITING, type Route } from './route.js';
 import type { RouteTable } from './route-table.js';
 import type { Losses } from './types.js';
-import { copy } from './values.js';
 
 const NO_CONSUMER = 0;
 const QUEUE_FULL = 1;

@@ -1,5 +1,5 @@
 import { httpErrorOf, ReplyError, VerticleError } from '../../base/errors/index.js';
-import { describeThrown, reviveThrown } from './thrown.js';
+import { describeThrown, reviveThrown } from '../../base/values/index.js';
 
 export function busError(code: string, message: string): ReplyError {
   return new ReplyError('ERROR', message, { code });

@@ -1,6 +1,5 @@
+import { fromText, isRecord, type Packed, pack, toText, unpack } from '../../base/values/index.js';
 import { type Batch, FRAME_LENGTH, Kind, Slot } from './frame.js';
-import { fromText, toText } from './text.js';
-import { isRecord, type Packed, pack, unpack } from './values.js';
 
 const isCount = (value: unknown): boolean => Number.isSafeInteger(value) && (value as number) >= 0;
 

@@ -1,7 +1,7 @@
 import { httpErrorOf } from '../../base/errors/index.js';
+import { Fifo } from '../../base/fifo/index.js';
 import type { Ambient } from './ambient.js';
 import { handlerFailed } from './failures.js';
-import { Fifo } from './fifo.js';
 import { Kind } from './frame.js';
 import type { Letter } from './letter.js';
 import { BusMessage, type Owner } from './message.js';
@@ -38,9 +38,9 @@ export class Inbox implements Runnable {
     private readonly owner: Owner,
     readonly options: InboxOptions,
   ) {
-    this.id = owner.exchange.nextId();
-    this.#ambient = owner.exchange.ambient;
-    this.#probes = owner.exchange.probes;
+    this.id = owner.thread.nextId();
+    this.#ambient = owner.thread.ambient;
+    this.#probes = owner.thread.probes;
   }
 
   get queued(): number {
@@ -92,7 +92,7 @@ export class Inbox implements Runnable {
   }
 
   #wake(): void {
-    if (!this.scheduled && this.#ready()) this.owner.exchange.scheduler.wake(this);
+    if (!this.scheduled && this.#ready()) this.owner.thread.scheduler.wake(this);
   }
 
   #repay(peer: Peer, weight: number): void {

@@ -1,30 +1,43 @@
+export { INTERNAL_PREFIX } from '../../base/address/index.js';
+export { Fifo } from '../../base/fifo/index.js';
+export {
+  createUser,
+  type EndedLogin,
+  endsLoginOf,
+  type Identity,
+  identityOf,
+  LOGIN_ENDED,
+  LOGIN_ENDED_CLOSE,
+  SESSION_TIME_LEFT,
+  type User,
+  WATCH_TOKEN,
+  watchUser,
+} from '../../base/identity/index.js';
+export {
+  copy,
+  describeThrown,
+  fromText,
+  isRecord,
+  Measure,
+  type Packed,
+  pack,
+  reviveThrown,
+  type Thrown,
+  toText,
+  unpack,
+} from '../../base/values/index.js';
 export type { Ambient, Carried } from './ambient.js';
 export { clock } from './clock.js';
 export type { BusConsumer } from './consumer.js';
 export { Deadlines, type Expiring, type Line } from './deadlines.js';
-export { Exchange, type ExchangeSetup } from './exchange.js';
 export { busError, noHandlers, receiverLost } from './failures.js';
-export { Fifo } from './fifo.js';
 export { asReturned, readFrames, writeFrames } from './frame-text.js';
-export type { Envelope } from './letter.js';
-export {
-  type EndedLogin,
-  endsLoginOf,
-  LOGIN_ENDED,
-  LOGIN_ENDED_CLOSE,
-  SESSION_TIME_LEFT,
-  WATCH_TOKEN,
-  watchUser,
-} from './logins.js';
 export type { BusMessage } from './message.js';
 export { type HostId, nodeOf } from './peer.js';
 export { linkPort } from './port-link.js';
 export type * from './probes.js';
 export type { Registration, RegistryChange } from './registry.js';
-export { fromText, toText } from './text.js';
-export { describeThrown, reviveThrown, type Thrown } from './thrown.js';
+export { ThreadBus, type ThreadBusSetup } from './thread-bus.js';
 export { TimeSlice } from './time-slice.js';
 export type * from './types.js';
-export { createUser, type Identity, identityOf, type User } from './user.js';
-export { copy, isRecord, Measure, type Packed, pack, unpack } from './values.js';
-export { INTERNAL_PREFIX, VerticleBus } from './verticle-bus.js';
+export { VerticleBus } from './verticle-bus.js';

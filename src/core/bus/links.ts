@@ -1,42 +1,47 @@
-import type { Exchange } from './exchange.js';
+import {
+  isRecord,
+  type Packed,
+  reviveThrown,
+  type Thrown,
+  unpack,
+} from '../../base/values/index.js';
 import { receiverLost } from './failures.js';
 import { type Batch, FRAME_LENGTH, type FrameBody, Kind, Slot } from './frame.js';
 import { type Envelope, Letter } from './letter.js';
 import { OpenRequests } from './open-requests.js';
 import { type HostId, nodeOf, Peer } from './peer.js';
 import type { Pending } from './pending.js';
-import { reviveThrown, type Thrown } from './thrown.js';
-import { isRecord, type Packed, unpack } from './values.js';
+import type { ThreadBus } from './thread-bus.js';
 
 /** How long a stop waits to hear that another thread has nothing more on its way here. */
 const BARRIER_TIMEOUT = 1000;
 
-/** An exchange's dealings with other threads: letters into frames and back, and the requests that are out. */
+/** An thread's dealings with other threads: letters into frames and back, and the requests that are out. */
 export class Links {
   readonly #peers = new Map<HostId, Peer>();
   readonly #away = new OpenRequests();
   readonly #pings = new Map<number, { peer: Peer; done(): void }>();
 
-  constructor(private readonly exchange: Exchange) {}
+  constructor(private readonly thread: ThreadBus) {}
 
   peer(host: HostId): Peer {
     let peer = this.#peers.get(host);
     if (!peer) {
       peer = new Peer(host, this.onThisNode(host));
       this.#peers.set(host, peer);
-      if (!peer.onThisNode) peer.attach(this.exchange.surroundings.linkToOtherNode(host));
+      if (!peer.onThisNode) peer.attach(this.thread.surroundings.linkToOtherNode(host));
     }
     return peer;
   }
 
   onThisNode(host: HostId): boolean {
-    return nodeOf(host) === nodeOf(this.exchange.setup.host);
+    return nodeOf(host) === nodeOf(this.thread.setup.host);
   }
 
   transmit(peer: Peer, kind: number, target: number, letter: Letter): void {
     const { pending, address, envelope, weight } = letter;
     if (pending) {
-      pending.id = this.exchange.nextId();
+      pending.id = this.thread.nextId();
       pending.peer = peer;
       this.#away.add(pending);
     }
@@ -46,21 +51,21 @@ export class Links {
   }
 
   receive(from: Peer, batch: Batch): void {
-    const { exchange } = this;
+    const { thread } = this;
     for (let at = 0; at < batch.length; at += FRAME_LENGTH) {
       const kind = batch[at + Slot.KIND] as number;
       const target = batch[at + Slot.TARGET] as number;
       if (kind <= Kind.PUBLISH) {
         const letter = arrived(from, batch, at);
-        const inbox = exchange.inboxes.get(target);
+        const inbox = thread.inboxes.get(target);
         if (inbox) inbox.push(letter);
-        else exchange.giveBack(letter);
+        else thread.giveBack(letter);
       } else if (kind === Kind.REPLY) {
-        exchange.answer(this.#away.get(target), arrived(from, batch, at));
+        thread.answer(this.#away.get(target), arrived(from, batch, at));
       } else if (kind === Kind.FAILURE) {
         this.#away.get(target)?.fail(reviveThrown(unpack<Thrown>(batch[at + Slot.BODY] as Packed)));
       } else if (kind === Kind.CREDIT) {
-        exchange.routes.get(from.id, target)?.credit(batch[at + Slot.REPLY_ID] as number);
+        thread.routes.get(from.id, target)?.credit(batch[at + Slot.REPLY_ID] as number);
       } else if (kind === Kind.RETURNED) this.#takeBack(arrived(from, batch, at));
       else if (kind === Kind.PING) from.push(Kind.PONG, target);
       else if (kind === Kind.PONG) this.#pings.get(target)?.done();
@@ -74,7 +79,7 @@ export class Links {
 
   /** Resolves once all that was sent so far, to or by this thread, has arrived. */
   async barrier(): Promise<void> {
-    const { linkUp } = this.exchange.routes;
+    const { linkUp } = this.thread.routes;
     const peers = [...this.#peers.values()].filter((peer) => peer.onThisNode || linkUp);
     await Promise.all(peers.map((peer) => this.#ping(peer)));
   }
@@ -85,7 +90,7 @@ export class Links {
 
   /** Forgets a thread that has gone, and fails the requests that it held. */
   lose(host: HostId): void {
-    const { dispatcher, routes } = this.exchange;
+    const { dispatcher, routes } = this.thread;
     dispatcher.retire(routes.onHost(host));
     const peer = this.#peers.get(host);
     if (!peer) return;
@@ -103,7 +108,7 @@ export class Links {
 
   #ping(peer: Peer): Promise<void> {
     return new Promise((resolve) => {
-      const id = this.exchange.nextId();
+      const id = this.thread.nextId();
       const done = (): void => {
         clearTimeout(timer);
         this.#pings.delete(id);
@@ -122,7 +127,7 @@ export class Links {
     letter.pending = pending;
     letter.from = undefined;
     letter.replyId = 0;
-    this.exchange.dispatcher.reroute(letter);
+    this.thread.dispatcher.reroute(letter);
   }
 }
 

@@ -1,14 +1,14 @@
 import { ReplyError } from '../../base/errors/index.js';
-import type { Exchange } from './exchange.js';
+import { createUser, type User } from '../../base/identity/index.js';
 import { noHandlers } from './failures.js';
 import type { Letter } from './letter.js';
 import type { Tally } from './probes.js';
+import type { ThreadBus } from './thread-bus.js';
 import type { Message, MessageHeaders, ReplyOptions, RequestOptions } from './types.js';
-import { createUser, type User } from './user.js';
 
 /** The verticle that a message was handed to. */
 export interface Owner {
-  readonly exchange: Exchange;
+  readonly thread: ThreadBus;
   readonly verticle: string;
   /** Requests that it has yet to answer, to be failed if it stops first. */
   readonly unanswered: Set<BusMessage>;
@@ -59,32 +59,32 @@ export class BusMessage<Body = unknown> implements Message<Body> {
 
   reply(body: unknown, options?: ReplyOptions): void {
     if (!this.#open) return;
-    const { exchange } = this.#owner;
+    const { thread } = this.#owner;
     const request = this.#letter as Letter;
     // A bare body for this thread needs no letter.
-    const bare = !(request.from || options || exchange.ambient.current?.user);
+    const bare = !(request.from || options || thread.ambient.current?.user);
     const asker = bare ? request.pending : undefined;
     let reply: unknown;
     try {
       reply = asker
-        ? exchange.copyBody(this.address, body)
-        : exchange.write(this.address, body, options);
+        ? thread.copyBody(this.address, body)
+        : thread.write(this.address, body, options);
     } catch (error) {
       this.reject(error as Error);
       this.#owner.report(error);
       return;
     }
     BusMessage.#close(this);
-    if (!asker) exchange.reply(request, reply as Letter);
+    if (!asker) thread.reply(request, reply as Letter);
     else if (!asker.settled) asker.answer(this.address, reply);
   }
 
   request<Answer>(body: unknown, options?: RequestOptions): Promise<Message<Answer>> {
     if (!this.#open) return Promise.reject(noHandlers(`${this.address} (nobody awaits a reply)`));
-    const { exchange } = this.#owner;
-    return exchange.ask(this.#owner, this.address, body, options, undefined, (reply) => {
+    const { thread } = this.#owner;
+    return thread.ask(this.#owner, this.address, body, options, undefined, (reply) => {
       BusMessage.#close(this);
-      exchange.reply(this.#letter as Letter, reply);
+      thread.reply(this.#letter as Letter, reply);
     });
   }
 
@@ -95,7 +95,7 @@ export class BusMessage<Body = unknown> implements Message<Body> {
   reject(error: Error): void {
     if (!this.#open) return;
     BusMessage.#close(this);
-    this.#owner.exchange.reject(this.#letter as Letter, error);
+    this.#owner.thread.reject(this.#letter as Letter, error);
   }
 
   /** Called only when the answer is not given at once, so that the quick path pays nothing. */

@@ -65,6 +65,6 @@ export class Pending implements Expiring {
     this.line?.remove(this);
     this.unwatch?.();
     this.tally?.settled(clock() - this.sentAt);
-    if (this.peer) this.owner.exchange.links.forget(this);
+    if (this.peer) this.owner.thread.transport.forget(this);
   }
 }

@@ -1,4 +1,4 @@
-import { Fifo } from './fifo.js';
+import { Fifo } from '../../base/fifo/index.js';
 import type { Inbox } from './inbox.js';
 import type { Letter } from './letter.js';
 import type { Peer } from './peer.js';

@@ -1,4 +1,4 @@
-import { Fifo } from './fifo.js';
+import { Fifo } from '../../base/fifo/index.js';
 import { TimeSlice } from './time-slice.js';
 
 export interface Runnable {

@@ -1,5 +1,5 @@
 import type { Address } from '../../base/address/index.js';
-import type { User } from './user.js';
+import type { User } from '../../base/identity/index.js';
 
 export type MessageHeaders = Record<string, string>;
 

@@ -6,11 +6,11 @@ import {
   type Warned,
 } from '../../base/errors/index.js';
 import { BusConsumer, type ConsumerOwner, StreamConsumer } from './consumer.js';
-import type { Exchange } from './exchange.js';
 import { receiverLost } from './failures.js';
 import type { BusMessage } from './message.js';
 import type { Tallies, Tally } from './probes.js';
 import { checkBody } from './schemas.js';
+import type { ThreadBus } from './thread-bus.js';
 import type {
   Bus,
   ConsumerOptions,
@@ -23,9 +23,6 @@ import type {
   RequestOptions,
   SendOptions,
 } from './types.js';
-
-/** Addresses that start with this belong to the toolkit, and no bridge lets them through. */
-export const INTERNAL_PREFIX = '__verticle.';
 
 const checkConsumerOptions = optionsCheck<ConsumerOptions>('bus.consumer', {
   autoReply: true,
@@ -52,7 +49,7 @@ export class VerticleBus implements Bus, ConsumerOwner {
   #stopped = false;
 
   constructor(
-    readonly exchange: Exchange,
+    readonly thread: ThreadBus,
     readonly report: (error: unknown) => void,
     readonly verticle: string,
     private readonly instance: { readonly context: Warned },
@@ -99,11 +96,11 @@ export class VerticleBus implements Bus, ConsumerOwner {
   }
 
   losses(): Losses {
-    return this.exchange.dispatcher.losses();
+    return this.thread.dispatcher.losses();
   }
 
   tallyOf(address: string): Tally | undefined {
-    const { tallies } = this.exchange.probes;
+    const { tallies } = this.thread.probes;
     if (tallies === undefined) return undefined;
     this.#tallies ??= tallies(this.verticle);
     return this.#tallies(address) ?? undefined;
@@ -118,8 +115,8 @@ export class VerticleBus implements Bus, ConsumerOwner {
   async drain(): Promise<void> {
     if (this.consumers.size === 0) return;
     for (const consumer of this.consumers) consumer.withdraw();
-    await this.exchange.surroundings.syncCluster();
-    await this.exchange.links.barrier();
+    await this.thread.surroundings.syncCluster();
+    await this.thread.transport.barrier();
     await this.settled();
     for (const consumer of this.consumers) consumer.close();
   }
@@ -162,7 +159,7 @@ export class VerticleBus implements Bus, ConsumerOwner {
     try {
       // The common case skips the steps for interceptors, schemas and probes.
       const plain = typeof target === 'string' && this.#outbound.length === 0;
-      if (plain && this.exchange.probes.post === undefined) {
+      if (plain && this.thread.probes.post === undefined) {
         return this.#dispatch(kind, target, body, options);
       }
       const address = nameOf(target);
@@ -228,7 +225,7 @@ export class VerticleBus implements Bus, ConsumerOwner {
     body: unknown,
     options: RequestOptions | undefined,
   ): Promise<unknown> {
-    const { post } = this.exchange.probes;
+    const { post } = this.thread.probes;
     if (post === undefined) return this.#dispatch(kind, address, body, options);
     // Bound, because a closure here would cost an allocation even with no probe.
     const work = this.#dispatch.bind(this, kind, address, body, options);
@@ -241,11 +238,11 @@ export class VerticleBus implements Bus, ConsumerOwner {
     body: unknown,
     options: RequestOptions | undefined,
   ): Promise<unknown> {
-    const { exchange } = this;
+    const { thread } = this;
     const tally = this.tallyOf(address);
     tally?.posted(kind);
-    if (kind === 'request') return exchange.ask(this, address, body, options, tally);
-    return exchange.dispatcher[kind](exchange.write(address, body, options));
+    if (kind === 'request') return thread.ask(this, address, body, options, tally);
+    return thread.dispatcher[kind](thread.write(address, body, options));
   }
 }
 

@@ -1,5 +1,5 @@
 import { checkDuration } from '../../base/errors/index.js';
-import { copy, Measure } from '../bus/index.js';
+import { copy, Measure } from '../../base/values/index.js';
 import { type Channel, timedOut, tooManyCalls } from './channel.js';
 import type { CallOptions } from './types.js';
 

@@ -1,10 +1,10 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { INTERNAL_PREFIX } from '../../base/address/index.js';
 import { invalidArgument, ReplyError, VerticleError } from '../../base/errors/index.js';
 import {
   type BusConsumer,
   type BusMessage,
   busError,
-  INTERNAL_PREFIX,
   type Message,
   noHandlers,
   type VerticleBus,

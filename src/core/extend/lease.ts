@@ -1,5 +1,6 @@
 import { basename } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { INTERNAL_PREFIX } from '../../base/address/index.js';
 import {
   checkDuration,
   checkFlags,
@@ -9,7 +10,6 @@ import {
   ReplyError,
   VerticleError,
 } from '../../base/errors/index.js';
-import { INTERNAL_PREFIX } from '../bus/index.js';
 import {
   type AnyContext,
   ambientOf,

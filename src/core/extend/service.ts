@@ -2,7 +2,8 @@
 import { setMaxListeners } from 'node:events';
 import { isDeepStrictEqual } from 'node:util';
 import { VerticleError } from '../../base/errors/index.js';
-import { copy, type Message } from '../bus/index.js';
+import { copy } from '../../base/values/index.js';
+import type { Message } from '../bus/index.js';
 import { type Context, reportError, serviceAccess } from '../runtime/index.js';
 import { type Attach, Channel, neverArrived, serviceAddress } from './channel.js';
 import type { AcceptClient, CallOptions, ServiceClient } from './types.js';

@@ -1,6 +1,7 @@
 // What the toolkit's own features may know and ask of the runtime, beyond `ctx` and verticle/extend.
 import { invalidArgument } from '../../base/errors/index.js';
-import { type Ambient, nodeOf, type Probes, pack } from '../bus/index.js';
+import { pack } from '../../base/values/index.js';
+import { type Ambient, nodeOf, type Probes } from '../bus/index.js';
 import { LocalInstance } from './host/context.js';
 import type { SampleReader } from './host/instruments.js';
 import type { Overview } from './protocol.js';
@@ -22,12 +23,12 @@ export interface InstanceInfo {
 
 export function instanceInfo(ctx: AnyContext): InstanceInfo {
   const { host, spec, base } = LocalInstance.of(ctx);
-  const { exchange, name, clustered, properties } = host.setup;
+  const { bus, name, clustered, properties } = host.setup;
   return {
     name: spec.name,
     base,
-    node: nodeOf(exchange.host),
-    thread: exchange.host,
+    node: nodeOf(bus.host),
+    thread: bus.host,
     onWorker: name.startsWith('worker'),
     clustered,
     properties,
@@ -45,29 +46,29 @@ export interface ConsumerLookup {
 }
 
 export function consumerLookup(ctx: AnyContext): ConsumerLookup {
-  const { exchange } = LocalInstance.of(ctx).host;
+  const { bus } = LocalInstance.of(ctx).host;
   return {
-    hasConsumer: (address, localOnly) => exchange.dispatcher.hasConsumer(address, localOnly),
+    hasConsumer: (address, localOnly) => bus.dispatcher.hasConsumer(address, localOnly),
     notes(address) {
-      exchange.registry.catchUp();
-      const routes = exchange.routes.everyone(address, undefined);
+      bus.registry.catchUp();
+      const routes = bus.routes.everyone(address, undefined);
       return routes.flatMap(({ consumer }) => consumer.note ?? []);
     },
     onConsumersChange(listener) {
-      exchange.watchers.add(listener);
-      return () => void exchange.watchers.delete(listener);
+      bus.watchers.add(listener);
+      return () => void bus.watchers.delete(listener);
     },
   };
 }
 
 /** The hooks by which instruments see this thread's work. */
 export function probesOf(ctx: AnyContext): Probes {
-  return LocalInstance.of(ctx).host.exchange.probes;
+  return LocalInstance.of(ctx).host.bus.probes;
 }
 
 /** The user and the trace of whatever work is running on this thread. */
 export function ambientOf(ctx: AnyContext): Ambient {
-  return LocalInstance.of(ctx).host.exchange.ambient;
+  return LocalInstance.of(ctx).host.bus.ambient;
 }
 
 /** `reportError` as a callback. */
@@ -153,8 +154,8 @@ export async function startService(
 }
 
 export async function holdServices(ctx: AnyContext, group: string): Promise<() => Promise<void>> {
-  const { supervisor, exchange } = LocalInstance.of(ctx).host;
-  const hold = exchange.nextId();
+  const { supervisor, bus } = LocalInstance.of(ctx).host;
+  const hold = bus.nextId();
   await supervisor.call('holdServices', group, hold);
   return () => supervisor.call('releaseServices', group, hold).catch(() => undefined);
 }

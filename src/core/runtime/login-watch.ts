@@ -1,4 +1,10 @@
-import { type EndedLogin, endsLoginOf, LOGIN_ENDED, type User, watchUser } from '../bus/index.js';
+import {
+  type EndedLogin,
+  endsLoginOf,
+  LOGIN_ENDED,
+  type User,
+  watchUser,
+} from '../../base/identity/index.js';
 import { errorReporter, perThread } from './access.js';
 import type { AnyContext } from './types.js';
 

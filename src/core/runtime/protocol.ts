@@ -1,6 +1,7 @@
 import type { AddressInfo, Socket } from 'node:net';
 import type { MessagePort } from 'node:worker_threads';
-import type { ExchangeSetup, HostId, Packed, RegistryChange } from '../bus/index.js';
+import type { Packed } from '../../base/values/index.js';
+import type { HostId, RegistryChange, ThreadBusSetup } from '../bus/index.js';
 import type { SharedCalls } from '../shared/index.js';
 import type { LogSetup } from './log/types.js';
 import type { DrainNotice } from './types.js';
@@ -8,7 +9,7 @@ import type { DrainNotice } from './types.js';
 /** What a thread is born with. */
 export interface HostSetup {
   name: string;
-  exchange: ExchangeSetup;
+  bus: ThreadBusSetup;
   log: LogSetup;
   clustered: boolean;
   /** What a thread checks its copies of shared data against. */

@@ -1,5 +1,5 @@
 import type { TransferListItem } from 'node:worker_threads';
-import { describeThrown, reviveThrown, type Thrown } from '../bus/index.js';
+import { describeThrown, reviveThrown, type Thrown } from '../../base/values/index.js';
 
 type Method = (...args: never[]) => unknown;
 type Methods<T> = { [Name in keyof T]: Method };

@@ -1,5 +1,5 @@
 import { pathToFileURL } from 'node:url';
-import { pack } from '../bus/index.js';
+import { pack } from '../../base/values/index.js';
 import { LocalInstance } from './host/context.js';
 import type { Runtime, RuntimeOptions } from './types.js';
 

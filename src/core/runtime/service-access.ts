@@ -1,4 +1,5 @@
-import { pack, VerticleBus } from '../bus/index.js';
+import { pack } from '../../base/values/index.js';
+import { VerticleBus } from '../bus/index.js';
 import { LocalInstance } from './host/context.js';
 import type { ServiceRequest } from './protocol.js';
 import type { AnyContext } from './types.js';
@@ -30,28 +31,28 @@ export interface HeldService extends Pick<ServiceRequest, 'name' | 'thread' | 'w
 
 export function serviceAccess(ctx: AnyContext): ServiceAccess {
   const instance = LocalInstance.of(ctx);
-  const { supervisor, exchange, setup } = instance.host;
-  const thread = setup.exchange.host.split(':').at(-1);
+  const { supervisor, bus, setup } = instance.host;
+  const thread = setup.bus.host.split(':').at(-1);
   return {
-    timeouts: { request: setup.exchange.options.timeout, stop: setup.stopTimeout },
-    uniqueId: () => `${thread}.${exchange.nextId()}`,
-    openBus: () => new VerticleBus(exchange, () => undefined, instance.spec.name, instance),
+    timeouts: { request: setup.bus.options.timeout, stop: setup.stopTimeout },
+    uniqueId: () => `${thread}.${bus.nextId()}`,
+    openBus: () => new VerticleBus(bus, () => undefined, instance.spec.name, instance),
     awaitOnStop(settled) {
       instance.leaseWork.add(settled);
       return () => void instance.leaseWork.delete(settled);
     },
     async awaitConsumer(address, signal) {
       signal.throwIfAborted();
-      if (exchange.dispatcher.hasConsumer(address, true)) return;
+      if (bus.dispatcher.hasConsumer(address, true)) return;
       await new Promise<void>((resolve) => {
         const look = (): void => {
-          const found = exchange.routes.everyone(address, { localOnly: true }).length > 0;
+          const found = bus.routes.everyone(address, { localOnly: true }).length > 0;
           if (!found && !signal.aborted) return;
-          exchange.watchers.delete(look);
+          bus.watchers.delete(look);
           signal.removeEventListener('abort', look);
           resolve();
         };
-        exchange.watchers.add(look);
+        bus.watchers.add(look);
         signal.addEventListener('abort', look);
       });
       signal.throwIfAborted();
@@ -60,7 +61,7 @@ export function serviceAccess(ctx: AnyContext): ServiceAccess {
       const module = service.module.href;
       const group = `${module} ${service.name}`;
       const request = { ...service, module, group, config: pack(service.config, 'config') };
-      const hold = exchange.nextId();
+      const hold = bus.nextId();
       await supervisor.call('holdServices', group, hold, lasting);
       // It fails only once the runtime has closed, which stops every service.
       const release = (): Promise<void> =>

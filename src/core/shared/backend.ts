@@ -1,4 +1,4 @@
-import type { Packed } from '../bus/index.js';
+import type { Packed } from '../../base/values/index.js';
 
 /** A lock as its holder has it. */
 export interface Lease {

@@ -5,7 +5,7 @@ import {
   invalidArgument,
   VerticleError,
 } from '../../base/errors/index.js';
-import { copy, Measure, type Packed, pack } from '../bus/index.js';
+import { copy, Measure, type Packed, pack } from '../../base/values/index.js';
 import { checkExpiryOptions, type Owner } from './options.js';
 import type { Tables } from './tables.js';
 import type { ExpiryOptions, SharedCounter, SharedMap, SharedSet } from './types.js';

@@ -1,7 +1,8 @@
 import { createRequire } from 'node:module';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type * as Lru from 'lru-cache';
-import { clock, copy, Measure, TimeSlice, unpack } from '../bus/index.js';
+import { copy, Measure, unpack } from '../../base/values/index.js';
+import { clock, TimeSlice } from '../bus/index.js';
 import type { Reading } from './memory-backend.js';
 import { hashOf, type Versions } from './versions.js';
 

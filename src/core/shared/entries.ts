@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { VerticleError } from '../../base/errors/index.js';
-import { type Packed, unpack } from '../bus/index.js';
+import { type Packed, unpack } from '../../base/values/index.js';
 
 /** Equal by content, whatever the order of an object's keys. */
 export function sameValue(a: Packed | undefined, b: Packed | undefined): boolean {

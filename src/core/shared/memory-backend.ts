@@ -1,5 +1,5 @@
 import { LONGEST_DELAY, VerticleError } from '../../base/errors/index.js';
-import type { Packed } from '../bus/index.js';
+import type { Packed } from '../../base/values/index.js';
 import type { Lease, LockRequest, SharedBackend } from './backend.js';
 import { addTo, sameValue } from './entries.js';
 import { MemoryLocks } from './memory-locks.js';

@@ -1,4 +1,4 @@
-import { unpack } from '../bus/index.js';
+import { unpack } from '../../base/values/index.js';
 import type { SharedBackend, TableOperation } from './backend.js';
 import { Copies } from './copies.js';
 import type { SharedCalls } from './service.js';

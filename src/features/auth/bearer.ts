@@ -1,5 +1,5 @@
 import { checkFlags, HttpError, invalidArgument, optionsCheck } from '../../base/errors/index.js';
-import type { User } from '../../core/bus/index.js';
+import type { User } from '../../base/identity/index.js';
 import type { Middleware, Request } from '../web/index.js';
 import { textsOf } from './claims.js';
 import { invalidToken, loginRequired, wrongScheme } from './errors.js';

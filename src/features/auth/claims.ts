@@ -1,4 +1,5 @@
-import { createUser, type Identity, isRecord, type User } from '../../core/bus/index.js';
+import { createUser, type Identity, type User } from '../../base/identity/index.js';
+import { isRecord } from '../../base/values/index.js';
 
 /** What a token says. The usual claims are named; any other is there too. */
 export interface Claims {

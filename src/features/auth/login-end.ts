@@ -1,5 +1,5 @@
 import { invalidArgument } from '../../base/errors/index.js';
-import type { User } from '../../core/bus/index.js';
+import type { User } from '../../base/identity/index.js';
 import { type AnyContext, LoginWatch } from '../../core/runtime/index.js';
 
 /**

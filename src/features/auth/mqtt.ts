@@ -1,5 +1,5 @@
 import { httpErrorOf, invalidArgument } from '../../base/errors/index.js';
-import type { User } from '../../core/bus/index.js';
+import type { User } from '../../base/identity/index.js';
 import type { AnyContext } from '../../core/runtime/index.js';
 import type { TokenVerifier } from './bearer.js';
 import {

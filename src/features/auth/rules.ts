@@ -1,6 +1,6 @@
 import { HttpError, invalidArgument } from '../../base/errors/index.js';
-import type { User } from '../../core/bus/index.js';
-import { isRecord } from '../../core/bus/index.js';
+import type { User } from '../../base/identity/index.js';
+import { isRecord } from '../../base/values/index.js';
 import type { Middleware } from '../web/index.js';
 import { loginRequired } from './errors.js';
 

@@ -1,11 +1,6 @@
 import { jsonForm } from '../../base/address/index.js';
-import {
-  type BusMessage,
-  LOGIN_ENDED_CLOSE,
-  noHandlers,
-  receiverLost,
-  type User,
-} from '../../core/bus/index.js';
+import { LOGIN_ENDED_CLOSE, type User } from '../../base/identity/index.js';
+import { type BusMessage, noHandlers, receiverLost } from '../../core/bus/index.js';
 import { type Channel, type ChannelListener, clientTooSlow, Parcel } from '../sockjs/index.js';
 import type { Bridge } from './bridge.js';
 import type { Refusal } from './dialect.js';

@@ -1,5 +1,5 @@
+import { isRecord } from '../../base/values/index.js';
 import type { BusMessage, Message, MessageHeaders, RequestOptions } from '../../core/bus/index.js';
-import { isRecord } from '../../core/bus/index.js';
 import type { Connection } from './connection.js';
 import type { Refusal } from './dialect.js';
 import type { Addressed } from './frames.js';

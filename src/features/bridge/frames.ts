@@ -1,5 +1,5 @@
 import { httpErrorOf } from '../../base/errors/index.js';
-import { isRecord } from '../../core/bus/index.js';
+import { isRecord } from '../../base/values/index.js';
 import type { Connection } from './connection.js';
 import type { Refusal } from './dialect.js';
 import { forward, hasRoom } from './forward.js';

@@ -1,4 +1,4 @@
-import { identityOf, type User } from '../../core/bus/index.js';
+import { identityOf, type User } from '../../base/identity/index.js';
 import type { LoginWatch } from '../../core/runtime/index.js';
 
 /** Who is logged in on a socket, until that login ends. */

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
+import { INTERNAL_PREFIX } from '../../base/address/index.js';
 import { ReplyError } from '../../base/errors/index.js';
-import { type BusMessage, busError, INTERNAL_PREFIX, receiverLost } from '../../core/bus/index.js';
+import { type BusMessage, busError, receiverLost } from '../../core/bus/index.js';
 
 /** Internal, so that no rule lets a send to one pass once it is used up, or from another socket. */
 const REPLY_PREFIX = `${INTERNAL_PREFIX}reply.`;

@@ -1,6 +1,7 @@
-import { jsonForm } from '../../base/address/index.js';
+import { INTERNAL_PREFIX, jsonForm } from '../../base/address/index.js';
 import { invalidArgument, messageOf, nearestOf } from '../../base/errors/index.js';
-import { INTERNAL_PREFIX, isRecord, type User } from '../../core/bus/index.js';
+import type { User } from '../../base/identity/index.js';
+import { isRecord } from '../../base/values/index.js';
 
 /** What may pass. Every field that is given must hold, so `{}` lets everything through. */
 export interface Rule {

@@ -6,7 +6,7 @@ import {
   invalidArgument,
   optionsCheck,
 } from '../../base/errors/index.js';
-import type { User } from '../../core/bus/index.js';
+import type { User } from '../../base/identity/index.js';
 import {
   type AnyContext,
   LISTEN_KEYS,

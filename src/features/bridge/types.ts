@@ -1,5 +1,5 @@
 import type { OptionKeys } from '../../base/errors/index.js';
-import type { User } from '../../core/bus/index.js';
+import type { User } from '../../base/identity/index.js';
 import type { Rule } from './rules.js';
 
 /** A message between a client and a bridge, as JSON. */

@@ -1,5 +1,5 @@
 import { hostname } from 'node:os';
-import { INTERNAL_PREFIX } from '../../core/bus/index.js';
+import { INTERNAL_PREFIX } from '../../base/address/index.js';
 import { type AnyContext, callCluster, instanceInfo } from '../../core/runtime/index.js';
 import type { NodeInfo } from './bus/wire.js';
 

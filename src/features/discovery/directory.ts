@@ -1,5 +1,6 @@
+import { INTERNAL_PREFIX } from '../../base/address/index.js';
 import { VerticleError } from '../../base/errors/index.js';
-import { fromText, INTERNAL_PREFIX, pack, toText, unpack } from '../../core/bus/index.js';
+import { fromText, pack, toText, unpack } from '../../base/values/index.js';
 import { perThread } from '../../core/extend/index.js';
 import { type AnyContext, consumerLookup } from '../../core/runtime/index.js';
 import { complete, type ServiceRecord } from './records.js';

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { checkDuration, optionsCheck, ReplyError, VerticleError } from '../../base/errors/index.js';
-import { copy, reviveThrown } from '../../core/bus/index.js';
+import { copy, reviveThrown } from '../../base/values/index.js';
 import { type AnyContext, consumerLookup, startService } from '../../core/runtime/index.js';
 import {
   BUS_SERVICE,

@@ -1,10 +1,6 @@
-import {
-  type Consumer,
-  copy,
-  describeThrown,
-  INTERNAL_PREFIX,
-  type Thrown,
-} from '../../core/bus/index.js';
+import { INTERNAL_PREFIX } from '../../base/address/index.js';
+import { copy, describeThrown, type Thrown } from '../../base/values/index.js';
+import type { Consumer } from '../../core/bus/index.js';
 import type { AnyContext } from '../../core/runtime/index.js';
 import { ANNOUNCED, noteOf, RECORDS } from './directory.js';
 import { complete, type NewRecord, type ServiceRecord } from './records.js';

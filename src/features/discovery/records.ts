@@ -1,7 +1,7 @@
 import { hostname } from 'node:os';
 import { isDeepStrictEqual } from 'node:util';
 import { checkInteger, invalidArgument, optionsCheck } from '../../base/errors/index.js';
-import { copy } from '../../core/bus/index.js';
+import { copy } from '../../base/values/index.js';
 
 const STATUSES = ['UP', 'DOWN', 'OUT_OF_SERVICE', 'UNKNOWN'] as const;
 const OWN_KEYS = ['name', 'type', 'status', 'registration'] as const;

@@ -1,5 +1,7 @@
 // What an instance (an edge) and the hub say to each other, beside messages and their answers.
-import { type Identity, INTERNAL_PREFIX } from '../../core/bus/index.js';
+
+import { INTERNAL_PREFIX } from '../../base/address/index.js';
+import type { Identity } from '../../base/identity/index.js';
 import type { Limits } from './limits.js';
 import type { Rules } from './rules.js';
 import type { MqttSubscription } from './types.js';

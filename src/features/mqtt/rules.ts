@@ -1,6 +1,6 @@
 import type { Address } from '../../base/address/index.js';
+import { INTERNAL_PREFIX } from '../../base/address/index.js';
 import { checkInteger, invalidArgument, optionsCheck } from '../../base/errors/index.js';
-import { INTERNAL_PREFIX } from '../../core/bus/index.js';
 import { checkTopic, isFilter, isShared } from './topics.js';
 import type { QoS } from './types.js';
 

@@ -1,5 +1,6 @@
+import { INTERNAL_PREFIX } from '../../base/address/index.js';
 import { VerticleError } from '../../base/errors/index.js';
-import { INTERNAL_PREFIX, type Served } from '../../core/bus/index.js';
+import type { Served } from '../../core/bus/index.js';
 
 /** Stands for every value beyond a limit. */
 export const OTHER = '(other)';

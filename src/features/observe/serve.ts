@@ -1,5 +1,5 @@
+import { INTERNAL_PREFIX } from '../../base/address/index.js';
 import { invalidArgument, LIKE_TLS, optionsCheck } from '../../base/errors/index.js';
-import { INTERNAL_PREFIX } from '../../core/bus/index.js';
 import { type AnyContext, startService } from '../../core/runtime/index.js';
 
 export interface TelemetryOptions {

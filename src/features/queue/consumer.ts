@@ -7,7 +7,7 @@ import {
   optionsCheck,
   VerticleError,
 } from '../../base/errors/index.js';
-import { createUser } from '../../core/bus/index.js';
+import { createUser } from '../../base/identity/index.js';
 import {
   type AnyContext,
   ambientOf,

@@ -1,17 +1,9 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { describeIssues } from '../../base/address/index.js';
 import { invalidArgument, VerticleError } from '../../base/errors/index.js';
-import {
-  type Carried,
-  copy,
-  fromText,
-  type Identity,
-  identityOf,
-  type MessageHeaders,
-  pack,
-  toText,
-  unpack,
-} from '../../core/bus/index.js';
+import { type Identity, identityOf } from '../../base/identity/index.js';
+import { copy, fromText, pack, toText, unpack } from '../../base/values/index.js';
+import type { Carried, MessageHeaders } from '../../core/bus/index.js';
 import type { AddOptions } from './types.js';
 
 /** What a job carries. It is stored as the bus's text form of a value. */

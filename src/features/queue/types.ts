@@ -1,4 +1,5 @@
-import type { MessageHeaders, User } from '../../core/bus/index.js';
+import type { User } from '../../base/identity/index.js';
+import type { MessageHeaders } from '../../core/bus/index.js';
 
 export interface QueueOptions {
   /** The SQLite file, which a cluster does not use. Default `.verticle/queues.db`. */

@@ -1,4 +1,4 @@
-import type { User } from '../../core/bus/index.js';
+import type { User } from '../../base/identity/index.js';
 import { type Context, errorReporter } from '../../core/runtime/index.js';
 import type { AnyTables, Database, Kysely } from '../../io/sql/index.js';
 import { CallConnection } from './call-connection.js';

@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { INTERNAL_PREFIX } from '../../base/address/index.js';
 import type { ReplyError } from '../../base/errors/index.js';
-import { INTERNAL_PREFIX, type Message } from '../../core/bus/index.js';
+import type { Message } from '../../core/bus/index.js';
 import type { Context } from '../../core/runtime/index.js';
 import type { DatabaseOptions } from '../../io/sql/index.js';
 import { addressOf, type GroupSpec } from './definitions.js';

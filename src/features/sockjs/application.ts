@@ -1,5 +1,5 @@
 import { createHash, randomInt } from 'node:crypto';
-import { INTERNAL_PREFIX } from '../../core/bus/index.js';
+import { INTERNAL_PREFIX } from '../../base/address/index.js';
 import type { AnyContext } from '../../core/runtime/index.js';
 import { type Handler, HttpError, type Request, type Response } from '../../io/http/index.js';
 import type { Channel } from './channel.js';

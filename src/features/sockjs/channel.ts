@@ -1,4 +1,4 @@
-import type { User } from '../../core/bus/index.js';
+import type { User } from '../../base/identity/index.js';
 import type { Parcel } from './parcel.js';
 
 /** Who is at the other end, as of the request or connection that opened it. */

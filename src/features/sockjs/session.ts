@@ -1,4 +1,5 @@
-import { type Consumer, Fifo, type Message } from '../../core/bus/index.js';
+import { Fifo } from '../../base/fifo/index.js';
+import type { Consumer, Message } from '../../core/bus/index.js';
 import type { AnyContext } from '../../core/runtime/index.js';
 import type { Channel, ChannelListener, Peer } from './channel.js';
 import { clientTooSlow, frameTooLarge } from './errors.js';

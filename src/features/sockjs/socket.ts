@@ -1,7 +1,7 @@
 import { Duplex } from 'node:stream';
 import { StringDecoder } from 'node:string_decoder';
 import { invalidArgument } from '../../base/errors/index.js';
-import type { User } from '../../core/bus/index.js';
+import type { User } from '../../base/identity/index.js';
 import type { Channel } from './channel.js';
 import { clientTooSlow } from './errors.js';
 import { Parcel } from './parcel.js';

@@ -1,5 +1,5 @@
 import { invalidArgument, optionsCheck } from '../../base/errors/index.js';
-import { LOGIN_ENDED_CLOSE } from '../../core/bus/index.js';
+import { LOGIN_ENDED_CLOSE } from '../../base/identity/index.js';
 import { type AnyContext, errorReporter, LoginWatch } from '../../core/runtime/index.js';
 import type { Handler } from '../../io/http/index.js';
 import { serveChannels } from './application.js';

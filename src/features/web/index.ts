@@ -1,4 +1,4 @@
-export { createUser, type Identity, type User } from '../../core/bus/index.js';
+export { createUser, type Identity, type User } from '../../base/identity/index.js';
 export {
   type Handler,
   HttpError,

@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import { dirname, join, relative, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { INTERNAL_PREFIX } from '../../core/bus/index.js';
+import { INTERNAL_PREFIX } from '../../base/address/index.js';
 import { perThread } from '../../core/extend/index.js';
 import { type AnyContext, instanceInfo } from '../../core/runtime/index.js';
 

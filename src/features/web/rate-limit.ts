@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { INTERNAL_PREFIX } from '../../base/address/index.js';
 import {
   checkInteger,
   HttpError,
@@ -6,7 +7,6 @@ import {
   type OptionKeys,
   optionsCheck,
 } from '../../base/errors/index.js';
-import { INTERNAL_PREFIX } from '../../core/bus/index.js';
 import type { AnyContext } from '../../core/runtime/index.js';
 import type { Request } from '../../io/http/index.js';
 import { Capacity } from './capacity.js';

@@ -1,12 +1,8 @@
 import { createHash, randomBytes } from 'node:crypto';
+import { INTERNAL_PREFIX } from '../../base/address/index.js';
 import { checkInteger, HttpError, LONGEST_DELAY, VerticleError } from '../../base/errors/index.js';
-import {
-  type Identity,
-  INTERNAL_PREFIX,
-  LOGIN_ENDED,
-  Measure,
-  pack,
-} from '../../core/bus/index.js';
+import { type Identity, LOGIN_ENDED } from '../../base/identity/index.js';
+import { Measure, pack } from '../../base/values/index.js';
 import { type AnyContext, consumerLookup } from '../../core/runtime/index.js';
 import type { SharedData, SharedMap } from '../../core/shared/index.js';
 import { Capacity } from './capacity.js';

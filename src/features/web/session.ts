@@ -1,12 +1,12 @@
 import { HttpError, VerticleError } from '../../base/errors/index.js';
 import {
-  copy,
   createUser,
   type Identity,
   identityOf,
   SESSION_TIME_LEFT,
   type User,
-} from '../../core/bus/index.js';
+} from '../../base/identity/index.js';
+import { copy } from '../../base/values/index.js';
 import {
   emptyRecord,
   idOf,

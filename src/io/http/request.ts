@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { Readable } from 'node:stream';
 import type { PeerCertificate } from 'node:tls';
 import { HttpError, messageOf, optionsCheck, VerticleError } from '../../base/errors/index.js';
-import type { User } from '../../core/bus/index.js';
+import type { User } from '../../base/identity/index.js';
 import { clientCertificateOf } from '../tls/index.js';
 import { decodeMarked, decoderFor } from './charset.js';
 import { codingsOf } from './codings.js';

@@ -1,4 +1,4 @@
-import { INTERNAL_PREFIX } from '../../core/bus/index.js';
+import { INTERNAL_PREFIX } from '../../base/address/index.js';
 import type { Snapshot } from '../../features/observe/index.js';
 
 export interface ConsoleConfig {

@@ -1,6 +1,6 @@
-import { jsonForm } from '../../base/address/index.js';
+import { INTERNAL_PREFIX, jsonForm } from '../../base/address/index.js';
 import { HttpError, messageOf, type ReplyError } from '../../base/errors/index.js';
-import { INTERNAL_PREFIX, type MessageHeaders } from '../../core/bus/index.js';
+import type { MessageHeaders } from '../../core/bus/index.js';
 import { type AnyContext, consumerLookup } from '../../core/runtime/index.js';
 
 const TIMEOUT = 10_000;

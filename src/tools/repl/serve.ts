@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { resolve } from 'node:path';
+import { INTERNAL_PREFIX } from '../../base/address/index.js';
 import { invalidArgument, optionsCheck } from '../../base/errors/index.js';
-import { INTERNAL_PREFIX } from '../../core/bus/index.js';
 import { type AnyContext, instanceInfo } from '../../core/runtime/index.js';
 import type { EndpointConfig } from './endpoint.js';
 import { DEFAULT_PATH, digestOf } from './protocol.js';

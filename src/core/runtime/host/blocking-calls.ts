@@ -1,5 +1,5 @@
 import { checkDuration, VerticleError } from '../../../base/errors/index.js';
-import { type Packed, pack, unpack } from '../../bus/index.js';
+import { type Packed, pack, unpack } from '../../../base/values/index.js';
 import type { BlockingOptions } from '../types.js';
 import type { Host } from './host.js';
 
@@ -30,9 +30,9 @@ export class BlockingCalls {
           `${MAX_CALLS} blocking calls already wait. Await some.`,
         );
       }
-      const { supervisor, exchange } = this.host;
+      const { supervisor, bus } = this.host;
       const request = { specifier, from: this.from, name, args: pack(args, 'args') };
-      const id = exchange.nextId();
+      const id = bus.nextId();
       const limit = checkDuration('timeout', timeout);
       const timer = limit ? setTimeout(() => cancel(timedOut(name, limit)), limit) : undefined;
       const abort = (): void => cancel(signal?.reason);

@@ -1,7 +1,7 @@
 // The entry point of each thread that runs blocking calls.
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
 import { VerticleError } from '../../../base/errors/index.js';
-import { pack, unpack } from '../../bus/index.js';
+import { pack, unpack } from '../../../base/values/index.js';
 import { serveCompiledModules } from '../loader/prologue.js';
 import { writeConsoleDirectly } from '../log/sink.js';
 import type { BlockingThreadCalls, SupervisorCalls } from '../protocol.js';

@@ -4,7 +4,8 @@ import {
   invalidArgument,
   optionsCheck,
 } from '../../../base/errors/index.js';
-import { type Bus, pack, unpack, VerticleBus } from '../../bus/index.js';
+import { pack, unpack } from '../../../base/values/index.js';
+import { type Bus, VerticleBus } from '../../bus/index.js';
 import type { SharedData } from '../../shared/index.js';
 import { isFirstToSay } from '../log/sink.js';
 import type { Logger } from '../log/types.js';
@@ -54,7 +55,7 @@ export class LocalInstance {
   ) {
     this.log = spec.id ? host.log.child({ verticle: spec.name, instance: spec.index }) : host.log;
     this.scope = new Scope(this.log);
-    this.bus = new VerticleBus(host.exchange, this.scope.report, spec.name, this);
+    this.bus = new VerticleBus(host.bus, this.scope.report, spec.name, this);
     this.#blocking = new BlockingCalls(host, base);
     this.context = this.#createContext();
   }
@@ -147,7 +148,7 @@ export class LocalInstance {
         'A function cannot be a worker. Put it in a file, and deploy the file.',
       );
     }
-    const fn = host.exchange.nextId();
+    const fn = host.bus.nextId();
     host.functions.set(fn, { verticle, base: this.base });
     try {
       return await send({ fn, name: verticle.name || 'function' });

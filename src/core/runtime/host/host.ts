@@ -2,10 +2,10 @@ import type { MessagePort } from 'node:worker_threads';
 import { VerticleError } from '../../../base/errors/index.js';
 import {
   asReturned,
-  Exchange,
   type HostId,
   linkPort,
   readFrames,
+  ThreadBus,
   writeFrames,
 } from '../../bus/index.js';
 import { SharedClient } from '../../shared/index.js';
@@ -32,7 +32,7 @@ import { LeakWatch } from './leaks.js';
 export class Host implements HostCalls {
   readonly supervisor: Rpc<SupervisorCalls>;
   readonly log: Logger;
-  readonly exchange: Exchange;
+  readonly bus: ThreadBus;
   readonly shared: SharedClient;
   readonly instances: Map<number, LocalInstance> = new Map();
   /** Function verticles, while they are being deployed. */
@@ -52,13 +52,13 @@ export class Host implements HostCalls {
     this.supervisor = supervisor;
     this.log = createLogger(setup.log, {
       thread: setup.name,
-      ambient: () => this.exchange.ambient,
+      ambient: () => this.bus.ambient,
       tap: (line) => {
         if (setup.log.tapped) supervisor.notify('logged', [line]);
-        this.exchange.probes.log?.(line);
+        this.bus.probes.log?.(line);
       },
     });
-    this.exchange = new Exchange(setup.exchange, {
+    this.bus = new ThreadBus(setup.bus, {
       warn: (message) => this.log.warn(message),
       linkToOtherNode: (to) => ({
         post: (batch) => supervisor.notify('toCluster', [to, writeFrames(batch)]),
@@ -79,7 +79,7 @@ export class Host implements HostCalls {
       setup,
     );
     supervisor.serve<HostCalls>(this);
-    this.ready = supervisor.call('snapshot').then((all) => this.exchange.registry.start(all));
+    this.ready = supervisor.call('snapshot').then((all) => this.bus.registry.start(all));
     for (const spec of setup.instruments) void this.instruments.follow(spec);
   }
 
@@ -90,7 +90,7 @@ export class Host implements HostCalls {
   }
 
   link(id: HostId, port: MessagePort): void {
-    linkPort(this.exchange.links, id, port);
+    linkPort(this.bus.transport, id, port);
   }
 
   async start(spec: InstanceSpec): Promise<void> {
@@ -111,7 +111,7 @@ export class Host implements HostCalls {
       }
       if (spec.wrapper) await (await import(spec.wrapper)).default(instance.context, verticle);
       else await verticle(instance.context);
-      await this.exchange.surroundings.syncCluster();
+      await this.bus.surroundings.syncCluster();
     };
     if (this.setup.testing) this.#leakWatch ??= new LeakWatch(this.setup.name);
     const watch = spec.service ? undefined : this.#leakWatch;
@@ -131,11 +131,11 @@ export class Host implements HostCalls {
 
   fromCluster(from: HostId, frames: string, returned: boolean): void {
     // The sender's consumers must be known before what it says of them is read.
-    this.exchange.registry.catchUp();
+    this.bus.registry.catchUp();
     try {
       const read = readFrames(frames);
       const batch = returned ? asReturned(read) : read;
-      if (batch.length > 0) this.exchange.links.receive(this.exchange.links.peer(from), batch);
+      if (batch.length > 0) this.bus.transport.receive(this.bus.transport.peer(from), batch);
     } catch (err) {
       this.log.error({ err }, `Dropped messages from ${from}: one of them cannot be read`);
     }
@@ -143,11 +143,11 @@ export class Host implements HostCalls {
 
   async lostInCluster(host: HostId): Promise<void> {
     await this.ready;
-    this.exchange.registry.catchUp();
-    this.exchange.links.flush();
+    this.bus.registry.catchUp();
+    this.bus.transport.flush();
     // Sends that never left this node come back ahead of this answer, and find another consumer.
     await this.supervisor.call('toCluster', host, '').catch(() => undefined);
-    this.exchange.links.lose(host);
+    this.bus.transport.lose(host);
   }
 
   lockLost(attempt: number): void {
@@ -167,13 +167,13 @@ export class Host implements HostCalls {
   }
 
   async retire(): Promise<void> {
-    const { exchange } = this;
+    const { bus } = this;
     const handOver = async (): Promise<void> => {
       // What waits here for room would end with the thread, so it goes now, over the queue's limit.
-      for (const route of exchange.routes.all()) route.credit(Number.POSITIVE_INFINITY);
-      await exchange.links.barrier();
+      for (const route of bus.routes.all()) route.credit(Number.POSITIVE_INFINITY);
+      await bus.transport.barrier();
       // Sends that came back ahead of that barrier have gone out again behind it.
-      await exchange.links.barrier();
+      await bus.transport.barrier();
     };
     await Promise.all([handOver(), this.instruments.stop()]);
   }

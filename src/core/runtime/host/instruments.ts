@@ -84,17 +84,17 @@ export class Instruments {
   }
 
   async #load({ name, module, config }: InstrumentSpec): Promise<Instrument> {
-    const { setup, exchange, supervisor, instances, log } = this.host;
+    const { setup, bus, supervisor, instances, log } = this.host;
     const access: ThreadAccess = {
-      node: nodeOf(setup.exchange.host),
-      id: setup.exchange.host,
+      node: nodeOf(setup.bus.host),
+      id: setup.bus.host,
       name: setup.name,
       log,
-      probes: exchange.probes,
-      ambient: exchange.ambient,
+      probes: bus.probes,
+      ambient: bus.ambient,
       readers: () => [...instances.values()].flatMap(({ metrics }) => [...metrics]),
       inboxes: () =>
-        [...exchange.inboxes.values()].map(({ options: { address }, queued }) => ({
+        [...bus.inboxes.values()].map(({ options: { address }, queued }) => ({
           address,
           queued,
         })),

@@ -64,7 +64,7 @@ export async function listen(
     quiet: options.quiet,
   };
   if (!request.host) throw invalidArgument('host is empty. For every interface, give "0.0.0.0".');
-  const id = host.exchange.nextId();
+  const id = host.bus.nextId();
   const buffer = 'acceptRaw' in acceptor ? Buffer.allocUnsafeSlow(READ_BUFFER_SIZE) : undefined;
   const opening = new Set<Promise<void>>();
 

@@ -15,4 +15,4 @@ beat();
 setInterval(beat, HEARTBEAT_PERIOD);
 // A promise that nobody awaited leaves no state half changed, so its neighbours may live on.
 process.on('unhandledRejection', (err) => host.log.error({ err }, 'Nobody handled a rejection'));
-process.on('exit', () => host.exchange.links.flush());
+process.on('exit', () => host.bus.transport.flush());

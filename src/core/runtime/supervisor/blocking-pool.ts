@@ -1,6 +1,6 @@
 import type { Worker } from 'node:worker_threads';
 import { VerticleError } from '../../../base/errors/index.js';
-import type { Packed } from '../../bus/index.js';
+import type { Packed } from '../../../base/values/index.js';
 import type { Loader } from '../loader/compiler.js';
 import type { LogSetup } from '../log/types.js';
 import type { BlockingRequest, BlockingThreadCalls, SupervisorCalls } from '../protocol.js';

@@ -1,10 +1,5 @@
-import {
-  type Exchange,
-  INTERNAL_PREFIX,
-  nodeOf,
-  type Registration,
-  type RegistryChange,
-} from '../../bus/index.js';
+import { INTERNAL_PREFIX } from '../../../base/address/index.js';
+import { nodeOf, type Registration, type RegistryChange, type ThreadBus } from '../../bus/index.js';
 import type { ConsumerChange } from '../cluster.js';
 
 const keyOf = ({ host, id }: Pick<Registration, 'host' | 'id'>): string => `${host}#${id}`;
@@ -21,7 +16,7 @@ export class Exports {
   #lost: ConsumerChange[] = [];
   #withdrawn = false;
 
-  constructor(private readonly exchange: Exchange) {}
+  constructor(private readonly bus: ThreadBus) {}
 
   all(): Registration[] {
     return [...this.#byKey.values()];
@@ -30,8 +25,8 @@ export class Exports {
   note(change: RegistryChange): void {
     if (change.type === 'add') this.#stale.add(change.consumer.address);
     else if (change.type === 'remove') this.#suspect([this.#byKey.get(keyOf(change))]);
-    else if (change.type === 'promote') this.#suspect(this.exchange.routes.consumers());
-    else if (change.type === 'lost' && nodeOf(change.host) === nodeOf(this.exchange.setup.host)) {
+    else if (change.type === 'promote') this.#suspect(this.bus.routes.consumers());
+    else if (change.type === 'lost' && nodeOf(change.host) === nodeOf(this.bus.setup.host)) {
       this.#suspect(this.all().filter(({ host }) => host === change.host));
       this.#lost.push(change);
     }
@@ -49,7 +44,7 @@ export class Exports {
     const added: ConsumerChange[] = [];
     const removed: ConsumerChange[] = [];
     for (const address of this.#stale) {
-      const now = this.exchange.routes
+      const now = this.bus.routes
         .everyone(address, { localOnly: true })
         .map(({ consumer }) => consumer)
         .filter((consumer) => this.#shows(consumer));

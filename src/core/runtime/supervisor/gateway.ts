@@ -1,5 +1,5 @@
 import { VerticleError } from '../../../base/errors/index.js';
-import { type Exchange, type HostId, nodeOf } from '../../bus/index.js';
+import { type HostId, nodeOf, type ThreadBus } from '../../bus/index.js';
 import type { Cluster, ClusterMembership } from '../cluster.js';
 import type { Logger } from '../log/types.js';
 import { Exports } from './exports.js';
@@ -11,17 +11,17 @@ export class Gateway {
   readonly #exports: Exports;
   #due: NodeJS.Immediate | undefined;
 
-  constructor(private readonly exchange: Exchange) {
-    this.#exports = new Exports(exchange);
+  constructor(private readonly bus: ThreadBus) {
+    this.#exports = new Exports(bus);
   }
 
   async join(cluster: Cluster, threads: Threads, log: Logger): Promise<ClusterMembership> {
-    const { exchange } = this;
-    const { registry } = exchange;
+    const { bus } = this;
+    const { registry } = bus;
     const notify = (from: HostId, to: HostId, frames: string, returned: boolean): void =>
       threads.all.get(to)?.rpc.notify('fromCluster', [from, frames, returned]);
     this.membership = await cluster.join({
-      id: nodeOf(exchange.setup.host),
+      id: nodeOf(bus.setup.host),
       log,
       consumers: () => this.#exports.all(),
       apply(changes) {
@@ -36,11 +36,11 @@ export class Gateway {
       deliver: (from, to, frames) => notify(from, to, frames, false),
       giveBack: (from, to, frames) => notify(to, from, frames, true),
       emit(address, body) {
-        if (!exchange.dispatcher.hasConsumer(address, true)) return;
-        void exchange.dispatcher.publish(exchange.write(address, body, { localOnly: true }));
+        if (!bus.dispatcher.hasConsumer(address, true)) return;
+        void bus.dispatcher.publish(bus.write(address, body, { localOnly: true }));
       },
     });
-    exchange.watchers.add((change) => {
+    bus.watchers.add((change) => {
       this.#exports.note(change);
       this.#due ??= setImmediate(() => {
         this.#due = undefined;
@@ -73,7 +73,7 @@ export class Gateway {
   }
 
   #announce(): void {
-    this.exchange.registry.catchUp();
+    this.bus.registry.catchUp();
     const changes = this.#exports.takeChanges();
     if (changes.length > 0) this.membership?.announce(changes);
   }

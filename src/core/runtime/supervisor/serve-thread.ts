@@ -14,7 +14,7 @@ export function serveThread(supervisor: Supervisor, thread: Thread): () => void 
 
   thread.rpc.serve<SupervisorCalls>({
     ...shared.calls,
-    snapshot: () => supervisor.host.exchange.snapshot(),
+    snapshot: () => supervisor.host.bus.snapshot(),
     deploy: (parent, request) => supervisor.deployments.deploy(parent, request),
     undeploy: (caller, id) => supervisor.deployments.undeploy(caller, id),
     startService: (request) => supervisor.services.start(request, generation()),
@@ -22,9 +22,7 @@ export function serveThread(supervisor: Supervisor, thread: Thread): () => void 
     releaseServices: (group, hold) => supervisor.services.release(group, thread, hold),
     instrument: (spec) => supervisor.threads.instrument(spec),
     async askInstrument(id, name, message) {
-      const asked = supervisor.threads.all.get(
-        id === 'main' ? supervisor.host.setup.exchange.host : id,
-      );
+      const asked = supervisor.threads.all.get(id === 'main' ? supervisor.host.setup.bus.host : id);
       return asked?.rpc.call('askInstrument', name, message);
     },
     load: async (specifier, from) => (await generation().loader.load(specifier, from)).module,

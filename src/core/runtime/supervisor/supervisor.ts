@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
 import { setTimeout as delay } from 'node:timers/promises';
 import { VerticleError } from '../../../base/errors/index.js';
-import { pack } from '../../bus/index.js';
+import { pack } from '../../../base/values/index.js';
 import { SharedService } from '../../shared/index.js';
 import { Host } from '../host/host.js';
 import type { Spare } from '../loader/esbuild.js';
@@ -81,7 +81,7 @@ export class Supervisor {
     this.log = this.host.log;
     this.deployments = new Deployments(this, main);
     this.reloads = new Reloads(this);
-    this.gateway = new Gateway(this.host.exchange);
+    this.gateway = new Gateway(this.host.bus);
     this.ports = new Ports(
       () => new Handover(options.handover, this.#scratch),
       this.log,
@@ -126,7 +126,7 @@ export class Supervisor {
   }
 
   promote({ number }: Generation): void {
-    this.host.exchange.registry.announce({ type: 'promote', generation: number });
+    this.host.bus.registry.announce({ type: 'promote', generation: number });
   }
 
   released(instance: Instance): void {
@@ -195,7 +195,7 @@ export class Supervisor {
     await host.supervisor.call('overview');
     clearInterval(this.#watchdog);
     this.ports.close();
-    host.exchange.close();
+    host.bus.close();
     host.supervisor.close(new VerticleError('CLOSED', 'The runtime is closed.'));
     this.shared.close();
     this.#scratch.remove();
@@ -215,7 +215,7 @@ export class Supervisor {
       this.journal.note('death', text);
       this.#restarts.recover(thread);
     }
-    this.host.exchange.registry.announce({ type: 'lost', host: thread.id });
+    this.host.bus.registry.announce({ type: 'lost', host: thread.id });
     this.ports.lose(thread);
     this.#farewells.get(thread)?.();
     this.#farewells.delete(thread);

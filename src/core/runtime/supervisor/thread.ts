@@ -25,7 +25,7 @@ export class Thread {
     /** Absent on a thread that a reload keeps. */
     readonly generation: Generation | undefined,
   ) {
-    this.id = setup.exchange.host;
+    this.id = setup.bus.host;
     this.name = setup.name;
     this.rpc = new Rpc(wire);
   }

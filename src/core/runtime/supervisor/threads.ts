@@ -28,7 +28,7 @@ export class Threads {
 
   constructor(
     private readonly node: string,
-    private readonly common: Omit<HostSetup, 'name' | 'vitals' | 'exchange' | 'instruments'>,
+    private readonly common: Omit<HostSetup, 'name' | 'vitals' | 'bus' | 'instruments'>,
     private readonly settings: Settings,
     private readonly events: ThreadEvents,
     private readonly shared = {
@@ -112,7 +112,7 @@ export class Threads {
       name: kind === 'main' ? 'main' : `${kind === 'worker' ? 'worker' : 'loop'}-${number}`,
       instruments: [...this.#instruments.values()].map(({ spec }) => spec),
       vitals: counters(2),
-      exchange: {
+      bus: {
         ...this.shared,
         host: `${this.node}:${number}`,
         generation: generation?.number,

@@ -1,11 +1,7 @@
+import { INTERNAL_PREFIX } from '../../../base/address/index.js';
 import { VerticleError } from '../../../base/errors/index.js';
-import {
-  type EndedLogin,
-  INTERNAL_PREFIX,
-  isRecord,
-  LOGIN_ENDED,
-  type User,
-} from '../../../core/bus/index.js';
+import { type EndedLogin, LOGIN_ENDED, type User } from '../../../base/identity/index.js';
+import { isRecord } from '../../../base/values/index.js';
 import type { AnyContext } from '../../../core/runtime/index.js';
 import type { SharedMap } from '../../../core/shared/index.js';
 import type { Session, Sessions } from '../../web/index.js';

@@ -6,7 +6,7 @@ import {
   type OptionsCheck,
   optionsCheck,
 } from '../../../base/errors/index.js';
-import { createUser, type Identity, type User } from '../../../core/bus/index.js';
+import { createUser, type Identity, type User } from '../../../base/identity/index.js';
 import type { AnyContext } from '../../../core/runtime/index.js';
 import { clientKey, createRateLimiter, type RateLimiter } from '../../web/index.js';
 import { isUnauthorized } from '../errors.js';

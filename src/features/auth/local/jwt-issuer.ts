@@ -6,7 +6,7 @@ import {
   optionsCheck,
   VerticleError,
 } from '../../../base/errors/index.js';
-import { type Identity, identityOf, type User } from '../../../core/bus/index.js';
+import { type Identity, identityOf, type User } from '../../../base/identity/index.js';
 import type { TokenVerifier } from '../bearer.js';
 import { TokenCache } from '../cache.js';
 import { authoritiesOf, frozenUser, textsOf } from '../claims.js';

@@ -5,7 +5,7 @@ import {
   optionsCheck,
   VerticleError,
 } from '../../../base/errors/index.js';
-import { createUser, type User } from '../../../core/bus/index.js';
+import { createUser, type User } from '../../../base/identity/index.js';
 import type { Database, Kysely } from '../../../io/sql/index.js';
 import { PasswordChecker } from './password-checker.js';
 import { hashPassword } from './passwords.js';

@@ -1,6 +1,6 @@
 import type * as Library from 'openid-client';
 import { HttpError, messageOf, VerticleError } from '../../../base/errors/index.js';
-import { isRecord } from '../../../core/bus/index.js';
+import { isRecord } from '../../../base/values/index.js';
 import { type Claims, textsOf } from '../claims.js';
 import { OAuthError } from '../errors.js';
 import { ENDPOINTS, METADATA_NAMES, needed, type Settings } from './settings.js';

@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import { invalidArgument } from '../../../base/errors/index.js';
-import { identityOf, type User } from '../../../core/bus/index.js';
+import { identityOf, type User } from '../../../base/identity/index.js';
 import { TokenCache } from '../cache.js';
 import { invalidToken, OAuthError } from '../errors.js';
 import type { Rule } from '../rules.js';

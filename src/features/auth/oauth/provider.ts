@@ -6,7 +6,7 @@ import {
   optionsCheck,
   VerticleError,
 } from '../../../base/errors/index.js';
-import type { User } from '../../../core/bus/index.js';
+import type { User } from '../../../base/identity/index.js';
 import type { AnyContext } from '../../../core/runtime/index.js';
 import type { TokenVerifier } from '../bearer.js';
 import { wordsOf } from '../claims.js';

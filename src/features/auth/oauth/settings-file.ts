@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import { messageOf, VerticleError } from '../../../base/errors/index.js';
-import { isRecord } from '../../../core/bus/index.js';
+import { isRecord } from '../../../base/values/index.js';
 
 /** The path or URL of a JSON file, or its content as an object. */
 export type SettingsSource = string | URL | Record<string, unknown>;

@@ -1,5 +1,5 @@
 import { HttpError, VerticleError } from '../../../base/errors/index.js';
-import { createUser, type User } from '../../../core/bus/index.js';
+import { createUser, type User } from '../../../base/identity/index.js';
 import type { Claims } from '../claims.js';
 import { decodeJwt } from '../verify/jwt.js';
 import type { TokenType } from './client.js';

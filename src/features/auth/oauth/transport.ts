@@ -1,5 +1,5 @@
 import { messageOf } from '../../../base/errors/index.js';
-import { isRecord } from '../../../core/bus/index.js';
+import { isRecord } from '../../../base/values/index.js';
 import type { AnyContext } from '../../../core/runtime/index.js';
 import { createHttpClient, type HttpClient } from '../../../io/http/index.js';
 import { OAuthError, providerUnavailable } from '../errors.js';

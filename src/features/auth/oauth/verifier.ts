@@ -1,7 +1,8 @@
 import type { JSONWebKeySet } from 'jose';
 import { invalidArgument, messageOf, VerticleError } from '../../../base/errors/index.js';
-import type { Identity, User } from '../../../core/bus/index.js';
-import { isRecord, WATCH_TOKEN } from '../../../core/bus/index.js';
+import type { Identity, User } from '../../../base/identity/index.js';
+import { WATCH_TOKEN } from '../../../base/identity/index.js';
+import { isRecord } from '../../../base/values/index.js';
 import { type AnyContext, exposeSamples } from '../../../core/runtime/index.js';
 import { TokenCache } from '../cache.js';
 import { authoritiesOf, type Claims, frozenUser, textsOf } from '../claims.js';

@@ -1,6 +1,6 @@
 import type { JWTHeaderParameters, JWTVerifyGetKey } from 'jose';
 import { HttpError } from '../../../base/errors/index.js';
-import { isRecord } from '../../../core/bus/index.js';
+import { isRecord } from '../../../base/values/index.js';
 import type { Claims } from '../claims.js';
 import { invalidToken } from '../errors.js';
 

@@ -1,6 +1,6 @@
 import type { JSONWebKeySet, JWTVerifyGetKey } from 'jose';
+import { INTERNAL_PREFIX } from '../../../base/address/index.js';
 import { messageOf } from '../../../base/errors/index.js';
-import { INTERNAL_PREFIX } from '../../../core/bus/index.js';
 import type { AnyContext } from '../../../core/runtime/index.js';
 import { invalidToken, isUnavailable, providerUnavailable } from '../errors.js';
 

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { fromText, type Packed, toText } from '../../../core/bus/index.js';
+import { fromText, type Packed, toText } from '../../../base/values/index.js';
 import {
   addTo,
   type Lease,

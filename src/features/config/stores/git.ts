@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { mkdir, readdir } from 'node:fs/promises';
 import { resolve } from 'node:path';
-import { INTERNAL_PREFIX } from '../../../core/bus/index.js';
+import { INTERNAL_PREFIX } from '../../../base/address/index.js';
 import { readFile } from '../files.js';
 import { filesetReader } from './directory.js';
 import type { Options } from './options.js';

@@ -1,4 +1,4 @@
-import { INTERNAL_PREFIX } from '../../../core/bus/index.js';
+import { INTERNAL_PREFIX } from '../../../base/address/index.js';
 import { instanceInfo } from '../../../core/runtime/index.js';
 import { fromPairs } from '../convert.js';
 import { SettledFiles } from '../files.js';

@@ -1,7 +1,7 @@
 // The application's hooks, and what their answers mean.
 
 import { httpErrorOf } from '../../../base/errors/index.js';
-import type { User } from '../../../core/bus/index.js';
+import type { User } from '../../../base/identity/index.js';
 import { isRefusal, Reason } from '../reasons.js';
 import type { MqttEndpoint } from '../server/endpoint.js';
 import { isThenable } from '../server/events.js';

@@ -1,4 +1,4 @@
-import { identityOf } from '../../../core/bus/index.js';
+import { identityOf } from '../../../base/identity/index.js';
 import { Flags, MESSAGE_OVERHEAD } from '../link.js';
 import type { ToEdge, ToHub } from '../notices.js';
 import { Reason } from '../reasons.js';

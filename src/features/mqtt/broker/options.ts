@@ -1,6 +1,6 @@
 import type { PeerCertificate } from 'node:tls';
 import { type OptionsCheck, optionsCheck } from '../../../base/errors/index.js';
-import type { User } from '../../../core/bus/index.js';
+import type { User } from '../../../base/identity/index.js';
 import type { Limits } from '../limits.js';
 import type { FromBusRule, ToBusRule } from '../rules.js';
 import { MQTT_LISTEN_KEYS, type MqttListenOptions } from '../server/options.js';

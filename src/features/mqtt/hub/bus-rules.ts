@@ -1,5 +1,6 @@
 import { invalidArgument, messageOf } from '../../../base/errors/index.js';
-import { type Message as BusMessage, type Consumer, createUser } from '../../../core/bus/index.js';
+import { createUser } from '../../../base/identity/index.js';
+import type { Message as BusMessage, Consumer } from '../../../core/bus/index.js';
 import type { AnyContext } from '../../../core/runtime/index.js';
 import {
   type Checked,

@@ -1,4 +1,4 @@
-import type { Identity } from '../../../core/bus/index.js';
+import type { Identity } from '../../../base/identity/index.js';
 import { type AnyContext, instanceInfo } from '../../../core/runtime/index.js';
 import type { Limits } from '../limits.js';
 import type { Publication } from '../wire/content.js';

@@ -1,5 +1,5 @@
 import { messageOf, VerticleError } from '../../../base/errors/index.js';
-import { identityOf } from '../../../core/bus/index.js';
+import { identityOf } from '../../../base/identity/index.js';
 import { checkName, checkValue } from '../fields.js';
 import { findHeader } from '../http1/head.js';
 import { type Payload, pairsOf } from './content.js';

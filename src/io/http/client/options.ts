@@ -1,5 +1,5 @@
 import { type OptionsCheck, optionsCheck } from '../../../base/errors/index.js';
-import type { User } from '../../../core/bus/index.js';
+import type { User } from '../../../base/identity/index.js';
 import type { TlsOptions } from '../../tls/index.js';
 
 type Scalar = string | number | boolean;

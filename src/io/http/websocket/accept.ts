@@ -1,5 +1,5 @@
 import { HttpError, invalidArgument, optionsCheck } from '../../../base/errors/index.js';
-import { LOGIN_ENDED_CLOSE } from '../../../core/bus/index.js';
+import { LOGIN_ENDED_CLOSE } from '../../../base/identity/index.js';
 import { type AnyContext, LoginWatch } from '../../../core/runtime/index.js';
 import type { Params, Request } from '../request.js';
 import type { Handler } from '../respond.js';

@@ -3,7 +3,7 @@ import type { QueryResult } from 'kysely';
 import { LRUCache } from 'lru-cache';
 import type { DatabaseError } from 'pg';
 import { messageOf, VerticleError } from '../../../base/errors/index.js';
-import { Fifo } from '../../../core/bus/index.js';
+import { Fifo } from '../../../base/fifo/index.js';
 import type { OpenSocket } from './login.js';
 import type { Pg } from './pg.js';
 import { MessageReader, readError, readParameterTypes } from './reader.js';

@@ -1,5 +1,5 @@
-import { HttpError, ReplyError, VerticleError } from '../../base/errors/index.js';
-import { copy } from './values.js';
+import { HttpError, ReplyError, VerticleError } from '../errors/index.js';
+import { copy } from './copy.js';
 
 /** An error as plain data. */
 export interface Thrown {

@@ -1,6 +1,6 @@
-import { alarm } from '../../base/errors/index.js';
+import { INTERNAL_PREFIX } from '../address/index.js';
+import { alarm } from '../errors/index.js';
 import { identityOf, type User } from './user.js';
-import { INTERNAL_PREFIX } from './verticle-bus.js';
 
 /** An `EndedLogin` is published here, for connections that outlast the request that opened them. */
 export const LOGIN_ENDED: string = `${INTERNAL_PREFIX}login.ended`;

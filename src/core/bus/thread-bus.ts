@@ -1,4 +1,6 @@
 import { checkDuration, invalidArgument } from '../../base/errors/index.js';
+import { identityOf } from '../../base/identity/index.js';
+import { copy, describeThrown, isRecord, Measure, pack } from '../../base/values/index.js';
 import { Ambient } from './ambient.js';
 import { Deadlines } from './deadlines.js';
 import { Dispatcher } from './dispatcher.js';
@@ -15,12 +17,9 @@ import { type RegistryChange, RegistryFeed, type RegistrySetup } from './registr
 import { Route } from './route.js';
 import { RouteTable } from './route-table.js';
 import { Scheduler } from './scheduler.js';
-import { describeThrown } from './thrown.js';
 import type { BusOptions, Message, RequestOptions, SendOptions } from './types.js';
-import { identityOf } from './user.js';
-import { copy, isRecord, Measure, pack } from './values.js';
 
-export interface ExchangeSetup {
+export interface ThreadBusSetup {
   host: HostId;
   /** Absent on a thread that a reload keeps. */
   generation?: number;
@@ -30,7 +29,7 @@ export interface ExchangeSetup {
   losses: Int32Array;
 }
 
-/** What the exchange needs from the thread around it. */
+/** What the thread needs from the thread around it. */
 export interface Surroundings {
   warn(message: string): void;
   linkToOtherNode(host: HostId): Link;
@@ -43,7 +42,7 @@ const BYTES_PER_PLACE = 64 * 1024;
 const BRIEF_SIZE = 1024;
 
 /** One thread's end of the bus: its consumers, its open requests, and its links to other threads. */
-export class Exchange {
+export class ThreadBus {
   readonly ambient: Ambient = new Ambient();
   readonly probes: Probes = new Probes();
   readonly deadlines: Deadlines = new Deadlines();
@@ -54,13 +53,13 @@ export class Exchange {
   /** Told of each change after it has been applied. */
   readonly watchers: Set<(change: RegistryChange) => void> = new Set();
   readonly routes: RouteTable;
-  readonly links: Links = new Links(this);
+  readonly transport: Links = new Links(this);
   readonly #measure = Measure.forReuse();
   #lastId = 0;
   #closed = false;
 
   constructor(
-    readonly setup: ExchangeSetup,
+    readonly setup: ThreadBusSetup,
     readonly surroundings: Surroundings,
   ) {
     this.routes = new RouteTable(setup.generation);
@@ -123,7 +122,7 @@ export class Exchange {
   }
 
   reply(request: Letter, reply: Letter): void {
-    if (request.from) this.links.transmit(request.from, Kind.REPLY, request.replyId, reply);
+    if (request.from) this.transport.transmit(request.from, Kind.REPLY, request.replyId, reply);
     else this.answer(request.pending, reply);
   }
 
@@ -152,7 +151,7 @@ export class Exchange {
   }
 
   close(): void {
-    this.links.close();
+    this.transport.close();
     this.#closed = true;
     this.registry.close();
     this.deadlines.close();
@@ -205,7 +204,7 @@ export class Exchange {
     const { id } = route.consumer;
     letter.waiter?.resolve();
     if (route.peer) {
-      this.links.transmit(route.peer, letter.published ? Kind.PUBLISH : Kind.SEND, id, letter);
+      this.transport.transmit(route.peer, letter.published ? Kind.PUBLISH : Kind.SEND, id, letter);
     } else {
       letter.route = route;
       route.inbox ??= this.inboxes.get(id) as Inbox;
@@ -217,14 +216,16 @@ export class Exchange {
     if (change.type === 'add') {
       const { host, id } = change.consumer;
       if (this.routes.get(host, id)) return;
-      const peer = host === this.setup.host ? undefined : this.links.peer(host);
-      this.routes.add(new Route(change.consumer, peer, this.links.onThisNode(host), this.#deliver));
+      const peer = host === this.setup.host ? undefined : this.transport.peer(host);
+      this.routes.add(
+        new Route(change.consumer, peer, this.transport.onThisNode(host), this.#deliver),
+      );
     } else if (change.type === 'remove') {
       const route = this.routes.get(change.host, change.id);
       if (route) this.dispatcher.retire([route]);
     } else if (change.type === 'lost') {
       // What a thread of another node held is failed later, behind its last replies.
-      if (this.links.onThisNode(change.host)) this.links.lose(change.host);
+      if (this.transport.onThisNode(change.host)) this.transport.lose(change.host);
       else this.dispatcher.retire(this.routes.onHost(change.host));
     } else if (change.type === 'link') {
       this.routes.linkUp = change.up;

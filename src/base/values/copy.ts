@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { VerticleError } from '../../base/errors/index.js';
+import { VerticleError } from '../errors/index.js';
 import { RecordCopiers } from './record-copiers.js';
 
 /**

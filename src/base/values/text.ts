@@ -1,4 +1,4 @@
-import type { Packed } from './values.js';
+import type { Packed } from './copy.js';
 
 /** Marks text that is tagged JSON. No JSON text starts with it. */
 const TAGGED = '~';

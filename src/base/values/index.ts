@@ -1,0 +1,3 @@
+export { copy, isRecord, Measure, type Packed, pack, packCopy, unpack } from './copy.js';
+export { fromText, toText } from './text.js';
+export { describeThrown, reviveThrown, type Thrown } from './thrown.js';
