@@ -86,14 +86,14 @@ export class ThreadBus {
   /** Copies a body, with its options, into a letter. Throws if it cannot be sent. */
   write(address: string, body: unknown, options: SendOptions | undefined): Letter {
     const envelope = options || this.ambient.active ? this.#envelope(options) : undefined;
-    const copied = this.copyBody(address, body);
+    const copied = this.copyBody(address, body, options?.maxBytes);
     const { size, rich } = this.#measure;
     const letter = new Letter(address, copied, rich, 1 + ((size / BYTES_PER_PLACE) | 0), envelope);
     letter.brief = !rich && size < BRIEF_SIZE && isRecord(copied);
     return letter;
   }
 
-  copyBody(address: string, body: unknown): unknown {
+  copyBody(address: string, body: unknown, maxBytes = this.setup.options.maxBodyBytes): unknown {
     if (this.#closed) throw busError('CLOSED', 'The runtime is closed, so nothing can be sent.');
     const measure = this.#measure;
     let copied: unknown;
@@ -102,8 +102,7 @@ export class ThreadBus {
     } catch (error) {
       throw asBusError(error);
     }
-    const { maxBodyBytes } = this.setup.options;
-    if (measure.size > maxBodyBytes) throw bodyTooLarge(address, measure.size, maxBodyBytes);
+    if (measure.size > maxBytes) throw bodyTooLarge(address, measure.size, maxBytes);
     return copied;
   }
 

@@ -14,6 +14,8 @@ export interface SendOptions extends ReplyOptions {
   localOnly?: boolean;
   /** Goes to a consumer on this node if there is one. A publish ignores it. */
   near?: boolean;
+  /** @internal In place of `maxBodyBytes`, for a lease that has a limit of its own. */
+  maxBytes?: number;
 }
 
 export interface RequestOptions extends SendOptions {

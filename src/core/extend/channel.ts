@@ -19,6 +19,7 @@ export interface Attach {
   name: string;
   timeout: number;
   concurrency: number;
+  maxSendBytes: number | undefined;
   config: unknown;
   hello: unknown;
 }
@@ -47,18 +48,20 @@ export class Channel {
   /** The other end, for error messages. */
   readonly #peer: string;
   readonly #defaults: { timeout: number };
+  readonly #sendOptions: { maxBytes: number } | undefined;
   #watch: Message | undefined;
   #refusing = false;
 
   constructor(
     private readonly bus: VerticleBus,
     side: 'client' | 'service',
-    { address, name, timeout, concurrency }: Omit<Attach, 'config' | 'hello'>,
+    { address, name, timeout, concurrency, maxSendBytes }: Omit<Attach, 'config' | 'hello'>,
     private readonly report: (error: unknown) => void,
   ) {
     this.#to = `${address}.${side === 'client' ? 's' : 'c'}`;
     this.#peer = `${side === 'client' ? 'the' : 'a client of the'} service ${name}`;
     this.#defaults = { timeout };
+    if (maxSendBytes) this.#sendOptions = { maxBytes: maxSendBytes };
     const options = { localOnly: true, autoReply: false, concurrency };
     this.#consumer = bus.consumer(`${address}.${side[0]}`, this.#handle, options);
   }
@@ -72,7 +75,7 @@ export class Channel {
   }
 
   send(method: string, args: unknown[]): Promise<void> {
-    return this.bus.send(this.#to, { method, args });
+    return this.bus.send(this.#to, { method, args }, this.#sendOptions);
   }
 
   /** Calls `gone` when the other end has, before any caller hears that its call has failed. */

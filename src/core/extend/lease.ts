@@ -34,6 +34,7 @@ const checkOptions = optionsCheck<LeaseOptions<Service>>('leaseService', {
   methods: true,
   timeout: true,
   concurrency: true,
+  maxSendBytes: true,
   onLost: true,
   onRestored: true,
 });
@@ -88,7 +89,9 @@ class ClientLease {
       1,
       MAX_CONCURRENCY,
     );
-    this.#terms = { name, config, timeout, concurrency };
+    const { maxSendBytes } = options;
+    if (maxSendBytes !== undefined) checkInteger('maxSendBytes', maxSendBytes, 1);
+    this.#terms = { name, config, timeout, concurrency, maxSendBytes };
     this.#backlog = new Backlog(`the service ${name}`);
     this.#disown = ctx.own({ name: `lease on the service ${name}`, close: () => this.close() });
     const lasting = !options.stopWhenUnused;

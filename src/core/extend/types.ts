@@ -76,6 +76,8 @@ export interface LeaseOptions<S extends Service> {
   timeout?: number | undefined;
   /** Calls that may run at once at each end. Default 1000. */
   concurrency?: number | undefined;
+  /** The most that one `send` may carry, both ways. Default: `bus.maxBodyBytes`. */
+  maxSendBytes?: number | undefined;
   /** The service has died, with all that it knew. New calls wait for its restart. */
   onLost?: (() => unknown) | undefined;
   /** The service has restarted, and has accepted this client again. */

@@ -134,6 +134,15 @@ test('the error of a send goes to the log of the end that ran it; that of a call
   assert.equal(logs.filter(({ verticle }) => verticle === options.name).length, 1);
 });
 
+test('maxSendBytes takes the place of the limit of the bus, for sends', async (t) => {
+  const { ctx } = await runtimeFor(t, { bus: { maxBodyBytes: 1000 } });
+  const ledger = await leaseService(ctx, LEDGER, fresh({ maxSendBytes: 5000 }));
+  await ledger.send('note', ['x'.repeat(4000)]);
+  await assert.rejects(ledger.send('note', ['x'.repeat(6000)]), { code: 'BODY_TOO_LARGE' });
+  await assert.rejects(ledger.call('note', ['x'.repeat(4000)]), { code: 'BODY_TOO_LARGE' });
+  await assert.rejects(leaseService(ctx, LEDGER, { maxSendBytes: 0 }), /maxSendBytes/);
+});
+
 test('a service may refuse a client, and frees what it had begun', async (t) => {
   const options = fresh();
   const ledger = await lease(t, options);
