@@ -9,7 +9,7 @@ import {
 } from '../../base/errors/index.js';
 import type { AnyContext } from '../../core/runtime/index.js';
 import type { Request } from '../../io/http/index.js';
-import { Capacity } from './capacity.js';
+import { Capacity } from './size-limit.js';
 import { defaultName } from './limiter-name.js';
 import type { Middleware } from './middleware.js';
 

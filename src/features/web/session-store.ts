@@ -5,7 +5,7 @@ import { type Identity, LOGIN_ENDED } from '../../base/identity/index.js';
 import { Measure, pack } from '../../base/values/index.js';
 import { type AnyContext, consumerLookup } from '../../core/runtime/index.js';
 import type { SharedData, SharedMap } from '../../core/shared/index.js';
-import { Capacity } from './capacity.js';
+import { Capacity } from './size-limit.js';
 
 const FORMAT = 1;
 const MINUTE = 60_000;

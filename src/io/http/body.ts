@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
 import { HttpError } from '../../base/errors/index.js';
-import { Gathered } from './gathered.js';
+import { Gathered } from './buffer-list.js';
 
 /** What is held for a handler that is not reading. */
 const HIGH_WATER = 64 * 1024;

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Duplex, Readable } from 'node:stream';
 import { VerticleError } from '../../base/errors/index.js';
-import type { Site } from './site.js';
+import type { Site } from './server.js';
 
 export type HttpVersion = '1.0' | '1.1' | '2.0';
 

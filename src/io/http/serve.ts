@@ -21,7 +21,7 @@ import { Http2Connection } from './http2/connection.js';
 import { type HttpLimits, limitsOf } from './limits.js';
 import { Proxies, type ProxyHeaders } from './proxies.js';
 import { type Handler, type HandlerLike, toHandler } from './respond.js';
-import { Site } from './site.js';
+import { Site } from './server.js';
 
 export interface HttpOptions extends ListenOptions {
   tls?: TlsOptions | undefined;

@@ -13,7 +13,7 @@ import {
 import { BAD_HOST, isHost, namesBadHost } from './host.js';
 import { malformed } from './http1/head.js';
 import { respond, sendRefusal } from './respond.js';
-import type { Site } from './site.js';
+import type { Site } from './server.js';
 import { hasNoBody } from './status.js';
 
 /** A request as one of Node's own engines has parsed it. */

@@ -14,7 +14,7 @@ import type { CallOptions, CallSettings, HttpClientOptions, Settings } from './o
 import type { Reply } from './reply.js';
 import { type Caller, RunningCall } from './running-call.js';
 import { Base, resolveTarget, type Target } from './target.js';
-import { Transport } from './transport.js';
+import { Transport } from './agent.js';
 
 const DEFAULTS: Settings = {
   timeout: 30_000,

@@ -2,7 +2,7 @@ import { connect, isIP, type Socket } from 'node:net';
 import { connect as connectSecurely } from 'node:tls';
 import { Connection } from './connection.js';
 import type { RunningCall } from './running-call.js';
-import type { Transport } from './transport.js';
+import type { Transport } from './agent.js';
 
 const TCP_KEEP_ALIVE = 60_000;
 

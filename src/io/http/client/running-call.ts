@@ -3,7 +3,7 @@ import { setMaxListeners } from 'node:events';
 import { Readable } from 'node:stream';
 import { VerticleError } from '../../../base/errors/index.js';
 import type { Expiring, Line } from '../../../core/bus/index.js';
-import { Gathered } from '../gathered.js';
+import { Gathered } from '../buffer-list.js';
 import { copyOf } from '../http1/input.js';
 import { type Call, describe, failureOf, headOf, redirected } from './call.js';
 import type { Connection } from './connection.js';
@@ -11,7 +11,7 @@ import type { ReplyHead } from './head.js';
 import type { CallOptions, Settings } from './options.js';
 import type { Pool } from './pool.js';
 import { collect, Reply, tooLarge } from './reply.js';
-import type { Transport } from './transport.js';
+import type { Transport } from './agent.js';
 import { removableCodings, unpackSmall, unpackStream } from './unpack.js';
 
 /** What a packed body may have beyond twice the limit of what comes out of it. */

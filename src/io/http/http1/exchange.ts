@@ -12,7 +12,7 @@ import {
 } from '../exchange.js';
 import { fieldLines, fieldOf } from '../fields.js';
 import { resetConnection } from '../reset.js';
-import type { Site } from '../site.js';
+import type { Site } from '../server.js';
 import { hasNoBody, headText } from '../status.js';
 import type { Connection } from './connection.js';
 import { findHeader, type Head, listHeaders } from './head.js';

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { respond } from '../respond.js';
-import type { Site } from '../site.js';
+import type { Site } from '../server.js';
 import type { Http1Exchange } from './exchange.js';
 import { Output } from './output.js';
 

@@ -1,9 +1,9 @@
 import type { ServerHttp2Session, ServerHttp2Stream } from 'node:http2';
 import type { Socket } from 'node:net';
-import { LINGER, Progress } from '../progress.js';
-import type { Site, SiteConnection } from '../site.js';
+import { LINGER, Progress } from '../stall-timer.js';
+import type { Site, SiteConnection } from '../server.js';
 import { Http2Exchange } from './exchange.js';
-import { lull } from './farewell.js';
+import { lull } from './goaway.js';
 
 /** How a client that knows beforehand that we speak HTTP/2 begins. No HTTP/1 method does. */
 export const PREFACE_START = 'PRI';

@@ -3,9 +3,9 @@ import type { Socket } from 'node:net';
 import type { HttpError } from '../../../base/errors/index.js';
 import { tooSlow } from '../body.js';
 import { setReading } from '../http1/input.js';
-import { HALF_CLOSED_PATIENCE, LINGER, Progress } from '../progress.js';
+import { HALF_CLOSED_PATIENCE, LINGER, Progress } from '../stall-timer.js';
 import { errorBody } from '../respond.js';
-import type { Site, SiteConnection } from '../site.js';
+import type { Site, SiteConnection } from '../server.js';
 import { headText } from '../status.js';
 import { NodeExchange } from './exchange.js';
 

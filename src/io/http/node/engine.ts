@@ -3,7 +3,7 @@ import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { HttpError } from '../../../base/errors/index.js';
 import { Http2Connection, PREFACE_START } from '../http2/connection.js';
-import type { Site } from '../site.js';
+import type { Site } from '../server.js';
 import { NodeConnection } from './connection.js';
 import { hasBody } from './exchange.js';
 

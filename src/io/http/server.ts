@@ -3,7 +3,7 @@ import type { Probes } from '../../core/bus/index.js';
 import type { AnyContext, DrainNotice, LoginWatch } from '../../core/runtime/index.js';
 import { FramingLines } from './http1/framing.js';
 import type { HttpLimits } from './limits.js';
-import { Pacer } from './pacer.js';
+import { Pacer } from './time-slice.js';
 import type { Proxies } from './proxies.js';
 import type { Handler, Report } from './respond.js';
 
