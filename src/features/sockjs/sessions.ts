@@ -58,7 +58,7 @@ export class Sessions {
     try {
       const { ws, socket } = await upgrade(req, res, { maxPayload: this.settings.maxFrameBytes });
       const channel = new WebSocketChannel(peer, ws, socket as Socket, this.#outbox, this.settings);
-      this.#adopt(channel, req.exchange.site);
+      this.#adopt(channel, req.exchange.server);
     } catch (error) {
       this.#sockets--;
       throw error;

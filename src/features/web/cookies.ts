@@ -65,7 +65,7 @@ const MIN_SECRET_LENGTH = 32;
 
 /** The cookies of a request and its response. `defaults` apply to each cookie that is set. */
 export function cookies(req: Request, res: Response, defaults: CookieJarOptions = {}): Cookies {
-  checkJar(defaults, req.exchange.site);
+  checkJar(defaults, req.exchange.server);
   const secrets = 'secret' in defaults ? checkSecrets(defaults.secret) : undefined;
   let sent: Record<string, string | undefined> | undefined;
   const received = (): Record<string, string | undefined> => {
@@ -77,7 +77,7 @@ export function cookies(req: Request, res: Response, defaults: CookieJarOptions 
     return secrets && value !== undefined ? verified(name, value, secrets) : value;
   };
   const write = (name: string, value: string, options: CookieOptions | undefined): void => {
-    checkCookie(options, req.exchange.site);
+    checkCookie(options, req.exchange.server);
     const given = Object.entries(options ?? {}).filter(([, setting]) => setting !== undefined);
     const settings = { ...defaults, ...Object.fromEntries(given) };
     res.appendHeader('set-cookie', lineOf(req, name, value, settings));

@@ -80,7 +80,7 @@ export function readForm(req: Request, options: FormOptions = {}): Promise<Form>
 async function collect(req: Request, options: FormOptions): Promise<Form> {
   const temporary = new TemporaryFiles(
     pathOf(options.tempDirectory ?? tmpdir()),
-    req.exchange.site.holdFile,
+    req.exchange.server.holdFile,
   );
   req.exchange.onDone(() => void temporary.close());
   const entries: [string, string | UploadedFile][] = [];

@@ -25,7 +25,7 @@ export interface Definition {
 }
 
 /** Where a router is, and what it has from itself and those above it. */
-interface Place {
+interface MountPoint {
   base: string;
   /** Makes the steps in front of its routes, once all guards are known. */
   outer: ((all: readonly Guard[]) => Middleware)[];
@@ -36,10 +36,13 @@ interface Place {
 }
 
 /** Puts each route of a tree of routers behind its full pattern and all its middleware. */
-export function layOut(root: Definition, top: Place = { base: '', outer: [], passed: [] }): Layout {
+export function layOut(
+  root: Definition,
+  top: MountPoint = { base: '', outer: [], passed: [] },
+): Layout {
   const layout: Layout = { routes: [], fallbacks: [], hosts: [] };
-  const routers: [Definition, Place][] = [];
-  const visit = (definition: Definition, above: Place): void => {
+  const routers: [Definition, MountPoint][] = [];
+  const visit = (definition: Definition, above: MountPoint): void => {
     const place = enter(definition, above);
     routers.push([definition, place]);
     for (const { prefix, host, definition: child } of definition.children) {
@@ -53,7 +56,7 @@ export function layOut(root: Definition, top: Place = { base: '', outer: [], pas
   return layout;
 }
 
-function enter({ middleware, catchers, notFound }: Definition, above: Place): Place {
+function enter({ middleware, catchers, notFound }: Definition, above: MountPoint): MountPoint {
   const { base } = above;
   const outer = [...above.outer, ...catchers.map((step) => () => step)];
   let { passed } = above;
@@ -76,7 +79,7 @@ function below(base: string, prefix: string, step: Middleware): Middleware {
   return (req, res, next) => (covers(req.subPath) ? step(req, res, next) : next());
 }
 
-function addRoutes(layout: Layout, definition: Definition, place: Place, all: Guard[]): void {
+function addRoutes(layout: Layout, definition: Definition, place: MountPoint, all: Guard[]): void {
   const { base, passed, missing } = place;
   const outer = place.outer.map((make) => make(all));
   const across = (pattern: string, handler: Handler): Handler =>

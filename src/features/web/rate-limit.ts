@@ -9,9 +9,9 @@ import {
 } from '../../base/errors/index.js';
 import type { AnyContext } from '../../core/runtime/index.js';
 import type { Request } from '../../io/http/index.js';
-import { Capacity } from './size-limit.js';
 import { defaultName } from './limiter-name.js';
 import type { Middleware } from './middleware.js';
+import { SizeLimit } from './size-limit.js';
 
 export interface RateLimiterOptions {
   /** Turns that one key has in a window, over all instances. */
@@ -97,7 +97,7 @@ function namedLimiter(
 ): RateLimiter {
   const counts = ctx.shared.map<number>(`${INTERNAL_PREFIX}rate.counts.${name}`);
   const ends = ctx.shared.map<number>(`${INTERNAL_PREFIX}rate.ends.${name}`);
-  const capacity = new Capacity(counts, maxKeys);
+  const sizeLimit = new SizeLimit(counts, maxKeys);
   const entryOf = (key: string): string =>
     key.length <= MAX_PLAIN_KEY ? key : createHash('sha512').update(key).digest('base64url');
   const turnOf = async (entry: string, count: number): Promise<Turn> => {
@@ -115,7 +115,7 @@ function namedLimiter(
       const entry = entryOf(key);
       const count = await counts.increment(entry, 1, { ttl });
       if (count === 1) {
-        if (!(await capacity.admits())) {
+        if (!(await sizeLimit.admits())) {
           await counts.delete(entry);
           return { allowed: false, remaining: 0, retryAfter: ttl };
         }

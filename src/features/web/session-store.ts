@@ -5,7 +5,7 @@ import { type Identity, LOGIN_ENDED } from '../../base/identity/index.js';
 import { Measure, pack } from '../../base/values/index.js';
 import { type AnyContext, consumerLookup } from '../../core/runtime/index.js';
 import type { SharedData, SharedMap } from '../../core/shared/index.js';
-import { Capacity } from './size-limit.js';
+import { SizeLimit } from './size-limit.js';
 
 const FORMAT = 1;
 const MINUTE = 60_000;
@@ -55,7 +55,7 @@ export class SessionStore {
   readonly #map: SharedMap<SessionRecord>;
   /** The new id of each login whose session was lately renewed. */
   readonly #moves: SharedMap<string>;
-  readonly #capacity: Capacity;
+  readonly #sizeLimit: SizeLimit;
   readonly #idleTimeout: number;
   readonly #maxAge: number;
   readonly #maxBytes: number;
@@ -68,7 +68,7 @@ export class SessionStore {
     this.#name = `${INTERNAL_PREFIX}sessions.${name}`;
     this.#map = ctx.shared.map(this.#name);
     this.#moves = ctx.shared.map(`${INTERNAL_PREFIX}session-moves.${name}`);
-    this.#capacity = new Capacity(this.#map, checkInteger('maxSessions', maxSessions, 1));
+    this.#sizeLimit = new SizeLimit(this.#map, checkInteger('maxSessions', maxSessions, 1));
     this.#idleTimeout = checkInteger('idleTimeout', idleTimeout, 1, LONGEST_IDLE_TIME);
     this.#maxAge = checkInteger('maxAge', Math.min(maxAge, Number.MAX_SAFE_INTEGER), 1);
     this.#maxBytes = checkInteger('maxSessionBytes', maxSessionBytes, 1);
@@ -96,7 +96,7 @@ export class SessionStore {
   async add(record: SessionRecord, { takesOver = false } = {}): Promise<string> {
     const token = randomBytes(32).toString('base64url');
     await this.#map.put(idOf(token), this.#checked(record), this.#expiry(record));
-    if (takesOver || (await this.#capacity.admits())) return token;
+    if (takesOver || (await this.#sizeLimit.admits())) return token;
     await this.#map.delete(idOf(token));
     throw new HttpError(503, 'There are too many sessions. Try again later.', {
       code: 'SESSIONS_FULL',

@@ -19,7 +19,7 @@ import {
 export type SessionData = Record<string, any>;
 
 /** @internal The request that a session came with. */
-export interface Visit {
+export interface SessionRequest {
   /** Throws if it is too late to set a cookie. */
   checkOpen(): void;
   setToken(token: string | undefined): void;
@@ -31,15 +31,15 @@ type Change = (record: SessionRecord) => SessionRecord;
 /** One visitor's data. Reads see it as loaded or last written; each write is stored at once. */
 export class Session<Data = SessionData> {
   readonly #store: SessionStore;
-  readonly #visit: Visit | undefined;
+  readonly #request: SessionRequest | undefined;
   #id: string | undefined;
   #record: SessionRecord | undefined;
   #writes: Promise<unknown> = Promise.resolve();
 
   /** @internal */
-  constructor(store: SessionStore, id?: string, record?: SessionRecord, visit?: Visit) {
+  constructor(store: SessionStore, id?: string, record?: SessionRecord, request?: SessionRequest) {
     this.#store = store;
-    this.#visit = visit;
+    this.#request = request;
     this.#id = record && id;
     this.#record = record;
   }
@@ -105,14 +105,14 @@ export class Session<Data = SessionData> {
       const sameUser = (record.identity?.id ?? identity.id) === identity.id;
       return { ...emptyRecord(), identity, ...(sameUser && { data: record.data }) };
     });
-    this.#visit?.setUser(this.user);
+    this.#request?.setUser(this.user);
   }
 
   /** Replaces the user and keeps the id, as after a token's refresh. To log someone in, use `login`. */
   async setUser(user: User | undefined): Promise<void> {
     const identity = user && copy(identityOf(user));
     await this.#write(false, (record) => ({ ...record, identity }));
-    this.#visit?.setUser(this.user);
+    this.#request?.setUser(this.user);
   }
 
   /** Moves the session to a new id. The old cookie is worthless from then on. */
@@ -126,7 +126,7 @@ export class Session<Data = SessionData> {
       if (this.#id === undefined) return false;
       const userBefore = this.#record?.identity;
       this.#record = await this.#store.read(this.#id);
-      if (userBefore || this.#record?.identity) this.#visit?.setUser(this.user);
+      if (userBefore || this.#record?.identity) this.#request?.setUser(this.user);
       return this.#record !== undefined;
     });
   }
@@ -142,8 +142,8 @@ export class Session<Data = SessionData> {
     return this.#inTurn(async () => {
       if (this.#id !== undefined) await this.#store.end(this.#id);
       this.#id = this.#record = undefined;
-      this.#visit?.setUser(undefined);
-      this.#visit?.setToken(undefined);
+      this.#request?.setUser(undefined);
+      this.#request?.setToken(undefined);
     });
   }
 
@@ -173,7 +173,7 @@ export class Session<Data = SessionData> {
 
   async #begin(record: SessionRecord, evenIfEmpty: boolean): Promise<void> {
     if (!evenIfEmpty && !record.identity && record.data.size === 0) return;
-    this.#adopt(this.#openVisit(), await this.#store.add(record), record);
+    this.#adopt(this.#openRequest(), await this.#store.add(record), record);
   }
 
   async #put(id: string, after: SessionRecord): Promise<boolean> {
@@ -184,30 +184,30 @@ export class Session<Data = SessionData> {
 
   /** The copy counts only if the original is removed unchanged, so that no write falls between. */
   async #move(id: string, before: SessionRecord, after: SessionRecord): Promise<boolean> {
-    const visit = this.#openVisit();
+    const request = this.#openRequest();
     const token = await this.#store.add(after, { takesOver: true });
     const moved = await this.#store.remove(id, before);
-    if (moved) this.#adopt(visit, token, after);
+    if (moved) this.#adopt(request, token, after);
     else await this.#store.remove(idOf(token));
     if (moved) await this.#store.noteMove(before, after, idOf(token));
     return moved;
   }
 
-  #adopt(visit: Visit, token: string, record: SessionRecord): void {
+  #adopt(request: SessionRequest, token: string, record: SessionRecord): void {
     this.#id = idOf(token);
     this.#record = record;
-    visit.checkOpen();
-    visit.setToken(token);
+    request.checkOpen();
+    request.setToken(token);
   }
 
-  #openVisit(): Visit {
-    if (!this.#visit) {
+  #openRequest(): SessionRequest {
+    if (!this.#request) {
       throw new VerticleError(
         'SESSION_DETACHED',
         'A session that was found by its id has no response to carry a new cookie. Use load.',
       );
     }
-    this.#visit.checkOpen();
-    return this.#visit;
+    this.#request.checkOpen();
+    return this.#request;
   }
 }

@@ -4,7 +4,7 @@ import type { SharedMap } from '../../core/shared/index.js';
 const SHARE = 1 / 64;
 
 /** Bounds the size of a shared map, which in a cluster is too costly to count for each new entry. */
-export class Capacity {
+export class SizeLimit {
   #room = 0;
   #allowance = 0;
   #counting: Promise<void> | undefined;

@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
 import { HttpError } from '../../base/errors/index.js';
-import { Gathered } from './buffer-list.js';
+import { BufferList } from './buffer-list.js';
 
 /** What is held for a handler that is not reading. */
 const HIGH_WATER = 64 * 1024;
@@ -22,7 +22,7 @@ export class Body {
   complete = false;
   /** Whether the engine should stop reading, until `onRoom` is called. */
   full = false;
-  readonly #held = new Gathered();
+  readonly #held = new BufferList();
   #failure: Error | undefined;
   #discarding = false;
   #reader: { resolve(bytes: Buffer): void; reject(error: Error): void } | undefined;

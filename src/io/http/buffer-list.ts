@@ -3,7 +3,7 @@ import { Buffer } from 'node:buffer';
 const LARGEST_BLOCK = 64 * 1024;
 
 /** Copies of pieces, packed into blocks, because a `Buffer` for each would cost some 100 bytes more. */
-export class Gathered {
+export class BufferList {
   length = 0;
   #blocks: Buffer[] = [];
   /** What is free in the last block. */

@@ -113,7 +113,7 @@ export class Compressor implements ResponseSink {
   }
 
   #fail(error: Error): void {
-    this.exchange.site.report(error);
+    this.exchange.server.report(error);
     this.exchange.abort();
   }
 

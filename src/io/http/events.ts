@@ -46,7 +46,7 @@ export class EventStream {
   constructor(res: Response, options: EventStreamOptions) {
     const { heartbeatInterval = 15_000, retry, maxBufferedBytes = 4 * 1024 * 1024 } = options;
     const { exchange } = res;
-    checkOptions(options, exchange.site);
+    checkOptions(options, exchange.server);
     const period = checkDuration('heartbeatInterval', heartbeatInterval);
     const opening = retry === undefined ? ':\n\n' : `retry: ${checkInteger('retry', retry, 0)}\n\n`;
     const id = exchange.headerValues('last-event-id')?.[0];
@@ -66,7 +66,7 @@ export class EventStream {
     if (exchange.signal.aborted) exchange.abort();
     else if (exchange.method === 'HEAD') this.close();
     const user = options.closeOnLoginEnd && res.request.user;
-    if (user) this.onClose(exchange.site.logins().watch(user, () => this.close()));
+    if (user) this.onClose(exchange.server.logins().watch(user, () => this.close()));
   }
 
   /** Aborts when the stream has closed, for whatever reason. */
@@ -84,7 +84,7 @@ export class EventStream {
   /** Also called if it has closed already. Returns an undo. */
   onClose(listener: () => unknown): () => void {
     const { signal } = this;
-    const run = (): void => void (async () => listener())().catch(this.#res.exchange.site.report);
+    const run = (): void => void (async () => listener())().catch(this.#res.exchange.server.report);
     if (signal.aborted) run();
     else signal.addEventListener('abort', run);
     return () => signal.removeEventListener('abort', run);

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Duplex, Readable } from 'node:stream';
 import { VerticleError } from '../../base/errors/index.js';
-import type { Site } from './server.js';
+import type { HttpServer } from './server.js';
 
 export type HttpVersion = '1.0' | '1.1' | '2.0';
 
@@ -29,7 +29,7 @@ export interface Exchange extends ResponseSink {
   readonly target: string;
   readonly version: HttpVersion;
   readonly socket: Socket;
-  readonly site: Site;
+  readonly server: HttpServer;
   /** Whether it is a CONNECT or upgrade request. */
   readonly upgradable: boolean;
   /** Aborts when the client leaves before the response is complete. */
@@ -45,7 +45,7 @@ export interface Exchange extends ResponseSink {
   streamBody(limit: number): Readable;
 
   /** Aborts `signal`. What the handler still sends is written. */
-  hintGone(reason?: Error): void;
+  abortSignal(reason?: Error): void;
   /** Breaks off, so that the client cannot take half a response for a whole one. */
   abort(): void;
   /** Closes the connection after this response. */

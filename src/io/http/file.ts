@@ -25,7 +25,7 @@ export async function openFile(
   path: string | URL,
   options: SendFileOptions,
 ): Promise<Readable | undefined> {
-  checkOptions(options, res.exchange.site);
+  checkOptions(options, res.exchange.server);
   const { root, notFound } = options;
   const { default: send } = await import('@fastify/send');
   const { exchange } = res;

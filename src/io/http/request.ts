@@ -175,13 +175,13 @@ export class Request<P = Params> {
 
   /** @internal Aborts `signal`, to tell the handler that nobody waits for it any more. */
   abort(reason: Error): void {
-    this.exchange.hintGone(reason);
+    this.exchange.abortSignal(reason);
   }
 
   #limit(name: 'maxBodyBytes' | 'maxStreamedBodyBytes', options: BodyOptions | undefined): number {
-    const { site } = this.exchange;
-    checkOptions(options, site);
-    return Math.min(options?.maxBytes ?? Infinity, site.limits[name]);
+    const { server } = this.exchange;
+    checkOptions(options, server);
+    return Math.min(options?.maxBytes ?? Infinity, server.limits[name]);
   }
 
   #unpackedBytes(options: BodyOptions | undefined): Promise<Buffer> {
@@ -201,7 +201,7 @@ export class Request<P = Params> {
   }
 
   #forwarded(): Hop | undefined {
-    return this.exchange.site.proxies?.clientOf(this.exchange);
+    return this.exchange.server.proxies?.clientOf(this.exchange);
   }
 
   #allParameters(): [string, string][] {

@@ -32,7 +32,7 @@ export function toHandler(target: HandlerLike): Handler {
 export function respond(exchange: Exchange, handler: Handler, report: Report): void {
   const req = new Request(exchange);
   const res = new Response(exchange, req);
-  const { probes, verticle } = exchange.site;
+  const { probes, verticle } = exchange.server;
   if (probes.serve === undefined) run(req, res, handler, report);
   // Bound, because a closure here would cost an allocation even with no probe.
   else probes.serve({ verticle, req, res }, run.bind(undefined, req, res, handler, report));

@@ -147,7 +147,7 @@ export class Response {
     this.#checkOpen();
     const { exchange } = this;
     this.#sink = options
-      ? new Compressor(exchange, checkCompression(options, exchange.site))
+      ? new Compressor(exchange, checkCompression(options, exchange.server))
       : exchange;
     return this;
   }
@@ -165,13 +165,13 @@ export class Response {
     const socket = exchange.takeSocket(head);
     return socket.once(
       'close',
-      exchange.site.onShutdown(() => socket.end()),
+      exchange.server.onShutdown(() => socket.end()),
     );
   }
 
   /** For a response that would never end by itself: called when the server begins to drain. */
   onShutdown(listener: (notice: DrainNotice) => void): this {
-    return this.onDone(this.exchange.site.onShutdown(listener));
+    return this.onDone(this.exchange.server.onShutdown(listener));
   }
 
   /** The last moment to change the status or the headers. */
@@ -263,7 +263,7 @@ export class Response {
 
   /** @internal */
   writeThen(chunk: Uint8Array, done: (error?: Error) => void): void {
-    const paced = (error?: Error): void => this.exchange.site.pacer.pace(() => done(error));
+    const paced = (error?: Error): void => this.exchange.server.timeSlice.run(() => done(error));
     if (this.#state !== 'ended') this.flushHeaders().#sink.write(chunk, paced);
     else paced(new VerticleError('RESPONSE_SENT', 'The response has ended, so takes no more.'));
   }

@@ -16,12 +16,12 @@ import {
 } from '../../core/runtime/index.js';
 import { serverTls, type TlsOptions } from '../tls/index.js';
 import { type CompressionOptions, checkCompression } from './compression.js';
-import { Connection } from './http1/connection.js';
+import { Http1Connection } from './http1/connection.js';
 import { Http2Connection } from './http2/connection.js';
 import { type HttpLimits, limitsOf } from './limits.js';
 import { Proxies, type ProxyHeaders } from './proxies.js';
 import { type Handler, type HandlerLike, toHandler } from './respond.js';
-import { Site } from './server.js';
+import { HttpServer } from './server.js';
 
 export interface HttpOptions extends ListenOptions {
   tls?: TlsOptions | undefined;
@@ -85,7 +85,7 @@ export async function serveHttp(
     throw invalidArgument(`engine is "own" or "node", not "${engine}". Both also serve HTTP/2.`);
   }
   const nodeEngine = engine === 'node' && (await import('./node/engine.js')).nodeEngine;
-  const site = new Site(
+  const server = new HttpServer(
     compressing(ctx, toHandler(handler), compression),
     limitsOf(options.limits),
     report,
@@ -98,26 +98,30 @@ export async function serveHttp(
     () => LoginWatch.of(ctx),
   );
   const accepting = nodeEngine
-    ? { accept: acceptor(site, nodeEngine(site)) }
-    : { acceptRaw: rawAcceptor(site) };
+    ? { accept: acceptor(server, nodeEngine(server)) }
+    : { acceptRaw: rawAcceptor(server) };
   const plain: Engine = {
     protocol: options.protocol ?? 'http',
     ...accepting,
-    drain: (notice) => site.drain(notice),
-    close: () => site.close(),
+    drain: (notice) => server.drain(notice),
+    close: () => server.close(),
   };
   const alpn = http2 ? ['h2', 'http/1.1', 'http/1.0'] : ['http/1.1', 'http/1.0'];
   return serve(ctx, { ...options, port }, await serverTls(ctx, options.tls, plain, alpn));
 }
 
-function acceptor(site: Site, serveHttp1: (socket: Socket) => void): (socket: Socket) => void {
-  return (socket) => (choseHttp2(socket) ? new Http2Connection(site, socket) : serveHttp1(socket));
+function acceptor(
+  server: HttpServer,
+  serveHttp1: (socket: Socket) => void,
+): (socket: Socket) => void {
+  return (socket) =>
+    choseHttp2(socket) ? new Http2Connection(server, socket) : serveHttp1(socket);
 }
 
-function rawAcceptor(site: Site): (socket: Socket) => Reader {
+function rawAcceptor(server: HttpServer): (socket: Socket) => Reader {
   return (socket) => {
-    if (!choseHttp2(socket)) return new Connection(site, socket).read;
-    new Http2Connection(site, socket);
+    if (!choseHttp2(socket)) return new Http1Connection(server, socket).read;
+    new Http2Connection(server, socket);
     return (bytes) => socket.push(bytes);
   };
 }

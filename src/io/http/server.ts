@@ -3,14 +3,14 @@ import type { Probes } from '../../core/bus/index.js';
 import type { AnyContext, DrainNotice, LoginWatch } from '../../core/runtime/index.js';
 import { FramingLines } from './http1/framing.js';
 import type { HttpLimits } from './limits.js';
-import { Pacer } from './time-slice.js';
 import type { Proxies } from './proxies.js';
 import type { Handler, Report } from './respond.js';
+import { TimeSlice } from './time-slice.js';
 
 const LONGEST_TICK = 500;
 
 /** A connection on any engine. */
-export interface SiteConnection {
+export interface ServerConnection {
   readonly socket: Socket;
   /** The next response is the last. With `closeIdle`, a connection that has none coming closes now. */
   drain(closeIdle: boolean): void;
@@ -19,18 +19,18 @@ export interface SiteConnection {
 }
 
 /** One instance's HTTP server, whatever the engines. One coarse clock serves all timeouts and the date. */
-export class Site {
+export class HttpServer {
   now = 0;
   dateLine = '';
   /** The start of the commonest response. */
   okHead = '';
   readonly framing: FramingLines = new FramingLines();
-  readonly pacer: Pacer = new Pacer();
+  readonly timeSlice: TimeSlice = new TimeSlice();
   /** Set once the server is stopping for good, not being replaced. */
   closesIdle = false;
   #notice: DrainNotice | undefined;
-  readonly #connections = new Set<SiteConnection>();
-  readonly #lasting = new Set<(notice: DrainNotice) => void>();
+  readonly #connections = new Set<ServerConnection>();
+  readonly #shutdownListeners = new Set<(notice: DrainNotice) => void>();
   readonly #clock: NodeJS.Timeout;
   #onEmpty: (() => void)[] = [];
 
@@ -56,21 +56,21 @@ export class Site {
     }, period);
   }
 
-  add(connection: SiteConnection): void {
+  add(connection: ServerConnection): void {
     this.#connections.add(connection);
     if (this.#notice) connection.drain(false);
   }
 
-  forget(connection: SiteConnection): void {
+  forget(connection: ServerConnection): void {
     this.#connections.delete(connection);
     if (this.#connections.size === 0) for (const resolve of this.#onEmpty.splice(0)) resolve();
   }
 
   /** For what would never end by itself: `end` is called when the server drains. Returns an undo. */
   onShutdown(end: (notice: DrainNotice) => void): () => void {
-    this.#lasting.add(end);
-    if (this.#notice) setImmediate(() => this.#endLasting());
-    return () => void this.#lasting.delete(end);
+    this.#shutdownListeners.add(end);
+    if (this.#notice) setImmediate(() => this.#notifyShutdown());
+    return () => void this.#shutdownListeners.delete(end);
   }
 
   /**
@@ -81,7 +81,7 @@ export class Site {
     const { reason, deadline } = notice;
     this.#notice = notice;
     for (const connection of this.#connections) connection.drain(false);
-    this.#endLasting();
+    this.#notifyShutdown();
     if (reason === 'stop') {
       // Two turns, for requests that have arrived but were not read yet.
       await new Promise((resolve) => setImmediate(() => setImmediate(resolve)));
@@ -96,9 +96,9 @@ export class Site {
     for (const { socket } of this.#connections) socket.destroy();
   }
 
-  #endLasting(): void {
-    for (const end of this.#lasting) {
-      this.#lasting.delete(end);
+  #notifyShutdown(): void {
+    for (const end of this.#shutdownListeners) {
+      this.#shutdownListeners.delete(end);
       try {
         end(this.#notice as DrainNotice);
       } catch (error) {

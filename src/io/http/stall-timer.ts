@@ -3,10 +3,10 @@ import type { Socket } from 'node:net';
 /** How long a closing connection still reads, because closing on unread input would reset it. */
 export const LINGER = 2000;
 /** A client that stops sending may have left. A stream to it that also stands still is ended. */
-export const HALF_CLOSED_PATIENCE = 1000;
+export const HALF_CLOSED_TIMEOUT = 1000;
 
 /** Tells a client that reads slowly from one that does not read. */
-export class Progress {
+export class StallTimer {
   #sent = 0;
 
   constructor(
@@ -14,10 +14,10 @@ export class Progress {
     private movedAt: number,
   ) {}
 
-  /** For how long nothing has left, although something was `due`. Call it at each tick of the clock. Up to `chatter` bytes are no progress. */
-  stalledFor(now: number, due: boolean, chatter = 0): number {
+  /** For how long nothing has left, although something was `due`. Call it at each tick of the clock. Up to `ignoredBytes` bytes are no progress. */
+  stalledFor(now: number, due: boolean, ignoredBytes = 0): number {
     const sent = due ? this.#bytesSent() : -1;
-    if (!due || this.#sent < 0 || Math.abs(sent - this.#sent) > chatter) this.movedAt = now;
+    if (!due || this.#sent < 0 || Math.abs(sent - this.#sent) > ignoredBytes) this.movedAt = now;
     this.#sent = sent;
     return now - this.movedAt;
   }

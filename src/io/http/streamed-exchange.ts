@@ -13,11 +13,11 @@ import {
 import { BAD_HOST, isHost, namesBadHost } from './host.js';
 import { malformed } from './http1/head.js';
 import { respond, sendRefusal } from './respond.js';
-import type { Site } from './server.js';
+import type { HttpServer } from './server.js';
 import { hasNoBody } from './status.js';
 
 /** A request as one of Node's own engines has parsed it. */
-export interface Arrival {
+export interface ParsedRequest {
   method: string;
   target: string;
   version: HttpVersion;
@@ -49,9 +49,9 @@ export abstract class StreamedExchange implements Exchange {
   #since: number;
 
   constructor(
-    readonly site: Site,
+    readonly server: HttpServer,
     readonly socket: Socket,
-    { method, target, version, headers, source, upgradable }: Arrival,
+    { method, target, version, headers, source, upgradable }: ParsedRequest,
   ) {
     this.method = method;
     this.target = target;
@@ -59,7 +59,7 @@ export abstract class StreamedExchange implements Exchange {
     this.upgradable = upgradable;
     this.#headers = headers;
     this.#source = source;
-    this.#since = site.now;
+    this.#since = server.now;
     this.#length = Number(this.headerValues('content-length')?.[0] ?? -1);
     this.#awaitsContinue = source !== undefined && this.#expectation() === '100-continue';
     this.body = source && new Body(this.#largestBody, this.#length, () => source.resume());
@@ -91,9 +91,9 @@ export abstract class StreamedExchange implements Exchange {
       this.refuse(refusal);
       return;
     }
-    this.#since = this.site.now;
+    this.#since = this.server.now;
     this.#source?.on('data', (chunk) => this.#onData(chunk)).on('end', () => this.endBody());
-    respond(this, this.site.handler, this.site.report);
+    respond(this, this.server.handler, this.server.report);
   }
 
   refuse(error: HttpError): void {
@@ -107,7 +107,8 @@ export abstract class StreamedExchange implements Exchange {
     const { body } = this;
     if (!body || body.complete || body.failed) return;
     if (body.full || this.#awaitsContinue) this.#since = now;
-    else if (now - this.#since - slack > this.site.limits.bodyTimeout) this.refuse(tooSlow('body'));
+    else if (now - this.#since - slack > this.server.limits.bodyTimeout)
+      this.refuse(tooSlow('body'));
   }
 
   headerValues(name: string): string[] | undefined {
@@ -177,14 +178,14 @@ export abstract class StreamedExchange implements Exchange {
     else listener(this.#outcome);
   }
 
-  hintGone(reason: Error = clientGone()): void {
+  abortSignal(reason: Error = clientGone()): void {
     if (!this.finished) this.#aborter.abort(reason);
   }
 
   /** Nothing more of this exchange will reach the client. */
   leave(): void {
     if (this.body && !this.body.complete) this.body.fail(clientGone());
-    if (!this.finished) this.hintGone();
+    if (!this.finished) this.abortSignal();
     this.settle(false);
     for (const waiter of this.#blocked) waiter(clientGone());
     this.#blocked.clear();
@@ -202,14 +203,14 @@ export abstract class StreamedExchange implements Exchange {
       try {
         listener(complete);
       } catch (error) {
-        this.site.report(error);
+        this.server.report(error);
       }
     }
     this.body?.discardUnread();
   }
 
   get #largestBody(): number {
-    return Math.max(this.site.limits.maxBodyBytes, this.site.limits.maxStreamedBodyBytes);
+    return Math.max(this.server.limits.maxBodyBytes, this.server.limits.maxStreamedBodyBytes);
   }
 
   #expectation(): string | undefined {
@@ -223,7 +224,7 @@ export abstract class StreamedExchange implements Exchange {
   }
 
   #fault(): HttpError | undefined {
-    const { maxHeadBytes, maxHeaders } = this.site.limits;
+    const { maxHeadBytes, maxHeaders } = this.server.limits;
     const size = this.#headers.reduce((sum, item) => sum + item.length + 2, this.target.length);
     if (this.target.length > maxHeadBytes) return new HttpError(414);
     if (size > maxHeadBytes) return new HttpError(431, `The head is over ${maxHeadBytes} bytes.`);
@@ -237,7 +238,7 @@ export abstract class StreamedExchange implements Exchange {
   #onData(chunk: Buffer): void {
     const body = this.body as Body;
     if (body.failed) return;
-    if ((body.size % BODY_STEP) + chunk.length >= BODY_STEP) this.#since = this.site.now;
+    if ((body.size % BODY_STEP) + chunk.length >= BODY_STEP) this.#since = this.server.now;
     body.push(chunk, 0, chunk.length);
     if (body.failed) this.stopBody();
     else if (body.full) this.#source?.pause();
@@ -267,7 +268,7 @@ export abstract class StreamedExchange implements Exchange {
 
   #breakOff(how: string): void {
     if (this.finished) return;
-    this.site.report(lengthMismatch(this, how));
+    this.server.report(lengthMismatch(this, how));
     this.abort();
   }
 }

@@ -2,13 +2,13 @@
 const SLICE = 4;
 
 /** A client that reads at once never makes a writer wait, so a loop of writes would starve all else. */
-export class Pacer {
+export class TimeSlice {
   #began = 0;
   /** Set from the first write of a turn of the event loop until the turn's end. */
   #waiting: (() => void)[] | undefined;
 
   /** Calls `goOn` now, or in the next turn if writers have used this one up. */
-  pace(goOn: () => void): void {
+  run(goOn: () => void): void {
     if (!this.#waiting) {
       this.#waiting = [];
       this.#began = performance.now();

@@ -6,7 +6,7 @@ import fc from 'fast-check';
 import { importSource } from '../../support/source.js';
 import { applyEdit, editsWith, framedBodies } from './messages.js';
 
-const { Parser } = await importSource('io/http/http1/parser.ts');
+const { RequestParser } = await importSource('io/http/http1/parser.ts');
 const { limitsOf } = await importSource('io/http/limits.ts');
 const limits = limitsOf();
 const pick = fc.constantFrom;
@@ -46,7 +46,7 @@ function ours(pieces) {
   const requests = [];
   let current;
   let open = true;
-  const parser = new Parser(
+  const parser = new RequestParser(
     {
       wantsRequest: () => open,
       onHead(head) {

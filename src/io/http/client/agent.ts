@@ -2,14 +2,14 @@ import { type ConnectionOptions, createSecureContext } from 'node:tls';
 import { LRUCache } from 'lru-cache';
 import { checkDuration, checkInteger } from '../../../base/errors/index.js';
 import { Deadlines } from '../../../core/bus/index.js';
-import type { Connection } from './connection.js';
+import type { ClientConnection } from './connection.js';
 import type { HttpClientOptions } from './options.js';
 import { Pool } from './pool.js';
 
 const MAX_SESSIONS = 100;
 
 /** A client's pools, and what their connections share. */
-export class Transport {
+export class Agent {
   readonly maxConnections: number;
   /** 0 if connections are not kept. */
   readonly keepAliveTimeout: number;
@@ -22,8 +22,8 @@ export class Transport {
   readonly #tls: ConnectionOptions;
   readonly #secured = new Map<boolean, ConnectionOptions>();
   readonly #pools = new Map<string, Pool>();
-  #taken: Connection[] = [];
-  #polled: Connection[] = [];
+  #taken: ClientConnection[] = [];
+  #polled: ClientConnection[] = [];
   #flushing: NodeJS.Immediate | undefined;
 
   constructor(options: HttpClientOptions, tls: ConnectionOptions) {
@@ -65,7 +65,7 @@ export class Transport {
    * Writes to a kept connection once the loop has polled its sockets again. If the server has closed
    * it, or sent something unasked, that shows first, and the call moves to another one unsent.
    */
-  sendSoon(connection: Connection): void {
+  sendSoon(connection: ClientConnection): void {
     this.#taken.push(connection);
     this.#flushing ??= setImmediate(this.#flush);
   }

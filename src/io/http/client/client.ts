@@ -8,13 +8,13 @@ import {
 import type { Ambient, Probes } from '../../../core/bus/index.js';
 import { type AnyContext, ambientOf, instanceInfo, probesOf } from '../../../core/runtime/index.js';
 import { checkName } from '../fields.js';
+import { Agent } from './agent.js';
 import { type Call, type HeaderMap, headersOf } from './call.js';
 import { payloadOf } from './content.js';
 import type { CallOptions, CallSettings, HttpClientOptions, Settings } from './options.js';
 import type { Reply } from './reply.js';
 import { type Caller, RunningCall } from './running-call.js';
-import { Base, resolveTarget, type Target } from './target.js';
-import { Transport } from './agent.js';
+import { BaseUrl, resolveTarget, type Target } from './target.js';
 
 const DEFAULTS: Settings = {
   timeout: 30_000,
@@ -32,7 +32,7 @@ const TLS_OPTIONS = ['tls', 'ssl', 'https', 'secure', 'key', 'cert'];
 
 /** Calls HTTP servers over a pool of connections. It closes with its verticle, after the stop hooks. */
 export class HttpClient {
-  readonly #base: Base | undefined;
+  readonly #base: BaseUrl | undefined;
   readonly #headers: HttpClientOptions['headers'];
   readonly #settings: Settings;
   readonly #maxPending: number;
@@ -48,12 +48,12 @@ export class HttpClient {
   /** @internal */
   constructor(ctx: AnyContext, options: HttpClientOptions, tls: ConnectionOptions) {
     const { baseUrl, headers, maxPending = 10_000 } = options;
-    this.#base = baseUrl === undefined ? undefined : new Base(baseUrl);
+    this.#base = baseUrl === undefined ? undefined : new BaseUrl(baseUrl);
     this.#headers = headers;
     this.#settings = settingsOf(options, DEFAULTS);
     this.#maxPending = checkInteger('maxPending', maxPending, 1);
     this.#caller = {
-      transport: new Transport(options, tls),
+      agent: new Agent(options, tls),
       onFinished: (call) => {
         this.#pending.delete(call);
         if (this.#pending.size === 0) this.#onIdle?.();
@@ -119,7 +119,7 @@ export class HttpClient {
       this.#onIdle = resolve;
       if (this.#pending.size === 0) resolve();
     })
-      .then(() => this.#caller.transport.close())
+      .then(() => this.#caller.agent.close())
       .then(this.#release);
     return this.#closed;
   }

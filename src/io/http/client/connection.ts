@@ -19,7 +19,7 @@ function fault(code: string, message: string): Error {
  * One socket, which serves one call at a time. It serves another only after a whole request and a
  * whole reply with no byte beyond it: any doubt about where a reply ends closes it.
  */
-export class Connection implements Expiring, ReplyEvents {
+export class ClientConnection implements Expiring, ReplyEvents {
   due = 0;
   line: Line | undefined = undefined;
   before: Expiring | undefined = undefined;
@@ -37,7 +37,7 @@ export class Connection implements Expiring, ReplyEvents {
   #answered = false;
   #paused = false;
   /** How often it is in line to send: a call that ends while it waits leaves its place behind. */
-  #places = 0;
+  #queuedSends = 0;
   /** Milliseconds that it may stay unused after this reply. */
   #keepFor = 0;
 
@@ -56,7 +56,7 @@ export class Connection implements Expiring, ReplyEvents {
     this.#call = call;
     call.connection = this;
     this.#socket.on('error', this.#lose).on('end', this.#ended).on('close', this.#ended);
-    this.#expireIn(pool.transport.connectTimeout);
+    this.#expireIn(pool.agent.connectTimeout);
   }
 
   /** Takes another call. */
@@ -64,12 +64,12 @@ export class Connection implements Expiring, ReplyEvents {
     this.line?.remove(this);
     this.#call = call;
     call.connection = this;
-    this.#places++;
-    this.#pool.transport.sendSoon(this);
+    this.#queuedSends++;
+    this.#pool.agent.sendSoon(this);
   }
 
   onTurn(): void {
-    if (--this.#places === 0) this.#send();
+    if (--this.#queuedSends === 0) this.#send();
   }
 
   #send(): void {
@@ -110,7 +110,7 @@ export class Connection implements Expiring, ReplyEvents {
 
   expire(): void {
     const call = this.#call;
-    const { connectTimeout } = this.#pool.transport;
+    const { connectTimeout } = this.#pool.agent;
     const silence = `the server was silent for ${call?.settings.idleTimeout} ms.`;
     const [code, message] = this.#connected
       ? [this.#parser.inHead ? 'UND_ERR_HEADERS_TIMEOUT' : 'UND_ERR_BODY_TIMEOUT', silence]
@@ -125,7 +125,7 @@ export class Connection implements Expiring, ReplyEvents {
       return;
     }
     const { keepAlive, keptFor } = head;
-    const { keepAliveTimeout } = this.#pool.transport;
+    const { keepAliveTimeout } = this.#pool.agent;
     this.#upload?.withhold();
     if (!keepAlive || keepAliveTimeout === 0) this.#keepFor = 0;
     else if (keptFor === undefined) this.#keepFor = keepAliveTimeout;
@@ -212,11 +212,11 @@ export class Connection implements Expiring, ReplyEvents {
     const settings = this.#call?.settings;
     if (!settings || !this.#asked) return;
     this.line?.remove(this);
-    const excused = this.#parser.inHead && (settings.timeout > 0 || this.#upload?.starved);
+    const excused = this.#parser.inHead && (settings.timeout > 0 || this.#upload?.awaitsSource);
     if (!excused && !this.#paused) this.#expireIn(settings.idleTimeout);
   };
 
   #expireIn(duration: number): void {
-    if (duration > 0) this.#pool.transport.deadlines.start(this, Math.ceil(duration));
+    if (duration > 0) this.#pool.agent.deadlines.start(this, Math.ceil(duration));
   }
 }

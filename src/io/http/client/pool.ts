@@ -1,8 +1,8 @@
 import { connect, isIP, type Socket } from 'node:net';
 import { connect as connectSecurely } from 'node:tls';
-import { Connection } from './connection.js';
+import type { Agent } from './agent.js';
+import { ClientConnection } from './connection.js';
 import type { RunningCall } from './running-call.js';
-import type { Transport } from './agent.js';
 
 const TCP_KEEP_ALIVE = 60_000;
 
@@ -12,13 +12,13 @@ export class Pool {
   readonly #host: string;
   readonly #port: number;
   readonly #name: string;
-  readonly #all = new Set<Connection>();
+  readonly #all = new Set<ClientConnection>();
   /** The last to be used is the first to be used again, so that those not needed run out. */
-  readonly #unused: Connection[] = [];
+  readonly #unused: ClientConnection[] = [];
   readonly waiting: Set<RunningCall> = new Set();
 
   constructor(
-    readonly transport: Transport,
+    readonly agent: Agent,
     readonly origin: string,
   ) {
     const { protocol, hostname, port } = new URL(origin);
@@ -35,23 +35,23 @@ export class Pool {
     while (at >= 0 && unused[at]?.identity !== identity) at--;
     if (at >= 0) {
       (at === unused.length - 1 ? unused.pop() : unused.splice(at, 1)[0])?.take(call);
-    } else if (this.#all.size < this.transport.maxConnections || unused.length > 0) {
+    } else if (this.#all.size < this.agent.maxConnections || unused.length > 0) {
       try {
-        this.#all.add(new Connection(this, identity, call));
+        this.#all.add(new ClientConnection(this, identity, call));
       } catch (error) {
         call.fail(error);
         queueMicrotask(this.#advance);
       }
-      if (this.#all.size > this.transport.maxConnections) unused[0]?.close();
+      if (this.#all.size > this.agent.maxConnections) unused[0]?.close();
     } else this.waiting.add(call);
   }
 
-  release(connection: Connection): void {
+  release(connection: ClientConnection): void {
     this.#unused.push(connection);
     this.#advance();
   }
 
-  remove(connection: Connection): void {
+  remove(connection: ClientConnection): void {
     if (!this.#all.delete(connection)) return;
     const at = this.#unused.indexOf(connection);
     if (at >= 0) this.#unused.splice(at, 1);
@@ -68,11 +68,11 @@ export class Pool {
     callback: (length: number, bytes: Uint8Array) => boolean,
     onOpen: () => void,
   ): Socket {
-    const { transport } = this;
+    const { agent } = this;
     const options = {
       host: this.#host,
       port: this.#port,
-      onread: { buffer: transport.readBuffer, callback },
+      onread: { buffer: agent.readBuffer, callback },
     };
     let socket: Socket;
     if (this.#secure) {
@@ -80,13 +80,13 @@ export class Pool {
       const servername = this.#nameFor(call);
       const key = `${this.origin} ${anonymous} ${servername}`;
       const secure = {
-        ...transport.tlsFor(anonymous),
+        ...agent.tlsFor(anonymous),
         servername,
-        session: transport.sessions.get(key),
+        session: agent.sessions.get(key),
       };
       socket = connectSecurely({ ...options, ...secure }, onOpen)
-        .on('session', (session) => transport.sessions.set(key, session))
-        .on('error', () => transport.sessions.delete(key));
+        .on('session', (session) => agent.sessions.set(key, session))
+        .on('error', () => agent.sessions.delete(key));
     } else socket = connect(options, onOpen);
     return socket.setNoDelay().setKeepAlive(true, TCP_KEEP_ALIVE);
   }
@@ -95,19 +95,16 @@ export class Pool {
   #nameFor({ call }: RunningCall): string {
     const named = call.headers.get('host')?.[0]?.replace(/^\[.*|:\d*$/, '');
     if (named && !isIP(named)) return named;
-    return (!call.anonymous && this.transport.servername) || this.#name;
+    return (!call.anonymous && this.agent.servername) || this.#name;
   }
 
   readonly #advance = (): void => {
-    const { waiting, transport } = this;
-    while (
-      waiting.size > 0 &&
-      (this.#unused.length > 0 || this.#all.size < transport.maxConnections)
-    ) {
+    const { waiting, agent } = this;
+    while (waiting.size > 0 && (this.#unused.length > 0 || this.#all.size < agent.maxConnections)) {
       const call = waiting.values().next().value as RunningCall;
       waiting.delete(call);
       this.dispatch(call);
     }
-    if (this.#all.size === 0) transport.forget(this);
+    if (this.#all.size === 0) agent.forget(this);
   };
 }

@@ -3,22 +3,22 @@ import { setMaxListeners } from 'node:events';
 import { Readable } from 'node:stream';
 import { VerticleError } from '../../../base/errors/index.js';
 import type { Expiring, Line } from '../../../core/bus/index.js';
-import { Gathered } from '../buffer-list.js';
+import { BufferList } from '../buffer-list.js';
 import { copyOf } from '../http1/input.js';
+import type { Agent } from './agent.js';
 import { type Call, describe, failureOf, headOf, redirected } from './call.js';
-import type { Connection } from './connection.js';
+import type { ClientConnection } from './connection.js';
 import type { ReplyHead } from './head.js';
 import type { CallOptions, Settings } from './options.js';
 import type { Pool } from './pool.js';
 import { collect, Reply, tooLarge } from './reply.js';
-import type { Transport } from './agent.js';
 import { removableCodings, unpackSmall, unpackStream } from './unpack.js';
 
 /** What a packed body may have beyond twice the limit of what comes out of it. */
 const PACKING_SLACK = 64 * 1024;
 
 export interface Caller {
-  readonly transport: Transport;
+  readonly agent: Agent;
   onFinished(call: RunningCall): void;
 }
 
@@ -35,7 +35,7 @@ export class RunningCall implements Expiring {
   content: Uint8Array | Readable | undefined = undefined;
   /** The caller's context, for the code behind its streams: the socket has that of another call. */
   scope: AsyncResource | undefined = undefined;
-  connection: Connection | undefined = undefined;
+  connection: ClientConnection | undefined = undefined;
 
   readonly #first: Call;
   readonly #signal: AbortSignal | undefined;
@@ -50,7 +50,7 @@ export class RunningCall implements Expiring {
   #reply: Reply | undefined;
   #codings: string[] | undefined;
   #stream: Readable | undefined;
-  readonly #body = new Gathered();
+  readonly #body = new BufferList();
   #maxSize = 0;
 
   constructor(
@@ -83,7 +83,7 @@ export class RunningCall implements Expiring {
 
   start(): void {
     const { timeout } = this.settings;
-    if (timeout > 0) this.caller.transport.deadlines.start(this, Math.ceil(timeout));
+    if (timeout > 0) this.caller.agent.deadlines.start(this, Math.ceil(timeout));
     if (this.#signal) {
       // One signal, such as a request's, may be given to any number of calls.
       setMaxListeners(0, this.#signal);
@@ -95,7 +95,7 @@ export class RunningCall implements Expiring {
   /** Looks for a connection. */
   dispatch(): void {
     if (this.#finished) return;
-    this.#pool = this.caller.transport.poolFor(this.call.origin);
+    this.#pool = this.caller.agent.poolFor(this.call.origin);
     this.#pool.dispatch(this);
   }
 
@@ -186,7 +186,7 @@ export class RunningCall implements Expiring {
     this.#leave();
     this.call = call;
     this.#repeated = repeated;
-    this.head = headOf(call, this.caller.transport.keepAliveTimeout > 0, this.expectsContinue);
+    this.head = headOf(call, this.caller.agent.keepAliveTimeout > 0, this.expectsContinue);
     this.content = call.payload?.open();
     if (this.#streams || this.content instanceof Readable)
       this.scope ??= new AsyncResource('HttpClientCall');

@@ -27,7 +27,7 @@ export function targetOf({ origin, pathname, search, username, password }: URL):
 }
 
 /** A client's `baseUrl`. */
-export class Base {
+export class BaseUrl {
   readonly origin: string;
   readonly #url: URL;
   readonly #login: string;
@@ -56,7 +56,7 @@ export class Base {
 
 export function resolveTarget(
   given: string | URL,
-  base: Base | undefined,
+  base: BaseUrl | undefined,
   query: CallOptions['query'],
 ): Target {
   const whole = !base || given instanceof URL || /^https?:\/\//i.test(given);

@@ -4,7 +4,7 @@ import { expectsBody } from './call.js';
 import type { RunningCall } from './running-call.js';
 
 /** How long a server that may not know `100-continue` gets to answer it. */
-const CONTINUE_PATIENCE = 1000;
+const CONTINUE_TIMEOUT = 1000;
 const PIECES_A_TURN = 16;
 /** TLS reports a write a turn late, so a quick reply can come while this much still counts as unsent. */
 const MAX_BACKLOG = 64 * 1024;
@@ -14,11 +14,11 @@ export class Upload {
   readonly #socket: Socket;
   readonly #running: RunningCall;
   readonly #onProgress: () => void;
-  #invitation: NodeJS.Timeout | undefined;
+  #continueTimer: NodeJS.Timeout | undefined;
   #stopped = false;
   #complete = false;
   /** It waits for the body's source, and not for the server. */
-  starved = false;
+  awaitsSource = false;
 
   constructor(socket: Socket, running: RunningCall, onProgress: () => void) {
     this.#socket = socket;
@@ -27,7 +27,7 @@ export class Upload {
     socket.cork();
     socket.write(running.head, 'latin1');
     if (running.expectsContinue)
-      this.#invitation = setTimeout(() => this.begin(), CONTINUE_PATIENCE);
+      this.#continueTimer = setTimeout(() => this.begin(), CONTINUE_TIMEOUT);
     else this.#send();
     socket.uncork();
   }
@@ -41,15 +41,15 @@ export class Upload {
 
   /** Sends a body that was held back. */
   begin(): void {
-    if (!this.#invitation) return;
+    if (!this.#continueTimer) return;
     this.withhold();
     this.#send();
   }
 
   /** A body that is still held back is never sent. */
   withhold(): void {
-    clearTimeout(this.#invitation);
-    this.#invitation = undefined;
+    clearTimeout(this.#continueTimer);
+    this.#continueTimer = undefined;
   }
 
   stop(): void {
@@ -65,21 +65,21 @@ export class Upload {
       this.#complete = true;
     } else if (content) {
       running.scope
-        ?.runInAsyncScope(() => this.#pour(content, running.call.payload?.length))
+        ?.runInAsyncScope(() => this.#writeStream(content, running.call.payload?.length))
         .catch((error) => this.#stopped || running.fail(error));
     }
   }
 
-  async #pour(source: Readable, length: number | undefined): Promise<void> {
+  async #writeStream(source: Readable, length: number | undefined): Promise<void> {
     const socket = this.#socket;
     let sent = 0;
     let pieces = 0;
-    this.#starve(true);
+    this.#setAwaitsSource(true);
     for await (const piece of source as AsyncIterable<Buffer>) {
       if (this.#stopped) return;
       sent += piece.length;
       if (length !== undefined && sent > length) break;
-      this.#starve(false);
+      this.#setAwaitsSource(false);
       await new Promise((written) => {
         socket.cork();
         if (length === undefined) socket.write(`${piece.length.toString(16)}\r\n`);
@@ -90,17 +90,17 @@ export class Upload {
       });
       // A source and a server that are both quick would leave the thread no time for anything else.
       if (++pieces % PIECES_A_TURN === 0) await new Promise(setImmediate);
-      this.#starve(true);
+      this.#setAwaitsSource(true);
     }
     if (this.#stopped) return;
     if (length === undefined) socket.write('0\r\n\r\n');
     else if (sent !== length) throw new Error(`the body does not have its ${length} bytes.`);
     this.#complete = true;
-    this.#starve(false);
+    this.#setAwaitsSource(false);
   }
 
-  #starve(starved: boolean): void {
-    this.starved = starved;
+  #setAwaitsSource(awaitsSource: boolean): void {
+    this.awaitsSource = awaitsSource;
     if (!this.#stopped) this.#onProgress();
   }
 }

@@ -2,23 +2,23 @@ import type { Socket } from 'node:net';
 import { HttpError } from '../../../base/errors/index.js';
 import { BODY_STEP, Body, tooLarge, tooSlow } from '../body.js';
 import { Http2Connection, PREFACE_START } from '../http2/connection.js';
-import { HALF_CLOSED_PATIENCE, LINGER, Progress } from '../stall-timer.js';
 import { sendRefusal } from '../respond.js';
-import type { Site, SiteConnection } from '../server.js';
+import type { HttpServer, ServerConnection } from '../server.js';
+import { HALF_CLOSED_TIMEOUT, LINGER, StallTimer } from '../stall-timer.js';
 import { Http1Exchange } from './exchange.js';
-import { Head } from './head.js';
+import { RequestHead } from './head.js';
 import { copyOf, handOn, heedHighWaterMark, setReading } from './input.js';
-import { Parser, type ParserEvents } from './parser.js';
+import { type ParserEvents, RequestParser } from './parser.js';
 import { Pipeline } from './pipeline.js';
 
 /** Reading goes on this far past a request that must wait, to notice a client that leaves. */
 const READ_AHEAD = 16 * 1024;
 
 /** One HTTP/1 connection: its input, its flow control, and its end. */
-export class Connection implements ParserEvents, SiteConnection {
+export class Http1Connection implements ParserEvents, ServerConnection {
   readonly pipeline: Pipeline;
-  readonly #parser: Parser;
-  readonly #progress: Progress;
+  readonly #parser: RequestParser;
+  readonly #stall: StallTimer;
   /** The exchange whose body is arriving. */
   #receiving: Http1Exchange | undefined;
   /** `last`: no further request is parsed. `closing`: input is dropped. `raw`: no longer HTTP. */
@@ -36,21 +36,21 @@ export class Connection implements ParserEvents, SiteConnection {
   #undecided: boolean;
 
   constructor(
-    readonly site: Site,
+    readonly server: HttpServer,
     readonly socket: Socket,
   ) {
-    this.#parser = new Parser(this, site.limits);
-    this.pipeline = new Pipeline(site, socket);
-    this.#progress = new Progress(socket, site.now);
-    this.#undecided = site.http2;
-    this.#since = site.now;
+    this.#parser = new RequestParser(this, server.limits);
+    this.pipeline = new Pipeline(server, socket);
+    this.#stall = new StallTimer(socket, server.now);
+    this.#undecided = server.http2;
+    this.#since = server.now;
     socket.on('error', ignore).on('end', this.#onEnd).on('drain', this.#onDrain);
     socket.on('close', () => {
       if (this.#state !== 'raw') this.#state = 'closing';
       this.#dropPipeline();
-      site.forget(this);
+      server.forget(this);
     });
-    site.add(this);
+    server.add(this);
   }
 
   /** Takes lent bytes. Returns false if reading should stop. */
@@ -60,7 +60,7 @@ export class Connection implements ParserEvents, SiteConnection {
     if (this.#undecided && this.#switchesToHttp2(bytes, length)) return true;
     const { inHead } = this.#parser;
     this.#work(bytes, length);
-    if (!inHead && this.#parser.inHead) this.#since = this.site.now;
+    if (!inHead && this.#parser.inHead) this.#since = this.server.now;
     return !this.#paused;
   };
 
@@ -68,17 +68,17 @@ export class Connection implements ParserEvents, SiteConnection {
     return this.#state === 'open' && !this.socket.writableNeedDrain && this.pipeline.hasRoom;
   }
 
-  onHead(head: Head): void {
+  onHead(head: RequestHead): void {
     const exchange = new Http1Exchange(this, head);
     if (head.chunked || head.length > 0) {
-      const { maxBodyBytes, maxStreamedBodyBytes } = this.site.limits;
+      const { maxBodyBytes, maxStreamedBodyBytes } = this.server.limits;
       const limit = Math.max(maxBodyBytes, maxStreamedBodyBytes);
       if (head.length > limit) throw tooLarge(limit);
       exchange.body = new Body(limit, head.length, this.#onDrain);
       this.#receiving = exchange;
     }
-    this.#since = this.site.now;
-    if (this.#inputEnded) exchange.hintGone();
+    this.#since = this.server.now;
+    if (this.#inputEnded) exchange.abortSignal();
     if (!head.keepAlive) this.#state = 'last';
     this.pipeline.start(exchange);
   }
@@ -86,7 +86,7 @@ export class Connection implements ParserEvents, SiteConnection {
   onBody(bytes: Buffer, start: number, end: number): void {
     const body = this.#receiving?.body;
     if (!body) return;
-    if ((body.size % BODY_STEP) + end - start >= BODY_STEP) this.#since = this.site.now;
+    if ((body.size % BODY_STEP) + end - start >= BODY_STEP) this.#since = this.server.now;
     body.push(bytes, start, end);
     if (!body.failed) return;
     // Its reader has the error, and answers. Nothing more is parsed.
@@ -98,7 +98,7 @@ export class Connection implements ParserEvents, SiteConnection {
   onBodyEnd(): void {
     this.#receiving?.body?.end();
     this.#receiving = undefined;
-    this.#since = this.site.now;
+    this.#since = this.server.now;
   }
 
   /** An exchange has all of its response, or has been broken off. */
@@ -124,7 +124,7 @@ export class Connection implements ParserEvents, SiteConnection {
     return this.#endAfterPipeline && exchange === this.pipeline.last && !this.#parser.hasKept;
   }
 
-  surrender(): Socket {
+  takeSocket(): Socket {
     this.#state = 'raw';
     this.pipeline.takeAll();
     this.pipeline.output.flush();
@@ -141,17 +141,17 @@ export class Connection implements ParserEvents, SiteConnection {
   }
 
   checkTime(now: number, slack: number): void {
-    const { limits } = this.site;
+    const { limits } = this.server;
     if (this.#state === 'raw') return;
     const waited = now - this.#since - slack;
     const unsent = this.socket.writableLength > 0;
     const halfClosed = this.#inputEnded && this.pipeline.first?.begun === true;
-    const stalled = this.#progress.stalledFor(now, unsent || halfClosed) - slack;
-    if (stalled > (unsent ? limits.idleTimeout : HALF_CLOSED_PATIENCE)) this.socket.destroy();
+    const stalled = this.#stall.stalledFor(now, unsent || halfClosed) - slack;
+    if (stalled > (unsent ? limits.idleTimeout : HALF_CLOSED_TIMEOUT)) this.socket.destroy();
     if (unsent) this.#since = now;
     else if (this.#state === 'closing') {
       if (!this.pipeline.first && waited > LINGER) this.socket.destroy();
-    } else if (this.#paused || !this.#parser.hungry || this.#receiving?.awaitsContinue) {
+    } else if (this.#paused || !this.#parser.needsInput || this.#receiving?.awaitsContinue) {
       this.#since = now;
     } else if (this.#receiving) {
       if (waited > limits.bodyTimeout) this.#timeOut('body');
@@ -170,7 +170,7 @@ export class Connection implements ParserEvents, SiteConnection {
     this.#busy = true;
     if (bytes) this.#parse(bytes, length);
     this.pipeline.output.flush();
-    while (!parser.hungry && parser.hasKept && this.wantsRequest()) {
+    while (!parser.needsInput && parser.hasKept && this.wantsRequest()) {
       this.#parse(undefined, 0);
       this.pipeline.output.flush();
     }
@@ -180,15 +180,15 @@ export class Connection implements ParserEvents, SiteConnection {
       this.#setPaused(false);
       return;
     }
-    if (this.#inputEnded && parser.hungry && this.#receiving) {
+    if (this.#inputEnded && parser.needsInput && this.#receiving) {
       this.#refuse(new HttpError(400, 'The request ended before its body did.'));
       this.pipeline.output.flush();
     }
-    const done = this.#state === 'last' || (this.#inputEnded && parser.hungry);
+    const done = this.#state === 'last' || (this.#inputEnded && parser.needsInput);
     if (!this.pipeline.first && (done || this.#state === 'closing')) this.#close();
     else
       this.#setPaused(
-        (!parser.hungry && this.#hasReadAhead) || this.#receiving?.body?.full === true,
+        (!parser.needsInput && this.#hasReadAhead) || this.#receiving?.body?.full === true,
       );
   }
 
@@ -202,7 +202,7 @@ export class Connection implements ParserEvents, SiteConnection {
       if (bytes) this.#parser.feed(bytes, length);
       else this.#parser.resume();
     } catch (error) {
-      if (!(error instanceof HttpError)) this.site.report(error);
+      if (!(error instanceof HttpError)) this.server.report(error);
       this.#refuse(error instanceof HttpError ? error : new HttpError(500));
     }
   }
@@ -218,8 +218,8 @@ export class Connection implements ParserEvents, SiteConnection {
     for (let sent = pipeline.takeAnswered(); sent; sent = pipeline.takeAnswered()) {
       const more = this.#parser.hasKept;
       this.#served = true;
-      if (!more) this.#since = this.site.now;
-      if (sent.keepAlive && !(this.site.closesIdle && !pipeline.first && !more)) continue;
+      if (!more) this.#since = this.server.now;
+      if (sent.keepAlive && !(this.server.closesIdle && !pipeline.first && !more)) continue;
       if (this.#state === 'open') this.#state = 'last';
       this.#dropPipeline();
     }
@@ -237,7 +237,7 @@ export class Connection implements ParserEvents, SiteConnection {
     this.#state = 'closing';
     this.#parser.takeKept();
     if (!exchange) {
-      exchange = new Http1Exchange(this, new Head());
+      exchange = new Http1Exchange(this, new RequestHead());
       this.pipeline.add(exchange);
     }
     exchange.keepAlive = false;
@@ -252,7 +252,7 @@ export class Connection implements ParserEvents, SiteConnection {
   }
 
   /** Only the sending side: late input on a closed socket would reset it, and lose what is unread (RFC 9112, 9.6). */
-  #close(lingersFrom = this.site.now): void {
+  #close(lingersFrom = this.server.now): void {
     const { socket } = this;
     this.#state = 'closing';
     this.#receiving?.leave();
@@ -271,17 +271,17 @@ export class Connection implements ParserEvents, SiteConnection {
       if (kept.length > 0) this.#parser.feed(kept, kept.length);
       return false;
     }
-    this.surrender()
+    this.takeSocket()
       .pause()
       .push(Buffer.concat([kept, bytes.subarray(0, length)]));
-    new Http2Connection(this.site, this.socket);
-    this.site.forget(this);
+    new Http2Connection(this.server, this.socket);
+    this.server.forget(this);
     return true;
   }
 
   readonly #onEnd = (): void => {
     this.#inputEnded = true;
-    for (const exchange of this.pipeline.all()) exchange.hintGone();
+    for (const exchange of this.pipeline.all()) exchange.abortSignal();
     this.#work();
   };
 

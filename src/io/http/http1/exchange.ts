@@ -12,10 +12,10 @@ import {
 } from '../exchange.js';
 import { fieldLines, fieldOf } from '../fields.js';
 import { resetConnection } from '../reset.js';
-import type { Site } from '../server.js';
+import type { HttpServer } from '../server.js';
 import { hasNoBody, headText } from '../status.js';
-import type { Connection } from './connection.js';
-import { findHeader, type Head, listHeaders } from './head.js';
+import type { Http1Connection } from './connection.js';
+import { findHeader, listHeaders, type RequestHead } from './head.js';
 import { INLINE_BYTES } from './output.js';
 
 const NO_BYTES = Buffer.alloc(0);
@@ -44,8 +44,8 @@ export class Http1Exchange implements Exchange {
   #aborter: AbortController | undefined;
 
   constructor(
-    private readonly connection: Connection,
-    readonly head: Head,
+    private readonly connection: Http1Connection,
+    readonly head: RequestHead,
   ) {
     this.method = head.method;
     this.target = head.target;
@@ -61,8 +61,8 @@ export class Http1Exchange implements Exchange {
     return this.connection.socket;
   }
 
-  get site(): Site {
-    return this.connection.site;
+  get server(): HttpServer {
+    return this.connection.server;
   }
 
   get upgradable(): boolean {
@@ -100,7 +100,7 @@ export class Http1Exchange implements Exchange {
     if (hasNoBody(head.statusCode)) this.#emit(`${text}\r\n`);
     else {
       const length = typeof body === 'string' ? Buffer.byteLength(body) : body.length;
-      text += this.site.framing.of(type, length);
+      text += this.server.framing.of(type, length);
       if (this.method === 'HEAD') this.#emit(text);
       else if (typeof body === 'string' && body.length === length) this.#emit(text + body);
       else {
@@ -175,12 +175,12 @@ export class Http1Exchange implements Exchange {
     if (this.finished) throw clientGone();
     if (head) this.#emit(`${headText(head)}\r\n`);
     this.finished = true;
-    const socket = this.connection.surrender();
+    const socket = this.connection.takeSocket();
     this.settle(true);
     return socket;
   }
 
-  hintGone(reason: Error = clientGone()): void {
+  abortSignal(reason: Error = clientGone()): void {
     this.#aborter ??= new AbortController();
     this.#aborter.abort(reason);
   }
@@ -188,7 +188,7 @@ export class Http1Exchange implements Exchange {
   /** Nothing more of this exchange will reach the client. */
   leave(): void {
     this.finished = true;
-    this.hintGone();
+    this.abortSignal();
     this.body?.fail(clientGone());
     this.unblock(clientGone());
     this.settle(false);
@@ -208,7 +208,7 @@ export class Http1Exchange implements Exchange {
       try {
         listener(complete);
       } catch (error) {
-        this.site.report(error);
+        this.server.report(error);
       }
     }
   }
@@ -233,7 +233,7 @@ export class Http1Exchange implements Exchange {
 
   #breakOff(how: string): void {
     if (this.finished) return;
-    this.site.report(lengthMismatch(this, how));
+    this.server.report(lengthMismatch(this, how));
     this.abort();
   }
 
@@ -244,12 +244,12 @@ export class Http1Exchange implements Exchange {
     // Whether a body that was never invited, or was refused, will still come cannot be known.
     const unframed = body !== undefined && !body.complete && (this.awaitsContinue || body.failed);
     if (unframed || connection.endsWith(this)) this.keepAlive = false;
-    const { site } = connection;
+    const { server } = connection;
     let text: string;
     if (headerList && fieldOf(headerList, 'date') !== undefined) text = headText(head);
     else if (statusCode !== 200 || statusMessage !== undefined)
-      text = headText(head) + site.dateLine;
-    else text = headerList ? site.okHead + fieldLines(headerList) : site.okHead;
+      text = headText(head) + server.dateLine;
+    else text = headerList ? server.okHead + fieldLines(headerList) : server.okHead;
     if (!this.keepAlive) return `${text}connection: close\r\n`;
     return this.head.http11 ? text : `${text}connection: keep-alive\r\n`;
   }

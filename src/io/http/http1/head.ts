@@ -4,7 +4,7 @@ import type { HttpLimits } from '../limits.js';
 import { KNOWN_METHODS } from '../status.js';
 
 /** A request's line and headers. Only what frames the message is worked out here. */
-export class Head {
+export class RequestHead {
   method = '';
   target = '';
   /** The head as Latin-1 text, in which other headers are found when they are asked for. */
@@ -54,7 +54,7 @@ export function parseHead(
   start: number,
   available: number,
   limits: HttpLimits,
-): Head | undefined {
+): RequestHead | undefined {
   const end = Math.min(available, start + limits.maxHeadBytes);
   const cutShort = available >= start + limits.maxHeadBytes;
 
@@ -72,7 +72,7 @@ export function parseHead(
     if (at < end && bytes.subarray(at, end).includes(LF)) throw malformed('a bad request line');
     return undefined;
   }
-  const head = new Head();
+  const head = new RequestHead();
   head.http11 = readVersion(bytes, at + 1);
   head.keepAlive = head.http11;
   at += 11;
@@ -173,7 +173,7 @@ function readMethod(text: string, size: number): string {
   throw new HttpError(501, 'The method is unknown, or is not in upper case.');
 }
 
-function checkUnusualTarget(head: Head): void {
+function checkUnusualTarget(head: RequestHead): void {
   const { method, target } = head;
   if (method === 'CONNECT') {
     if (!AUTHORITY_TARGET.test(target)) throw malformed('CONNECT needs host:port');
@@ -184,7 +184,7 @@ function checkUnusualTarget(head: Head): void {
   } else if (namesBadHost(target)) throw malformed(BAD_HOST);
 }
 
-function readSpecial(head: Head, special: number[]): void {
+function readSpecial(head: RequestHead, special: number[]): void {
   let close = head.method === 'CONNECT';
   let wantsUpgrade = false;
   let namesUpgrade = false;

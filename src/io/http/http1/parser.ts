@@ -1,11 +1,11 @@
 import { HttpError } from '../../../base/errors/index.js';
 import type { HttpLimits } from '../limits.js';
-import { CR, type Head, LF, malformed, parseHead } from './head.js';
+import { CR, LF, malformed, parseHead, type RequestHead } from './head.js';
 
 export interface ParserEvents {
   /** Whether the next request may be parsed now. If not, call `resume` when it may. */
   wantsRequest(): boolean;
-  onHead(head: Head): void;
+  onHead(head: RequestHead): void;
   /** The bytes are lent. */
   onBody(bytes: Buffer, start: number, end: number): void;
   /** Only for a request that has a body. */
@@ -33,7 +33,7 @@ const FRAMING_FIELD = /^(?:content-length|transfer-encoding|connection|host|upgr
 const EMPTY: Buffer = Buffer.alloc(0);
 
 /** Cuts a byte stream into requests, strictly by RFC 9112. It throws an `HttpError` at the first fault. */
-export class Parser {
+export class RequestParser {
   #state = HEAD;
   #chunked = false;
   /** What follows the last head may be another protocol, in which no line is empty. */
@@ -45,7 +45,7 @@ export class Parser {
   #kept = EMPTY;
   #keptLength = 0;
   /** Whether it stopped for want of input, not because `wantsRequest` said no. */
-  hungry = true;
+  needsInput = true;
 
   constructor(
     private readonly events: ParserEvents,
@@ -59,7 +59,7 @@ export class Parser {
   /** Whether part of a head has come. Half an empty line is none. */
   get inHead(): boolean {
     const length = this.#keptLength;
-    return length > 0 && this.hungry && !this.inBody && (length > 1 || this.#kept[0] !== CR);
+    return length > 0 && this.needsInput && !this.inBody && (length > 1 || this.#kept[0] !== CR);
   }
 
   get keptLength(): number {
@@ -118,7 +118,7 @@ export class Parser {
 
   #run(bytes: Buffer, end: number): number {
     let at = 0;
-    this.hungry = true;
+    this.needsInput = true;
     while (at < end) {
       let next: number;
       if (this.#state === HEAD) next = this.#head(bytes, at, end);
@@ -137,7 +137,7 @@ export class Parser {
       if (bytes[at + 1] === LF) return at + 2;
     }
     if (!wanted) {
-      this.hungry = false;
+      this.needsInput = false;
       return at;
     }
     const head = parseHead(bytes, at, end, this.limits);

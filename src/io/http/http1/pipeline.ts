@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { respond } from '../respond.js';
-import type { Site } from '../server.js';
+import type { HttpServer } from '../server.js';
 import type { Http1Exchange } from './exchange.js';
 import { Output } from './output.js';
 
@@ -12,7 +12,7 @@ export class Pipeline {
   #count = 0;
 
   constructor(
-    private readonly site: Site,
+    private readonly server: HttpServer,
     private readonly socket: Socket,
   ) {
     this.output = new Output(socket);
@@ -20,7 +20,7 @@ export class Pipeline {
 
   get hasRoom(): boolean {
     const { last } = this;
-    return !last || (this.#count < this.site.limits.maxPipelined && runsBeside(last));
+    return !last || (this.#count < this.server.limits.maxPipelined && runsBeside(last));
   }
 
   add(exchange: Http1Exchange): void {
@@ -92,7 +92,7 @@ export class Pipeline {
 
   #dispatch(exchange: Http1Exchange): void {
     exchange.dispatched = true;
-    respond(exchange, this.site.handler, this.site.report);
+    respond(exchange, this.server.handler, this.server.report);
   }
 }
 

@@ -1,9 +1,9 @@
 import type { ServerHttp2Session, ServerHttp2Stream } from 'node:http2';
 import type { Socket } from 'node:net';
-import { LINGER, Progress } from '../stall-timer.js';
-import type { Site, SiteConnection } from '../server.js';
+import type { HttpServer, ServerConnection } from '../server.js';
+import { LINGER, StallTimer } from '../stall-timer.js';
 import { Http2Exchange } from './exchange.js';
-import { lull } from './goaway.js';
+import { quietMoment } from './goaway.js';
 
 /** How a client that knows beforehand that we speak HTTP/2 begins. No HTTP/1 method does. */
 export const PREFACE_START = 'PRI';
@@ -14,18 +14,18 @@ const CONNECTION_WINDOW = 4 * 1024 * 1024;
 /** Node counts unsent responses, and past this many MB refuses every new request. */
 const SESSION_MEMORY = 1024;
 /** In a reload, an idle client that asks within this time is told to leave with its reply, and so cannot cross it. */
-const RELOAD_PATIENCE = 1000;
+const RELOAD_TIMEOUT = 1000;
 /** The longest that requests wait while a GOAWAY looks for its moment. */
 const LONGEST_HOLD = 1000;
 /** The most that the answer to a ping or to settings takes on the wire. */
 const ACK_BYTES = 64;
 
 /** One HTTP/2 connection, on `node:http2`. */
-export class Http2Connection implements SiteConnection {
+export class Http2Connection implements ServerConnection {
   readonly #session: ServerHttp2Session;
   readonly #exchanges = new Set<Http2Exchange>();
-  readonly #progress: Progress;
-  #patience: number;
+  readonly #stall: StallTimer;
+  #idleTimeout: number;
   #draining = false;
   #since: number;
   #activity = 0;
@@ -35,16 +35,16 @@ export class Http2Connection implements SiteConnection {
   #held: Map<ServerHttp2Stream, string[]> | undefined;
 
   constructor(
-    readonly site: Site,
+    readonly server: HttpServer,
     readonly socket: Socket,
   ) {
     const { maxHeadBytes, maxHeaders, maxConcurrentStreams, headTimeout, idleTimeout } =
-      site.limits;
-    this.#since = site.now;
-    this.#progress = new Progress(socket, site.now);
-    this.#patience = Math.min(headTimeout, idleTimeout);
+      server.limits;
+    this.#since = server.now;
+    this.#stall = new StallTimer(socket, server.now);
+    this.#idleTimeout = Math.min(headTimeout, idleTimeout);
     socket.allowHalfOpen = false;
-    socket.on('error', () => undefined).on('close', () => site.forget(this));
+    socket.on('error', () => undefined).on('close', () => server.forget(this));
     // Node would only reset a stream at its limits. With room above ours, the client gets a status.
     const maxHeaderListSize = Math.min(2 * maxHeadBytes + 64 * maxHeaders, 2 ** 24);
     this.#session = process.getBuiltinModule('node:http2').performServerHandshake(socket, {
@@ -60,7 +60,7 @@ export class Http2Connection implements SiteConnection {
     this.#session.setLocalWindowSize(CONNECTION_WINDOW);
     this.#session.on('error', () => undefined).on('stream', this.#onStream as () => void);
     for (const event of ['ping', 'remoteSettings']) this.#session.on(event, () => this.#acks++);
-    site.add(this);
+    server.add(this);
   }
 
   /** Running requests finish, and the client takes new ones to a new connection. */
@@ -74,8 +74,8 @@ export class Http2Connection implements SiteConnection {
 
   drain(closeIdle: boolean): void {
     this.#draining = true;
-    this.#since = this.site.now;
-    this.#patience = RELOAD_PATIENCE;
+    this.#since = this.server.now;
+    this.#idleTimeout = RELOAD_TIMEOUT;
     if (closeIdle || this.#exchanges.size > 0) this.#leave();
   }
 
@@ -87,11 +87,12 @@ export class Http2Connection implements SiteConnection {
       this.#since = now;
     }
     const idle = now - this.#since - slack;
-    const stalled = this.#progress.stalledFor(now, unsent, this.#acks * ACK_BYTES) - slack;
+    const stalled = this.#stall.stalledFor(now, unsent, this.#acks * ACK_BYTES) - slack;
     this.#acks = 0;
     const leaving = this.#session.closed || this.#session.destroyed;
-    if (stalled > this.site.limits.idleTimeout || (leaving && idle > LINGER)) this.socket.destroy();
-    else if (!leaving && idle > this.#patience) {
+    if (stalled > this.server.limits.idleTimeout || (leaving && idle > LINGER))
+      this.socket.destroy();
+    else if (!leaving && idle > this.#idleTimeout) {
       this.#since = now;
       this.#leave();
     }
@@ -101,7 +102,7 @@ export class Http2Connection implements SiteConnection {
     if (this.#held || this.#session.closed || this.#session.destroyed) return;
     this.#held = new Map();
     const timer = setTimeout(() => this.goAway(), LONGEST_HOLD);
-    void lull(this.#session, this.socket, () => this.#activity).then(() => {
+    void quietMoment(this.#session, this.socket, () => this.#activity).then(() => {
       clearTimeout(timer);
       this.goAway();
     });
@@ -120,11 +121,11 @@ export class Http2Connection implements SiteConnection {
   #run(stream: ServerHttp2Stream, raw: string[]): void {
     const exchange = new Http2Exchange(this, stream, raw);
     this.#exchanges.add(exchange);
-    this.#patience = this.site.limits.idleTimeout;
+    this.#idleTimeout = this.server.limits.idleTimeout;
     stream.once('close', () => {
       this.#exchanges.delete(exchange);
       this.#activity++;
-      this.#since = this.site.now;
+      this.#since = this.server.now;
     });
     exchange.start();
   }

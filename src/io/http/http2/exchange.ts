@@ -2,7 +2,7 @@ import type { OutgoingHttpHeaders, ServerHttp2Stream } from 'node:http2';
 import type { Duplex } from 'node:stream';
 import { clientGone, type ResponseHead } from '../exchange.js';
 import { fieldOf } from '../fields.js';
-import { type Arrival, StreamedExchange } from '../streamed-exchange.js';
+import { type ParsedRequest, StreamedExchange } from '../streamed-exchange.js';
 import type { Http2Connection } from './connection.js';
 
 /** HTTP/2 forbids these. */
@@ -18,7 +18,7 @@ export class Http2Exchange extends StreamedExchange {
     readonly stream: ServerHttp2Stream,
     rawHeaders: string[],
   ) {
-    super(connection.site, connection.socket, arrivalOf(stream, rawHeaders));
+    super(connection.server, connection.socket, requestOf(stream, rawHeaders));
     const leave = (): void => this.leave();
     stream.on('error', leave).on('aborted', leave).on('close', leave);
   }
@@ -45,7 +45,7 @@ export class Http2Exchange extends StreamedExchange {
       stream.respond(headers, { endStream: last, waitForTrailers });
     } catch (error) {
       // Such as a status above 599, which only HTTP/1 can carry.
-      this.site.report(error);
+      this.server.report(error);
       this.abort();
     }
     if (waitForTrailers) {
@@ -93,7 +93,7 @@ export class Http2Exchange extends StreamedExchange {
   }
 }
 
-function arrivalOf(stream: ServerHttp2Stream, raw: string[]): Arrival {
+function requestOf(stream: ServerHttp2Stream, raw: string[]): ParsedRequest {
   const pseudo: Record<string, string | undefined> = {};
   const headers: string[] = [];
   for (let at = 0; at < raw.length; at += 2) {

@@ -12,7 +12,7 @@ const NOTICE = Buffer.from('000008' + '07' + '00' + '00000000' + '7fffffff' + '0
  * Waits for a moment at which no request is on its way to cross a GOAWAY. `activity` is a number
  * that changes whenever a stream opens or closes.
  */
-export async function lull(
+export async function quietMoment(
   session: ServerHttp2Session,
   socket: Socket,
   activity: () => number,

@@ -3,17 +3,17 @@ import type { Socket } from 'node:net';
 import type { HttpError } from '../../../base/errors/index.js';
 import { tooSlow } from '../body.js';
 import { setReading } from '../http1/input.js';
-import { HALF_CLOSED_PATIENCE, LINGER, Progress } from '../stall-timer.js';
 import { errorBody } from '../respond.js';
-import type { Site, SiteConnection } from '../server.js';
+import type { HttpServer, ServerConnection } from '../server.js';
+import { HALF_CLOSED_TIMEOUT, LINGER, StallTimer } from '../stall-timer.js';
 import { headText } from '../status.js';
 import { NodeExchange } from './exchange.js';
 
 /** One connection on `node:http`, held to the same order, limits and draining as on our own engine. */
-export class NodeConnection implements SiteConnection {
+export class NodeConnection implements ServerConnection {
   /** Parsed, and not yet answered in full, in order. */
   readonly #pipeline: NodeExchange[] = [];
-  readonly #progress: Progress;
+  readonly #stall: StallTimer;
   /** The newest, whose body may still be arriving after its response. */
   #newest: NodeExchange | undefined;
   #state: 'open' | 'closing' | 'raw' = 'open';
@@ -26,22 +26,22 @@ export class NodeConnection implements SiteConnection {
   #since: number;
 
   constructor(
-    readonly site: Site,
+    readonly server: HttpServer,
     readonly socket: Socket,
   ) {
-    this.#since = site.now;
-    this.#progress = new Progress(socket, site.now);
+    this.#since = server.now;
+    this.#stall = new StallTimer(socket, server.now);
     // Node closes as soon as the last response is out, and unread input would then reset the connection.
     socket.destroySoon = () => this.close();
     socket.on('error', () => undefined);
     socket.on('end', () => {
-      for (const exchange of this.#pipeline) exchange.hintGone();
+      for (const exchange of this.#pipeline) exchange.abortSignal();
     });
     socket.on('close', () => {
       for (const exchange of [...this.#pipeline.splice(0), this.#newest]) exchange?.leave();
-      site.forget(this);
+      server.forget(this);
     });
-    site.add(this);
+    server.add(this);
   }
 
   onRequest(request: IncomingMessage, response: ServerResponse | undefined): void {
@@ -83,7 +83,7 @@ export class NodeConnection implements SiteConnection {
     return this.#draining && exchange === this.#newest;
   }
 
-  surrender(): Socket {
+  takeSocket(): Socket {
     this.#state = 'raw';
     this.#pipeline.length = 0;
     Reflect.deleteProperty(this.socket, 'destroySoon');
@@ -91,7 +91,7 @@ export class NodeConnection implements SiteConnection {
   }
 
   /** Only the sending side, as on our own engine. */
-  close(lingersFrom: number = this.site.now): void {
+  close(lingersFrom: number = this.server.now): void {
     const { socket } = this;
     if (this.#state !== 'open') return;
     this.#state = 'closing';
@@ -114,12 +114,12 @@ export class NodeConnection implements SiteConnection {
 
   checkTime(now: number, slack: number): void {
     const { socket } = this;
-    const { headTimeout, idleTimeout } = this.site.limits;
+    const { headTimeout, idleTimeout } = this.server.limits;
     if (this.#state === 'raw') return;
     const unsent = socket.writableLength > 0;
     const halfClosed = socket.readableEnded && this.#pipeline[0]?.begun === true;
-    const stalled = this.#progress.stalledFor(now, unsent || halfClosed) - slack;
-    if (stalled > (unsent ? idleTimeout : HALF_CLOSED_PATIENCE)) socket.destroy();
+    const stalled = this.#stall.stalledFor(now, unsent || halfClosed) - slack;
+    if (stalled > (unsent ? idleTimeout : HALF_CLOSED_TIMEOUT)) socket.destroy();
     if (this.#newest?.started) this.#newest.checkTime(now, slack);
     if (this.#newest?.last && this.#pipeline.length === 0) this.close();
     const busy = this.#state === 'open' && (this.#pipeline.length > 0 || this.#receiving);
@@ -143,21 +143,21 @@ export class NodeConnection implements SiteConnection {
 
   #markWhole(): void {
     this.#readWhole = this.socket.bytesRead;
-    this.#since = this.site.now;
+    this.#since = this.server.now;
   }
 
   #onSent(exchange: NodeExchange): void {
     this.#pipeline.shift();
-    this.#since = this.site.now;
+    this.#since = this.server.now;
     if (exchange.last) this.close();
-    else if (this.site.closesIdle) this.drain(true);
+    else if (this.server.closesIdle) this.drain(true);
     this.#advance();
   }
 
   /** Starts each request whose turn has come. Only those that change nothing run beside others. */
   #advance(): void {
     const pipeline = this.#pipeline;
-    const { maxPipelined } = this.site.limits;
+    const { maxPipelined } = this.server.limits;
     for (let at = 0; at < Math.min(pipeline.length, maxPipelined) && this.#state === 'open'; at++) {
       const exchange = pipeline[at] as NodeExchange;
       const runsBeside = /^(?:GET|HEAD)$/.test(exchange.method) && !exchange.upgradable;
@@ -178,7 +178,7 @@ export class NodeConnection implements SiteConnection {
     headerList.push('content-length', String(body.length));
     const head = headText({ statusCode: fault.status, statusMessage: undefined, headerList });
     if (this.socket.writable && !this.#receiving) {
-      this.socket.write(`${head}${this.site.dateLine}\r\n${body}`);
+      this.socket.write(`${head}${this.server.dateLine}\r\n${body}`);
     }
     this.close();
   }

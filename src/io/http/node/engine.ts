@@ -3,7 +3,7 @@ import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { HttpError } from '../../../base/errors/index.js';
 import { Http2Connection, PREFACE_START } from '../http2/connection.js';
-import type { Site } from '../server.js';
+import type { HttpServer } from '../server.js';
 import { NodeConnection } from './connection.js';
 import { hasBody } from './exchange.js';
 
@@ -22,36 +22,36 @@ class Incoming extends IncomingMessage {
 }
 
 /** Gives the function that serves a connection with `node:http`. */
-export function nodeEngine(site: Site): (socket: Socket) => void {
+export function nodeEngine(server: HttpServer): (socket: Socket) => void {
   const connections = new WeakMap<Duplex, NodeConnection>();
-  // Its own timeouts are off, because the site's clock keeps them.
-  const server = createServer({
+  // Its own timeouts are off, because the server's clock keeps them.
+  const http = createServer({
     IncomingMessage: Incoming,
-    maxHeaderSize: Math.min(2 * site.limits.maxHeadBytes, 2 ** 30),
+    maxHeaderSize: Math.min(2 * server.limits.maxHeadBytes, 2 ** 30),
     requireHostHeader: false,
     insecureHTTPParser: false,
     keepAliveTimeout: 0,
   });
-  Object.assign(server, { maxHeadersCount: 0, httpAllowHalfOpen: true });
+  Object.assign(http, { maxHeadersCount: 0, httpAllowHalfOpen: true });
   for (const event of ['request', 'checkContinue', 'checkExpectation']) {
-    server.on(event, (request: IncomingMessage, response: ServerResponse) => {
+    http.on(event, (request: IncomingMessage, response: ServerResponse) => {
       connections.get(request.socket)?.onRequest(request, response);
     });
   }
   for (const event of ['upgrade', 'connect']) {
-    server.on(event, (request: IncomingMessage, socket: Duplex, rest: Buffer) => {
+    http.on(event, (request: IncomingMessage, socket: Duplex, rest: Buffer) => {
       if (rest.length > 0) socket.unshift(rest);
       connections.get(socket)?.onRequest(request, undefined);
     });
   }
-  server.on('clientError', ({ code, message }: NodeJS.ErrnoException, socket) => {
+  http.on('clientError', ({ code, message }: NodeJS.ErrnoException, socket) => {
     const status = code === 'HPE_HEADER_OVERFLOW' ? 431 : 400;
     if (code?.startsWith('HPE_')) connections.get(socket)?.refuse(new HttpError(status, message));
     else socket.destroy();
   });
 
   return (socket) => {
-    const connection = new NodeConnection(site, socket);
+    const connection = new NodeConnection(server, socket);
     connections.set(socket, connection);
     let start = Buffer.alloc(0);
     const giveUp = (): void => connection.close();
@@ -60,11 +60,11 @@ export function nodeEngine(site: Site): (socket: Socket) => void {
       const text = start.toString('latin1', 0, PREFACE_START.length);
       if (text !== PREFACE_START && PREFACE_START.startsWith(text)) return;
       socket.off('data', sniff).off('end', giveUp).pause().unshift(start);
-      if (text === PREFACE_START && site.http2) {
-        new Http2Connection(site, connection.surrender());
-        site.forget(connection);
+      if (text === PREFACE_START && server.http2) {
+        new Http2Connection(server, connection.takeSocket());
+        server.forget(connection);
       } else {
-        server.emit('connection', socket);
+        http.emit('connection', socket);
         socket.resume();
       }
     };

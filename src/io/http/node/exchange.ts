@@ -22,7 +22,7 @@ export class NodeExchange extends StreamedExchange {
     readonly request: IncomingMessage,
     response: ServerResponse | undefined,
   ) {
-    super(connection.site, connection.socket, {
+    super(connection.server, connection.socket, {
       method: request.method as string,
       target: request.url as string,
       version: request.httpVersion === '1.0' ? '1.0' : '1.1',
@@ -50,7 +50,7 @@ export class NodeExchange extends StreamedExchange {
     if (head) this.socket.write(`${headText(head)}\r\n`, 'latin1');
     this.begun = true;
     this.settle(true);
-    return this.connection.surrender();
+    return this.connection.takeSocket();
   }
 
   protected writeHead(

@@ -110,7 +110,7 @@ class Handshake {
     const { maxMessageBytes: maxPayload, compression } = this.#settings;
     const { ws, socket: wire } = await upgrade(req, res, { maxPayload, compression, protocol });
     const socket = new WebSocket(this.ctx, ws, this.#settings, wire);
-    const undo = req.exchange.site.onShutdown(({ reason }) => {
+    const undo = req.exchange.server.onShutdown(({ reason }) => {
       void (reason === 'reload'
         ? socket.close(1012, 'Restarting')
         : socket.close(1001, 'Stopping'));

@@ -24,7 +24,7 @@ const FRAME_COST = 16;
 /** Messages that may wait for a reader, before the socket stops reading. */
 const MAX_UNREAD = 16;
 /** How long the peer gets to answer a close frame. */
-const FAREWELL = 2000;
+const CLOSE_TIMEOUT = 2000;
 const SENT = Promise.resolve();
 
 /** One end of a WebSocket. Messages wait until they are read, by `onMessage`, `receive`, `for await` or `stream`. */
@@ -201,7 +201,7 @@ export class WebSocket implements AsyncIterable<WebSocketMessage> {
     const timer = setInterval(() => {
       if (raw.bufferedAmount >= behind || raw.bufferedAmount === 0) raw.terminate();
       behind = raw.bufferedAmount;
-    }, FAREWELL);
+    }, CLOSE_TIMEOUT);
     await this.closed;
     clearInterval(timer);
   }
