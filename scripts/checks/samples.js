@@ -1,8 +1,10 @@
-// Type-checks each ```ts block of the docs as a module of its own, against the built types. A block
-// may use `ctx` without declaring it. One that starts with `// name.ts` can be imported by that name.
+// Type-checks each ```ts block of the docs and of JSDoc as a module of its own, against the built
+// types. A block may use `ctx` without declaring it. One that starts with `// name.ts` can be
+// imported by that name.
 import { spawnSync } from 'node:child_process';
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
+import { exportsOf, find } from '../declarations.js';
 import { filesUnder, root, tool } from '../project.js';
 
 export default function checkSamples() {
@@ -12,12 +14,14 @@ export default function checkSamples() {
     mkdirSync(dirname(join(out, name)), { recursive: true });
     writeFileSync(join(out, name), text);
   };
-  const pages = [join(root, 'README.md'), ...filesUnder('docs'), ...filesUnder('examples')];
+  const pages = [join(root, 'README.md'), ...filesUnder('docs'), ...filesUnder('examples')].filter(
+    (file) => file.endsWith('.md'),
+  );
+  const sources = filesUnder('src').filter((file) => file.endsWith('.ts'));
   const origins = new Map();
-  for (const page of pages
-    .filter((file) => file.endsWith('.md'))
-    .map((file) => relative(root, file))) {
-    const text = readFileSync(join(root, page), 'utf8');
+  for (const page of [...pages, ...sources].map((file) => relative(root, file))) {
+    const written = readFileSync(join(root, page), 'utf8');
+    const text = page.endsWith('.ts') ? written.replace(/^ +\* ?/gm, '') : written;
     for (const { 1: code, index } of text.matchAll(/^```(?:ts|typescript)\n(.*?)^```/gms)) {
       const line = text.slice(0, index).split('\n').length;
       const named = join(page, /^\/\/ ([\w/.-]+\.ts)\b/.exec(code)?.[1] ?? `${line}.ts`);
@@ -48,7 +52,7 @@ export default function checkSamples() {
     encoding: 'utf8',
   });
   rmSync(out, { recursive: true });
-  if (status === 0) return [];
+  if (status === 0) return subpathsWithNoExample();
   return stdout
     .trim()
     .split('\n')
@@ -58,4 +62,17 @@ export default function checkSamples() {
         return origin ? `${origin.page}:${origin.line + Number(line)}` : whole;
       }),
     );
+}
+
+function subpathsWithNoExample() {
+  const { exports } = JSON.parse(readFileSync(join(root, 'package.json')));
+  const hasExample = (index) => (name) => {
+    const { file } = find(index, name) ?? {};
+    return file && readFileSync(file, 'utf8').includes('@example');
+  };
+  return Object.entries(exports)
+    .filter(([, { types }]) => types)
+    .map(([subpath, { types }]) => [subpath, join(root, types)])
+    .filter(([, index]) => !exportsOf(index).some(hasExample(index)))
+    .map(([subpath]) => `verticle${subpath.slice(1)} has no function with an @example`);
 }
