@@ -102,8 +102,8 @@ export class Sessions {
   }
 
   /** Apart from `openWebSocket`, so that these closures keep no request alive. */
-  #adopt(channel: WebSocketChannel, site: Request['exchange']['site']): void {
-    const undo = site.onShutdown((notice) => this.#draining || closeAfterWork([channel], notice));
+  #adopt(channel: WebSocketChannel, server: Request['exchange']['server']): void {
+    const undo = server.onShutdown((notice) => this.#draining || closeAfterWork([channel], notice));
     channel.onGone = () => {
       undo();
       this.#sockets--;
