@@ -1,3 +1,2 @@
-export * from './alarm.js';
 export * from './errors.js';
 export * from './options.js';

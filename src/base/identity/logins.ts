@@ -1,5 +1,5 @@
 import { INTERNAL_PREFIX } from '../address/index.js';
-import { alarm } from '../errors/index.js';
+import { alarm } from '../util/index.js';
 import { identityOf, type User } from './user.js';
 
 /** An `EndedLogin` is published here, for connections that outlast the request that opened them. */

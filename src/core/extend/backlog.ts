@@ -1,4 +1,5 @@
 import { checkDuration } from '../../base/errors/index.js';
+import { deadline } from '../../base/util/index.js';
 import { copy, Measure } from '../../base/values/index.js';
 import { type Channel, timedOut, tooManyCalls } from './channel.js';
 import type { CallOptions } from './types.js';
@@ -27,8 +28,7 @@ export class Backlog {
       const places = 1 + Math.floor(measure.size / BYTES_PER_PLACE);
 
       const leave = (): void => {
-        clearTimeout(timer);
-        signal?.removeEventListener('abort', abort);
+        cancel();
         this.#waiting.delete(entry);
         this.#places -= places;
       };
@@ -43,10 +43,8 @@ export class Backlog {
           reject(error);
         },
       };
-      const abort = (): void => entry.fail(signal?.reason);
-      const expire = (): void => entry.fail(timedOut(method, this.peer, timeout));
-      const timer = timeout > 0 ? setTimeout(expire, timeout) : undefined;
-      signal?.addEventListener('abort', abort);
+      const late = (): Error => timedOut(method, this.peer, timeout);
+      const cancel = deadline({ timeout, signal }, entry.fail, late);
       this.#waiting.add(entry);
       this.#places += places;
     });

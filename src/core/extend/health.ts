@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { checkInteger, invalidArgument, optionsCheck } from '../../base/errors/index.js';
-import { type AnyContext, within } from '../runtime/index.js';
+import { within } from '../../base/util/index.js';
+import type { AnyContext } from '../runtime/index.js';
 import { LISTINGS, type Listing, type Verdict } from './health-listings.js';
 
 /** It fails by throwing, by giving `false`, or by taking too long, when `signal` aborts. */

@@ -20,5 +20,4 @@ export type { Overview, RuntimeEvent } from './protocol.js';
 export { createRuntime, startRuntime } from './runtime.js';
 export { type ServiceAccess, serviceAccess } from './service-access.js';
 export { cannotSet, SocketControl, type SocketOption } from './socket-control.js';
-export { within } from './supervisor/within.js';
 export type * from './types.js';

@@ -1,4 +1,5 @@
 import { checkDuration, VerticleError } from '../../base/errors/index.js';
+import { withDeadline } from '../../base/util/index.js';
 import { checkKey, sharedCounter, sharedMap, sharedSet } from './collections.js';
 import { checkLockOptions, type Owner } from './options.js';
 import type { SharedCalls } from './service.js';
@@ -67,18 +68,13 @@ export class SharedClient {
     const attempt = ++this.#lastAttempt;
     const lost = new AbortController();
     this.#attempts.set(attempt, { owner, name, lost });
-    let stopWaiting = (): void => undefined;
     try {
-      const token = await new Promise<number>((resolve, reject) => {
-        const abort = (): void => reject(signal?.reason);
-        const timer = wait > 0 ? setTimeout(() => reject(timedOut(name, wait)), wait) : undefined;
-        signal?.addEventListener('abort', abort);
-        stopWaiting = () => {
-          clearTimeout(timer);
-          signal?.removeEventListener('abort', abort);
-        };
-        this.service.lock(local, name, attempt).then(resolve, reject);
-      }).finally(() => stopWaiting());
+      const locked = this.service.lock(local, name, attempt);
+      const token = await withDeadline(
+        { timeout: wait, signal },
+        () => timedOut(name, wait),
+        locked,
+      );
       return await work({
         token,
         // A signal is costly to make, and most holders never look at it.

@@ -1,6 +1,5 @@
-import { createRequire } from 'node:module';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type * as Lru from 'lru-cache';
+import { boundedCache, type Cache } from '../../base/util/index.js';
 import { copy, Measure, unpack } from '../../base/values/index.js';
 import { clock, TimeSlice } from '../bus/index.js';
 import type { Reading } from './memory-backend.js';
@@ -27,7 +26,7 @@ interface Copy {
 
 /** One thread's copies of what it has read of its node's data. */
 export class Copies {
-  #kept: Lru.LRUCache<string, Copy> | undefined;
+  #kept: Cache<string, Copy> | undefined;
   readonly #slice = new TimeSlice();
   readonly #measure = Measure.forReuse();
 
@@ -77,7 +76,7 @@ export class Copies {
       version,
       expiresAt: askedAt + (reading?.[1] ?? Infinity),
     };
-    this.#kept ??= createCache();
+    this.#kept ??= boundedCache({ maxSize: MAX_BYTES, maxEntrySize: MAX_COPY_BYTES });
     this.#kept.set(name, found, { size: found.bytes });
     return answer(found);
   }
@@ -88,11 +87,6 @@ const isPresent = ({ present }: Copy): boolean => present;
 /** The length keeps the two apart, whatever characters they hold. */
 const nameOf = (space: string, key: string): string =>
   String.fromCharCode(space.length) + space + key;
-
-function createCache(): Lru.LRUCache<string, Copy> {
-  const { LRUCache }: typeof Lru = createRequire(import.meta.url)('lru-cache');
-  return new LRUCache({ maxSize: MAX_BYTES, maxEntrySize: MAX_COPY_BYTES });
-}
 
 /** What a value takes in memory, on the high side. Its JSON can be twenty times shorter. */
 function bytesOf(value: unknown): number {

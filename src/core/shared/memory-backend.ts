@@ -1,4 +1,5 @@
-import { LONGEST_DELAY, VerticleError } from '../../base/errors/index.js';
+import { VerticleError } from '../../base/errors/index.js';
+import { alarm } from '../../base/util/index.js';
 import type { Packed } from '../../base/values/index.js';
 import type { Lease, LockRequest, SharedBackend } from './backend.js';
 import { addTo, sameValue } from './entries.js';
@@ -10,7 +11,7 @@ const MAX_ENTRIES = 10_000_000;
 interface Entry {
   value: Packed;
   expiresAt: number;
-  timer: NodeJS.Timeout | undefined;
+  cancelExpiry: (() => void) | undefined;
 }
 
 /** An entry's value, and the milliseconds that it has left. */
@@ -42,10 +43,13 @@ export class MemoryBackend implements SharedBackend {
         `Shared data holds its limit of ${MAX_ENTRIES} entries. Delete some, or give them a ttl.`,
       );
     }
-    const timer = ttl ? this.#expire(space, key, ttl) : undefined;
+    const expiresAt = ttl ? performance.now() + ttl : Infinity;
+    const cancelExpiry = ttl
+      ? alarm(expiresAt, () => this.#remove(space, key), performance)
+      : undefined;
     const table = this.#spaces.get(space) ?? new Map<string, Entry>();
     this.#spaces.set(space, table);
-    table.set(key, { value, timer, expiresAt: ttl ? performance.now() + ttl : Infinity });
+    table.set(key, { value, cancelExpiry, expiresAt });
     this.#entries++;
     this.versions.raise(space, key);
   }
@@ -98,19 +102,10 @@ export class MemoryBackend implements SharedBackend {
     this.versions.raiseAll();
   }
 
-  /** A ttl that is longer than a timer can wait takes several. */
-  #expire(space: string, key: string, ms: number): NodeJS.Timeout {
-    if (ms <= LONGEST_DELAY) return setTimeout(() => this.#remove(space, key), ms).unref();
-    return setTimeout(() => {
-      const entry = this.#live(space, key);
-      if (entry) entry.timer = this.#expire(space, key, entry.expiresAt - performance.now());
-    }, LONGEST_DELAY).unref();
-  }
-
   /** A timer can run late; a read must not see what it should have removed. */
   #live(space: string, key: string): Entry | undefined {
     const entry = this.#spaces.get(space)?.get(key);
-    if (!entry?.timer || entry.expiresAt > performance.now()) return entry;
+    if (!entry?.cancelExpiry || entry.expiresAt > performance.now()) return entry;
     this.#remove(space, key);
     return undefined;
   }
@@ -119,7 +114,7 @@ export class MemoryBackend implements SharedBackend {
     const table = this.#spaces.get(space);
     const entry = table?.get(key);
     if (!table || !entry) return false;
-    clearTimeout(entry.timer);
+    entry.cancelExpiry?.();
     table.delete(key);
     this.#entries--;
     this.versions.raise(space, key);

@@ -1,5 +1,6 @@
 import { checkFlags, HttpError, invalidArgument, optionsCheck } from '../../base/errors/index.js';
 import type { User } from '../../base/identity/index.js';
+import { isOwnOrigin } from '../../base/util/index.js';
 import type { Middleware, Request } from '../web/index.js';
 import { textsOf } from './claims.js';
 import { invalidToken, loginRequired, wrongScheme } from './errors.js';
@@ -65,7 +66,7 @@ function withTokenCors(authenticate: Middleware): Middleware {
   return (req, res, next) => {
     const origin = req.header('origin');
     res.appendHeader('vary', 'Origin');
-    if (origin === undefined || origin.endsWith(`://${req.header('host')}`)) {
+    if (origin === undefined || isOwnOrigin(origin, req.header('host'))) {
       return authenticate(req, res, next);
     }
     // Set now, so that a script can read a 401 and renew its token.

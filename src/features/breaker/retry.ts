@@ -1,4 +1,5 @@
 import { checkDuration } from '../../base/errors/index.js';
+import { backOff } from '../../base/util/index.js';
 import type { RetryDelay } from './types.js';
 
 export function constantDelay(delay: number): RetryDelay {
@@ -15,8 +16,7 @@ export function linearDelay(initial: number, max: number): RetryDelay {
 /** Waits a random time below `initial` × 2ⁿ before retry n, and never more than `max`. */
 export function exponentialDelay(initial: number, max: number): RetryDelay {
   checkBounds(initial, max);
-  // Capping before the draw keeps late retries spread out, not all at `max`.
-  return (retry) => Math.random() * Math.min(max, initial * 2 ** Math.min(retry, 64));
+  return (retry) => backOff(retry, initial, max, 1);
 }
 
 function checkBounds(initial: number, max: number): void {

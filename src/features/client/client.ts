@@ -1,6 +1,7 @@
 import { checkDuration, invalidArgument, messageOf, ReplyError } from '../../base/errors/index.js';
+import { deadline } from '../../base/util/index.js';
 import { clientError, errorOf } from './errors.js';
-import { backOff, encode, Link } from './link.js';
+import { encode, Link, retryDelay } from './link.js';
 import { createMessage } from './message.js';
 import { Subscriptions } from './subscriptions.js';
 import type {
@@ -130,7 +131,7 @@ class Client {
         renewIn(Math.min(Math.max(answer.expiresIn / 2, SOONEST_RENEWAL), LATEST_RENEWAL));
       }
     } catch (error) {
-      renewIn(backOff(this.#options, this.#loginFailures++));
+      renewIn(retryDelay(this.#options, this.#loginFailures++));
       throw error;
     }
     if (!this.#subscriptions.live) return;
@@ -177,17 +178,14 @@ class Client {
       const finish = (error?: unknown, reply?: Message): void => {
         this.#queued.delete(id);
         this.#inFlight.delete(id);
-        clearTimeout(timer);
-        signal?.removeEventListener('abort', abort);
+        cancel();
         if (error === undefined) resolve(reply);
         else reject(error);
       };
-      const abort = (): void => finish(signal?.reason);
-      const expire = (): void =>
-        finish(new ReplyError('TIMEOUT', `No reply from ${address} within ${timeout} ms.`));
-      const timer =
-        asks && checkDuration('timeout', timeout) ? setTimeout(expire, timeout) : undefined;
-      signal?.addEventListener('abort', abort);
+      const late = (): Error =>
+        new ReplyError('TIMEOUT', `No reply from ${address} within ${timeout} ms.`);
+      const limit = { timeout: asks ? checkDuration('timeout', timeout) : 0, signal };
+      const cancel = deadline(limit, finish, late);
       this.#queued.set(id, { address, text, asks, finish, outcome: () => outcome });
       this.#flush();
     });

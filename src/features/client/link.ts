@@ -1,5 +1,6 @@
 import { jsonForm } from '../../base/address/index.js';
 import { LONGEST_DELAY } from '../../base/errors/index.js';
+import { backOff } from '../../base/util/index.js';
 import { clientError } from './errors.js';
 import type { ClientOptions, Frame } from './types.js';
 
@@ -31,13 +32,9 @@ const CONTROL = '0';
 export const encode = (frame: Frame): string => JSON.stringify(jsonForm(frame));
 
 /** Milliseconds before another attempt, spread out so that clients do not all return at once. */
-export function backOff(options: ClientOptions, attempt: number): number {
+export function retryDelay(options: ClientOptions, attempt: number): number {
   const { reconnectDelay = 250, maxReconnectDelay = 10_000 } = options;
-  return (
-    (Math.min(reconnectDelay * 2 ** attempt, maxReconnectDelay, LONGEST_DELAY) *
-      (1 + Math.random())) /
-    2
-  );
+  return backOff(attempt, reconnectDelay, Math.min(maxReconnectDelay, LONGEST_DELAY), 0.5);
 }
 
 /** A socket to the bridge that is replaced whenever it drops or falls silent. */
@@ -164,7 +161,7 @@ export class Link {
   /** Gives up the socket, and makes a new one. */
   drop(): void {
     this.close();
-    this.#timer = setTimeout(() => this.#connect(), backOff(this.#options, this.#attempts++));
+    this.#timer = setTimeout(() => this.#connect(), retryDelay(this.#options, this.#attempts++));
     this.#events.dropped();
   }
 }

@@ -1,4 +1,5 @@
 import { invalidArgument, messageOf } from '../../base/errors/index.js';
+import { within } from '../../base/util/index.js';
 import type { ClusterMembership, ClusterNode } from '../../core/runtime/index.js';
 import { ANNOUNCER } from '../discovery/index.js';
 import { Nodes } from './bus/nodes.js';
@@ -59,13 +60,8 @@ export async function join(settings: Settings, node: ClusterNode): Promise<Clust
       throw invalidArgument(`A cluster has no call "${name}".`);
     },
     async leave() {
-      let timer: NodeJS.Timeout | undefined;
-      const late = new Promise((resolve) => {
-        timer = setTimeout(resolve, FAREWELL_TIMEOUT);
-      });
       const flushed = (): unknown => link.connection?.flush().catch(() => undefined);
-      await Promise.race([nodes.leave().then(flushed), late]);
-      clearTimeout(timer);
+      await within(FAREWELL_TIMEOUT, nodes.leave().then(flushed));
       clearTimeout(sweeper);
       nodes.close();
       await link.close();

@@ -5,6 +5,7 @@ import {
   optionsCheck,
   VerticleError,
 } from '../../base/errors/index.js';
+import { deadline } from '../../base/util/index.js';
 import { type AnyContext, instanceInfo } from '../../core/runtime/index.js';
 import { isMissing, readFile } from './files.js';
 import { checkFormat, parse } from './formats/index.js';
@@ -104,24 +105,21 @@ export class Layer {
     if (this.#overdue && this.#overdue.until > Date.now()) throw late();
     closing.throwIfAborted();
     const aborter = new AbortController();
-    const abort = (): void => aborter.abort(closing.reason);
-    closing.addEventListener('abort', abort);
-    const timer = timeout > 0 ? setTimeout(() => aborter.abort(late()), timeout) : undefined;
     const running = { until: Date.now() + timeout * PATIENCE };
     this.#overdue = running;
-    try {
-      return await new Promise<Values>((resolve, reject) => {
-        aborter.signal.addEventListener('abort', () => reject(aborter.signal.reason));
-        (async () => store.read(aborter.signal))()
-          .finally(() => {
-            running.until = 0;
-          })
-          .then(resolve, reject);
-      });
-    } finally {
-      clearTimeout(timer);
-      closing.removeEventListener('abort', abort);
-    }
+    return new Promise((resolve, reject) => {
+      const giveUp = (reason: unknown): void => {
+        reject(reason);
+        aborter.abort(reason);
+      };
+      const cancel = deadline({ timeout, signal: closing }, giveUp, late);
+      (async () => store.read(aborter.signal))()
+        .finally(() => {
+          running.until = 0;
+          cancel();
+        })
+        .then(resolve, reject);
+    });
   }
 
   #explain(cause: unknown): VerticleError {

@@ -19,12 +19,3 @@ export function withOutcome<T>(work: () => T, done: (failed: boolean, value: unk
   }
   return Promise.resolve(result).then(succeeded, failed) as T;
 }
-
-/** Gives what `work` gives, or `undefined` once `ms` have passed. */
-export function inTime<T>(ms: number, work: T | Promise<T>): Promise<T | undefined> {
-  let timer: NodeJS.Timeout;
-  const late = new Promise<undefined>((resolve) => {
-    timer = setTimeout(() => resolve(undefined), ms);
-  });
-  return Promise.race([work, late]).finally(() => clearTimeout(timer));
-}

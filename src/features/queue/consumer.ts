@@ -8,6 +8,7 @@ import {
   VerticleError,
 } from '../../base/errors/index.js';
 import { createUser } from '../../base/identity/index.js';
+import { backOff } from '../../base/util/index.js';
 import {
   type AnyContext,
   ambientOf,
@@ -125,8 +126,8 @@ export function consume(
       report(error);
       const failure = { error: messageOf(error).slice(0, MAX_ERROR_LENGTH) };
       if (!begun || stored.failures + 1 >= maxAttempts || !mayRetry(error)) return failure;
-      const wait = Math.min(retryDelay * 2 ** Math.min(stored.failures, 52), maxRetryDelay);
-      return { ...failure, retryDelay: Math.ceil(wait * (1 - JITTER * Math.random())) };
+      const wait = backOff(stored.failures, retryDelay, maxRetryDelay, JITTER);
+      return { ...failure, retryDelay: Math.ceil(wait) };
     } finally {
       running.delete(aborter);
       waitingForRoom.shift()?.();

@@ -1,5 +1,5 @@
 import type { Compilable, CompiledQuery, ExpressionBuilder } from 'kysely';
-import { LRUCache } from 'lru-cache';
+import { boundedCache, type Cache } from '../../base/util/index.js';
 import { type AnyTables, type Kysely, sql } from '../../io/sql/index.js';
 import { encode, nullFlagOf } from './columns.js';
 import type { EntitySpec, FieldSpec } from './definitions.js';
@@ -18,7 +18,7 @@ export class Queries {
   readonly #columns: string[] = ['id'];
   /** A plugin may add values, or give other SQL each time. */
   readonly #reusable: boolean;
-  #compiled: LRUCache<string, CompiledQuery> | undefined;
+  #compiled: Cache<string, CompiledQuery> | undefined;
 
   constructor(
     readonly db: Kysely<AnyTables>,
@@ -111,7 +111,7 @@ export class Queries {
   /** `parameters` are those that `build` binds, in their order. */
   #once(form: string, parameters: unknown[], build: () => Compilable): CompiledQuery {
     if (!this.#reusable) return build().compile();
-    this.#compiled ??= new LRUCache({ max: MAX_COMPILED });
+    this.#compiled ??= boundedCache({ max: MAX_COMPILED });
     let compiled = this.#compiled.get(form);
     if (!compiled) {
       compiled = build().compile();

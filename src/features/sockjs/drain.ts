@@ -1,3 +1,4 @@
+import { within } from '../../base/util/index.js';
 import type { DrainNotice } from '../../core/runtime/index.js';
 import type { Channel } from './channel.js';
 
@@ -9,22 +10,12 @@ export async function closeAfterWork(
   channels: readonly Channel[],
   { reason, deadline }: DrainNotice,
 ): Promise<void> {
-  const workTime = timeLimit((deadline - Date.now()) * WORK_SHARE);
+  const workTime = (deadline - Date.now()) * WORK_SHARE;
   await Promise.all(
     channels.map(async (channel) => {
-      await Promise.race([channel.listener.onStopping?.(), workTime.passed]);
+      await within(workTime, Promise.resolve(channel.listener.onStopping?.()));
       if (reason === 'reload') channel.close(1012, 'Service restart');
       else channel.close(1001, 'Server is stopping');
     }),
   );
-  workTime.end();
-}
-
-export function timeLimit(ms: number): { passed: Promise<void>; end(): void } {
-  let end!: () => void;
-  const passed = new Promise<void>((resolve) => {
-    const timer = setTimeout(resolve, ms);
-    end = () => resolve(clearTimeout(timer));
-  });
-  return { passed, end };
 }

@@ -1,3 +1,4 @@
+import { isOwnOrigin } from '../../base/util/index.js';
 import { HttpError, type Request, type Response } from '../../io/http/index.js';
 import type { Peer } from './channel.js';
 
@@ -16,7 +17,7 @@ export function admit(
   const origin = given ?? (scriptTag ? originOf(req.header('referer')) : undefined);
   const trusted =
     site === 'same-origin' ||
-    (origin === undefined ? !scriptTag : allowed.includes(origin) || isOwn(req, origin));
+    (origin === undefined ? !scriptTag : allowed.includes(origin) || isOwnOrigin(origin, req.host));
   const foreign = !trusted && (origin !== undefined || site !== undefined);
   if (foreign && !allowed.includes('*')) {
     throw new HttpError(403, 'Pages of this origin may not connect. Add it to "origins".', {
@@ -44,8 +45,4 @@ export function framePolicy(allowed: readonly string[]): string {
 
 function originOf(url: string | undefined): string | undefined {
   return url !== undefined && URL.canParse(url) ? new URL(url).origin : undefined;
-}
-
-function isOwn(req: Request, origin: string): boolean {
-  return URL.canParse(origin) && new URL(origin).host === req.host?.toLowerCase();
 }

@@ -1,8 +1,9 @@
 import type { Socket } from 'node:net';
+import { within } from '../../base/util/index.js';
 import { type AnyContext, type DrainNotice, exposeSamples } from '../../core/runtime/index.js';
 import { HttpError, type Request, type Response, upgrade } from '../../io/http/index.js';
 import type { Channel, Peer } from './channel.js';
-import { closeAfterWork, timeLimit } from './drain.js';
+import { closeAfterWork } from './drain.js';
 import type { Settings } from './options.js';
 import { Outbox } from './outbox.js';
 import { Session } from './session.js';
@@ -84,9 +85,10 @@ export class Sessions {
     await closeAfterWork([...this.#open], { reason, deadline });
     if (this.#open.size === 0) return;
     const left = deadline - Date.now();
-    const farewell = timeLimit(reason === 'stop' ? Math.min(left, STOP_FAREWELL) : left);
-    this.#onEmpty = farewell.end;
-    await farewell.passed;
+    const emptied = new Promise<void>((resolve) => {
+      this.#onEmpty = resolve;
+    });
+    await within(reason === 'stop' ? Math.min(left, STOP_FAREWELL) : left, emptied);
   }
 
   close(): void {

@@ -1,4 +1,5 @@
 import { optionsCheck } from '../../base/errors/index.js';
+import { isOwnOrigin } from '../../base/util/index.js';
 import { HttpError, type Request } from '../../io/http/index.js';
 import type { Middleware } from './middleware.js';
 import { type OriginList, originMatcher } from './origins.js';
@@ -30,7 +31,5 @@ export function csrf(options: CsrfOptions = {}): Middleware {
 function isOwn(req: Request, origin: string | undefined): boolean {
   const site = req.header('sec-fetch-site');
   if (site !== undefined) return site === 'same-origin' || site === 'none';
-  const host = req.host?.toLowerCase();
-  if (origin === undefined || origin === `https://${host}`) return true;
-  return req.scheme === 'http' && origin === `http://${host}`;
+  return origin === undefined || isOwnOrigin(origin, req.host, req.scheme);
 }

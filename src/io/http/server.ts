@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import { within } from '../../base/util/index.js';
 import type { Probes } from '../../core/bus/index.js';
 import type { AnyContext, DrainNotice, LoginWatch } from '../../core/runtime/index.js';
 import { FramingLines } from './http1/framing.js';
@@ -107,12 +108,9 @@ export class HttpServer {
     }
   }
 
-  #emptied(deadline: number): Promise<void> {
-    return new Promise((resolve) => {
-      if (this.#connections.size === 0) return resolve();
-      const timer = setTimeout(resolve, Math.max(0, deadline - Date.now()));
-      this.#onEmpty.push(() => resolve(clearTimeout(timer)));
-    });
+  async #emptied(deadline: number): Promise<void> {
+    if (this.#connections.size === 0) return;
+    await within(deadline - Date.now(), new Promise<void>((done) => this.#onEmpty.push(done)));
   }
 
   #tick(period: number): void {

@@ -2,8 +2,8 @@ import { mkdirSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname } from 'node:path';
 import type Libsql from 'libsql';
-import { LRUCache } from 'lru-cache';
 import { invalidArgument, messageOf, VerticleError } from '../../base/errors/index.js';
+import { boundedCache } from '../../base/util/index.js';
 import { databaseClosed } from './backend.js';
 import { recordsOf, type Table } from './sqlite-protocol.js';
 
@@ -45,7 +45,7 @@ export interface Cursor {
  */
 export class SqliteFile {
   readonly #db: Libsql.Database;
-  readonly #prepared = new LRUCache<string, Prepared>({
+  readonly #prepared = boundedCache<string, Prepared>({
     max: MAX_STATEMENTS,
     maxSize: MAX_STATEMENT_TEXT,
     sizeCalculation: (_, sql) => sql.length + 1,

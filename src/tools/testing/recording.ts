@@ -1,4 +1,5 @@
 import { checkDuration, optionsCheck, VerticleError } from '../../base/errors/index.js';
+import { deadline } from '../../base/util/index.js';
 
 export interface WaitOptions<T> {
   /** Takes only an item that this is true of. */
@@ -36,7 +37,11 @@ export class Recorder<T> implements Recording<T> {
   next(options: WaitOptions<T> = {}): Promise<T> {
     checkOptions(options);
     const { where = () => true, timeout = 10_000 } = options;
-    let timer: NodeJS.Timeout | undefined;
+    let cancel: (() => void) | undefined;
+    const late = (): Error => {
+      const text = `Waited ${timeout} ms for ${this.what}; ${this.received.length} others came.`;
+      return new VerticleError('WAIT_TIMEOUT', text);
+    };
     return new Promise<T>((resolve, reject) => {
       const fail = (error: unknown): void => {
         this.#waiters.delete(waiter);
@@ -54,15 +59,10 @@ export class Recorder<T> implements Recording<T> {
         }
       };
       const waiter = { look, fail };
-      if (checkDuration('timeout', timeout) > 0) {
-        timer = setTimeout(() => {
-          const text = `Waited ${timeout} ms for ${this.what}; ${this.received.length} others came.`;
-          fail(new VerticleError('WAIT_TIMEOUT', text));
-        }, timeout);
-      }
+      cancel = deadline({ timeout: checkDuration('timeout', timeout) }, fail, late);
       this.#waiters.add(waiter);
       look();
-    }).finally(() => clearTimeout(timer));
+    }).finally(() => cancel?.());
   }
 
   /** Fails the waits that are still open, and names them. */

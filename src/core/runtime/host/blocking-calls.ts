@@ -1,4 +1,5 @@
 import { checkDuration, VerticleError } from '../../../base/errors/index.js';
+import { deadline } from '../../../base/util/index.js';
 import { type Packed, pack, unpack } from '../../../base/values/index.js';
 import type { BlockingOptions } from '../types.js';
 import type { Host } from './host.js';
@@ -34,11 +35,8 @@ export class BlockingCalls {
       const request = { specifier, from: this.from, name, args: pack(args, 'args') };
       const id = bus.nextId();
       const limit = checkDuration('timeout', timeout);
-      const timer = limit ? setTimeout(() => cancel(timedOut(name, limit)), limit) : undefined;
-      const abort = (): void => cancel(signal?.reason);
       const finish = (): void => {
-        clearTimeout(timer);
-        signal?.removeEventListener('abort', abort);
+        stopWaiting();
         this.#open.delete(cancel);
       };
       const cancel = (reason: unknown): void => {
@@ -52,7 +50,7 @@ export class BlockingCalls {
         finish();
         this.#waiting--;
       };
-      signal?.addEventListener('abort', abort);
+      const stopWaiting = deadline({ timeout: limit, signal }, cancel, () => timedOut(name, limit));
       this.#open.add(cancel);
       this.#waiting++;
       if (ordered) this.#lastOrdered = this.#lastOrdered.then(run);

@@ -1,5 +1,6 @@
 import type { Worker } from 'node:worker_threads';
 import { VerticleError } from '../../../base/errors/index.js';
+import { within } from '../../../base/util/index.js';
 import type { Packed } from '../../../base/values/index.js';
 import type { Loader } from '../loader/compiler.js';
 import type { LogSetup } from '../log/types.js';
@@ -7,7 +8,6 @@ import type { BlockingRequest, BlockingThreadCalls, SupervisorCalls } from '../p
 import { Rpc } from '../rpc.js';
 import type { Settings } from '../settings.js';
 import { spawn } from './thread.js';
-import { within } from './within.js';
 
 const ENTRY = new URL('../host/blocking-thread.js', import.meta.url);
 const IDLE_TIME = 60_000;

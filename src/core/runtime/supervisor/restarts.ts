@@ -1,4 +1,5 @@
 import { setTimeout as delay } from 'node:timers/promises';
+import { backOff } from '../../../base/util/index.js';
 import type { Logger } from '../log/types.js';
 import type { Settings } from '../settings.js';
 import type { Deployments } from './deployments.js';
@@ -58,7 +59,7 @@ export class Restarts {
           );
           return world.exit(1);
         }
-        const wait = Math.min(first * 2 ** recent.length, Math.max(first, MAX_DELAY));
+        const wait = backOff(recent.length, first, Math.max(first, MAX_DELAY));
         await delay(wait, undefined, { signal: world.stopping }).catch(() => undefined);
         // A reload may bring the instance back by itself.
         if (record.parent.thread.kind === 'main') await world.steady;

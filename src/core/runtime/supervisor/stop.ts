@@ -1,8 +1,8 @@
+import { within } from '../../../base/util/index.js';
 import type { Logger } from '../log/types.js';
 import type { StopPhase } from '../protocol.js';
 import type { DrainNotice } from '../types.js';
 import type { Instance } from './tree.js';
-import { within } from './within.js';
 
 /** Shares of the one deadline, so that a step that hangs still leaves time for those after it. */
 const SERVERS = 0.7;

@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
 import { setTimeout as delay } from 'node:timers/promises';
 import { VerticleError } from '../../../base/errors/index.js';
+import { within } from '../../../base/util/index.js';
 import { pack } from '../../../base/values/index.js';
 import { SharedService } from '../../shared/index.js';
 import { Host } from '../host/host.js';
@@ -28,7 +29,6 @@ import type { Thread } from './thread.js';
 import { Threads } from './threads.js';
 import type { Instance } from './tree.js';
 import { startWatchdog } from './watchdog.js';
-import { within } from './within.js';
 
 const LEAVE_TIMEOUT = 2000;
 

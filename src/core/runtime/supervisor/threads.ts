@@ -1,5 +1,6 @@
 import { MessageChannel, type Worker } from 'node:worker_threads';
 import type { VerticleError } from '../../../base/errors/index.js';
+import { within } from '../../../base/util/index.js';
 import type { HostId } from '../../bus/index.js';
 import type { HostSetup, InstrumentSpec } from '../protocol.js';
 import type { Wire } from '../rpc.js';
@@ -7,7 +8,6 @@ import type { Settings } from '../settings.js';
 import type { Generation } from './generation.js';
 import { spawn, Thread, type ThreadKind } from './thread.js';
 import type { DeploymentRecord } from './tree.js';
-import { within } from './within.js';
 
 const ENTRY = new URL('../host/thread.js', import.meta.url);
 const RETIRE_TIMEOUT = 1500;

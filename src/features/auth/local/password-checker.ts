@@ -1,5 +1,6 @@
 import { createHmac, randomBytes } from 'node:crypto';
 import { HttpError } from '../../../base/errors/index.js';
+import { boundedCache } from '../../../base/util/index.js';
 import { verifyPassword } from './passwords.js';
 
 const MAX_WAITING = 100;
@@ -10,7 +11,7 @@ const REMEMBER_FOR = 60_000;
 export class PasswordChecker {
   readonly #key = randomBytes(32);
   /** Basic sends the password with each request. The hash is in the key, so a change counts at once. */
-  readonly #matches = new Map<string, number>();
+  readonly #matches = boundedCache<string, number>({ max: MAX_REMEMBERED });
   #last: Promise<unknown> = Promise.resolve();
   #waiting = 0;
 
@@ -28,7 +29,6 @@ export class PasswordChecker {
     const verdict = this.#last.then(async () => {
       if (remembered()) return true;
       if (!(await verifyPassword(password, hash))) return false;
-      if (this.#matches.size >= MAX_REMEMBERED) this.#matches.clear();
       this.#matches.set(pair, Date.now() + REMEMBER_FOR);
       return true;
     });

@@ -1,3 +1,4 @@
+import { boundedCache } from '../../../base/util/index.js';
 import { isUnavailable } from '../errors.js';
 import type { Token } from './token.js';
 
@@ -18,13 +19,12 @@ export function renewalTime({ expiresAt }: Token): number {
 
 /** A service's own tokens: one request for all who ask, and a valid token outlasts an outage. */
 export class HeldTokens {
-  readonly #held = new Map<string, Held>();
+  readonly #held = boundedCache<string, Held>({ max: MAX_HELD });
 
   async get(key: string, obtain: () => Promise<Token>): Promise<Token> {
     const held = this.#held.get(key) ?? { renewAt: 0 };
     if (held.token && Date.now() < held.renewAt) return held.token;
     this.#held.set(key, held);
-    if (this.#held.size > MAX_HELD) this.#held.delete(this.#held.keys().next().value as string);
     held.renewing ??= obtain()
       .then((token) => Object.assign(held, { token, renewAt: renewalTime(token) }).token)
       .finally(() => {
@@ -38,7 +38,7 @@ export class HeldTokens {
 
   /** After a revocation. */
   forget(accessToken: string): void {
-    for (const [key, { token }] of this.#held) {
+    for (const [key, { token }] of [...this.#held]) {
       if (token?.accessToken === accessToken) this.#held.delete(key);
     }
   }

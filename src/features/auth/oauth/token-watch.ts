@@ -1,4 +1,4 @@
-import { alarm } from '../../../base/errors/index.js';
+import { alarm } from '../../../base/util/index.js';
 import { isUnauthorized } from '../errors.js';
 import type { Settings } from './settings.js';
 

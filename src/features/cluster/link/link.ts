@@ -2,6 +2,7 @@ import { EventEmitter } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Msg, NatsConnection, Subscription } from '@nats-io/transport-node';
 import { messageOf, VerticleError } from '../../../base/errors/index.js';
+import { deadline } from '../../../base/util/index.js';
 import type { Logger } from '../../../core/runtime/index.js';
 import type { Server, Settings } from '../options.js';
 import { dial } from './dial.js';
@@ -82,14 +83,12 @@ export class Link extends EventEmitter<LinkEvents> {
     if (this.connection || this.closed || signal?.aborted) return;
     await new Promise<void>((resolve) => {
       const done = (): void => {
-        clearTimeout(timer);
+        cancel();
         this.#waiting.delete(done);
-        signal?.removeEventListener('abort', done);
         resolve();
       };
-      const timer = setTimeout(done, timeout);
+      const cancel = deadline({ timeout: Math.max(timeout, 1), signal }, done);
       this.#waiting.add(done);
-      signal?.addEventListener('abort', done);
     });
   }
 

@@ -1,4 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { LONGEST_DELAY } from '../../../base/errors/index.js';
+import { backOff } from '../../../base/util/index.js';
 import type { Store, StoreContext } from './store.js';
 import { Refusal, type Server, Session } from './zookeeper-session.js';
 
@@ -28,7 +30,8 @@ export default function zookeeper({ options, parse }: StoreContext): Store {
       } catch (error) {
         const rounds = failures / servers.length;
         if (error instanceof Refusal || rounds >= maxRetries + 1) throw error;
-        if (Number.isInteger(rounds)) await sleep(baseSleep * 2 ** (rounds - 1), 0, { signal });
+        if (Number.isInteger(rounds))
+          await sleep(backOff(rounds - 1, baseSleep, LONGEST_DELAY), 0, { signal });
       }
     }
   };

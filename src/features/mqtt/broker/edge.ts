@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ReplyError } from '../../../base/errors/index.js';
+import { within } from '../../../base/util/index.js';
 import { type AnyContext, LoginWatch } from '../../../core/runtime/index.js';
 import { Link, MESSAGE_OVERHEAD, type Receiver } from '../link.js';
 import {
@@ -177,9 +178,6 @@ export class Edge implements Receiver<ToEdge> {
   }
 }
 
-function patiently(wait: (done: () => void) => void): Promise<void> {
-  return new Promise((resolve) => {
-    const timer = setTimeout(resolve, PATIENCE);
-    wait(() => resolve(clearTimeout(timer)));
-  });
+function patiently(wait: (done: () => void) => void): Promise<unknown> {
+  return within(PATIENCE, new Promise<void>(wait));
 }

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { within } from '../../../base/util/index.js';
 import type { AnyContext } from '../../../core/runtime/index.js';
 import { hubAddress } from '../notices.js';
 import { isShared } from '../topics.js';
@@ -163,7 +163,7 @@ export class Federation {
 
   async #emptied(): Promise<void> {
     const sent = Promise.all([...this.peers.values()].map((peer) => peer.emptied()));
-    await Promise.race([sent, sleep(PATIENCE, undefined, { ref: false })]);
+    await within(PATIENCE, sent);
   }
 
   #close(): void {

@@ -1,4 +1,4 @@
-import { alarm } from '../../../base/errors/index.js';
+import { alarm, within } from '../../../base/util/index.js';
 import type { Arrival, Departure } from '../notices.js';
 import { Reason } from '../reasons.js';
 import type { Client } from './client.js';
@@ -49,10 +49,10 @@ export class Sessions {
     const old = this.#all.get(clientId)?.client;
     if (old) {
       old.close(Reason.SESSION_TAKEN_OVER);
-      await new Promise<void>((resolve) => {
-        const timer = setTimeout(resolve, TAKE_OVER_TIMEOUT);
-        old.onGone = () => resolve(clearTimeout(timer));
+      const gone = new Promise<void>((resolve) => {
+        old.onGone = resolve;
       });
+      await within(TAKE_OVER_TIMEOUT, gone);
       this.leave(old, { type: 'departure', will: 'due' });
     }
     const session = this.#all.get(clientId);

@@ -1,5 +1,5 @@
-import { alarm } from '../../../base/errors/index.js';
 import type { Identity } from '../../../base/identity/index.js';
+import { alarm } from '../../../base/util/index.js';
 import type { Publication } from '../wire/content.js';
 import type { Surroundings } from './session.js';
 

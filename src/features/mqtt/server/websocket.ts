@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import { isOwnOrigin } from '../../../base/util/index.js';
 import type { AnyContext, Server } from '../../../core/runtime/index.js';
 import {
   checkUpgrade,
@@ -67,7 +68,5 @@ function checkRequest(req: Request<unknown>, options: MqttWebSocketOptions): str
 
 /** Ports are not compared: this one serves no page. */
 function isOwn(origin: string, host: string | undefined): boolean {
-  return (
-    URL.canParse(origin) && new URL(origin).hostname === host?.toLowerCase().replace(/:\d+$/, '')
-  );
+  return isOwnOrigin(origin.replace(/:\d+$/, ''), host?.replace(/:\d+$/, ''));
 }

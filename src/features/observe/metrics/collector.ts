@@ -1,5 +1,5 @@
+import { within } from '../../../base/util/index.js';
 import type { Overview, ThreadAccess } from '../../../core/runtime/index.js';
-import { inTime } from '../outcome.js';
 import { type Series, Totals } from './series.js';
 import type { Vitals } from './vitals.js';
 import { gauge } from './watch.js';
@@ -76,7 +76,7 @@ export class Collector {
         .then(take, () => take(undefined)),
     };
     const { at, answered } = source.asked;
-    return inTime(Math.max(at + PATIENCE - performance.now(), 0), answered);
+    return within(at + PATIENCE - performance.now(), answered);
   }
 }
 

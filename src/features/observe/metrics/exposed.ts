@@ -1,5 +1,5 @@
+import { within } from '../../../base/util/index.js';
 import type { Logger, Sample, SampleReader } from '../../../core/runtime/index.js';
-import { inTime } from '../outcome.js';
 import { keyOf, type Series, seriesOf, Totals } from './series.js';
 
 const READ_TIMEOUT = 700;
@@ -17,7 +17,7 @@ export class Exposed {
       const samples = reader();
       if (Array.isArray(samples)) return this.#absorb(reader, samples);
       const absorbed = samples.then((late) => this.#absorb(reader, late));
-      return (await inTime(READ_TIMEOUT, absorbed)) ?? [];
+      return (await within(READ_TIMEOUT, absorbed)) ? await absorbed : [];
     } catch (err) {
       this.log.error({ err }, 'Some metrics could not be read');
       return [];

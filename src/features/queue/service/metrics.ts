@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import { within } from '../../../base/util/index.js';
 import type { Sample } from '../../../core/runtime/index.js';
 import type { QueueStore } from '../stores/store.js';
 import type { Tally } from './pump.js';
@@ -7,8 +7,8 @@ import type { Tally } from './pump.js';
 const COUNT_TIMEOUT = 500;
 
 export async function samplesOf(queue: string, store: QueueStore, tally: Tally): Promise<Sample[]> {
-  const late = sleep(COUNT_TIMEOUT, {}, { ref: false });
-  const counts: object = await Promise.race([store.counts().catch(() => ({})), late]);
+  const counted = store.counts().catch(() => ({}));
+  const counts: object = (await within(COUNT_TIMEOUT, counted)) ? await counted : {};
   const events = Object.entries(tally).map(
     ([event, value]): Sample => ({
       name: 'verticle_queue_events_total',

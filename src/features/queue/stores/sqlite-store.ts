@@ -1,3 +1,4 @@
+import { deadline } from '../../../base/util/index.js';
 import type { QueueCounts } from '../types.js';
 import type { SqliteStorage } from './sqlite-storage.js';
 import type { Held, QueueSpec, QueueStore, StoredDeadLetter, StoredJob } from './store.js';
@@ -176,14 +177,12 @@ export class SqliteStore implements QueueStore {
     const { changes } = this.storage;
     return new Promise((resolve) => {
       const wake = (): void => {
-        clearTimeout(timer);
+        cancel();
         changes.off(this.#queue, wake);
-        signal.removeEventListener('abort', wake);
         resolve();
       };
-      const timer = setTimeout(wake, ms);
+      const cancel = deadline({ timeout: Math.max(ms, 1), signal }, wake);
       changes.on(this.#queue, wake);
-      signal.addEventListener('abort', wake);
     });
   }
 }

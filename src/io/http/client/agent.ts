@@ -1,6 +1,6 @@
 import { type ConnectionOptions, createSecureContext } from 'node:tls';
-import { LRUCache } from 'lru-cache';
 import { checkDuration, checkInteger } from '../../../base/errors/index.js';
+import { boundedCache, type Cache } from '../../../base/util/index.js';
 import { Deadlines } from '../../../core/bus/index.js';
 import type { ClientConnection } from './connection.js';
 import type { HttpClientOptions } from './options.js';
@@ -18,7 +18,7 @@ export class Agent {
   readonly deadlines: Deadlines = new Deadlines();
   /** Every socket reads into it, so whoever keeps bytes copies them. */
   readonly readBuffer: Buffer = Buffer.allocUnsafeSlow(64 * 1024);
-  readonly sessions: LRUCache<string, Buffer> = new LRUCache({ max: MAX_SESSIONS });
+  readonly sessions: Cache<string, Buffer> = boundedCache({ max: MAX_SESSIONS });
   readonly #tls: ConnectionOptions;
   readonly #secured = new Map<boolean, ConnectionOptions>();
   readonly #pools = new Map<string, Pool>();

@@ -5,6 +5,7 @@ import {
   optionsCheck,
   VerticleError,
 } from '../../../base/errors/index.js';
+import { withDeadline } from '../../../base/util/index.js';
 import type { AnyContext } from '../../../core/runtime/index.js';
 import { clientTls, type TlsOptions } from '../../tls/index.js';
 import { checkSettings, type WebSocketSettings } from '../websocket/settings.js';
@@ -65,27 +66,20 @@ export async function connect(
     'close',
     ctx.own({ name: `WebSocket to ${url.origin}`, close: () => socket.close(1001) }),
   );
-  const opening = new AbortController();
-  let timer: NodeJS.Timeout | undefined;
-  try {
-    return await new Promise((resolve, reject) => {
-      const late = new VerticleError('CALL_TIMEOUT', `${what} took longer than ${timeout} ms.`);
-      if (timeout > 0) timer = setTimeout(reject, timeout, late);
-      signal?.addEventListener('abort', () => reject(signal.reason), { signal: opening.signal });
-      raw.once('open', () => resolve(socket));
-      raw.once('error', (cause) => {
-        reject(new VerticleError('CALL_FAILED', `${what} failed: ${messageOf(cause)}`, { cause }));
-      });
-      raw.once('unexpected-response', (_, { statusCode: status }) => {
-        const message = `${what} was refused with status ${status}.`;
-        reject(Object.assign(new VerticleError('WEBSOCKET_REFUSED', message), { status }));
-      });
+  const opened = new Promise<typeof socket>((resolve, reject) => {
+    raw.once('open', () => resolve(socket));
+    raw.once('error', (cause) => {
+      reject(new VerticleError('CALL_FAILED', `${what} failed: ${messageOf(cause)}`, { cause }));
     });
-  } catch (error) {
+    raw.once('unexpected-response', (_, { statusCode: status }) => {
+      const message = `${what} was refused with status ${status}.`;
+      reject(Object.assign(new VerticleError('WEBSOCKET_REFUSED', message), { status }));
+    });
+  });
+  const late = (): Error =>
+    new VerticleError('CALL_TIMEOUT', `${what} took longer than ${timeout} ms.`);
+  return withDeadline({ timeout, signal }, late, opened).catch((error) => {
     raw.terminate();
     throw error;
-  } finally {
-    clearTimeout(timer);
-    opening.abort();
-  }
+  });
 }

@@ -1,5 +1,6 @@
 import { HttpError, invalidArgument, optionsCheck } from '../../../base/errors/index.js';
 import { LOGIN_ENDED_CLOSE } from '../../../base/identity/index.js';
+import { isOwnOrigin } from '../../../base/util/index.js';
 import { type AnyContext, LoginWatch } from '../../../core/runtime/index.js';
 import type { Params, Request } from '../request.js';
 import type { Handler } from '../respond.js';
@@ -131,9 +132,6 @@ class Handshake {
   #allowsOrigin(req: Request<unknown>): boolean {
     const origin = req.header('origin')?.toLowerCase();
     if (origin === undefined || this.options.dangerouslyAllowAnyOrigin === true) return true;
-    const host = req.host?.toLowerCase().replace(/:(?:80|443)$/, '');
-    // A page on HTTPS may reach a server on HTTP through a proxy; the reverse is a downgrade.
-    const own = origin === `https://${host}` || origin === `${req.scheme}://${host}`;
-    return own || this.#origins.includes(origin);
+    return isOwnOrigin(origin, req.host, req.scheme) || this.#origins.includes(origin);
   }
 }

@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import type { QueryResult } from 'kysely';
-import { LRUCache } from 'lru-cache';
 import type { DatabaseError } from 'pg';
 import { messageOf, VerticleError } from '../../../base/errors/index.js';
 import { Fifo } from '../../../base/fifo/index.js';
+import { boundedCache } from '../../../base/util/index.js';
 import type { OpenSocket } from './login.js';
 import type { Pg } from './pg.js';
 import { MessageReader, readError, readParameterTypes } from './reader.js';
@@ -81,7 +81,7 @@ export class Connection {
   /** Should a pooler go unnoticed, a name is missing there, but never means another statement. */
   readonly #prefix = randomUUID().slice(0, 8);
   readonly #toClose: string[] = [];
-  readonly #prepared = new LRUCache<Statement, Prepared>({
+  readonly #prepared = boundedCache<Statement, Prepared>({
     max: MAX_PREPARED,
     dispose: ({ name }) => void this.#toClose.push(name),
   });

@@ -1,5 +1,5 @@
-import { LRUCache } from 'lru-cache';
 import { invalidArgument } from '../../../base/errors/index.js';
+import { boundedCache } from '../../../base/util/index.js';
 
 const MAX_STATEMENTS = 1000;
 const MAX_CHARACTERS = 1_000_000;
@@ -58,7 +58,7 @@ function wordsOf(sql: string): string {
 
 /** Gives the same `Statement` for the same SQL, while it is in use. */
 export function statementCache(): (sql: string) => Statement {
-  const known = new LRUCache<string, Statement>({
+  const known = boundedCache<string, Statement>({
     max: MAX_STATEMENTS,
     maxSize: MAX_CHARACTERS,
     maxEntrySize: MAX_CHARACTERS_OF_ONE,

@@ -1,0 +1,3 @@
+export * from './cache.js';
+export * from './origin.js';
+export * from './time.js';
