@@ -48,7 +48,7 @@ export class BusConsumer implements Consumer {
         address,
         maxQueued,
         local: this.#local,
-        generation,
+        generation: options.everyGeneration ? undefined : generation,
         note: options.note,
       },
     });

@@ -58,6 +58,8 @@ export interface ConsumerOptions {
   localOnly?: boolean;
   /** @internal Text for `consumerLookup(ctx).notes`. */
   note?: string;
+  /** @internal Reached from every thread, also while its generation is still starting. */
+  everyGeneration?: boolean;
 }
 
 export interface Consumer {

@@ -30,6 +30,7 @@ const checkConsumerOptions = optionsCheck<ConsumerOptions>('bus.consumer', {
   maxQueued: true,
   localOnly: true,
   note: true,
+  everyGeneration: true,
 });
 const checkStreamOptions = optionsCheck<Pick<ConsumerOptions, 'maxQueued' | 'localOnly'>>(
   'bus.consumer without a handler',

@@ -62,7 +62,7 @@ export class Channel {
     this.#peer = `${side === 'client' ? 'the' : 'a client of the'} service ${name}`;
     this.#defaults = { timeout };
     if (maxSendBytes) this.#sendOptions = { maxBytes: maxSendBytes };
-    const options = { localOnly: true, autoReply: false, concurrency };
+    const options = { localOnly: true, everyGeneration: true, autoReply: false, concurrency };
     this.#consumer = bus.consumer(`${address}.${side[0]}`, this.#handle, options);
   }
 

@@ -16,6 +16,8 @@ export interface ServiceAccess {
   awaitOnStop(settled: () => unknown): () => void;
   /** Resolves once this node has a consumer of `address`. */
   awaitConsumer(address: string, signal: AbortSignal): Promise<void>;
+  /** Resolves once this code serves: at once, unless it belongs to a reload that is still starting. */
+  awaitServing(signal: AbortSignal): Promise<void>;
   /**
    * Starts a service unless it runs, and holds it until `release` or the end of this thread.
    * Unless it is `lasting`, the last `release` resolves once it has stopped.
@@ -33,6 +35,23 @@ export function serviceAccess(ctx: AnyContext): ServiceAccess {
   const instance = LocalInstance.of(ctx);
   const { supervisor, bus, setup } = instance.host;
   const thread = setup.bus.host.split(':').at(-1);
+
+  async function until(holds: () => boolean, signal: AbortSignal): Promise<void> {
+    bus.registry.catchUp();
+    await new Promise<void>((resolve) => {
+      const look = (): void => {
+        if (!signal.aborted && !holds()) return;
+        bus.watchers.delete(look);
+        signal.removeEventListener('abort', look);
+        resolve();
+      };
+      bus.watchers.add(look);
+      signal.addEventListener('abort', look);
+      look();
+    });
+    signal.throwIfAborted();
+  }
+
   return {
     timeouts: { request: setup.bus.options.timeout, stop: setup.stopTimeout },
     uniqueId: () => `${thread}.${bus.nextId()}`,
@@ -41,22 +60,10 @@ export function serviceAccess(ctx: AnyContext): ServiceAccess {
       instance.leaseWork.add(settled);
       return () => void instance.leaseWork.delete(settled);
     },
-    async awaitConsumer(address, signal) {
-      signal.throwIfAborted();
-      if (bus.dispatcher.hasConsumer(address, true)) return;
-      await new Promise<void>((resolve) => {
-        const look = (): void => {
-          const found = bus.routes.everyone(address, { localOnly: true }).length > 0;
-          if (!found && !signal.aborted) return;
-          bus.watchers.delete(look);
-          signal.removeEventListener('abort', look);
-          resolve();
-        };
-        bus.watchers.add(look);
-        signal.addEventListener('abort', look);
-      });
-      signal.throwIfAborted();
-    },
+    awaitConsumer: (address, signal) =>
+      until(() => bus.routes.everyone(address, { localOnly: true }).length > 0, signal),
+    awaitServing: (signal) =>
+      until(() => bus.routes.current >= (setup.bus.generation ?? 0), signal),
     async hold({ lasting, ...service }) {
       const module = service.module.href;
       const group = `${module} ${service.name}`;

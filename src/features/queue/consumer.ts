@@ -15,6 +15,7 @@ import {
   errorReporter,
   instanceInfo,
   probesOf,
+  serviceAccess,
 } from '../../core/runtime/index.js';
 import { type Content, checkJob, readContent } from './content.js';
 import { leaseQueues } from './lease.js';
@@ -135,20 +136,26 @@ export function consume(
   }
 
   const demand: Demand = { queue: spec, concurrency, maxInterruptions };
+  const closing = new AbortController();
+  const hello = (): Demand | undefined =>
+    closing.signal.aborted || ctx.signal.aborted ? undefined : demand;
   let closed: Promise<void> | undefined;
   const disown = ctx.own({
     name: `consumer of the queue ${spec.name}`,
     drain: close,
     close() {
+      closing.abort();
       for (const aborter of running) aborter.abort(ctx.signal.reason);
     },
   });
-  const leased = leaseQueues(ctx, file, {
-    hello: () => (closed || ctx.signal.aborted ? undefined : demand),
-    methods: { attempt },
-  }).catch((error) => void (ctx.signal.aborted || report(error)));
+  // The code of a reload that may yet fail takes no job.
+  const leased = serviceAccess(ctx)
+    .awaitServing(closing.signal)
+    .then(() => leaseQueues(ctx, file, { hello, methods: { attempt } }))
+    .catch((error) => void (closing.signal.aborted || report(error)));
 
   function close(): Promise<void> {
+    closing.abort();
     closed ??= leased.then(async (lease) => {
       // If the service has died, it holds no job any more.
       await lease?.call('finish', []).catch(() => undefined);

@@ -2,11 +2,11 @@ import assert from 'node:assert/strict';
 import { symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { root } from '../../scripts/project.js';
-import { bundle, get, launch } from '../bundle/support.js';
-import { tempFolder } from '../support/files.js';
-import { urlOf, verticle } from '../support/processes.js';
-import { eventually } from '../support/runtime.js';
+import { root } from '../../../scripts/project.js';
+import { tempFolder } from '../../support/files.js';
+import { urlOf, verticle } from '../../support/processes.js';
+import { eventually } from '../../support/runtime.js';
+import { bundle, get, launch } from '../../tools/bundle/support.js';
 
 const COUNTER = `export default () => {
   let count = 0;

@@ -113,7 +113,7 @@ export class Host implements HostCalls {
       else await verticle(instance.context);
       await this.bus.surroundings.syncCluster();
     };
-    if (this.setup.testing) this.#leakWatch ??= new LeakWatch(this.setup.name);
+    if (this.setup.testing && !spec.service) this.#leakWatch ??= new LeakWatch(this.setup.name);
     const watch = spec.service ? undefined : this.#leakWatch;
     await instance.scope.track(watch?.run(spec.name, run) ?? run());
   }
