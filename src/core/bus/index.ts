@@ -27,17 +27,14 @@ export {
   unpack,
 } from '../../base/values/index.js';
 export type { Ambient, Carried } from './ambient.js';
-export { clock } from './clock.js';
-export type { BusConsumer } from './consumer.js';
-export { Deadlines, type Expiring, type Line } from './deadlines.js';
+export type { BusConsumer } from './delivery/consumer.js';
+export type { BusMessage } from './delivery/message.js';
 export { busError, noHandlers, receiverLost } from './failures.js';
-export { asReturned, readFrames, writeFrames } from './frame-text.js';
-export type { BusMessage } from './message.js';
-export { type HostId, nodeOf } from './peer.js';
-export { linkPort } from './port-link.js';
 export type * from './probes.js';
-export type { Registration, RegistryChange } from './registry.js';
+export type { Registration, RegistryChange } from './routing/registry.js';
 export { ThreadBus, type ThreadBusSetup } from './thread-bus.js';
-export { TimeSlice } from './time-slice.js';
+export { asReturned, readFrames, writeFrames } from './transport/frame-text.js';
+export { type HostId, nodeOf } from './transport/peer.js';
+export { linkPort } from './transport/port-link.js';
 export type * from './types.js';
 export { VerticleBus } from './verticle-bus.js';

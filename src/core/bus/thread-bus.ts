@@ -1,22 +1,22 @@
 import { checkDuration, invalidArgument } from '../../base/errors/index.js';
 import { identityOf } from '../../base/identity/index.js';
+import { Deadlines } from '../../base/util/index.js';
 import { copy, describeThrown, isRecord, Measure, pack } from '../../base/values/index.js';
 import { Ambient } from './ambient.js';
-import { Deadlines } from './deadlines.js';
-import { Dispatcher } from './dispatcher.js';
+import type { Inbox } from './delivery/inbox.js';
+import type { Owner } from './delivery/message.js';
+import { Scheduler } from './delivery/scheduler.js';
+import { type Envelope, Letter } from './envelope.js';
 import { asBusError, busError, noHandlers } from './failures.js';
-import { Kind } from './frame.js';
-import type { Inbox } from './inbox.js';
-import { type Envelope, Letter } from './letter.js';
-import { Links } from './links.js';
-import type { Owner } from './message.js';
-import type { HostId, Link } from './peer.js';
-import { Pending } from './pending.js';
 import { Probes, type Tally } from './probes.js';
-import { type RegistryChange, RegistryFeed, type RegistrySetup } from './registry.js';
-import { Route } from './route.js';
-import { RouteTable } from './route-table.js';
-import { Scheduler } from './scheduler.js';
+import { Pending } from './request.js';
+import { Dispatcher } from './routing/dispatcher.js';
+import { type RegistryChange, RegistryFeed, type RegistrySetup } from './routing/registry.js';
+import { Route } from './routing/route.js';
+import { RouteTable } from './routing/route-table.js';
+import { Kind } from './transport/frame.js';
+import type { HostId, Link } from './transport/peer.js';
+import { Links } from './transport/transport.js';
 import type { BusOptions, Message, RequestOptions, SendOptions } from './types.js';
 
 export interface ThreadBusSetup {

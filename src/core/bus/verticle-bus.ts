@@ -5,9 +5,9 @@ import {
   VerticleError,
   type Warned,
 } from '../../base/errors/index.js';
-import { BusConsumer, type ConsumerOwner, StreamConsumer } from './consumer.js';
+import { BusConsumer, type ConsumerOwner, StreamConsumer } from './delivery/consumer.js';
+import type { BusMessage } from './delivery/message.js';
 import { receiverLost } from './failures.js';
-import type { BusMessage } from './message.js';
 import type { Tallies, Tally } from './probes.js';
 import { checkBody } from './schemas.js';
 import type { ThreadBus } from './thread-bus.js';

@@ -1,7 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { boundedCache, type Cache } from '../../base/util/index.js';
+import { boundedCache, type Cache, clock, TimeSlice } from '../../base/util/index.js';
 import { copy, Measure, unpack } from '../../base/values/index.js';
-import { clock, TimeSlice } from '../bus/index.js';
 import type { Reading } from './memory-backend.js';
 import { hashOf, type Versions } from './versions.js';
 

@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import { checkDuration, VerticleError } from '../../base/errors/index.js';
-import { Deadlines, type Expiring, type Line } from '../../core/bus/index.js';
+import { Deadlines, type Expiring, type TimeoutList } from '../../base/util/index.js';
 import { type Gate, REFUSED, type Verdict } from './circuit.js';
 import type { Metrics, Outcome } from './metrics.js';
 import type { Settings } from './settings.js';
@@ -49,7 +49,7 @@ class LazyAttempt implements Attempt {
 /** One `execute`: its admission, its attempts and its fallback. */
 export class Call implements Expiring {
   due = 0;
-  line: Line | undefined = undefined;
+  timeoutList: TimeoutList | undefined = undefined;
   before: Expiring | undefined = undefined;
   after: Expiring | undefined = undefined;
   readonly #settings: Settings;
@@ -151,7 +151,7 @@ export class Call implements Expiring {
   #failed(attempt: LazyAttempt, error: unknown, outcome: Outcome): void {
     if (outcome === 'timeout' ? attempt !== this.#attempt : !this.#counts(attempt)) return;
     this.#attempt = undefined;
-    this.line?.remove(this);
+    this.timeoutList?.remove(this);
     const retry = attempt.retry + 1;
     if (outcome !== 'timeout' && this.#excuses(error)) {
       after(this.#end('excused', 'neither'), () => this.reject(error));
@@ -202,7 +202,7 @@ export class Call implements Expiring {
     const { calls } = this;
     this.#ended = true;
     this.#attempt = undefined;
-    this.line?.remove(this);
+    this.timeoutList?.remove(this);
     if (this.#pause) clearTimeout(this.#pause);
     this.signal?.removeEventListener('abort', this);
     calls.running--;

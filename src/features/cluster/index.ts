@@ -7,7 +7,7 @@ export { digest } from './digest.js';
 export type { ClusterOptions } from './options.js';
 export { type ClusterEvent, type ClusterStatus, clusterStatus, onClusterEvent } from './status.js';
 /** @internal */
-export type { Session, StreamSpec, Streams } from './store/streams.js';
+export type { Session, StreamSpec, Streams } from './store/jetstream.js';
 
 /** A cluster on NATS, for `createRuntime({ cluster })`. Several URLs are a list, or have commas between. */
 export function natsCluster(

@@ -3,13 +3,13 @@ import { within } from '../../base/util/index.js';
 import type { ClusterMembership, ClusterNode } from '../../core/runtime/index.js';
 import { ANNOUNCER } from '../discovery/index.js';
 import { Nodes } from './bus/nodes.js';
-import { Link } from './link/link.js';
+import { Link } from './link/nats-link.js';
 import type { Settings } from './options.js';
 import type { ClusterStatus } from './status.js';
+import { Tables } from './store/backend.js';
 import { Bucket } from './store/bucket.js';
+import { Streams } from './store/jetstream.js';
 import { Locks } from './store/locks.js';
-import { Streams } from './store/streams.js';
-import { Tables } from './store/tables.js';
 
 /** Less than the runtime allows for leaving, so that the connection is always closed. */
 const FAREWELL_TIMEOUT = 1500;

@@ -1,4 +1,4 @@
-import { type Batch, FRAME_LENGTH, Slot } from '../frame.js';
+import { type Batch, FRAME_LENGTH, Slot } from '../transport/frame.js';
 import {
   CONSTANT,
   CONSTANTS,

@@ -3,9 +3,9 @@ import type { Msg } from '@nats-io/transport-node';
 import { messageOf } from '../../../base/errors/index.js';
 import { type HostId, nodeOf } from '../../../core/bus/index.js';
 import type { ClusterNode, ConsumerChange } from '../../../core/runtime/index.js';
-import { type Link, TICK } from '../link/link.js';
+import { type Link, TICK } from '../link/nats-link.js';
 import { type ClusterEvent, describeThisNode, EVENTS } from '../status.js';
-import { MAX_BUFFERED_BYTES, Remote } from './remote.js';
+import { MAX_BUFFERED_BYTES, Remote } from './remote-node.js';
 import {
   type Heartbeat,
   type NodeInfo,

@@ -8,8 +8,8 @@ import {
 } from '@nats-io/jetstream';
 import { headers, type MsgHdrs, nanos } from '@nats-io/transport-node';
 import { digest } from '../digest.js';
+import type { RunOptions, StreamSpec, Streams } from './jetstream.js';
 import { scan } from './scan.js';
-import type { RunOptions, StreamSpec, Streams } from './streams.js';
 
 const KEY = 'Verticle-Key';
 const EXPIRES = 'Verticle-Expires';

@@ -1,6 +1,6 @@
 import { AckPolicy, DeliverPolicy, type JsMsg } from '@nats-io/jetstream';
 import { nanos } from '@nats-io/transport-node';
-import type { StreamSpec, Streams } from './streams.js';
+import type { StreamSpec, Streams } from './jetstream.js';
 
 const PAGE = 5000;
 

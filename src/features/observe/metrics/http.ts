@@ -1,4 +1,4 @@
-import { clock } from '../../../core/bus/index.js';
+import { clock } from '../../../base/util/index.js';
 import type { ThreadAccess } from '../../../core/runtime/index.js';
 import { methodLabel, statusOf } from '../labels.js';
 import { Meter } from './meter.js';

@@ -1,7 +1,6 @@
 import { type ConnectionOptions, createSecureContext } from 'node:tls';
 import { checkDuration, checkInteger } from '../../../base/errors/index.js';
-import { boundedCache, type Cache } from '../../../base/util/index.js';
-import { Deadlines } from '../../../core/bus/index.js';
+import { boundedCache, type Cache, Deadlines } from '../../../base/util/index.js';
 import type { ClientConnection } from './connection.js';
 import type { HttpClientOptions } from './options.js';
 import { Pool } from './pool.js';

@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import type { Expiring, Line } from '../../../core/bus/index.js';
+import type { Expiring, TimeoutList } from '../../../base/util/index.js';
 import type { ReplyHead } from './head.js';
 import { type ReplyEvents, ReplyParser } from './parser.js';
 import type { Pool } from './pool.js';
@@ -21,7 +21,7 @@ function fault(code: string, message: string): Error {
  */
 export class ClientConnection implements Expiring, ReplyEvents {
   due = 0;
-  line: Line | undefined = undefined;
+  timeoutList: TimeoutList | undefined = undefined;
   before: Expiring | undefined = undefined;
   after: Expiring | undefined = undefined;
 
@@ -50,7 +50,7 @@ export class ClientConnection implements Expiring, ReplyEvents {
     this.#pool = pool;
     this.#socket = pool.connect(call, this.#read, () => {
       this.#connected = true;
-      this.line?.remove(this);
+      this.timeoutList?.remove(this);
       this.#send();
     });
     this.#call = call;
@@ -61,7 +61,7 @@ export class ClientConnection implements Expiring, ReplyEvents {
 
   /** Takes another call. */
   take(call: RunningCall): void {
-    this.line?.remove(this);
+    this.timeoutList?.remove(this);
     this.#call = call;
     call.connection = this;
     this.#queuedSends++;
@@ -173,7 +173,7 @@ export class ClientConnection implements Expiring, ReplyEvents {
   }
 
   #detach(): void {
-    this.line?.remove(this);
+    this.timeoutList?.remove(this);
     this.#upload?.stop();
     if (this.#call) this.#call.connection = undefined;
     this.#call = this.#upload = undefined;
@@ -211,7 +211,7 @@ export class ClientConnection implements Expiring, ReplyEvents {
   readonly #watch = (): void => {
     const settings = this.#call?.settings;
     if (!settings || !this.#asked) return;
-    this.line?.remove(this);
+    this.timeoutList?.remove(this);
     const excused = this.#parser.inHead && (settings.timeout > 0 || this.#upload?.awaitsSource);
     if (!excused && !this.#paused) this.#expireIn(settings.idleTimeout);
   };

@@ -2,7 +2,7 @@ import { AsyncResource } from 'node:async_hooks';
 import { setMaxListeners } from 'node:events';
 import { Readable } from 'node:stream';
 import { VerticleError } from '../../../base/errors/index.js';
-import type { Expiring, Line } from '../../../core/bus/index.js';
+import type { Expiring, TimeoutList } from '../../../base/util/index.js';
 import { BufferList } from '../buffer-list.js';
 import { copyOf } from '../http1/input.js';
 import type { Agent } from './agent.js';
@@ -25,7 +25,7 @@ export interface Caller {
 /** A call from its start, through redirects and a repeat, until its reply has been read. */
 export class RunningCall implements Expiring {
   due = 0;
-  line: Line | undefined = undefined;
+  timeoutList: TimeoutList | undefined = undefined;
   before: Expiring | undefined = undefined;
   after: Expiring | undefined = undefined;
 
@@ -117,7 +117,7 @@ export class RunningCall implements Expiring {
     this.#reply = reply;
     this.#codings = codings;
     if (this.#streams && head.length !== 0) {
-      this.line?.remove(this);
+      this.timeoutList?.remove(this);
       this.#openStream(reply);
       this.resolve(reply);
       return;
@@ -236,7 +236,7 @@ export class RunningCall implements Expiring {
   #finish(): void {
     if (this.#finished) return;
     this.#finished = true;
-    this.line?.remove(this);
+    this.timeoutList?.remove(this);
     this.#signal?.removeEventListener('abort', this);
     this.#leave();
     this.caller.onFinished(this);

@@ -4,14 +4,14 @@ import {
   reviveThrown,
   type Thrown,
   unpack,
-} from '../../base/values/index.js';
-import { receiverLost } from './failures.js';
+} from '../../../base/values/index.js';
+import { type Envelope, Letter } from '../envelope.js';
+import { receiverLost } from '../failures.js';
+import type { Pending } from '../request.js';
+import type { ThreadBus } from '../thread-bus.js';
 import { type Batch, FRAME_LENGTH, type FrameBody, Kind, Slot } from './frame.js';
-import { type Envelope, Letter } from './letter.js';
 import { OpenRequests } from './open-requests.js';
 import { type HostId, nodeOf, Peer } from './peer.js';
-import type { Pending } from './pending.js';
-import type { ThreadBus } from './thread-bus.js';
 
 /** How long a stop waits to hear that another thread has nothing more on its way here. */
 const BARRIER_TIMEOUT = 1000;

@@ -1,4 +1,4 @@
-import type { Packed } from '../../base/values/index.js';
+import type { Packed } from '../../../base/values/index.js';
 
 export const Kind = {
   /** To the consumer `target`. */

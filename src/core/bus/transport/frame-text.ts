@@ -1,4 +1,11 @@
-import { fromText, isRecord, type Packed, pack, toText, unpack } from '../../base/values/index.js';
+import {
+  fromText,
+  isRecord,
+  type Packed,
+  pack,
+  toText,
+  unpack,
+} from '../../../base/values/index.js';
 import { type Batch, FRAME_LENGTH, Kind, Slot } from './frame.js';
 
 const isCount = (value: unknown): boolean => Number.isSafeInteger(value) && (value as number) >= 0;

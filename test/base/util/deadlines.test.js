@@ -4,7 +4,7 @@ import { test } from 'node:test';
 import fc from 'fast-check';
 import { importSource } from '../../support/source.js';
 
-const { Deadlines } = await importSource('core/bus/deadlines.ts');
+const { Deadlines } = await importSource('base/util/deadlines.ts');
 
 test('a deadline comes never early, at most 12 ms late, and not once it is removed', (t) => {
   let now = 0;
@@ -32,7 +32,7 @@ test('a deadline comes never early, at most 12 ms late, and not once it is remov
       const item = { wanted: removed ? undefined : now + duration, expiries: [] };
       item.expire = () => item.expiries.push(now);
       deadlines.start(item, duration, knowsTime ? now : undefined);
-      if (removed) item.line.remove(item);
+      if (removed) item.timeoutList.remove(item);
       pass(pause);
       return item;
     });

@@ -1,5 +1,5 @@
-import { Fifo } from '../../base/fifo/index.js';
-import { TimeSlice } from './time-slice.js';
+import { Fifo } from '../../../base/fifo/index.js';
+import { TimeSlice } from '../../../base/util/index.js';
 
 export interface Runnable {
   scheduled: boolean;

@@ -1,11 +1,11 @@
-import { copy } from '../../base/values/index.js';
-import { busError, noHandlers, stranded } from './failures.js';
-import { Letter } from './letter.js';
-import type { Lost, Probes } from './probes.js';
+import { copy } from '../../../base/values/index.js';
+import { Letter } from '../envelope.js';
+import { busError, noHandlers, stranded } from '../failures.js';
+import type { Lost, Probes } from '../probes.js';
+import type { Losses } from '../types.js';
 import type { RegistryFeed } from './registry.js';
 import { MAX_WAITING, type Route } from './route.js';
 import type { RouteTable } from './route-table.js';
-import type { Losses } from './types.js';
 
 const NO_CONSUMER = 0;
 const QUEUE_FULL = 1;

@@ -1,7 +1,7 @@
-import { Fifo } from '../../base/fifo/index.js';
-import type { Inbox } from './inbox.js';
-import type { Letter } from './letter.js';
-import type { Peer } from './peer.js';
+import { Fifo } from '../../../base/fifo/index.js';
+import type { Inbox } from '../delivery/inbox.js';
+import type { Letter } from '../envelope.js';
+import type { Peer } from '../transport/peer.js';
 import type { Registration } from './registry.js';
 
 /** Places that one thread's letters may take while they wait for room at one consumer. */

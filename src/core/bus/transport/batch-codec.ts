@@ -1,4 +1,3 @@
-import { type Batch, FRAME_LENGTH, Slot } from '../frame.js';
 import {
   CLONED,
   CONSTANT,
@@ -10,7 +9,8 @@ import {
   TAG_BITS,
   type Tape,
   TEXT,
-} from './format.js';
+} from '../tape/format.js';
+import { type Batch, FRAME_LENGTH, Slot } from './frame.js';
 
 /** V8 copies a slice that is shorter than this. A longer one would keep the whole text alive. */
 const SHORT_TEXT = 13;

@@ -1,10 +1,10 @@
 import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
+import type { Tape } from '../tape/format.js';
+import { TapeReader } from '../tape/reader.js';
+import { TapeWriter } from './batch-codec.js';
 import { type Batch, FRAME_LENGTH } from './frame.js';
-import type { Links } from './links.js';
 import type { HostId } from './peer.js';
-import type { Tape } from './tape/format.js';
-import { TapeReader } from './tape/reader.js';
-import { TapeWriter } from './tape/writer.js';
+import type { Links } from './transport.js';
 
 /** Fewer frames than this are quicker to clone as they are. */
 const WORTH_A_TAPE = 4 * FRAME_LENGTH;

@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks';
+import type { Envelope } from '../envelope.js';
 import { type Batch, FRAME_LENGTH, type FrameBody } from './frame.js';
-import type { Envelope } from './letter.js';
 
 /** Names a thread: `<node>:<number>`. The main thread is number 0. */
 export type HostId = string;

@@ -1,5 +1,5 @@
 import { BroadcastChannel, type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
-import type { HostId } from './peer.js';
+import type { HostId } from '../transport/peer.js';
 
 export interface Registration {
   host: HostId;

@@ -10,7 +10,7 @@ import {
 import type { NatsConnection } from '@nats-io/transport-node';
 import { VerticleError } from '../../../base/errors/index.js';
 import { Fifo } from '../../../base/fifo/index.js';
-import type { Link } from '../link/link.js';
+import type { Link } from '../link/nats-link.js';
 import { explain, isUnheard, refusalOf, unavailable } from './faults.js';
 
 const RETRY_DELAY = 100;

@@ -1,5 +1,5 @@
-import type { Envelope } from './letter.js';
-import type { HostId } from './peer.js';
+import type { Envelope } from '../envelope.js';
+import type { HostId } from '../transport/peer.js';
 import type { Registration, RegistryChange } from './registry.js';
 import type { Route } from './route.js';
 

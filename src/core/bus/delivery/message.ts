@@ -1,10 +1,10 @@
-import { ReplyError } from '../../base/errors/index.js';
-import { createUser, type User } from '../../base/identity/index.js';
-import { noHandlers } from './failures.js';
-import type { Letter } from './letter.js';
-import type { Tally } from './probes.js';
-import type { ThreadBus } from './thread-bus.js';
-import type { Message, MessageHeaders, ReplyOptions, RequestOptions } from './types.js';
+import { ReplyError } from '../../../base/errors/index.js';
+import { createUser, type User } from '../../../base/identity/index.js';
+import type { Letter } from '../envelope.js';
+import { noHandlers } from '../failures.js';
+import type { Tally } from '../probes.js';
+import type { ThreadBus } from '../thread-bus.js';
+import type { Message, MessageHeaders, ReplyOptions, RequestOptions } from '../types.js';
 
 /** The verticle that a message was handed to. */
 export interface Owner {

@@ -1,7 +1,7 @@
-import { checkInteger, VerticleError } from '../../base/errors/index.js';
+import { checkInteger, VerticleError } from '../../../base/errors/index.js';
+import type { Consumer, ConsumerOptions, Message, MessageStream } from '../types.js';
 import { Inbox } from './inbox.js';
 import type { BusMessage, Owner } from './message.js';
-import type { Consumer, ConsumerOptions, Message, MessageStream } from './types.js';
 
 const DEFAULT_CONCURRENCY = 1000;
 const DEFAULT_MAX_QUEUED = 1000;

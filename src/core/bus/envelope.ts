@@ -1,9 +1,9 @@
 import type { Identity } from '../../base/identity/index.js';
 import { type Packed, packCopy } from '../../base/values/index.js';
 import type { Carried } from './ambient.js';
-import type { Peer } from './peer.js';
-import type { Pending } from './pending.js';
-import type { Route } from './route.js';
+import type { Pending } from './request.js';
+import type { Route } from './routing/route.js';
+import type { Peer } from './transport/peer.js';
 
 /** What travels beside a body. Identity is apart from `headers`, so that no client can forge it. */
 export interface Envelope {

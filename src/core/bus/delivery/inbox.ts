@@ -1,12 +1,12 @@
-import { httpErrorOf } from '../../base/errors/index.js';
-import { Fifo } from '../../base/fifo/index.js';
-import type { Ambient } from './ambient.js';
-import { handlerFailed } from './failures.js';
-import { Kind } from './frame.js';
-import type { Letter } from './letter.js';
+import { httpErrorOf } from '../../../base/errors/index.js';
+import { Fifo } from '../../../base/fifo/index.js';
+import type { Ambient } from '../ambient.js';
+import type { Letter } from '../envelope.js';
+import { handlerFailed } from '../failures.js';
+import type { Around, Delivered, Probes, Tally } from '../probes.js';
+import { Kind } from '../transport/frame.js';
+import type { Peer } from '../transport/peer.js';
 import { BusMessage, type Owner } from './message.js';
-import type { Peer } from './peer.js';
-import type { Around, Delivered, Probes, Tally } from './probes.js';
 import type { Runnable } from './scheduler.js';
 
 export interface InboxOptions {

@@ -1,4 +1,5 @@
-import { performance } from 'node:perf_hooks';
+/** Taken once: in Node the global is a getter. */
+const { performance } = globalThis;
 
 /**
  * Something that times out. The links are its own fields, so that waiting allocates nothing. It is
@@ -7,7 +8,7 @@ import { performance } from 'node:perf_hooks';
 export interface Expiring {
   /** In whole milliseconds, which V8 keeps without a box. */
   due: number;
-  line: Line | undefined;
+  timeoutList: TimeoutList | undefined;
   before: Expiring | undefined;
   after: Expiring | undefined;
   expire(duration: number): void;
@@ -20,7 +21,7 @@ const GRACE = 10;
 const UNDATED = 0;
 
 /** All that waits for the same time, and so expires in order of arrival, under one timer. */
-export class Line {
+export class TimeoutList {
   #first: Expiring | undefined;
   #last: Expiring | undefined;
   #sweeping: NodeJS.Timeout;
@@ -28,7 +29,7 @@ export class Line {
 
   constructor(
     readonly duration: number,
-    private readonly onEmpty: (line: Line) => void,
+    private readonly onEmpty: (list: TimeoutList) => void,
   ) {
     this.#sweeping = setTimeout(this.#sweep, duration);
   }
@@ -41,7 +42,7 @@ export class Line {
       if (this.#dating) this.#date();
       item.due = Math.ceil((now ?? performance.now()) + this.duration);
     }
-    item.line = this;
+    item.timeoutList = this;
     item.before = this.#last;
     if (this.#last) this.#last.after = item;
     else this.#first = item;
@@ -53,7 +54,7 @@ export class Line {
     else this.#first = item.after;
     if (item.after) item.after.before = item.before;
     else this.#last = item.before;
-    item.line = item.before = item.after = undefined;
+    item.timeoutList = item.before = item.after = undefined;
   }
 
   close(): void {
@@ -86,29 +87,29 @@ export class Line {
 
 /** Timeouts for very many short-lived things, far cheaper than a timer each. */
 export class Deadlines {
-  readonly #lines = new Map<number, Line>();
-  #latest: Line | undefined;
+  readonly #lists = new Map<number, TimeoutList>();
+  #latest: TimeoutList | undefined;
 
   /** `now` saves reading the clock, for a caller that has just done so. */
   start(item: Expiring, duration: number, now?: number): void {
-    if (this.#latest?.duration !== duration) this.#latest = this.#lineOf(duration);
+    if (this.#latest?.duration !== duration) this.#latest = this.#listOf(duration);
     this.#latest.add(item, now);
   }
 
   close(): void {
-    for (const line of this.#lines.values()) line.close();
-    this.#lines.clear();
+    for (const list of this.#lists.values()) list.close();
+    this.#lists.clear();
     this.#latest = undefined;
   }
 
-  #lineOf(duration: number): Line {
-    const line = this.#lines.get(duration) ?? new Line(duration, this.#forget);
-    this.#lines.set(duration, line);
-    return line;
+  #listOf(duration: number): TimeoutList {
+    const list = this.#lists.get(duration) ?? new TimeoutList(duration, this.#forget);
+    this.#lists.set(duration, list);
+    return list;
   }
 
-  readonly #forget = (line: Line): void => {
-    this.#lines.delete(line.duration);
+  readonly #forget = (list: TimeoutList): void => {
+    this.#lists.delete(list.duration);
     this.#latest = undefined;
   };
 }

@@ -1,16 +1,16 @@
 import { ReplyError } from '../../base/errors/index.js';
-import { clock } from './clock.js';
-import type { Expiring, Line } from './deadlines.js';
-import type { Letter } from './letter.js';
-import { BusMessage, type Owner } from './message.js';
-import type { Peer } from './peer.js';
+import type { Expiring, TimeoutList } from '../../base/util/index.js';
+import { clock } from '../../base/util/index.js';
+import { BusMessage, type Owner } from './delivery/message.js';
+import type { Letter } from './envelope.js';
 import type { Tally } from './probes.js';
+import type { Peer } from './transport/peer.js';
 import type { Message } from './types.js';
 
 /** A request that waits for its reply. It has no `#` members, which make an object slower to build. */
 export class Pending implements Expiring {
   due = 0;
-  line: Line | undefined = undefined;
+  timeoutList: TimeoutList | undefined = undefined;
   before: Expiring | undefined = undefined;
   after: Expiring | undefined = undefined;
   settled = false;
@@ -62,7 +62,7 @@ export class Pending implements Expiring {
 
   private settle(): void {
     this.settled = true;
-    this.line?.remove(this);
+    this.timeoutList?.remove(this);
     this.unwatch?.();
     this.tally?.settled(clock() - this.sentAt);
     if (this.peer) this.owner.thread.transport.forget(this);

@@ -1,4 +1,4 @@
-import type { Pending } from './pending.js';
+import type { Pending } from '../request.js';
 
 const SLOTS = 2048;
 
