@@ -1,7 +1,7 @@
-import { httpErrorOf, ReplyError, VerticleError } from '../../base/errors/index.js';
+import { type ErrorCode, httpErrorOf, ReplyError, VerticleError } from '../../base/errors/index.js';
 import { describeThrown, reviveThrown } from '../../base/values/index.js';
 
-export function busError(code: string, message: string): ReplyError {
+export function busError(code: ErrorCode, message: string): ReplyError {
   return new ReplyError('ERROR', message, { code });
 }
 

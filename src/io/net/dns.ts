@@ -3,6 +3,7 @@ import { lookup, Resolver } from 'node:dns/promises';
 import { isIP } from 'node:net';
 import {
   checkInteger,
+  type ErrorCode,
   invalidArgument,
   optionsCheck,
   VerticleError,
@@ -45,7 +46,7 @@ export interface DnsClient {
 }
 
 /** Node's codes, as the protocol names them. */
-const CODES: Readonly<Record<string, string>> = {
+const CODES: Readonly<Record<string, ErrorCode>> = {
   ENOTFOUND: 'NXDOMAIN',
   ENODATA: 'NODATA',
   ESERVFAIL: 'SERVFAIL',
@@ -97,7 +98,7 @@ export function createDnsClient(ctx: AnyContext, options: DnsOptions): DnsClient
 
   async function ask<Found = string>(name: string, type: string): Promise<Found[]> {
     if (typeof name !== 'string' || !/^[^\0\s]+$/.test(name)) throw badName(name);
-    const failures: { code: string; text: string }[] = [];
+    const failures: { code: ErrorCode; text: string }[] = [];
     for (const server of servers) {
       const answer = await askOne(server, name, type).catch((error: { code: string }) => error);
       if (Array.isArray(answer) && answer.length > 0) return answer as Found[];
@@ -111,7 +112,10 @@ export function createDnsClient(ctx: AnyContext, options: DnsOptions): DnsClient
     // What a server said tells more than another's silence.
     const said = failures.findLast(({ code }) => !code.startsWith('DNS_')) ?? failures[0];
     const texts = failures.map(({ text }) => text).join(', ');
-    throw new VerticleError(`${said?.code}`, `Found no ${type} record of ${name}: ${texts}.`);
+    throw new VerticleError(
+      said?.code ?? 'DNS_UNREACHABLE',
+      `Found no ${type} record of ${name}: ${texts}.`,
+    );
   }
 
   return {
