@@ -2,14 +2,6 @@ import type { HostId, Registration, RegistryChange } from '../bus/index.js';
 import type { SharedBackend } from '../shared/index.js';
 import type { Logger } from './log/types.js';
 
-/** Joins runtimes into one system. It runs on each node's main thread. */
-export interface Cluster {
-  /** What it runs on, such as `nats`. */
-  readonly kind: string;
-  /** @internal */
-  join(node: ClusterNode): Promise<ClusterMembership>;
-}
-
 /** A change of the consumers that other nodes may see. */
 export type ConsumerChange = Extract<RegistryChange, { type: 'add' | 'remove' | 'lost' }>;
 
@@ -37,8 +29,6 @@ export interface ClusterNode {
 /** What a cluster does for a node. */
 export interface ClusterMembership {
   readonly shared: SharedBackend;
-  /** The toolkit's own modules that run on the main thread of each node from its start, by name. */
-  readonly services?: Readonly<Record<string, URL>>;
   /** Carries frames, as one line of text, to a thread of another node, in order and at most once. */
   send(from: HostId, to: HostId, frames: string): void;
   announce(changes: ConsumerChange[]): void;

@@ -29,6 +29,7 @@ export async function startRuntime(
   try {
     (await import('./settings.js')).checkOptions(options, root.context);
     await supervisor.start();
+    await options.cluster?.start(root.context);
   } catch (error) {
     await supervisor.close();
     throw error;

@@ -1,6 +1,6 @@
 import type { Bus, BusOptions } from '../bus/index.js';
 import type { SharedData } from '../shared/index.js';
-import type { Cluster } from './cluster.js';
+import type { ClusterMembership, ClusterNode } from './cluster.js';
 import type { Loader } from './loader/compiler.js';
 import type { Logger, LogOptions } from './log/types.js';
 
@@ -143,4 +143,14 @@ export interface Runtime extends Context {
    */
   reload(): Promise<void>;
   close(): Promise<void>;
+}
+
+/** Joins runtimes into one system. It runs on each node's main thread. */
+export interface Cluster {
+  /** What it runs on, such as `nats`. */
+  readonly kind: string;
+  /** @internal */
+  join(node: ClusterNode): Promise<ClusterMembership>;
+  /** @internal Starts what runs on each node that has joined. */
+  start(root: AnyContext): Promise<unknown>;
 }

@@ -19,5 +19,7 @@ export function natsCluster(
   return {
     kind: 'nats',
     join: async (node) => (await import('./membership.js')).join(settings, node),
+    // Also a node that only listens must hear of records.
+    start: async (root) => (await import('../discovery/index.js')).leaseAnnouncer(root),
   };
 }

@@ -1,7 +1,6 @@
 import { invalidArgument, messageOf } from '../../base/errors/index.js';
 import { within } from '../../base/util/index.js';
 import type { ClusterMembership, ClusterNode } from '../../core/runtime/index.js';
-import { ANNOUNCER } from '../discovery/index.js';
 import { Nodes } from './bus/nodes.js';
 import { Link } from './link/nats-link.js';
 import type { Settings } from './options.js';
@@ -49,7 +48,6 @@ export async function join(settings: Settings, node: ClusterNode): Promise<Clust
 
   return {
     shared: new Tables(bucket, new Locks(new Bucket(streams, { urgent: true }))),
-    services: { discovery: ANNOUNCER },
     send: (from, to, batch) => nodes.send(from, to, batch),
     announce: (changes) => nodes.announce(changes),
     sync: () => nodes.sync(),

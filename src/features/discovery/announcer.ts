@@ -1,11 +1,14 @@
 // One for each node. A dead node cannot announce its end, so each node tells its own consumers.
+import type { AcceptClient } from '../../core/extend/index.js';
 import { type Context, consumerLookup } from '../../core/runtime/index.js';
-import { ANNOUNCE, ANNOUNCED, Directory } from './directory.js';
+import { Directory } from './directory.js';
 import type { ServiceRecord } from './records.js';
 
+const ANNOUNCE = 'vertx.discovery.announce';
 const LOCAL = { localOnly: true };
 
-export default function (ctx: Context): void {
+/** A call of `announce` returns once this node has announced all changes so far. */
+export default function announcer(ctx: Context): AcceptClient<{ announce(): void }> {
   const { onConsumersChange, hasConsumer } = consumerLookup(ctx);
   const directory = Directory.of(ctx);
   let before = directory.listings();
@@ -36,5 +39,5 @@ export default function (ctx: Context): void {
     due = true;
   });
   ctx.onStop(unwatch);
-  ctx.bus.consumer(ANNOUNCED, announce, LOCAL);
+  return () => ({ announce });
 }

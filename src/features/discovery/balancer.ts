@@ -1,9 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { VerticleError } from '../../base/errors/index.js';
 import { type AnyContext, type ConsumerLookup, consumerLookup } from '../../core/runtime/index.js';
-import { Directory, USAGE } from './directory.js';
+import { Directory } from './directory.js';
 import { describeFilter, matcherOf, type ServiceFilter, type ServiceRecord } from './records.js';
 
+const USAGE = 'vertx.discovery.usage';
 /** How long an endpoint that could not be reached is tried last, in milliseconds. */
 const PENALTY = 1000;
 

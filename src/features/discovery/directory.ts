@@ -7,10 +7,6 @@ import { complete, type ServiceRecord } from './records.js';
 
 /** Each record is the note of a consumer here, so it spreads and goes exactly as consumers do. */
 export const RECORDS: string = `${INTERNAL_PREFIX}discovery.records`;
-/** Answers once this node has announced all changes so far. */
-export const ANNOUNCED: string = `${INTERNAL_PREFIX}discovery.announced`;
-export const ANNOUNCE = 'vertx.discovery.announce';
-export const USAGE = 'vertx.discovery.usage';
 
 const MAX_RECORD_LENGTH = 64 * 1024;
 

@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { checkDuration, optionsCheck, ReplyError, VerticleError } from '../../base/errors/index.js';
 import { copy, reviveThrown } from '../../base/values/index.js';
-import { type AnyContext, consumerLookup, startService } from '../../core/runtime/index.js';
+import { type AnyContext, consumerLookup } from '../../core/runtime/index.js';
+import { leaseAnnouncer } from './announcements.js';
 import {
   BUS_SERVICE,
   type ProxyOptions,
@@ -19,7 +20,6 @@ import {
   type ServiceFilter,
   type ServiceRecord,
 } from './records.js';
-import { ANNOUNCER } from './services.js';
 
 export interface ServiceOptions {
   metadata?: Record<string, unknown>;
@@ -58,12 +58,12 @@ export interface Discovery {
 
 /** The records of this runtime, or of its whole cluster. */
 export async function openDiscovery(ctx: AnyContext): Promise<Discovery> {
-  await startService(ctx, 'discovery', ANNOUNCER);
+  const announcer = await leaseAnnouncer(ctx);
   const directory = Directory.of(ctx);
   const findAll = async (filter?: ServiceFilter): Promise<ServiceRecord[]> =>
     copy(directory.select(matcherOf(filter)));
   return {
-    publish: (record) => publish(ctx, record, randomUUID()),
+    publish: (record) => publish(ctx, announcer, record, randomUUID()),
     async publishService(name, service, options = {}) {
       checkService(options, ctx);
       const registration = randomUUID();
@@ -72,12 +72,16 @@ export async function openDiscovery(ctx: AnyContext): Promise<Discovery> {
       const stop = (): Promise<void> => consumer.unregister();
       const record = { name, type: BUS_SERVICE, location: { endpoint: address }, metadata };
       // While the verticle stops, calls that are on their way are still answered.
-      return publish(ctx, record, registration, () => ctx.signal.aborted || stop()).catch(
-        async (error) => {
-          await stop();
-          throw error;
-        },
-      );
+      return publish(
+        ctx,
+        announcer,
+        record,
+        registration,
+        () => ctx.signal.aborted || stop(),
+      ).catch(async (error) => {
+        await stop();
+        throw error;
+      });
     },
     update: (registration, changes) => change(ctx, registration, { ...changes }),
     unpublish: async (registration) => void (await change(ctx, registration, null)),

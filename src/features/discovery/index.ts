@@ -1,3 +1,5 @@
+/** @internal */
+export { leaseAnnouncer } from './announcements.js';
 export type { ProxyOptions, ServiceProxy } from './bus-service.js';
 export {
   type Discovery,
@@ -16,5 +18,3 @@ export {
   type ServiceRecord,
   type ServiceStatus,
 } from './records.js';
-/** @internal */
-export { ANNOUNCER } from './services.js';

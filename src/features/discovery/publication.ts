@@ -2,7 +2,8 @@ import { INTERNAL_PREFIX } from '../../base/address/index.js';
 import { copy, describeThrown, type Thrown } from '../../base/values/index.js';
 import type { Consumer } from '../../core/bus/index.js';
 import type { AnyContext } from '../../core/runtime/index.js';
-import { ANNOUNCED, noteOf, RECORDS } from './directory.js';
+import type { Announcer } from './announcements.js';
+import { noteOf, RECORDS } from './directory.js';
 import { complete, type NewRecord, type ServiceRecord } from './records.js';
 
 export type RecordChanges = Partial<Pick<ServiceRecord, 'status' | 'location' | 'metadata'>>;
@@ -14,6 +15,7 @@ export const ownerOf = (registration: string): string =>
 /** Shows a record until it is unpublished or the verticle begins to stop. */
 export async function publish(
   ctx: AnyContext,
+  announcer: Announcer,
   given: NewRecord,
   registration: string,
   onEnd?: () => unknown,
@@ -26,7 +28,6 @@ export async function publish(
 
   const show = (next: ServiceRecord): Consumer =>
     bus.consumer(RECORDS, () => undefined, { note: noteOf({ version: ++version, record: next }) });
-  const announced = (): Promise<unknown> => bus.request(ANNOUNCED, undefined, { localOnly: true });
 
   async function update({ status, location, metadata }: RecordChanges): Promise<ServiceRecord> {
     const changes = Object.entries({ status, location, metadata }).filter(
@@ -37,7 +38,7 @@ export async function publish(
     shown = show(next);
     record = next;
     await old.unregister();
-    await announced();
+    await announcer.call('announce', []);
     return next;
   }
 
@@ -45,7 +46,7 @@ export async function publish(
     ended = true;
     disown();
     await Promise.all([shown.unregister(), owner.unregister()]);
-    await announced();
+    await announcer.call('announce', []);
     await onEnd?.();
     return record;
   }
@@ -61,7 +62,7 @@ export async function publish(
   });
   const disown = ctx.own({ name: `record of ${record.name}`, drain: end, close: () => undefined });
   await owner.ready;
-  await announced();
+  await announcer.call('announce', []);
   return copy(record);
 }
 

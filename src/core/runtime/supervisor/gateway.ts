@@ -1,7 +1,8 @@
 import { VerticleError } from '../../../base/errors/index.js';
 import { type HostId, nodeOf, type ThreadBus } from '../../bus/index.js';
-import type { Cluster, ClusterMembership } from '../cluster.js';
+import type { ClusterMembership } from '../cluster.js';
 import type { Logger } from '../log/types.js';
+import type { Cluster } from '../types.js';
 import { Exports } from './exports.js';
 import type { Threads } from './threads.js';
 

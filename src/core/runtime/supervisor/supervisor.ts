@@ -3,7 +3,6 @@ import { setMaxListeners } from 'node:events';
 import { setTimeout as delay } from 'node:timers/promises';
 import { VerticleError } from '../../../base/errors/index.js';
 import { within } from '../../../base/util/index.js';
-import { pack } from '../../../base/values/index.js';
 import { SharedService } from '../../shared/index.js';
 import { Host } from '../host/host.js';
 import type { Spare } from '../loader/esbuild.js';
@@ -107,10 +106,8 @@ export class Supervisor {
     await this.host.ready;
     const { cluster } = this.options;
     if (!cluster) return;
-    const { shared, services = {} } = await this.gateway.join(cluster, this.threads, this.log);
+    const { shared } = await this.gateway.join(cluster, this.threads, this.log);
     this.shared.cluster = shared;
-    for (const [name, { href: module }] of Object.entries(services))
-      await this.services.start({ name, module, config: pack({}), thread: 'main' });
   }
 
   createGeneration(number: number): Generation {
