@@ -96,6 +96,29 @@ export function checkFlags<Options extends object>(
   }
 }
 
+/** Refuses each of these options that is given and is no function. */
+export function checkFunctions<Options extends object>(
+  options: Options,
+  ...names: (keyof Options & string)[]
+): void {
+  for (const name of names) checkFunction(name, options[name]);
+}
+
+export function checkFunction<Given>(name: string, given: Given): Given {
+  if (given === undefined || typeof given === 'function') return given;
+  throw invalidArgument(`${name} must be a function, but is of type ${typeof given}.`);
+}
+
+/** Gives the first of the choices where none is given. */
+export function checkChoice<const T extends string>(
+  name: string,
+  given: T | undefined,
+  choices: readonly T[],
+): T {
+  if (given === undefined || choices.includes(given)) return given ?? (choices[0] as T);
+  throw invalidArgument(`${name} must be one of ${choices.join(', ')}, but is ${given}.`);
+}
+
 /** The name that `given` is most likely a slip for. */
 export function nearestOf(given: string, names: readonly string[]): string | undefined {
   const slip = given.slice(0, 64).toLowerCase();

@@ -1,4 +1,4 @@
-import { clock } from './index.js';
+import { clock } from './clock.js';
 
 /** How long work in microtasks may keep I/O and timers waiting, in milliseconds. */
 const SLICE = 4;

@@ -73,3 +73,15 @@ export function within(ms: number, work: Promise<unknown>): Promise<boolean> {
 export function backOff(failures: number, first: number, longest: number, jitter = 0): number {
   return Math.min(first * 2 ** Math.min(failures, 64), longest) * (1 - jitter * Math.random());
 }
+
+const WARNING_PERIOD = 10_000;
+
+/** Makes a test that passes at most once in ten seconds, so that a flood costs one line of the log. */
+export function warningLimiter(): () => boolean {
+  let quietUntil = 0;
+  return () => {
+    if (performance.now() < quietUntil) return false;
+    quietUntil = performance.now() + WARNING_PERIOD;
+    return true;
+  };
+}

@@ -1,5 +1,4 @@
 export { INTERNAL_PREFIX } from '../../base/address/index.js';
-export { Fifo } from '../../base/fifo/index.js';
 export {
   createUser,
   type EndedLogin,
@@ -13,6 +12,7 @@ export {
   WATCH_TOKEN,
   watchUser,
 } from '../../base/identity/index.js';
+export { Fifo } from '../../base/util/index.js';
 export {
   copy,
   describeThrown,

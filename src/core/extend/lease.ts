@@ -4,6 +4,7 @@ import { INTERNAL_PREFIX } from '../../base/address/index.js';
 import {
   checkDuration,
   checkFlags,
+  checkFunctions,
   checkInteger,
   invalidArgument,
   optionsCheck,
@@ -224,8 +225,5 @@ function check(ctx: AnyContext, file: URL, options: LeaseOptions<Service>): void
   if (typeof name !== 'string' || name === '') throw invalidArgument("A service's name is text.");
   if (thread !== 'own' && thread !== 'main') throw invalidArgument('thread is "own" or "main".');
   if (typeof methods !== 'object') throw invalidArgument('methods is an object of functions.');
-  for (const key of ['hello', 'onLost', 'onRestored'] as const) {
-    if (options[key] === undefined || typeof options[key] === 'function') continue;
-    throw invalidArgument(`${key} must be a function.`);
-  }
+  checkFunctions(options, 'hello', 'onLost', 'onRestored');
 }

@@ -1,3 +1,4 @@
+import { boundedCache, type Cache } from '../../base/util/index.js';
 import { providerUnavailable } from './errors.js';
 
 interface Entry<Value> {
@@ -12,7 +13,7 @@ const MAX_PENDING = 10_000;
 
 /** Remembers results by token, each until its own time. When it is full, the oldest goes. */
 export class TokenCache<Value> {
-  readonly #entries = new Map<string, Entry<Value>>();
+  #entries: Cache<string, Entry<Value>> | undefined;
   readonly #pending = new Map<string, Promise<Value>>();
   readonly #max: number;
   #generation = 0;
@@ -22,11 +23,11 @@ export class TokenCache<Value> {
   }
 
   get size(): number {
-    return this.#entries.size;
+    return this.#entries?.size ?? 0;
   }
 
   get(key: string): Value | undefined {
-    const entry = this.#entries.get(key.slice(-TAIL));
+    const entry = this.#entries?.peek(key.slice(-TAIL));
     return entry?.key === key && Date.now() < entry.until ? entry.value : undefined;
   }
 
@@ -54,22 +55,20 @@ export class TokenCache<Value> {
   }
 
   delete(key: string): void {
-    this.#entries.delete(key.slice(-TAIL));
+    this.#entries?.delete(key.slice(-TAIL));
   }
 
   clear(): void {
     this.#generation++;
-    this.#entries.clear();
+    this.#entries?.clear();
   }
 
   #put(entry: Entry<Value>): void {
     const now = Date.now();
     if (this.#max === 0 || entry.until <= now) return;
-    this.delete(entry.key);
-    for (const [tail, { until }] of this.#entries) {
-      if (until > now && this.#entries.size < this.#max) break;
-      this.#entries.delete(tail);
-    }
+    // Bounded by size, since `max` would reserve all its room at once.
+    this.#entries ??= boundedCache({ maxSize: this.#max, sizeCalculation: () => 1 });
+    while ((this.#entries.rvalues().next().value?.until ?? Infinity) <= now) this.#entries.pop();
     this.#entries.set(entry.key.slice(-TAIL), entry);
   }
 }

@@ -30,6 +30,6 @@ export { googleServiceAccount, type ServiceAccount } from './oauth/google.js';
 export { keycloak } from './oauth/keycloak.js';
 export type { ProviderOptions, Quirks } from './oauth/options.js';
 export { type PresetName, presets } from './oauth/presets.js';
-export type { AssertionOptions, GrantOptions, PendingLogin, Provider } from './oauth/provider.js';
-export type { Token, TokenData } from './oauth/token.js';
+export type { AssertionOptions, PendingLogin, Provider } from './oauth/provider.js';
+export type { GrantOptions, Token, TokenData } from './oauth/token.js';
 export { authorize, denyUnlisted, type Rule, requires } from './rules.js';

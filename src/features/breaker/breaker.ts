@@ -1,5 +1,6 @@
 import {
   checkDuration,
+  checkFunction,
   checkInteger,
   invalidArgument,
   VerticleError,
@@ -16,13 +17,7 @@ import {
 import { Call, Calls } from './call.js';
 import { Circuit } from './circuit.js';
 import { Metrics, OUTCOMES } from './metrics.js';
-import {
-  callback,
-  checkChanges,
-  checkOptions,
-  checkSettings,
-  DEFAULT_ADDRESS,
-} from './settings.js';
+import { checkChanges, checkOptions, checkSettings, DEFAULT_ADDRESS } from './settings.js';
 import { SharedGate } from './shared-gate.js';
 import type {
   BreakerOptions,
@@ -66,7 +61,7 @@ export class CircuitBreaker<Substitute = never> {
     this.#hasConsumer = hasConsumer;
     this.#node = clustered ? node : 'local';
     this.#options = { ...options };
-    this.#fallback = callback('fallback', options.fallback);
+    this.#fallback = checkFunction('fallback', options.fallback);
 
     const changed = (): void => this.#changed();
     const gate = options.shared
@@ -101,7 +96,7 @@ export class CircuitBreaker<Substitute = never> {
       }
       this.#checkInUse();
       options?.signal?.throwIfAborted();
-      const fallback = callback('fallback', options?.fallback) ?? this.#fallback;
+      const fallback = checkFunction('fallback', options?.fallback) ?? this.#fallback;
       new Call(this.#calls, operation, fallback, options?.signal, resolve, reject).start();
     }) as Promise<Result | Own>;
   }
@@ -173,7 +168,7 @@ export class CircuitBreaker<Substitute = never> {
   }
 
   #listen(state: BreakerState, listener: () => unknown): () => void {
-    const entry = { state, listener: callback('A listener', listener) };
+    const entry = { state, listener: checkFunction('A listener', listener) };
     this.#listeners.add(entry);
     return () => void this.#listeners.delete(entry);
   }

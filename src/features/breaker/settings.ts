@@ -1,5 +1,6 @@
 import {
   checkDuration,
+  checkFunction,
   checkInteger,
   invalidArgument,
   type OptionKeys,
@@ -72,9 +73,9 @@ export function checkSettings(given: BreakerSettings): Settings {
       resetTimeout: time('resetTimeout', given.resetTimeout ?? 30_000),
     },
     maxRetries: checkInteger('maxRetries', given.maxRetries ?? 0, 0),
-    retryDelay: callback('retryDelay', given.retryDelay),
+    retryDelay: checkFunction('retryDelay', given.retryDelay),
     maxConcurrent: limit('maxConcurrent', given.maxConcurrent ?? Infinity),
-    isFailure: callback('isFailure', given.isFailure),
+    isFailure: checkFunction('isFailure', given.isFailure),
     fallbackOnFailure: given.fallbackOnFailure ?? false,
   };
 }
@@ -85,9 +86,4 @@ function limit(name: string, value: number): number {
 
 function time(name: string, ms: number): number {
   return ms === -1 || ms === Infinity ? Infinity : checkDuration(name, ms);
-}
-
-export function callback<Given>(name: string, given: Given): Given {
-  if (given === undefined || typeof given === 'function') return given;
-  throw invalidArgument(`${name} must be a function, but is a ${typeof given}.`);
 }

@@ -1,4 +1,4 @@
-import { checkFlags, checkInteger, invalidArgument } from '../../base/errors/index.js';
+import { checkFlags, checkFunctions, checkInteger } from '../../base/errors/index.js';
 import type { Ambient } from '../../core/bus/index.js';
 import {
   type AnyContext,
@@ -51,10 +51,7 @@ export class Bridge {
     this.maxFrameBytes = limits.maxFrameBytes;
     this.maxBufferedBytes = limits.maxBufferedBytes;
     this.replyTimeout = checkTime('replyTimeout', replyTimeout);
-    for (const name of ['hook', 'verifyToken'] as const) {
-      if (options[name] === undefined || typeof options[name] === 'function') continue;
-      throw invalidArgument(`${name} must be a function.`);
-    }
+    checkFunctions(options, 'hook', 'verifyToken');
     checkFlags(options, 'closeOnLoginEnd');
     this.logins = LoginWatch.of(ctx);
     exposeSamples(ctx, () => this.#samples());

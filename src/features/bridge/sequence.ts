@@ -1,4 +1,4 @@
-import { Fifo } from '../../base/fifo/index.js';
+import { Fifo } from '../../base/util/index.js';
 
 /** A value now, or later. Work that needs no wait stays synchronous, and allocates no promise. */
 export type Soon<T = void> = T | Promise<T>;

@@ -1,9 +1,9 @@
 import type { Socket } from 'node:net';
 import type { PeerCertificate } from 'node:tls';
 import {
+  checkFunctions,
   checkInteger,
   httpErrorOf,
-  invalidArgument,
   optionsCheck,
 } from '../../base/errors/index.js';
 import type { User } from '../../base/identity/index.js';
@@ -57,9 +57,7 @@ const KEEP_ALIVE = 30_000;
 export async function serveTcpBridge(ctx: AnyContext, options: TcpBridgeOptions): Promise<Server> {
   checkOptions(options, ctx);
   const { authenticate, maxConnections = 50_000 } = options;
-  if (authenticate && typeof authenticate !== 'function') {
-    throw invalidArgument('authenticate must be a function.');
-  }
+  if (authenticate) checkFunctions(options, 'authenticate');
   checkInteger('maxConnections', maxConnections, 1);
   const limits = frameLimitsOf(options);
   const bridge = new Bridge(ctx, TCP, options);

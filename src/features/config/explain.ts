@@ -1,7 +1,8 @@
+import { isPlainObject, own } from '../../base/util/index.js';
 import type { AnyContext } from '../../core/runtime/index.js';
 import { closeLayers, type Layer, openLayers, readLayers } from './layer.js';
 import type { ConfigOptions } from './types.js';
-import { isValues, merge, own, type Values } from './values.js';
+import { merge, type Values } from './values.js';
 
 /** One value of the merged result, and the store that gave it. */
 export interface Explained {
@@ -40,14 +41,15 @@ export async function explainConfig(
 
 function* leavesOf(values: Values, above: string[] = []): Generator<[string[], unknown]> {
   for (const [key, value] of Object.entries(values)) {
-    if (isValues(value) && Object.keys(value).length > 0) yield* leavesOf(value, [...above, key]);
+    if (isPlainObject(value) && Object.keys(value).length > 0)
+      yield* leavesOf(value, [...above, key]);
     else yield [[...above, key], value];
   }
 }
 
 function has(values: Values, path: string[]): boolean {
   const at = (holder: unknown, key: string): unknown =>
-    isValues(holder) ? own(holder, key) : undefined;
+    isPlainObject(holder) ? own(holder, key) : undefined;
   return path.reduce(at, values) !== undefined;
 }
 
@@ -74,7 +76,7 @@ function hiderFor(layers: Layer[]): (path: string[], value: unknown) => unknown 
     if (typeof value === 'boolean' || value === null) return value;
     if (path.some(isSecretName) || value instanceof Uint8Array) return HIDDEN;
     if (Array.isArray(value)) return value.map((item) => hide([], item));
-    if (isValues(value)) {
+    if (isPlainObject(value)) {
       return Object.fromEntries(Object.entries(value).map(([key, v]) => [key, hide([key], v)]));
     }
     if (typeof value !== 'string') return secrets.has(String(value)) ? HIDDEN : value;

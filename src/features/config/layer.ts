@@ -5,7 +5,7 @@ import {
   optionsCheck,
   VerticleError,
 } from '../../base/errors/index.js';
-import { deadline } from '../../base/util/index.js';
+import { deadline, isPlainObject } from '../../base/util/index.js';
 import { type AnyContext, instanceInfo } from '../../core/runtime/index.js';
 import { isMissing, readFile } from './files.js';
 import { checkFormat, parse } from './formats/index.js';
@@ -14,7 +14,7 @@ import { checkKeys } from './stores/keys.js';
 import { Options } from './stores/options.js';
 import type { Store, StoreContext } from './stores/store.js';
 import type { ConfigOptions, StoreOptions } from './types.js';
-import { checkValues, isValues, type Values } from './values.js';
+import { checkValues, type Values } from './values.js';
 
 /** A read that ignores its signal holds back the next for this many timeouts. */
 const PATIENCE = 10;
@@ -51,7 +51,7 @@ export class Layer {
   static async open(ctx: AnyContext, definition: Definition): Promise<Layer> {
     const { type, config = {} } = Object(definition) as StoreOptions;
     const kind = kindOf(type);
-    if (!isValues(config)) throw invalidArgument(`The config of a store must be an object.`);
+    if (!isPlainObject(config)) throw invalidArgument(`The config of a store must be an object.`);
     const options = new Options(typeof type === 'string' ? type : 'custom', config);
     const format = checkFormat(definition.format);
     if (typeof type === 'string') checkKeys(type, config, format, ctx);
@@ -140,7 +140,7 @@ function defaultStores(ctx: AnyContext): Definition[] {
   const named = process.env.VERTX_CONFIG_PATH || instanceInfo(ctx).properties['vertx-config-path'];
   const path = named?.trim() || 'conf/config.json';
   return [
-    { type: 'json', name: 'verticle config', config: isValues(ctx.config) ? ctx.config : {} },
+    { type: 'json', name: 'verticle config', config: isPlainObject(ctx.config) ? ctx.config : {} },
     { type: 'sys' },
     { type: 'env' },
     { type: 'file', optional: true, mayBeAbsent: !named, config: { path } },

@@ -1,9 +1,11 @@
 // Where a source has only text, the schema chooses the type. A Standard Schema cannot be asked what
 // it wants, so each text that it refuses is offered again in its next reading.
+
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { VerticleError } from '../../base/errors/index.js';
+import { isPlainObject, own } from '../../base/util/index.js';
 import { readingsOf } from './convert.js';
-import { isValues, merge, own, put, textAt, type Values } from './values.js';
+import { merge, put, textAt, type Values } from './values.js';
 
 type Issue = StandardSchemaV1.Issue & { code?: string };
 
@@ -40,7 +42,7 @@ function choiceFor(values: Values, issue: Issue, choices: Map<string, Choice>): 
   const path: string[] = [];
   let value: unknown = values;
   for (const key of keysOf(issue)) {
-    if (!isValues(value)) return undefined;
+    if (!isPlainObject(value)) return undefined;
     const text = textAt(value, key);
     value = own(value, key);
     path.push(key);

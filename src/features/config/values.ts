@@ -1,4 +1,5 @@
 import { VerticleError } from '../../base/errors/index.js';
+import { isPlainObject, own } from '../../base/util/index.js';
 
 export type Values = Record<string, unknown>;
 
@@ -8,16 +9,6 @@ export const MAX_DEPTH = 100;
 
 export function overLimit(message: string): VerticleError {
   return new VerticleError('CONFIG_LIMIT', message);
-}
-
-export function isValues(value: unknown): value is Values {
-  if (typeof value !== 'object' || value === null) return false;
-  const prototype = Object.getPrototypeOf(value);
-  return prototype === Object.prototype || prototype === null;
-}
-
-export function own(values: Values, key: string): unknown {
-  return Object.hasOwn(values, key) ? values[key] : undefined;
 }
 
 /** An assignment under which `__proto__` is a key like any other. */
@@ -47,14 +38,14 @@ function setText(values: Values, key: string, text: string | undefined): void {
 export function markAsText(values: Values): Values {
   for (const [key, value] of Object.entries(values)) {
     if (typeof value === 'string') setText(values, key, value);
-    else if (isValues(value)) markAsText(value);
+    else if (isPlainObject(value)) markAsText(value);
   }
   return values;
 }
 
 /** Tells `1.0` from `1`, which are one number and two texts. */
 export function textsOf(values: Values): unknown[] {
-  return [TEXTS.get(values), ...Object.values(values).filter(isValues).map(textsOf)];
+  return [TEXTS.get(values), ...Object.values(values).filter(isPlainObject).map(textsOf)];
 }
 
 /** Sets a nested value, which was read from `text`. Where a key has both a value and keys below it, those win. */
@@ -66,12 +57,17 @@ export function putPath(
 ): void {
   let holder = root;
   for (const key of path.slice(0, -1)) {
-    if (!isValues(own(holder, key))) put(holder, key, {});
+    if (!isPlainObject(own(holder, key))) put(holder, key, {});
     setText(holder, key, undefined);
     holder = holder[key] as Values;
   }
   const last = path.at(-1) ?? '';
-  if (!isValues(value) && isValues(own(holder, last)) && textAt(holder, last) === undefined) return;
+  if (
+    !isPlainObject(value) &&
+    isPlainObject(own(holder, last)) &&
+    textAt(holder, last) === undefined
+  )
+    return;
   put(holder, last, value);
   setText(holder, last, text);
 }
@@ -86,7 +82,7 @@ function mergeInto(target: Values, layer: Values): Values {
     const value = layer[key];
     if (value === undefined) continue;
     const earlier = own(target, key);
-    const merges = isValues(value) && isValues(earlier);
+    const merges = isPlainObject(value) && isPlainObject(earlier);
     put(target, key, merges ? mergeInto(earlier, value) : copy(value));
     // An object that replaces another's text is still that text to a schema that wants text.
     const keepsText = !merges || textAt(target, key) !== undefined;
@@ -97,11 +93,11 @@ function mergeInto(target: Values, layer: Values): Values {
 
 function copy(value: unknown): unknown {
   if (Array.isArray(value)) return value.map(copy);
-  return isValues(value) ? mergeInto({}, value) : value;
+  return isPlainObject(value) ? mergeInto({}, value) : value;
 }
 
 export function freeze<Value>(value: Value): Value {
-  if ((isValues(value) || Array.isArray(value)) && !Object.isFrozen(value)) {
+  if ((isPlainObject(value) || Array.isArray(value)) && !Object.isFrozen(value)) {
     for (const item of Object.values(Object.freeze(value))) freeze(item);
   }
   return value;
@@ -109,7 +105,7 @@ export function freeze<Value>(value: Value): Value {
 
 /** What a store or a format gives must be an object that can safely be walked. */
 export function checkValues(value: unknown, name: string): Values {
-  if (!isValues(value)) {
+  if (!isPlainObject(value)) {
     const kind = Array.isArray(value) ? 'a list' : value === null ? 'null' : `a ${typeof value}`;
     throw new VerticleError('CONFIG_SYNTAX', `${name} must hold an object, but holds ${kind}.`);
   }
@@ -122,7 +118,7 @@ export function tooDeep(name: string): VerticleError {
 }
 
 function isTooDeep(value: unknown, depth: number): boolean {
-  if (!isValues(value) && !Array.isArray(value)) return false;
+  if (!isPlainObject(value) && !Array.isArray(value)) return false;
   return depth > MAX_DEPTH || Object.values(value).some((item) => isTooDeep(item, depth + 1));
 }
 

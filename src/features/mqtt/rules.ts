@@ -1,6 +1,11 @@
 import type { Address } from '../../base/address/index.js';
 import { INTERNAL_PREFIX } from '../../base/address/index.js';
-import { checkInteger, invalidArgument, optionsCheck } from '../../base/errors/index.js';
+import {
+  checkChoice,
+  checkInteger,
+  invalidArgument,
+  optionsCheck,
+} from '../../base/errors/index.js';
 import { checkTopic, isFilter, isShared } from './topics.js';
 import type { QoS } from './types.js';
 
@@ -84,7 +89,7 @@ export function checkRules(
           throw refuse('would let a client choose any address. Give the address a fixed start');
         }
       }
-      const delivery = oneOf('delivery', rule.delivery, ['publish', 'send']);
+      const delivery = checkChoice("A rule's delivery", rule.delivery, ['publish', 'send']);
       return { topic, address, format, delivery };
     }),
     fromBus: fromBus.map((rule) => {
@@ -104,16 +109,6 @@ function checkCommon(rule: ToBusRule | FromBusRule) {
   return {
     topic: rule.topic,
     address,
-    format: oneOf('format', rule.format, ['json', 'text', 'bytes']),
+    format: checkChoice("A rule's format", rule.format, ['json', 'text', 'bytes']),
   };
-}
-
-/** The first choice is the default. */
-function oneOf<const T extends string>(
-  name: string,
-  given: T | undefined,
-  choices: [T, ...T[]],
-): T {
-  if (given === undefined || choices.includes(given)) return given ?? choices[0];
-  throw invalidArgument(`A rule's ${name} is one of ${choices.join(', ')}, not ${given}.`);
 }

@@ -1,3 +1,5 @@
+import { isThenable } from '../../base/util/index.js';
+
 /** Runs `work`, and tells `done` how it ended: at once, or when its promise settles. */
 export function withOutcome<T>(work: () => T, done: (failed: boolean, value: unknown) => void): T {
   const failed = (error: unknown): never => {
@@ -14,8 +16,6 @@ export function withOutcome<T>(work: () => T, done: (failed: boolean, value: unk
   } catch (error) {
     return failed(error);
   }
-  if (typeof (result as PromiseLike<unknown> | undefined)?.then !== 'function') {
-    return succeeded(result);
-  }
+  if (!isThenable(result)) return succeeded(result);
   return Promise.resolve(result).then(succeeded, failed) as T;
 }

@@ -1,7 +1,9 @@
 // How values rest in columns. Databases hold this, so it cannot change.
+
 import { createHash } from 'node:crypto';
+import { own } from '../../base/util/index.js';
 import type { FieldSpec } from './definitions.js';
-import { invalid, own } from './validate.js';
+import { invalid } from './validate.js';
 
 /** U+0000, or half of a surrogate pair: neither database can keep them. */
 const UNSTORABLE = /[\0\p{Cs}]/u;

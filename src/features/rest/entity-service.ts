@@ -1,5 +1,6 @@
 import { HttpError } from '../../base/errors/index.js';
 import type { Operation } from '../../base/model/index.js';
+import { isPlainObject } from '../../base/util/index.js';
 import type { Message } from '../../core/bus/index.js';
 import type { Context } from '../../core/runtime/index.js';
 import { type Call, type CallSetup, inCall } from './call.js';
@@ -13,14 +14,7 @@ import {
 } from './definitions.js';
 import { checkListQuery, type PageLimits } from './list-query.js';
 import { Repository } from './repository.js';
-import {
-  checkId,
-  isRecord,
-  parse,
-  parseChanges,
-  parseReplacement,
-  withoutReadOnly,
-} from './validate.js';
+import { checkId, parse, parseChanges, parseReplacement, withoutReadOnly } from './validate.js';
 
 type Later<T> = T | Promise<T>;
 // biome-ignore lint/suspicious/noConfusingVoidType: a hook that changes nothing needs no `return`
@@ -146,7 +140,7 @@ function operationsOf(entity: EntitySpec, { pageSize, maxPageSize }: PageLimits)
 
 /** A row that was read can be sent back as it is. */
 function withoutId(body: unknown): unknown {
-  if (!isRecord(body)) return body;
+  if (!isPlainObject(body)) return body;
   const { id: _, ...values } = body;
   return values;
 }

@@ -1,7 +1,8 @@
 import { z } from 'zod';
+import { isPlainObject, own } from '../../base/util/index.js';
 import { isoDate } from './dates.js';
 import type { ColumnType, EntitySpec, FieldSpec, ListQuery } from './definitions.js';
-import { invalid, isRecord, own, parse } from './validate.js';
+import { invalid, parse } from './validate.js';
 
 export interface PageLimits {
   /** Rows in a page when the request names no `limit`. Default 100. */
@@ -38,7 +39,7 @@ export function checkListQuery(entity: EntitySpec, query: unknown): ListQuery {
     .map(([name, value]) => {
       const field = own(entity.fields, name);
       if (!field?.findBy && !field?.parent) throw invalid({ [name]: 'Unknown filter' });
-      if (isRecord(value) && value.null === false && Object.keys(value).length === 1) {
+      if (isPlainObject(value) && value.null === false && Object.keys(value).length === 1) {
         return [name, NOT_NULL];
       }
       const result = TYPES[field.type].nullable().safeParse(value);

@@ -1,11 +1,12 @@
 import type { Compilable, CompiledQuery, QueryResult } from 'kysely';
 import { HttpError, messageOf } from '../../base/errors/index.js';
+import { own } from '../../base/util/index.js';
 import type { AnyTables, Kysely } from '../../io/sql/index.js';
 import { decode, encode, indexName, nullFlagOf } from './columns.js';
 import type { EntitySpec, InputOf, ListQuery, Page, RowOf } from './definitions.js';
 import { checkListQuery } from './list-query.js';
 import { Queries } from './queries.js';
-import { checkId, invalid, own, parse, parseChanges, parseReplacement } from './validate.js';
+import { checkId, invalid, parse, parseChanges, parseReplacement } from './validate.js';
 
 type Values = Record<string, unknown>;
 

@@ -1,4 +1,5 @@
 import type { Operation } from '../../base/model/index.js';
+import { isPlainObject, own } from '../../base/util/index.js';
 import type { Bus, Message } from '../../core/bus/index.js';
 import type { Request } from '../../io/http/index.js';
 import type { Handler, Router } from '../web/index.js';
@@ -6,7 +7,7 @@ import { isListedAlone, needOf, routeNeed } from './authority.js';
 import { addressOf, type EntitySpec, type GroupSpec } from './definitions.js';
 import type { Guard } from './guard.js';
 import { fromText, listQueryOf, paramsOf, queryOf, routeName } from './url-values.js';
-import { checkId, invalid, isRecord, own } from './validate.js';
+import { checkId, invalid } from './validate.js';
 
 const inData = ({ body }: Message): object => ({ data: body ?? null });
 
@@ -42,7 +43,7 @@ export function entityRoutes(
     (to: string): Handler =>
     async (req) => {
       const values = await bodyOf(req);
-      const inBody = isRecord(values) ? own(values, 'id') : undefined;
+      const inBody = isPlainObject(values) ? own(values, 'id') : undefined;
       const id = req.route?.endsWith('/:id') ? idOf(req) : checkId(inBody);
       if (inBody !== undefined && inBody !== id)
         throw invalid({ id: 'Differs from the id in the URL' });

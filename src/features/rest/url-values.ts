@@ -1,8 +1,10 @@
 // A URL holds only text. What does not read as its type stays text, for the service to refuse.
+
 import type { z } from 'zod';
+import { own } from '../../base/util/index.js';
 import type { Request } from '../../io/http/index.js';
 import type { EntitySpec } from './definitions.js';
-import { invalid, own } from './validate.js';
+import { invalid } from './validate.js';
 
 const NUMBER = /^[+-]?(?:\d+(?:\.\d+)?|\.\d+)(?:e[+-]?\d+)?$/i;
 const TRUE = /^(?:true|1|on)$/i;

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { HttpError } from '../../base/errors/index.js';
+import { isPlainObject, own } from '../../base/util/index.js';
 import type { EntitySpec } from './definitions.js';
 
 /** A 400 that names each field and what is wrong with it. */
@@ -26,7 +27,7 @@ export function parse<Schema extends z.ZodType>(schema: Schema, value: unknown):
 
 /** Checks the fields that are there, and gives no defaults for the rest. Null clears an optional one. */
 export function parseChanges(schema: z.ZodObject, changes: unknown): Record<string, unknown> {
-  if (!isRecord(changes)) return parse(schema, changes);
+  if (!isPlainObject(changes)) return parse(schema, changes);
   const given = Object.keys(schema.shape).filter((name) => own(changes, name) !== undefined);
   const shape = Object.fromEntries(
     given.map((name) => {
@@ -43,7 +44,7 @@ export function parseReplacement(
   { input, fields }: EntitySpec,
   values: unknown,
 ): Record<string, unknown> {
-  if (!isRecord(values)) return parse(input, values);
+  if (!isPlainObject(values)) return parse(input, values);
   const kept = Object.keys(fields).filter(
     (name) => fields[name]?.readOnly && own(values, name) === undefined,
   );
@@ -54,7 +55,7 @@ export function parseReplacement(
 
 /** Leaves out what a client cannot change, so that a row that was read can be sent back as it is. */
 export function withoutReadOnly({ fields }: EntitySpec, values: unknown): unknown {
-  if (!isRecord(values)) return values;
+  if (!isPlainObject(values)) return values;
   return Object.fromEntries(
     Object.entries(values).filter(([name]) => name !== 'id' && !own(fields, name)?.readOnly),
   );
@@ -65,16 +66,6 @@ export function checkId(id: unknown, name = 'id'): number {
   throw invalid({ [name]: id === undefined ? 'Required' : 'Must be a whole number' });
 }
 
-export function isRecord(value: unknown): value is Record<string, unknown> {
-  if (typeof value !== 'object' || value === null) return false;
-  const prototype = Object.getPrototypeOf(value);
-  return prototype === Object.prototype || prototype === null;
-}
-
-export function own<T>(record: Record<string, T>, name: string): T | undefined {
-  return Object.hasOwn(record, name) ? record[name] : undefined;
-}
-
 function sayRequired({ input }: { input?: unknown }): string | undefined {
   return input === undefined ? 'Required' : undefined;
 }
@@ -82,7 +73,7 @@ function sayRequired({ input }: { input?: unknown }): string | undefined {
 /** Without prototypes, or an absent field named `constructor` would seem to be there. */
 function bare(value: unknown): unknown {
   if (Array.isArray(value)) return value.map(bare);
-  if (!isRecord(value)) return value;
+  if (!isPlainObject(value)) return value;
   const copy: Record<string, unknown> = Object.create(null);
   for (const key of Object.keys(value)) copy[key] = bare(value[key]);
   return copy;

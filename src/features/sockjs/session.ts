@@ -1,4 +1,4 @@
-import { Fifo } from '../../base/fifo/index.js';
+import { Fifo } from '../../base/util/index.js';
 import type { Consumer, Message } from '../../core/bus/index.js';
 import type { AnyContext } from '../../core/runtime/index.js';
 import type { Channel, ChannelListener, Peer } from './channel.js';

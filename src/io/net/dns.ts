@@ -8,6 +8,7 @@ import {
   optionsCheck,
   VerticleError,
 } from '../../base/errors/index.js';
+import { hostAndPort } from '../../base/util/index.js';
 import type { AnyContext } from '../../core/runtime/index.js';
 import { bytesOfIp } from './ip.js';
 
@@ -85,7 +86,7 @@ export function createDnsClient(ctx: AnyContext, options: DnsOptions): DnsClient
     const address = isIP(host) ? host : await addressOfServer(host);
     checkOpen();
     const resolver = new Resolver({ timeout: RESEND, tries: Math.ceil(timeout / RESEND) + 1 });
-    resolver.setServers([`${isIP(address) === 6 ? `[${address}]` : address}:${port}`]);
+    resolver.setServers([hostAndPort(address, port)]);
     const timer = setTimeout(() => resolver.cancel(), timeout);
     asking.add(resolver);
     try {

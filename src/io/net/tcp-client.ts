@@ -9,6 +9,7 @@ import {
   optionsCheck,
   VerticleError,
 } from '../../base/errors/index.js';
+import { hostAndPort } from '../../base/util/index.js';
 import type { AnyContext } from '../../core/runtime/index.js';
 import { clientTls, type TlsOptions } from '../tls/index.js';
 import { closeGently, equip, runHandler, type TcpHandler, type TcpSocket } from './tcp-socket.js';
@@ -78,7 +79,7 @@ class Dialer {
     const { host = '127.0.0.1', port, path, reconnectAttempts: retries = 0 } = options;
     if (!path) checkInteger('port', port as number, 1, 65_535);
     if (retries !== Number.POSITIVE_INFINITY) checkInteger('reconnectAttempts', retries, 0);
-    this.place = path ?? `${host.includes(':') ? `[${host}]` : host}:${port}`;
+    this.place = path ?? hostAndPort(host, port);
     this.retries = retries;
     this.#timeout = checkDuration('connectTimeout', options.connectTimeout ?? 10_000);
     this.#interval = checkDuration('reconnectInterval', options.reconnectInterval ?? 1000);

@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import { checkInteger, invalidArgument, optionsCheck } from '../../base/errors/index.js';
+import { warningLimiter } from '../../base/util/index.js';
 import {
   type AnyContext,
   errorReporter,
@@ -24,8 +25,6 @@ const checkOptions = optionsCheck<TcpServerOptions>(
   { ...LISTEN_KEYS, ...TCP_KEYS, tls: true, maxConnections: true },
   { takesTls: true },
 );
-
-const WARNING_PERIOD = 10_000;
 
 /** Serves TCP, or a Unix socket. Instances of one deployment share the port. */
 export async function serveTcp(
@@ -62,13 +61,14 @@ export async function serveTcp(
 
   // Counted before TLS, so that handshakes which never finish count too.
   let open = 0;
-  let quietUntil = 0;
+  const mayWarn = warningLimiter();
   const accept = (socket: Socket): void => {
     if (open >= maxConnections) {
       socket.destroy();
-      if (Date.now() < quietUntil) return;
-      quietUntil = Date.now() + WARNING_PERIOD;
-      ctx.log.warn(`Refusing TCP connections: ${maxConnections} are open, which is maxConnections`);
+      if (mayWarn())
+        ctx.log.warn(
+          `Refusing TCP connections: ${maxConnections} are open, which is maxConnections`,
+        );
       return;
     }
     open++;

@@ -8,6 +8,7 @@ import {
   optionsCheck,
   VerticleError,
 } from '../../base/errors/index.js';
+import { hostAndPort, warningLimiter } from '../../base/util/index.js';
 import { type AnyContext, errorReporter } from '../../core/runtime/index.js';
 import { attempt, descriptorOf, interfaceAddress, type Multicast, multicast } from './multicast.js';
 import { NativeOptions, SOCKET_KEYS, type SocketOptions } from './tuning.js';
@@ -69,8 +70,6 @@ export interface UdpSocket extends Multicast {
   close(): Promise<void>;
 }
 
-const WARNING_PERIOD = 10_000;
-
 /** A UDP socket, which closes with the verticle. With no handler, it only sends. */
 export async function openUdp(
   ctx: AnyContext,
@@ -83,7 +82,7 @@ export async function openUdp(
   const raw = await bound(ctx, options);
   const { address: host, port } = raw.address();
   const running = new Set<Promise<unknown>>();
-  let quietUntil = 0;
+  const mayWarn = warningLimiter();
 
   const send: UdpSocket['send'] = async (data, toPort, toHost) => {
     checkInteger('port', toPort, 1, 65_535);
@@ -97,9 +96,8 @@ export async function openUdp(
   };
   const receive = (data: Buffer, from: { address: string; port: number }): void => {
     if (running.size >= concurrency) {
-      if (Date.now() < quietUntil) return;
-      quietUntil = Date.now() + WARNING_PERIOD;
-      ctx.log.warn(`Dropping datagrams on port ${port}: ${concurrency} handlers are running`);
+      if (mayWarn())
+        ctx.log.warn(`Dropping datagrams on port ${port}: ${concurrency} handlers are running`);
       return;
     }
     const sender = { host: from.address, port: from.port };
@@ -133,7 +131,7 @@ export async function openUdp(
   });
   if (handler) {
     raw.on('message', receive);
-    ctx.log.info(`Listening on udp://${host.includes(':') ? `[${host}]` : host}:${port}`);
+    ctx.log.info(`Listening on udp://${hostAndPort(host, port)}`);
   }
   const close = (): Promise<void> => drain().then(shut);
   return { host, port, raw, send, close, ...multicast(ctx, raw, options.multicastInterface) };

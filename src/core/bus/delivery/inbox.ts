@@ -1,5 +1,5 @@
 import { httpErrorOf } from '../../../base/errors/index.js';
-import { Fifo } from '../../../base/fifo/index.js';
+import { Fifo } from '../../../base/util/index.js';
 import type { Ambient } from '../ambient.js';
 import type { Letter } from '../envelope.js';
 import { handlerFailed } from '../failures.js';

@@ -1,5 +1,4 @@
-import { Fifo } from '../../../base/fifo/index.js';
-import { TimeSlice } from '../../../base/util/index.js';
+import { Fifo, TimeSlice } from '../../../base/util/index.js';
 
 export interface Runnable {
   scheduled: boolean;

@@ -1,3 +1,4 @@
+import { warningLimiter } from '../../../base/util/index.js';
 import { copy } from '../../../base/values/index.js';
 import { Letter } from '../envelope.js';
 import { busError, noHandlers, stranded } from '../failures.js';
@@ -9,12 +10,11 @@ import type { RouteTable } from './route-table.js';
 
 const NO_CONSUMER = 0;
 const QUEUE_FULL = 1;
-const WARNING_PERIOD = 10_000;
 const QUEUED = Promise.resolve();
 
 /** Chooses where a letter goes, holds it while there is no room, and counts what is lost. */
 export class Dispatcher {
-  #quietUntil = 0;
+  readonly #mayWarn = warningLimiter();
 
   constructor(
     private readonly routes: RouteTable,
@@ -121,10 +121,7 @@ export class Dispatcher {
       `The consumer of ${letter.address} is full, and ${MAX_WAITING} more messages wait for it. Await each send, or add consumers.`,
     );
     this.#count({ address: letter.address, cause: 'queue_full' }, QUEUE_FULL);
-    if (Date.now() >= this.#quietUntil) {
-      this.#quietUntil = Date.now() + WARNING_PERIOD;
-      this.warn(error.message);
-    }
+    if (this.#mayWarn()) this.warn(error.message);
     if (!letter.pending) return tolerated(Promise.reject(error));
     letter.pending.fail(error);
     return QUEUED;

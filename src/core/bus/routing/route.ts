@@ -1,4 +1,4 @@
-import { Fifo } from '../../../base/fifo/index.js';
+import { Fifo } from '../../../base/util/index.js';
 import type { Inbox } from '../delivery/inbox.js';
 import type { Letter } from '../envelope.js';
 import type { Peer } from '../transport/peer.js';

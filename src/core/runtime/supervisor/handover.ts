@@ -2,7 +2,7 @@ import { createRequire } from 'node:module';
 import { Socket } from 'node:net';
 import type { TransferListItem } from 'node:worker_threads';
 import { VerticleError } from '../../../base/errors/index.js';
-import { Fifo } from '../../../base/fifo/index.js';
+import { Fifo } from '../../../base/util/index.js';
 import { Vital } from '../protocol.js';
 import type { RuntimeOptions } from '../types.js';
 import { Relay } from './relay.js';

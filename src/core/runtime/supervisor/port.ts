@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { lstatSync, rmSync } from 'node:fs';
 import { type AddressInfo, connect, createServer, type Server, type Socket } from 'node:net';
 import { messageOf, VerticleError } from '../../../base/errors/index.js';
+import { hostAndPort } from '../../../base/util/index.js';
 import type { Logger } from '../log/types.js';
 import type { ListenRequest } from '../protocol.js';
 import { bind } from './bind.js';
@@ -50,7 +51,7 @@ export class Port {
 
   get place(): string {
     const { path, host } = this.request;
-    return path ?? `${host.includes(':') ? `[${host}]` : host}:${this.number}`;
+    return path ?? hostAndPort(host, this.number);
   }
 
   join(member: Member): void {

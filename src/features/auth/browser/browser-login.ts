@@ -16,9 +16,9 @@ import {
 } from '../../web/index.js';
 import { isUnauthorized, loginRequired } from '../errors.js';
 import { isNavigation, localPath, returnPath } from '../navigation.js';
-import type { GrantOptions, Provider } from '../oauth/provider.js';
+import type { Provider } from '../oauth/provider.js';
 import { checkUrl, isLoopback, needed, withoutSlash } from '../oauth/settings.js';
-import type { Token } from '../oauth/token.js';
+import type { GrantOptions, Token } from '../oauth/token.js';
 import { Logins } from './logins.js';
 import { PendingLogins } from './pending.js';
 

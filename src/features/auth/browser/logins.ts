@@ -1,5 +1,5 @@
 import { INTERNAL_PREFIX } from '../../../base/address/index.js';
-import { VerticleError } from '../../../base/errors/index.js';
+import { LONGEST_DELAY, VerticleError } from '../../../base/errors/index.js';
 import { type EndedLogin, LOGIN_ENDED, type User } from '../../../base/identity/index.js';
 import { isRecord } from '../../../base/values/index.js';
 import type { AnyContext } from '../../../core/runtime/index.js';
@@ -23,7 +23,6 @@ interface Stored {
 const KEY = `${INTERNAL_PREFIX}login`;
 const LOGOUT_EVENT = 'http://schemas.openid.net/event/backchannel-logout';
 const DAY = 24 * 3_600_000;
-const LONGEST_TTL = 2 ** 31 - 1;
 const MAX_SESSIONS_PER_USER = 100;
 const RETRY_GAP = 2000;
 const MAX_LOGOUT_AGE = 10 * 60_000;
@@ -142,7 +141,7 @@ export class Logins {
     if (!listedAs || !identity) return;
     // Past the token's end, the next request must refresh, which the provider can refuse.
     const ttl = Math.min(
-      LONGEST_TTL,
+      LONGEST_DELAY,
       DAY + Math.max(0, (token.expiresAt ?? Infinity) - Date.now()),
     );
     const { sid } = token.claims;

@@ -19,15 +19,9 @@ import { HeldTokens } from './held-tokens.js';
 import { Permissions } from './permissions.js';
 import { needed, type Settings } from './settings.js';
 import { hasShopifySignature } from './shopify.js';
-import { Token, type TokenData } from './token.js';
+import { type GrantOptions, Token, type TokenData } from './token.js';
 import { Transport } from './transport.js';
 import { Verifier } from './verifier.js';
-
-export interface GrantOptions {
-  scopes?: readonly string[] | undefined;
-  /** More parameters for the provider, such as `resource` or `prompt`. */
-  params?: Record<string, string> | undefined;
-}
 
 /** A login that has begun. Send the browser to `url`, and keep the rest for `finishLogin`. */
 export interface PendingLogin {

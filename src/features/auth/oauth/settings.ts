@@ -1,7 +1,9 @@
 import { BlockList, isIP } from 'node:net';
 import {
+  checkChoice,
   checkDuration,
   checkFlags,
+  checkFunctions,
   checkInteger,
   invalidArgument,
   VerticleError,
@@ -58,9 +60,7 @@ export function settingsOf(options: ProviderOptions & AdapterOptions): Settings 
   }
   checkQuirks(options.quirks);
   checkFlags(options.quirks ?? {}, 'refusesPkce', 'omitsNonce');
-  if (options.authorities && typeof options.authorities !== 'function') {
-    throw invalidArgument('authorities must be a function of the claims.');
-  }
+  if (options.authorities) checkFunctions(options, 'authorities');
   checkChoice('clientAuth', options.clientAuth, ['basic', 'post']);
   checkChoice('introspect', options.introspect, ['opaque', 'always', 'never']);
   checkChoice('ssl-required', options.sslRequired, ['all', 'external', 'none']);
@@ -153,9 +153,4 @@ function isPrivate(host: string): boolean {
   ranges.addSubnet('192.168.0.0', 16);
   ranges.addSubnet('fc00::', 7, 'ipv6');
   return ranges.check(host, isIP(host) === 6 ? 'ipv6' : 'ipv4');
-}
-
-function checkChoice(name: string, value: string | undefined, choices: readonly string[]): void {
-  if (value === undefined || choices.includes(value)) return;
-  throw invalidArgument(`${name} must be one of ${choices.join(', ')}, but is ${value}.`);
 }

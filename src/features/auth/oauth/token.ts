@@ -2,9 +2,9 @@ import { HttpError, VerticleError } from '../../../base/errors/index.js';
 import { createUser, type User } from '../../../base/identity/index.js';
 import type { Claims } from '../claims.js';
 import { decodeJwt } from '../verify/jwt.js';
-import type { TokenType } from './client.js';
-import type { GrantOptions, Provider } from './provider.js';
-import { needed } from './settings.js';
+import type { Client, TokenType } from './client.js';
+import { needed, type Settings } from './settings.js';
+import type { Verifier } from './verifier.js';
 
 /** A token as plain data, to store. `provider.restore` turns it back. */
 export interface TokenData {
@@ -18,13 +18,28 @@ export interface TokenData {
   extra?: Record<string, unknown>;
 }
 
+export interface GrantOptions {
+  scopes?: readonly string[] | undefined;
+  /** More parameters for the provider, such as `resource` or `prompt`. */
+  params?: Record<string, string> | undefined;
+}
+
+/** What a token needs of its provider. */
+interface TokenSource {
+  readonly settings: Settings;
+  readonly client: Client;
+  readonly verifier: Verifier;
+  renew(old: TokenData, options?: GrantOptions): Promise<Token>;
+  forget(token: string): void;
+}
+
 /** What a grant gives. Logging one shows none of its secrets. */
 export class Token {
-  readonly #provider: Provider;
+  readonly #provider: TokenSource;
   readonly #data: TokenData;
 
   /** @internal */
-  constructor(provider: Provider, data: TokenData) {
+  constructor(provider: TokenSource, data: TokenData) {
     this.#provider = provider;
     this.#data = data;
   }

@@ -1,4 +1,5 @@
 import { messageOf } from '../../../base/errors/index.js';
+import { warningLimiter } from '../../../base/util/index.js';
 import { isRecord } from '../../../base/values/index.js';
 import type { AnyContext } from '../../../core/runtime/index.js';
 import { createHttpClient, type HttpClient } from '../../../io/http/index.js';
@@ -14,7 +15,6 @@ export interface Call {
 export type Fields = Record<string, unknown>;
 
 const MAX_REPLY_BYTES = 1024 * 1024;
-const WARNING_GAP = 10_000;
 const PUBLIC_FIELDS =
   /^(grant_type|client_id|scope|audience|permission|redirect_uri|.*_(hint|mode))$/;
 /** Refusals that are the user's doing. Any other is a fault of our settings, so 502. */
@@ -31,7 +31,7 @@ export class Transport {
   readonly #ctx: AnyContext;
   readonly #settings: Settings;
   #http: Promise<HttpClient> | undefined;
-  #warnedAt = 0;
+  readonly #mayWarn = warningLimiter();
 
   constructor(ctx: AnyContext, settings: Settings) {
     this.#ctx = ctx;
@@ -56,10 +56,7 @@ export class Transport {
 
   /** Makes the 503, and says why in the log, though not for each of a flood of requests. */
   unavailable(detail: string): Error {
-    if (Date.now() - this.#warnedAt > WARNING_GAP) {
-      this.#warnedAt = Date.now();
-      this.#ctx.log.warn(`The identity provider is unavailable: ${detail}`);
-    }
+    if (this.#mayWarn()) this.#ctx.log.warn(`The identity provider is unavailable: ${detail}`);
     return providerUnavailable(detail);
   }
 

@@ -1,6 +1,7 @@
 import { EventEmitter, once } from 'node:events';
 import type { Msg } from '@nats-io/transport-node';
 import { messageOf } from '../../../base/errors/index.js';
+import { warningLimiter } from '../../../base/util/index.js';
 import { type HostId, nodeOf } from '../../../core/bus/index.js';
 import type { ClusterNode, ConsumerChange } from '../../../core/runtime/index.js';
 import { type Link, TICK } from '../link/nats-link.js';
@@ -18,7 +19,6 @@ import {
 const HEARTBEAT_PERIOD = 1000;
 /** The share of `nodeTimeout` after which nobody waits for a node. */
 const SILENT = 0.4;
-const WARNING_PERIOD = 10_000;
 const MAX_NODES = 1000;
 
 /** The other nodes: it finds them by their heartbeats, and gives up those that fall silent. */
@@ -31,7 +31,7 @@ export class Nodes {
   /** Addresses of nodes that were given up while the link was down. */
   readonly #stranded = new Set<string>();
   #lastSession = 0;
-  #quietUntil = 0;
+  readonly #mayWarn = warningLimiter();
   #leaving = false;
 
   constructor(
@@ -229,8 +229,6 @@ export class Nodes {
   }
 
   #ignore({ subject }: Msg, error: unknown): void {
-    if (performance.now() < this.#quietUntil) return;
-    this.#quietUntil = performance.now() + WARNING_PERIOD;
-    this.node.log.warn(`Ignored a message on ${subject}: ${messageOf(error)}`);
+    if (this.#mayWarn()) this.node.log.warn(`Ignored a message on ${subject}: ${messageOf(error)}`);
   }
 }

@@ -9,7 +9,7 @@ import {
 } from '@nats-io/jetstream';
 import type { NatsConnection } from '@nats-io/transport-node';
 import { VerticleError } from '../../../base/errors/index.js';
-import { Fifo } from '../../../base/fifo/index.js';
+import { Fifo } from '../../../base/util/index.js';
 import type { Link } from '../link/nats-link.js';
 import { explain, isUnheard, refusalOf, unavailable } from './faults.js';
 

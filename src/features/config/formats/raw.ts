@@ -1,6 +1,7 @@
 import { invalidArgument, VerticleError } from '../../../base/errors/index.js';
+import { isPlainObject } from '../../../base/util/index.js';
 import { decode, withPlainLineEnds } from '../text.js';
-import { isValues, type Values } from '../values.js';
+import type { Values } from '../values.js';
 import type { Input } from './format.js';
 import parseJson from './json.js';
 
@@ -16,6 +17,6 @@ export default async function parseRaw(input: Input): Promise<Values> {
     throw invalidArgument(`"raw.type" is string, json-object, json-array or binary, not ${type}.`);
   }
   const value = await parseJson({ name, text: withPlainLineEnds(text) });
-  if (type === 'json-array' ? Array.isArray(value) : isValues(value)) return { [key]: value };
+  if (type === 'json-array' ? Array.isArray(value) : isPlainObject(value)) return { [key]: value };
   throw new VerticleError('CONFIG_SYNTAX', `${name} does not hold a ${type}.`);
 }

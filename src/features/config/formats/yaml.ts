@@ -1,7 +1,8 @@
 import { isAlias, isMap, isScalar, type ParsedNode, type YAMLMap } from 'yaml';
+import { isPlainObject } from '../../../base/util/index.js';
 import { isLongInteger } from '../convert.js';
 import { type Source, syntaxError } from '../text.js';
-import { Budget, isValues, MAX_DEPTH, merge, put, tooDeep, type Values } from '../values.js';
+import { Budget, MAX_DEPTH, merge, put, tooDeep, type Values } from '../values.js';
 import { documentsOf } from './yaml-documents.js';
 
 const STANDARD_TAG = 'tag:yaml.org,2002:';
@@ -56,7 +57,7 @@ class Reader {
     } else if (isMap(node)) value = this.#readMap(node, depth);
     else value = node.items.map((item) => this.read(item as ParsedNode, depth + 1));
     if (tag === 'binary') value = Buffer.from(String(value), 'base64').toString('base64url');
-    if (tag === 'omap' && Array.isArray(value)) value = merge(value.filter(isValues));
+    if (tag === 'omap' && Array.isArray(value)) value = merge(value.filter(isPlainObject));
     if (node.anchor) this.#anchors.set(node.anchor, { value, size: this.#size - before });
     return value;
   }
@@ -74,7 +75,7 @@ class Reader {
       if (name !== '<<' || !isScalar(key) || key.type !== 'PLAIN') put(values, name, item);
       else {
         for (const base of Array.isArray(item) ? item : [item]) {
-          if (!isValues(base)) throw this.#error(key, '<< takes a mapping, or a list of them');
+          if (!isPlainObject(base)) throw this.#error(key, '<< takes a mapping, or a list of them');
           for (const [inherited, field] of Object.entries(base)) {
             if (!Object.hasOwn(values, inherited)) put(values, inherited, field);
           }

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
+import { isPlainObject } from '../../../base/util/index.js';
 import { fromPairs } from '../convert.js';
 import { readFile } from '../files.js';
-import { isValues } from '../values.js';
 import { bracketed, originOf, Remote, StatusError, tlsOf } from './remote.js';
 import type { Store, StoreContext } from './store.js';
 
@@ -47,7 +47,7 @@ export default function configmap({ ctx, options, parse }: StoreContext): Store 
       const body: unknown = answer.json();
       if (answer.status === 404 && optional) return {};
       if (answer.status !== 200) throw new StatusError(answer.status, Object(body).message);
-      if (!isValues(body)) throw new Error(`the reply is not a ${kind}`);
+      if (!isPlainObject(body)) throw new Error(`the reply is not a ${kind}`);
       const data = entriesOf(body.data, secret ? 'base64' : 'utf8');
       if (key === undefined) {
         return fromPairs(

@@ -1,6 +1,7 @@
 import { fileURLToPath } from 'node:url';
 import { invalidArgument } from '../../../base/errors/index.js';
-import { isValues, own, type Values } from '../values.js';
+import { isPlainObject, own } from '../../../base/util/index.js';
+import type { Values } from '../values.js';
 
 /** A store's `config`, checked as it is read. No message shows a value, which may be a secret. */
 export class Options {
@@ -50,7 +51,7 @@ export class Options {
 
   /** The options inside another. None if it is absent. */
   within(key: string, value: unknown = this.#get(key) ?? {}): Options {
-    if (isValues(value)) return new Options(`${this.type} (${key})`, value);
+    if (isPlainObject(value)) return new Options(`${this.type} (${key})`, value);
     throw this.wrong(key, 'an object');
   }
 

@@ -1,4 +1,5 @@
-import { isValues, markAsText, type Values } from '../values.js';
+import { isPlainObject } from '../../../base/util/index.js';
+import { markAsText, type Values } from '../values.js';
 import { Remote, StatusError, tlsOf } from './remote.js';
 import type { Store, StoreContext } from './store.js';
 
@@ -21,7 +22,7 @@ export default function spring({ ctx, options, parse }: StoreContext): Store {
       if (answer.status !== 200) throw new StatusError(answer.status, answer.json()?.message);
       if (whole) return parse(answer.bytes, { name, path: pathname, signal });
       const sources: unknown = answer.json()?.propertySources;
-      if (!Array.isArray(sources) || !sources.every((one) => isValues(one?.source))) {
+      if (!Array.isArray(sources) || !sources.every((one) => isPlainObject(one?.source))) {
         throw new Error('the reply has no propertySources. The URL should end in /NAME/PROFILE');
       }
       // The server lists the source that wins first.

@@ -1,4 +1,5 @@
-import { isValues, markAsText, own, type Values } from '../values.js';
+import { isPlainObject, own } from '../../../base/util/index.js';
+import { markAsText, type Values } from '../values.js';
 import type { Options } from './options.js';
 import { type Answer, encodePath, originOf, Remote, StatusError, tlsOf } from './remote.js';
 import type { Store, StoreContext } from './store.js';
@@ -24,10 +25,10 @@ export default function vault({ ctx, options, parse }: StoreContext): Store {
       const answer = await session.get(`/v1/${encodePath(path)}`, signal);
       if (answer.status === 404 || answer.status === 204) return {};
       const { data, lease_id, lease_duration, renewable } = bodyOf(answer);
-      if (!isValues(data)) throw new Error('the reply holds no secret');
+      if (!isPlainObject(data)) throw new Error('the reply holds no secret');
       const versioned = Object.keys(data).every((part) => part === 'data' || part === 'metadata');
       const values = {
-        ...(versioned && isValues(data.data) ? data.data : data),
+        ...(versioned && isPlainObject(data.data) ? data.data : data),
         'vault-lease-id': lease_id,
         'vault-lease-duration': lease_duration,
         'vault-renewable': renewable,
@@ -45,7 +46,7 @@ export default function vault({ ctx, options, parse }: StoreContext): Store {
 function bodyOf(answer: Answer): Values {
   const body = answer.json();
   if (answer.status !== 200) throw new StatusError(answer.status, body?.errors?.join?.('; '));
-  return isValues(body) ? body : {};
+  return isPlainObject(body) ? body : {};
 }
 
 /** Logs in, renews the token as it nears its end, and logs in again when that fails. */

@@ -2,9 +2,9 @@
 
 import { httpErrorOf } from '../../../base/errors/index.js';
 import type { User } from '../../../base/identity/index.js';
+import { isThenable } from '../../../base/util/index.js';
 import { isRefusal, Reason } from '../reasons.js';
 import type { MqttEndpoint } from '../server/endpoint.js';
-import { isThenable } from '../server/events.js';
 import { isShared, patternOf } from '../topics.js';
 import type { MqttSubscription } from '../types.js';
 import { lower, type Publication, toBuffer } from '../wire/content.js';

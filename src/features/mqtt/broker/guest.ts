@@ -1,9 +1,9 @@
 import { identityOf } from '../../../base/identity/index.js';
+import { isThenable } from '../../../base/util/index.js';
 import { Flags, MESSAGE_OVERHEAD } from '../link.js';
 import type { ToEdge, ToHub } from '../notices.js';
 import { Reason } from '../reasons.js';
 import type { MqttEndpoint } from '../server/endpoint.js';
-import { isThenable } from '../server/events.js';
 import type { ConnackProperties, MqttAck, MqttClose, MqttSubscribe } from '../types.js';
 import { MAX_PACKET_ID, Type } from '../wire/bytes.js';
 import { type Binary, type Content, type IncomingPublication, sizeOf } from '../wire/content.js';

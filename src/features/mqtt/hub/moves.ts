@@ -1,4 +1,4 @@
-import { Fifo } from '../../../base/fifo/index.js';
+import { Fifo } from '../../../base/util/index.js';
 import { isShared } from '../topics.js';
 import type { Hub } from './hub.js';
 import { type Delivery, Message } from './message.js';

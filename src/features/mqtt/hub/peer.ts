@@ -1,5 +1,5 @@
 import { ReplyError } from '../../../base/errors/index.js';
-import { Fifo } from '../../../base/fifo/index.js';
+import { Fifo } from '../../../base/util/index.js';
 import type { AnyContext } from '../../../core/runtime/index.js';
 import type { Delivery, MessageState } from './message.js';
 import type { SessionState } from './session.js';

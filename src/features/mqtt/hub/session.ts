@@ -1,4 +1,4 @@
-import { Fifo } from '../../../base/fifo/index.js';
+import { Fifo } from '../../../base/util/index.js';
 import type { Limits } from '../limits.js';
 import { Flags, MESSAGE_OVERHEAD } from '../link.js';
 import { FAILURE, Reason } from '../reasons.js';

@@ -1,9 +1,9 @@
 import type { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
+import { isThenable } from '../../../base/util/index.js';
 import { type AnyContext, errorReporter } from '../../../core/runtime/index.js';
 import { Connection, type Transport } from './connection.js';
 import { MqttEndpoint } from './endpoint.js';
-import { isThenable } from './events.js';
 import { type Greeting, Handshake } from './handshake.js';
 import { type MqttServerOptions, type Settings, settingsOf } from './options.js';
 

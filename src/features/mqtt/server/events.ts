@@ -1,4 +1,5 @@
 import { invalidArgument } from '../../../base/errors/index.js';
+import { isThenable } from '../../../base/util/index.js';
 import type {
   MqttAck,
   MqttAuth,
@@ -111,8 +112,4 @@ export class EndpointEvents {
       all[name] = all[name]?.filter((other) => other !== handler);
     };
   }
-}
-
-export function isThenable<T>(value: T | PromiseLike<T>): value is PromiseLike<T> {
-  return typeof (value as PromiseLike<T> | undefined)?.then === 'function';
 }

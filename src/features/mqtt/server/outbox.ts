@@ -1,5 +1,5 @@
 import { checkInteger, invalidArgument, VerticleError } from '../../../base/errors/index.js';
-import { Fifo } from '../../../base/fifo/index.js';
+import { Fifo } from '../../../base/util/index.js';
 import type { MqttAck } from '../types.js';
 import { MAX_PACKET_ID } from '../wire/bytes.js';
 import { type Publication, sizeOf } from '../wire/content.js';

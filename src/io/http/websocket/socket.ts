@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { Duplex, type DuplexOptions } from 'node:stream';
 import type { WebSocket as RawWebSocket } from 'ws';
 import { invalidArgument, VerticleError } from '../../../base/errors/index.js';
-import { Fifo } from '../../../base/fifo/index.js';
+import { Fifo } from '../../../base/util/index.js';
 import { type AnyContext, reportError } from '../../../core/runtime/index.js';
 import { putOnBus } from '../../streams/index.js';
 import { mayBeIgnored } from '../ignorable.js';

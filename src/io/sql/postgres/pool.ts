@@ -1,6 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { VerticleError } from '../../../base/errors/index.js';
-import { Fifo } from '../../../base/fifo/index.js';
+import { Fifo } from '../../../base/util/index.js';
 import { databaseClosed } from '../backend.js';
 import { Connection, type ConnectionOwner } from './connection.js';
 import { CONNECT_TIMEOUT, type OpenSocket } from './login.js';

@@ -9,3 +9,8 @@ export function isOwnOrigin(origin: string, host: string | undefined, scheme?: s
   const asked = host.toLowerCase();
   return asked === pageHost || asked === `${pageHost}:${pageScheme === 'https' ? 443 : 80}`;
 }
+
+/** An IPv6 address stands in brackets. */
+export function hostAndPort(host: string, port: number | undefined): string {
+  return `${host.includes(':') ? `[${host}]` : host}:${port}`;
+}
