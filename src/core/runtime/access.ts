@@ -135,6 +135,22 @@ export function nodeOverview(ctx: AnyContext): Promise<Overview> {
   return LocalInstance.of(ctx).host.supervisor.call('overview');
 }
 
+/** What a deployment and all below it listen on, in the order opened. */
+export async function serversOf(
+  ctx: AnyContext,
+  deployment: string,
+): Promise<{ protocol: string; port: number }[]> {
+  const { instances, ports } = await nodeOverview(ctx);
+  const family = new Set(
+    instances.filter(({ deploymentId }) => deploymentId === deployment).map(({ id }) => id),
+  );
+  // A set's loop also visits what is added during it, and so reaches every depth.
+  for (const id of family) for (const one of instances) if (one.parent === id) family.add(one.id);
+  return ports
+    .filter((port) => port.instances.some((id) => family.has(id)))
+    .map(({ protocol, port }) => ({ protocol, port }));
+}
+
 /** Has a temporary file deleted if this thread ends first. Returns an undo. */
 export function holdFile(ctx: AnyContext, path: string): () => void {
   const { supervisor } = LocalInstance.of(ctx).host;

@@ -17,5 +17,6 @@ export type { Snapshot } from './metrics/collector.js';
 export { collectMetrics, enableMetrics } from './metrics/node.js';
 /** @internal */
 export { BOUNDS, keyOf, type Series } from './metrics/series.js';
-export { serveTelemetry, type TelemetryOptions, type TelemetryServer } from './serve.js';
+export { serveTelemetry } from './serve.js';
+export type { TelemetryOptions, TelemetryServer } from './service.js';
 export { enableTracing, type TracingOptions, type TracingSetup } from './tracing/api.js';

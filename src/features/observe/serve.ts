@@ -1,18 +1,7 @@
-import { INTERNAL_PREFIX } from '../../base/address/index.js';
 import { invalidArgument, LIKE_TLS, optionsCheck } from '../../base/errors/index.js';
-import { type AnyContext, startService } from '../../core/runtime/index.js';
-
-export interface TelemetryOptions {
-  /** Default 9464. */
-  port?: number | undefined;
-  /** Default: the variable `HOST`, else 127.0.0.1. */
-  host?: string | undefined;
-}
-
-export interface TelemetryServer {
-  readonly host: string;
-  readonly port: number;
-}
+import { leaseService } from '../../core/extend/index.js';
+import type { AnyContext } from '../../core/runtime/index.js';
+import type { default as service, TelemetryOptions, TelemetryServer } from './service.js';
 
 const checkOptions = optionsCheck<TelemetryOptions>('serveTelemetry', { port: true, host: true });
 
@@ -27,12 +16,12 @@ export async function serveTelemetry(
   refuseTls(options);
   checkOptions(options, ctx);
   const { port = 9464, host } = options;
-  const name = `telemetry on ${host ?? ''}:${port}`;
-  const address = INTERNAL_PREFIX + name;
-  await startService(ctx, name, new URL('./service.js', import.meta.url), {
-    config: { port, host, address },
+  const lease = await leaseService<typeof service>(ctx, new URL('./service.js', import.meta.url), {
+    name: `telemetry on ${host ?? ''}:${port}`,
+    config: { port, host },
+    thread: 'main',
   });
-  return (await ctx.bus.request<TelemetryServer>(address, undefined, { localOnly: true })).body;
+  return lease.call('address', []).finally(lease.close);
 }
 
 function refuseTls(options: object): void {

@@ -1,15 +1,16 @@
-import { randomBytes } from 'node:crypto';
-import { type AnyContext, instanceInfo, startService } from '../../core/runtime/index.js';
-import { type ConsoleConfig, PLACE_ADDRESS, reportAddress } from './protocol.js';
+import { leaseService } from '../../core/extend/index.js';
+import { type AnyContext, instanceInfo } from '../../core/runtime/index.js';
+import { reportAddress } from './protocol.js';
+import type service from './service.js';
 
 /** Serves the console until all else has stopped. Gives its URL, which holds the secret. */
 export async function startConsole(root: AnyContext, port = 0): Promise<string> {
-  const config: ConsoleConfig = { port, secret: randomBytes(24).toString('base64url') };
-  await startService(root, 'console', new URL('./service.js', import.meta.url), {
-    config,
+  const lease = await leaseService<typeof service>(root, new URL('./service.js', import.meta.url), {
+    name: 'console',
+    config: { port },
+    thread: 'main',
   });
-  const { body } = await root.bus.request<string>(PLACE_ADDRESS, undefined, { localOnly: true });
-  return `http://${body}/${config.secret}/`;
+  return lease.call('url', []).finally(lease.close);
 }
 
 /** Lets the consoles of other nodes show this one. Nothing is loaded or counted until one asks. */

@@ -1,11 +1,6 @@
 import { INTERNAL_PREFIX } from '../../base/address/index.js';
 import type { Snapshot } from '../../features/observe/index.js';
 
-export interface ConsoleConfig {
-  port: number;
-  secret: string;
-}
-
 export interface LogLine {
   /** Rises with each line. */
   number: number;
@@ -25,8 +20,6 @@ export interface NodeReport extends Snapshot {
   clock: number;
   logs: LogLine[];
 }
-
-export const PLACE_ADDRESS: string = `${INTERNAL_PREFIX}console.place`;
 
 /** Takes the number of the last log line that the asker has. */
 export const reportAddress = (node: string): string => `${INTERNAL_PREFIX}console.report.${node}`;

@@ -1,10 +1,10 @@
-// The verticle that serves the console, on the main thread.
+// The service that serves the console, on the main thread.
+import { randomBytes } from 'node:crypto';
 import { readdir, readFile } from 'node:fs/promises';
 import { extname } from 'node:path';
 import type { Context } from '../../core/runtime/index.js';
 import { HttpError, serveHttp } from '../../io/http/index.js';
 import { admit } from './guard.js';
-import { type ConsoleConfig, PLACE_ADDRESS } from './protocol.js';
 import { Recorder } from './recorder.js';
 import { startReporting } from './report.js';
 import { send } from './send.js';
@@ -27,8 +27,9 @@ const HEADERS = Object.entries({
   'cache-control': 'no-store',
 });
 
-export default async function (ctx: Context<ConsoleConfig>): Promise<void> {
-  const { port, secret } = ctx.config;
+export default async function (ctx: Context<{ port: number }>): Promise<() => { url(): string }> {
+  const { port } = ctx.config;
+  const secret = randomBytes(24).toString('base64url');
   const files = new Set(await readdir(ASSETS));
   const recorder = new Recorder(ctx);
   await startReporting(ctx);
@@ -49,5 +50,5 @@ export default async function (ctx: Context<ConsoleConfig>): Promise<void> {
     res.header('content-type', `${TYPES[extname(file)]}`);
     return readFile(new URL(file, ASSETS));
   });
-  ctx.bus.consumer(PLACE_ADDRESS, () => `${server.host}:${server.port}`, { localOnly: true });
+  return () => ({ url: () => `http://${server.host}:${server.port}/${secret}/` });
 }

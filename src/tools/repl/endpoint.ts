@@ -9,8 +9,6 @@ export interface EndpointConfig {
   port: number;
   /** Of the secret, which itself stays out of the deployment's config. */
   digest: Buffer | undefined;
-  /** The bus address that hears where it listens. */
-  reportTo: string;
   /** Of the verticle that started it. */
   owner: { config: unknown; base: string };
 }
@@ -20,7 +18,7 @@ const GREETING_TIMEOUT = 10_000;
 
 /** The worker verticle behind `serveRepl`. */
 export default async function (ctx: Context<EndpointConfig>): Promise<void> {
-  const { path, port, digest, reportTo, owner } = ctx.config;
+  const { path, port, digest, owner } = ctx.config;
   const located = <T>(module: T): T | URL =>
     typeof module === 'string' && module.startsWith('.') ? new URL(module, owner.base) : module;
   const offered: AnyContext = {
@@ -53,7 +51,7 @@ export default async function (ctx: Context<EndpointConfig>): Promise<void> {
   const close = (): void => {
     for (const socket of sockets) socket.destroy();
   };
-  const server = await serve(
+  await serve(
     ctx,
     { host: LOOPBACK, port, path, ownerOnly: true },
     {
@@ -70,5 +68,4 @@ export default async function (ctx: Context<EndpointConfig>): Promise<void> {
       close,
     },
   );
-  await ctx.bus.request(reportTo, path ?? String(server.port));
 }

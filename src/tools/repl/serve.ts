@@ -1,8 +1,6 @@
-import { randomUUID } from 'node:crypto';
 import { resolve } from 'node:path';
-import { INTERNAL_PREFIX } from '../../base/address/index.js';
 import { invalidArgument, optionsCheck } from '../../base/errors/index.js';
-import { type AnyContext, instanceInfo } from '../../core/runtime/index.js';
+import { type AnyContext, instanceInfo, serversOf } from '../../core/runtime/index.js';
 import type { EndpointConfig } from './endpoint.js';
 import { DEFAULT_PATH, digestOf } from './protocol.js';
 
@@ -46,19 +44,11 @@ export async function serveRepl(ctx: AnyContext, options: ReplOptions = {}): Pro
     path: path === undefined ? undefined : resolve(path),
     port: port ?? 0,
     digest: secret === undefined ? undefined : digestOf(secret),
-    reportTo: `${INTERNAL_PREFIX}repl.${randomUUID()}`,
     owner: { config: ctx.config, base: instanceInfo(ctx).base },
   };
-  let address = '';
-  const hear = ({ body }: { body: string }): void => {
-    address = body;
-  };
-  const listener = ctx.bus.consumer(config.reportTo, hear, { localOnly: true });
-  try {
-    const endpoint = new URL('./endpoint.js', import.meta.url);
-    const { undeploy } = await ctx.deploy(endpoint, { worker: true, config });
-    return { address, close: undeploy };
-  } finally {
-    await listener.unregister();
-  }
+  // A verticle and no service, so that a reload ends its sessions and brings the new config and secret.
+  const endpoint = new URL('./endpoint.js', import.meta.url);
+  const { id, undeploy } = await ctx.deploy(endpoint, { worker: true, config });
+  const [server] = await serversOf(ctx, id);
+  return { address: config.path ?? String(server?.port), close: undeploy };
 }

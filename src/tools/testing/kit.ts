@@ -6,9 +6,9 @@ import {
   type Deployment,
   type DeployOptions,
   type LogRecord,
-  nodeOverview,
   type Runtime,
   type RuntimeOptions,
+  serversOf,
   startRuntime,
   type Verticle,
 } from '../../core/runtime/index.js';
@@ -132,16 +132,7 @@ export async function createTestKit(options: RuntimeOptions = {}): Promise<TestK
 }
 
 async function describe(ctx: Runtime, deployment: Deployment): Promise<TestDeployment> {
-  const { instances, ports } = await nodeOverview(ctx);
-  const family = new Set(
-    instances.filter(({ deploymentId }) => deploymentId === deployment.id).map(({ id }) => id),
-  );
-  // A set's loop also visits what is added during it, and so reaches every depth.
-  for (const id of family) for (const one of instances) if (one.parent === id) family.add(one.id);
-  const servers = ports
-    .filter((port) => port.instances.some((id) => family.has(id)))
-    .map(({ protocol, port }) => ({ protocol, port }));
-
+  const servers = await serversOf(ctx, deployment.id);
   const first = (kind: string, protocols: RegExp): (typeof servers)[number] => {
     const server = servers.find(({ protocol }) => protocols.test(protocol));
     if (server) return server;
