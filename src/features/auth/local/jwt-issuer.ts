@@ -8,7 +8,7 @@ import {
 } from '../../../base/errors/index.js';
 import { type Identity, identityOf, type User } from '../../../base/identity/index.js';
 import type { TokenVerifier } from '../bearer.js';
-import { TokenCache } from '../cache.js';
+import { TokenCache } from '../token-cache.js';
 import { authoritiesOf, frozenUser, textsOf } from '../claims.js';
 import { invalidToken } from '../errors.js';
 import { checkAudience } from '../verify/access.js';

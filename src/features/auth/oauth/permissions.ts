@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import { invalidArgument } from '../../../base/errors/index.js';
 import { identityOf, type User } from '../../../base/identity/index.js';
-import { TokenCache } from '../cache.js';
+import { TokenCache } from '../token-cache.js';
 import { invalidToken, OAuthError } from '../errors.js';
 import type { Rule } from '../rules.js';
 import { needed, type Settings } from './settings.js';

@@ -4,7 +4,7 @@ import type { Identity, User } from '../../../base/identity/index.js';
 import { WATCH_TOKEN } from '../../../base/identity/index.js';
 import { isRecord } from '../../../base/values/index.js';
 import { type AnyContext, exposeSamples } from '../../../core/runtime/index.js';
-import { TokenCache } from '../cache.js';
+import { TokenCache } from '../token-cache.js';
 import { authoritiesOf, type Claims, frozenUser, textsOf } from '../claims.js';
 import { invalidToken, isUnavailable } from '../errors.js';
 import { checkAudience, checkIntrospectedType, checkJwtType } from '../verify/access.js';

@@ -4,7 +4,7 @@ import { resolve } from 'node:path';
 import { INTERNAL_PREFIX } from '../../../base/address/index.js';
 import { readFile } from '../files.js';
 import { filesetReader } from './directory.js';
-import type { Options } from './options.js';
+import type { Options } from './store-config.js';
 import type { Store, StoreContext } from './store.js';
 
 /** They would point git at another repository, or stop it checking certificates. */

@@ -2,7 +2,7 @@ import type { Redis } from 'ioredis';
 import { VerticleError } from '../../../base/errors/index.js';
 import { clientTls } from '../../../io/tls/index.js';
 import { MAX_BYTES, markAsText, overLimit, put, type Values } from '../values.js';
-import type { Options } from './options.js';
+import type { Options } from './store-config.js';
 import { bracketed, tlsOf } from './remote.js';
 import type { Store, StoreContext } from './store.js';
 

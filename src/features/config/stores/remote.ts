@@ -3,7 +3,7 @@ import { type CallOptions, createHttpClient, type HttpClient } from '../../../io
 import type { TlsOptions, TlsSource, TrustStore } from '../../../io/tls/index.js';
 import { parseExactly } from '../convert.js';
 import { MAX_BYTES } from '../values.js';
-import type { Options } from './options.js';
+import type { Options } from './store-config.js';
 
 /** A status that the store cannot use. */
 export class StatusError extends Error {

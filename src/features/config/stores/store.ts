@@ -2,7 +2,7 @@ import type { AnyContext } from '../../../core/runtime/index.js';
 import type { Origin } from '../formats/format.js';
 import type { Format } from '../formats/index.js';
 import type { Values } from '../values.js';
-import type { Options } from './options.js';
+import type { Options } from './store-config.js';
 
 export interface Store {
   /** For messages, such as `file conf/app.json`. It holds no secret. */

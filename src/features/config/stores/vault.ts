@@ -1,6 +1,6 @@
 import { isPlainObject, own } from '../../../base/util/index.js';
 import { markAsText, type Values } from '../values.js';
-import type { Options } from './options.js';
+import type { Options } from './store-config.js';
 import { type Answer, encodePath, originOf, Remote, StatusError, tlsOf } from './remote.js';
 import type { Store, StoreContext } from './store.js';
 

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { LONGEST_DELAY } from '../../../base/errors/index.js';
 import { backOff } from '../../../base/util/index.js';
 import type { Store, StoreContext } from './store.js';
-import { Refusal, type Server, Session } from './zookeeper-session.js';
+import { Refusal, type Server, Session } from './zookeeper-connection.js';
 
 /** The data of one node. */
 export default function zookeeper({ options, parse }: StoreContext): Store {
