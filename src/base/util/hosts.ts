@@ -7,7 +7,7 @@ export function isOwnOrigin(origin: string, host: string | undefined, scheme?: s
   if (pageHost === undefined || host === undefined) return false;
   if (scheme !== undefined && pageScheme !== scheme && pageScheme !== 'https') return false;
   const asked = host.toLowerCase();
-  return asked === pageHost || asked === `${pageHost}:${pageScheme === 'https' ? 443 : 80}`;
+  return pageHost === asked || pageHost === asked.replace(/:(?:80|443)$/, '');
 }
 
 /** An IPv6 address stands in brackets. */
