@@ -17,7 +17,16 @@ export interface Address<Request = unknown, Reply = unknown, Received = Request,
   readonly reply?: StandardSchemaV1<Reply, Answer>;
 }
 
-/** Declares an address once, by its types or by Standard Schemas that are checked at run time. */
+/**
+ * Declares an address once, by its types or by Standard Schemas that are checked at run time.
+ *
+ * @example
+ * ```ts
+ * import { address } from 'verticle/address';
+ * const price = address<{ sku: string }, number>('price');
+ * ctx.bus.consumer(price, ({ body }) => (body.sku === 'tea' ? 250 : 400));
+ * ```
+ */
 export function address<Request, Reply = void>(name: string): Address<Request, Reply>;
 export function address<Request = unknown, Reply = unknown, Received = Request, Answer = Reply>(
   name: string,

@@ -102,7 +102,17 @@ export interface Model {
   groups?: Record<string, Group>;
 }
 
-/** What a model file exports as its default. `verticle generate` checks it. */
+/**
+ * What a model file exports as its default. `verticle generate` checks it.
+ *
+ * @example
+ * ```ts
+ * import { entity, model } from 'verticle/model';
+ * import { z } from 'zod';
+ * const Book = entity({ fields: { title: z.string() } });
+ * export default model({ name: 'bookshop', entities: { Book } });
+ * ```
+ */
 export function model(definition: Model): Model {
   return definition;
 }

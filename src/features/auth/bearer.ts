@@ -26,7 +26,16 @@ const checkOptions = optionsCheck<BearerOptions>(
   { protects: true },
 );
 
-/** Sets `req.user` from the request's bearer token. */
+/**
+ * Sets `req.user` from the request's bearer token.
+ *
+ * @example
+ * ```ts
+ * import { bearerAuth, keycloak, requires } from 'verticle/auth';
+ * import { Router } from 'verticle/web';
+ * new Router().use(bearerAuth(await keycloak(ctx))).get('/report', requires('admin'), () => 'ok');
+ * ```
+ */
 export function bearerAuth(verifier: TokenVerifier, options: BearerOptions = {}): Middleware {
   if (typeof verifier?.verify !== 'function') {
     throw invalidArgument('bearerAuth takes a provider or a JWT issuer. Is an await missing?');

@@ -11,8 +11,8 @@ import { isMissing, readFile } from './files.js';
 import { checkFormat, parse } from './formats/index.js';
 import { kindOf } from './stores/index.js';
 import { checkKeys } from './stores/keys.js';
-import { Options } from './stores/store-config.js';
 import type { Store, StoreContext } from './stores/store.js';
+import { StoreConfig } from './stores/store-config.js';
 import type { ConfigOptions, StoreOptions } from './types.js';
 import { checkValues, type Values } from './values.js';
 
@@ -52,7 +52,7 @@ export class Layer {
     const { type, config = {} } = Object(definition) as StoreOptions;
     const kind = kindOf(type);
     if (!isPlainObject(config)) throw invalidArgument(`The config of a store must be an object.`);
-    const options = new Options(typeof type === 'string' ? type : 'custom', config);
+    const options = new StoreConfig(typeof type === 'string' ? type : 'custom', config);
     const format = checkFormat(definition.format);
     if (typeof type === 'string') checkKeys(type, config, format, ctx);
     const inner = kind.ownsConfig ? undefined : options.number('timeout');

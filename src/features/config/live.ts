@@ -8,7 +8,16 @@ import { Subscription } from './subscription.js';
 import type { ConfigEvent, ConfigOptions, LiveConfig } from './types.js';
 import { freeze, merge, textsOf } from './values.js';
 
-/** Reads the stores, and keeps reading them. Rejects if the first read fails. */
+/**
+ * Reads the stores, and keeps reading them. Rejects if the first read fails.
+ *
+ * @example
+ * ```ts
+ * import { openConfig } from 'verticle/config';
+ * const config = await openConfig(ctx, { stores: [{ type: 'file', config: { path: 'app.yaml' } }] });
+ * config.onChange(({ greeting }) => ctx.log.info(greeting));
+ * ```
+ */
 export async function openConfig<Value = Config>(
   ctx: AnyContext,
   options: ConfigOptions<Value> = {},

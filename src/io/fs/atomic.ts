@@ -45,7 +45,15 @@ function* writing(
   });
 }
 
-/** A reader, or the disk after a crash, has the old content or the new, and never a mix. */
+/**
+ * Writes a file so that a reader, or the disk after a crash, has the old content or the new.
+ *
+ * @example
+ * ```ts
+ * import { writeAtomic } from 'verticle/fs';
+ * await writeAtomic('state.json', '{}', { permissions: 'rw-------' });
+ * ```
+ */
 export function writeAtomic(
   path: string | URL,
   data: string | Uint8Array,

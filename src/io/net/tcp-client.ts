@@ -160,7 +160,16 @@ class Dialer {
   }
 }
 
-/** One connection, which closes with the verticle. To connect again after losing it, see `openTcpClient`. */
+/**
+ * One connection, which closes with the verticle. To connect again after losing it, see `openTcpClient`.
+ *
+ * @example
+ * ```ts
+ * import { connectTcp } from 'verticle/net';
+ * const socket = await connectTcp(ctx, { port: 7000, reconnectAttempts: 5 });
+ * socket.end('Hello');
+ * ```
+ */
 export async function connectTcp(ctx: AnyContext, options: TcpClientOptions): Promise<TcpSocket> {
   return new Dialer(ctx, options).dial(false);
 }

@@ -26,7 +26,15 @@ const checkOptions = optionsCheck<TcpServerOptions>(
   { takesTls: true },
 );
 
-/** Serves TCP, or a Unix socket. Instances of one deployment share the port. */
+/**
+ * Serves TCP, or a Unix socket. Instances of one deployment share the port.
+ *
+ * @example
+ * ```ts
+ * import { serveTcp } from 'verticle/net';
+ * await serveTcp(ctx, { port: 7000 }, (socket) => socket.pipe(socket));
+ * ```
+ */
 export async function serveTcp(
   ctx: AnyContext,
   options: TcpServerOptions,

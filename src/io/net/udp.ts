@@ -70,7 +70,15 @@ export interface UdpSocket extends Multicast {
   close(): Promise<void>;
 }
 
-/** A UDP socket, which closes with the verticle. With no handler, it only sends. */
+/**
+ * A UDP socket, which closes with the verticle. With no handler, it only sends.
+ *
+ * @example
+ * ```ts
+ * import { openUdp } from 'verticle/net';
+ * await openUdp(ctx, { port: 5140 }, ({ data, reply }) => reply(data));
+ * ```
+ */
 export async function openUdp(
   ctx: AnyContext,
   options: UdpOptions = {},

@@ -36,7 +36,16 @@ export interface Pump {
   start(): void;
 }
 
-/** Starts to copy `source` to `target`, no faster than that takes it. An error closes both. */
+/**
+ * Starts to copy `source` to `target`, no faster than that takes it. An error closes both.
+ *
+ * @example
+ * ```ts
+ * import { createReadStream } from 'node:fs';
+ * import { pump } from 'verticle/streams';
+ * const bytes = await pump(ctx, createReadStream('report.csv'), 'reports.upload').done;
+ * ```
+ */
 export function pump(
   ctx: AnyContext,
   source: PumpSource,

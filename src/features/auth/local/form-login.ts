@@ -45,6 +45,19 @@ export interface FormLogin extends Middleware {
 
 const MAX_FORM_BYTES = 32 * 1024;
 
+/**
+ * Logs browsers in by a form of your own, and keeps the user in a session.
+ *
+ * @example
+ * ```ts
+ * import { formLogin, openUserTable } from 'verticle/auth';
+ * import { openDatabase } from 'verticle/sql';
+ * import { Router } from 'verticle/web';
+ * const users = await openUserTable(await openDatabase(ctx));
+ * const login = formLogin(ctx, users.checkPassword);
+ * new Router().use('/admin', login).post('/login', login.submit);
+ * ```
+ */
 export function formLogin(
   ctx: AnyContext,
   check: PasswordCheck,

@@ -8,9 +8,9 @@ import {
 } from '../../../base/errors/index.js';
 import { type Identity, identityOf, type User } from '../../../base/identity/index.js';
 import type { TokenVerifier } from '../bearer.js';
-import { TokenCache } from '../token-cache.js';
 import { authoritiesOf, frozenUser, textsOf } from '../claims.js';
 import { invalidToken } from '../errors.js';
+import { TokenCache } from '../token-cache.js';
 import { checkAudience } from '../verify/access.js';
 import { checkTokenText, verifyJwt } from '../verify/jwt.js';
 import { type KeyInput, readKey } from '../verify/keys.js';

@@ -4,7 +4,7 @@ import { isRecord } from '../../../base/values/index.js';
 import { type Claims, textsOf } from '../claims.js';
 import { OAuthError } from '../errors.js';
 import { ENDPOINTS, METADATA_NAMES, needed, type Settings } from './settings.js';
-import type { Fields, Transport } from './transport.js';
+import type { Fields, ProviderTransport } from './transport.js';
 
 export type TokenType = 'access_token' | 'refresh_token';
 
@@ -12,12 +12,12 @@ export type TokenType = 'access_token' | 'refresh_token';
 export const UNCHECKED_ID_TOKEN = 'unchecked_id_token';
 
 /** The protocol's requests: `openid-client`, over our transport, with the providers' quirks evened out. */
-export class Client {
+export class OAuthClient {
   readonly #settings: Settings;
-  readonly #transport: Transport;
+  readonly #transport: ProviderTransport;
   #config: Library.Configuration | undefined;
 
-  constructor(settings: Settings, transport: Transport) {
+  constructor(settings: Settings, transport: ProviderTransport) {
     this.#settings = settings;
     this.#transport = transport;
   }

@@ -14,7 +14,7 @@ import {
   settingsOf,
   withoutSlash,
 } from './settings.js';
-import { Transport } from './transport.js';
+import { ProviderTransport } from './transport.js';
 
 export interface PresetOptions {
   /** Supplies the endpoints and quirks. Any that are also given win. */
@@ -69,7 +69,15 @@ export function providerOf(
   return new Provider(ctx, settingsOf({ ...preset, ...defined(options), quirks }));
 }
 
-/** A provider from its issuer's discovery document. */
+/**
+ * A provider from its issuer's discovery document.
+ *
+ * @example
+ * ```ts
+ * import { discover } from 'verticle/auth';
+ * const provider = await discover(ctx, { issuer: 'https://sso.example.com', audience: 'orders' });
+ * ```
+ */
 export async function discover(
   ctx: AnyContext,
   options: ProviderOptions & { issuer: string },
@@ -79,7 +87,7 @@ export async function discover(
   const url = `${withoutSlash(options.issuer)}/.well-known/openid-configuration`;
   const settings = settingsOf(options);
   checkUrl('issuer', reachable(url, options), options);
-  const transport = new Transport(ctx, settings);
+  const transport = new ProviderTransport(ctx, settings);
   const metadata = await transport.call(url).catch((error) => {
     const why = messageOf(isUnavailable(error) ? error.cause : error);
     throw new HttpError(503, `Could not discover ${options.issuer}: ${why}`, {

@@ -1,21 +1,21 @@
 import { hash } from 'node:crypto';
 import { invalidArgument } from '../../../base/errors/index.js';
 import { identityOf, type User } from '../../../base/identity/index.js';
-import { TokenCache } from '../token-cache.js';
 import { invalidToken, OAuthError } from '../errors.js';
 import type { Rule } from '../rules.js';
+import { TokenCache } from '../token-cache.js';
 import { needed, type Settings } from './settings.js';
-import type { Fields, Transport } from './transport.js';
+import type { Fields, ProviderTransport } from './transport.js';
 
 const UMA_TICKET = 'urn:ietf:params:oauth:grant-type:uma-ticket';
 
 /** Keycloak's authorization services, for the resources of our own client. */
 export class Permissions {
   readonly #settings: Settings;
-  readonly #transport: Transport;
+  readonly #transport: ProviderTransport;
   readonly #decisions: TokenCache<boolean>;
 
-  constructor(settings: Settings, transport: Transport) {
+  constructor(settings: Settings, transport: ProviderTransport) {
     this.#settings = settings;
     this.#transport = transport;
     this.#decisions = new TokenCache(settings.maxCachedTokens);

@@ -14,13 +14,13 @@ import { invalidToken } from '../errors.js';
 import type { Rule } from '../rules.js';
 import { decodeJwt } from '../verify/jwt.js';
 import { type KeyInput, readKey } from '../verify/keys.js';
-import { Client, UNCHECKED_ID_TOKEN } from './client.js';
+import { OAuthClient, UNCHECKED_ID_TOKEN } from './client.js';
 import { HeldTokens } from './held-tokens.js';
 import { Permissions } from './permissions.js';
 import { needed, type Settings } from './settings.js';
 import { hasShopifySignature } from './shopify.js';
 import { type GrantOptions, Token, type TokenData } from './token.js';
-import { Transport } from './transport.js';
+import { ProviderTransport } from './transport.js';
 import { Verifier } from './verifier.js';
 
 /** A login that has begun. Send the browser to `url`, and keep the rest for `finishLogin`. */
@@ -64,15 +64,19 @@ const JWT_BEARER = 'urn:ietf:params:oauth:grant-type:jwt-bearer';
 /** An OAuth2 or OpenID Connect server, as one of its clients sees it. */
 export class Provider implements TokenVerifier {
   readonly #settings: Settings;
-  readonly #client: Client;
+  readonly #client: OAuthClient;
   readonly #verifier: Verifier;
   readonly #permissions: Permissions;
   readonly #held = new HeldTokens();
 
   /** @internal */
-  constructor(ctx: AnyContext, settings: Settings, transport = new Transport(ctx, settings)) {
+  constructor(
+    ctx: AnyContext,
+    settings: Settings,
+    transport = new ProviderTransport(ctx, settings),
+  ) {
     this.#settings = settings;
-    this.#client = new Client(settings, transport);
+    this.#client = new OAuthClient(settings, transport);
     this.#verifier = new Verifier(ctx, settings, transport, this.#client);
     this.#permissions = new Permissions(settings, transport);
   }
@@ -91,7 +95,7 @@ export class Provider implements TokenVerifier {
   }
 
   /** @internal */
-  get client(): Client {
+  get client(): OAuthClient {
     return this.#client;
   }
 

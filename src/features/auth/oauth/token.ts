@@ -2,7 +2,7 @@ import { HttpError, VerticleError } from '../../../base/errors/index.js';
 import { createUser, type User } from '../../../base/identity/index.js';
 import type { Claims } from '../claims.js';
 import { decodeJwt } from '../verify/jwt.js';
-import type { Client, TokenType } from './client.js';
+import type { OAuthClient, TokenType } from './client.js';
 import { needed, type Settings } from './settings.js';
 import type { Verifier } from './verifier.js';
 
@@ -27,7 +27,7 @@ export interface GrantOptions {
 /** What a token needs of its provider. */
 interface TokenSource {
   readonly settings: Settings;
-  readonly client: Client;
+  readonly client: OAuthClient;
   readonly verifier: Verifier;
   renew(old: TokenData, options?: GrantOptions): Promise<Token>;
   forget(token: string): void;

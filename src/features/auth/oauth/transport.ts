@@ -27,7 +27,7 @@ const USER_FAULTS = new Map([
 ]);
 
 /** Every request to a provider goes through here, and no token or secret comes out in an error. */
-export class Transport {
+export class ProviderTransport {
   readonly #ctx: AnyContext;
   readonly #settings: Settings;
   #http: Promise<HttpClient> | undefined;

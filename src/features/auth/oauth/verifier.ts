@@ -4,18 +4,18 @@ import type { Identity, User } from '../../../base/identity/index.js';
 import { WATCH_TOKEN } from '../../../base/identity/index.js';
 import { isRecord } from '../../../base/values/index.js';
 import { type AnyContext, exposeSamples } from '../../../core/runtime/index.js';
-import { TokenCache } from '../token-cache.js';
 import { authoritiesOf, type Claims, frozenUser, textsOf } from '../claims.js';
 import { invalidToken, isUnavailable } from '../errors.js';
+import { TokenCache } from '../token-cache.js';
 import { checkAudience, checkIntrospectedType, checkJwtType } from '../verify/access.js';
 import { checkTokenText, type Jwt, type JwtRules, verifyJwt } from '../verify/jwt.js';
 import { KeySet } from '../verify/key-set.js';
 import { readKey } from '../verify/keys.js';
 import { subjectOf } from '../verify/subject.js';
-import type { Client } from './client.js';
+import type { OAuthClient } from './client.js';
 import type { Settings } from './settings.js';
 import { TokenWatch } from './token-watch.js';
-import type { Transport } from './transport.js';
+import type { ProviderTransport } from './transport.js';
 
 const MAX_KEYS = 100;
 const SIGNED_JWT = /^e[wy][^.]*\.[^.]*\.[^.]*$/;
@@ -31,12 +31,17 @@ export class Verifier {
   readonly #verdicts: TokenCache<Verdict>;
   readonly #watch: TokenWatch;
   readonly #settings: Settings;
-  readonly #transport: Transport;
-  readonly #client: Client;
+  readonly #transport: ProviderTransport;
+  readonly #client: OAuthClient;
   readonly #rules: JwtRules | undefined;
   readonly #introspects: boolean;
 
-  constructor(ctx: AnyContext, settings: Settings, transport: Transport, client: Client) {
+  constructor(
+    ctx: AnyContext,
+    settings: Settings,
+    transport: ProviderTransport,
+    client: OAuthClient,
+  ) {
     this.#verdicts = new TokenCache(settings.maxCachedTokens);
     this.#watch = new TokenWatch(settings, async (token) => (await this.#judge(token)).askAt);
     this.#settings = settings;

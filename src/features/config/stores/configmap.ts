@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { isPlainObject } from '../../../base/util/index.js';
 import { fromPairs } from '../convert.js';
 import { readFile } from '../files.js';
-import { bracketed, originOf, Remote, StatusError, tlsOf } from './remote.js';
+import { bracketed, originOf, StatusError, StoreServer, tlsOf } from './remote.js';
 import type { Store, StoreContext } from './store.js';
 
 const ACCOUNT = '/var/run/secrets/kubernetes.io/serviceaccount';
@@ -34,7 +34,7 @@ export default function configmap({ ctx, options, parse }: StoreContext): Store 
     tls.ca = `${ACCOUNT}/ca.crt`;
   }
   const tokenFile = usesAccount ? `${ACCOUNT}/token` : tokenPath;
-  const remote = new Remote(ctx, origin, tls);
+  const remote = new StoreServer(ctx, origin, tls);
   const path = `/api/v1/namespaces/${encodeURIComponent(namespace)}/${kind}s/${encodeURIComponent(item)}`;
   return {
     name,

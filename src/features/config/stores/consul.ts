@@ -1,6 +1,6 @@
 import { convert } from '../convert.js';
 import { putPath, type Values } from '../values.js';
-import { encodePath, originOf, Remote, StatusError, tlsOf } from './remote.js';
+import { encodePath, originOf, StatusError, StoreServer, tlsOf } from './remote.js';
 import type { Store, StoreContext } from './store.js';
 
 export default function consul({ ctx, options }: StoreContext): Store {
@@ -12,7 +12,12 @@ export default function consul({ ctx, options }: StoreContext): Store {
   const prefix = given === '' || given.endsWith(delimiter) ? given : given + delimiter;
   const raw = options.flag('raw-data') ?? true;
   const query = { recurse: true, dc: options.text('dc') };
-  const remote = new Remote(ctx, origin, tlsOf(options), token ? { 'x-consul-token': token } : {});
+  const remote = new StoreServer(
+    ctx,
+    origin,
+    tlsOf(options),
+    token ? { 'x-consul-token': token } : {},
+  );
   return {
     name: `consul ${origin}/${prefix}`,
     async read(signal) {

@@ -4,8 +4,8 @@ import { resolve } from 'node:path';
 import { INTERNAL_PREFIX } from '../../../base/address/index.js';
 import { readFile } from '../files.js';
 import { filesetReader } from './directory.js';
-import type { Options } from './store-config.js';
 import type { Store, StoreContext } from './store.js';
+import type { StoreConfig } from './store-config.js';
 
 /** They would point git at another repository, or stop it checking certificates. */
 const UNWANTED = /^GIT_(?:DIR|WORK_TREE|INDEX_FILE|OBJECT_DIRECTORY|COMMON_DIR|SSL_NO_VERIFY)$/;
@@ -51,7 +51,7 @@ function hideCredentials(text: string): string {
 }
 
 /** Secrets and paths travel in variables: no other user can list them, and no shell splits them. */
-function environmentOf(options: Options): NodeJS.ProcessEnv {
+function environmentOf(options: StoreConfig): NodeJS.ProcessEnv {
   const env = Object.fromEntries(
     Object.entries(process.env).filter(([name]) => !UNWANTED.test(name)),
   );

@@ -1,4 +1,4 @@
-import { originOf, Remote, StatusError, tlsOf } from './remote.js';
+import { originOf, StatusError, StoreServer, tlsOf } from './remote.js';
 import type { Store, StoreContext } from './store.js';
 
 export default function http({ ctx, options, parse }: StoreContext): Store {
@@ -6,7 +6,7 @@ export default function http({ ctx, options, parse }: StoreContext): Store {
   const path = (options.text('path') ?? '/').replace(/^(?!\/)/, '/');
   const headers = options.within('headers').all as Record<string, string>;
   const maxRedirects = options.flag('followRedirects') ? 10 : 0;
-  const remote = new Remote(ctx, origin, tlsOf(options), headers);
+  const remote = new StoreServer(ctx, origin, tlsOf(options), headers);
   const name = origin + path.replace(/\?.*/s, '');
   return {
     name: `http ${name}`,

@@ -2,9 +2,9 @@ import type { Redis } from 'ioredis';
 import { VerticleError } from '../../../base/errors/index.js';
 import { clientTls } from '../../../io/tls/index.js';
 import { MAX_BYTES, markAsText, overLimit, put, type Values } from '../values.js';
-import type { Options } from './store-config.js';
 import { bracketed, tlsOf } from './remote.js';
 import type { Store, StoreContext } from './store.js';
+import type { StoreConfig } from './store-config.js';
 
 /** The fields of one hash, as text. */
 export default async function redis({ options }: StoreContext): Promise<Store> {
@@ -78,7 +78,7 @@ export default async function redis({ options }: StoreContext): Promise<Store> {
   };
 }
 
-function endpointsOf(options: Options): URL[] {
+function endpointsOf(options: StoreConfig): URL[] {
   const host = bracketed(options.text('host') ?? 'localhost');
   const one = options.text('connectionString') ?? options.text('endpoint');
   const listed = options.list('endpoints') ?? [];

@@ -3,7 +3,7 @@ import { type CallOptions, createHttpClient, type HttpClient } from '../../../io
 import type { TlsOptions, TlsSource, TrustStore } from '../../../io/tls/index.js';
 import { parseExactly } from '../convert.js';
 import { MAX_BYTES } from '../values.js';
-import type { Options } from './store-config.js';
+import type { StoreConfig } from './store-config.js';
 
 /** A status that the store cannot use. */
 export class StatusError extends Error {
@@ -34,7 +34,7 @@ export class Answer {
 }
 
 /** The HTTP server of a store. It follows no redirect unless asked, so a token goes nowhere else. */
-export class Remote {
+export class StoreServer {
   #client: Promise<HttpClient> | undefined;
 
   constructor(
@@ -71,7 +71,7 @@ export class Remote {
 
 /** From `host`, `port` and `ssl`. `address` is a variable's URL or `host:port`, for when there is no `host`. */
 export function originOf(
-  options: Options,
+  options: StoreConfig,
   defaults: {
     port(ssl: boolean): number;
     ssl?: boolean;
@@ -105,7 +105,7 @@ function urlOf(address: string): URL | undefined {
 }
 
 /** Our `tls` option, over what Vert.x's client options say. */
-export function tlsOf(options: Options): TlsOptions {
+export function tlsOf(options: StoreConfig): TlsOptions {
   const store = (...keys: string[]): TrustStore | undefined => {
     const given = keys.map((key) => options.within(key)).find((one) => one.text('path'));
     return given && { file: given.path('path'), password: given.text('password') };

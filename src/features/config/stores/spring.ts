@@ -1,6 +1,6 @@
 import { isPlainObject } from '../../../base/util/index.js';
 import { markAsText, type Values } from '../values.js';
-import { Remote, StatusError, tlsOf } from './remote.js';
+import { StatusError, StoreServer, tlsOf } from './remote.js';
 import type { Store, StoreContext } from './store.js';
 
 export default function spring({ ctx, options, parse }: StoreContext): Store {
@@ -11,7 +11,7 @@ export default function spring({ ctx, options, parse }: StoreContext): Store {
   const login = Buffer.from(`${user}:${options.text('password') ?? decodeURIComponent(password)}`);
   const headers = user ? { authorization: `Basic ${login.toString('base64')}` } : undefined;
   const client = { ...options.all, ...options.within('httpClientConfiguration').all };
-  const remote = new Remote(ctx, origin, tlsOf(options.within('client', client)), headers);
+  const remote = new StoreServer(ctx, origin, tlsOf(options.within('client', client)), headers);
   const name = origin + pathname;
   return {
     name: `spring-config-server ${name}`,

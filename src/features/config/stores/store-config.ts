@@ -4,7 +4,7 @@ import { isPlainObject, own } from '../../../base/util/index.js';
 import type { Values } from '../values.js';
 
 /** A store's `config`, checked as it is read. No message shows a value, which may be a secret. */
-export class Options {
+export class StoreConfig {
   constructor(
     private readonly type: string,
     readonly all: Values,
@@ -50,8 +50,8 @@ export class Options {
   }
 
   /** The options inside another. None if it is absent. */
-  within(key: string, value: unknown = this.#get(key) ?? {}): Options {
-    if (isPlainObject(value)) return new Options(`${this.type} (${key})`, value);
+  within(key: string, value: unknown = this.#get(key) ?? {}): StoreConfig {
+    if (isPlainObject(value)) return new StoreConfig(`${this.type} (${key})`, value);
     throw this.wrong(key, 'an object');
   }
 

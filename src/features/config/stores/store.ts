@@ -2,7 +2,7 @@ import type { AnyContext } from '../../../core/runtime/index.js';
 import type { Origin } from '../formats/format.js';
 import type { Format } from '../formats/index.js';
 import type { Values } from '../values.js';
-import type { Options } from './store-config.js';
+import type { StoreConfig } from './store-config.js';
 
 export interface Store {
   /** For messages, such as `file conf/app.json`. It holds no secret. */
@@ -16,7 +16,7 @@ export interface Store {
 /** What a store is made from. */
 export interface StoreContext {
   readonly ctx: AnyContext;
-  readonly options: Options;
+  readonly options: StoreConfig;
   readonly format: Format | undefined;
   /** By the store's format and options, unless others are given. */
   parse(

@@ -1,8 +1,8 @@
 import { isPlainObject, own } from '../../../base/util/index.js';
 import { markAsText, type Values } from '../values.js';
-import type { Options } from './store-config.js';
-import { type Answer, encodePath, originOf, Remote, StatusError, tlsOf } from './remote.js';
+import { type Answer, encodePath, originOf, StatusError, StoreServer, tlsOf } from './remote.js';
 import type { Store, StoreContext } from './store.js';
+import type { StoreConfig } from './store-config.js';
 
 interface Post {
   /** Below /v1/auth/. */
@@ -15,14 +15,14 @@ export default function vault({ ctx, options, parse }: StoreContext): Store {
   const path = options.required('path').replace(/^\/+/, '');
   const key = options.text('key');
   const origin = originOf(options, { port: () => 8200, address: process.env.VAULT_ADDR });
-  const remote = new Remote(ctx, origin, tlsOf(options));
-  const session = new Session(remote, options);
+  const remote = new StoreServer(ctx, origin, tlsOf(options));
+  const login = new VaultLogin(remote, options);
   const name = `vault ${origin}/${path}`;
   return {
     name,
     secret: true,
     async read(signal) {
-      const answer = await session.get(`/v1/${encodePath(path)}`, signal);
+      const answer = await login.get(`/v1/${encodePath(path)}`, signal);
       if (answer.status === 404 || answer.status === 204) return {};
       const { data, lease_id, lease_duration, renewable } = bodyOf(answer);
       if (!isPlainObject(data)) throw new Error('the reply holds no secret');
@@ -50,7 +50,7 @@ function bodyOf(answer: Answer): Values {
 }
 
 /** Logs in, renews the token as it nears its end, and logs in again when that fails. */
-class Session {
+class VaultLogin {
   readonly #login: Post | undefined;
   readonly #renewWindow: number;
   readonly #increment: number;
@@ -59,8 +59,8 @@ class Session {
   #expires = Infinity;
 
   constructor(
-    private readonly remote: Remote,
-    options: Options,
+    private readonly remote: StoreServer,
+    options: StoreConfig,
   ) {
     this.#login = loginOf(options);
     this.#token = options.text('token');
@@ -107,7 +107,7 @@ class Session {
   }
 }
 
-function loginOf(options: Options): Post | undefined {
+function loginOf(options: StoreConfig): Post | undefined {
   const backend = options.text('auth-backend')?.toLowerCase();
   if (backend === undefined) return undefined;
   if (backend === 'cert') return { path: 'cert/login', json: {} };

@@ -7,7 +7,7 @@ export interface Server {
 }
 
 /** The server understood, and said no. Trying again would not help. */
-export class Refusal extends Error {}
+export class ZooKeeperError extends Error {}
 
 const SESSION_TIMEOUT = 30_000;
 /** A server that is this slow to answer is left for the next one. */
@@ -30,7 +30,7 @@ function integers(...values: number[]): Buffer {
  * The three requests of ZooKeeper's protocol that reading takes. It sends no pings: scans keep the
  * session alive, and one that has expired is replaced.
  */
-export class Session {
+export class ZooKeeperConnection {
   readonly #socket: Socket;
   readonly #chunks: AsyncIterator<Buffer>;
   #unread: Buffer = Buffer.alloc(0);
@@ -68,7 +68,8 @@ export class Session {
     }
     const code = reply.readInt32BE(12);
     if (code === NO_NODE) return undefined;
-    if (code !== 0) throw new Refusal(REASONS[code] ?? `the server answered with error ${code}`);
+    if (code !== 0)
+      throw new ZooKeeperError(REASONS[code] ?? `the server answered with error ${code}`);
     const length = reply.readInt32BE(16);
     return length > 0 ? reply.subarray(20, 20 + length) : undefined;
   }

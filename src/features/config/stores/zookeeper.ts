@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { LONGEST_DELAY } from '../../../base/errors/index.js';
 import { backOff } from '../../../base/util/index.js';
 import type { Store, StoreContext } from './store.js';
-import { Refusal, type Server, Session } from './zookeeper-connection.js';
+import { type Server, ZooKeeperConnection, ZooKeeperError } from './zookeeper-connection.js';
 
 /** The data of one node. */
 export default function zookeeper({ options, parse }: StoreContext): Store {
@@ -17,19 +17,20 @@ export default function zookeeper({ options, parse }: StoreContext): Store {
   const maxRetries = options.number('maxRetries') ?? 3;
   const baseSleep = options.number('baseSleepTimeBetweenRetries') ?? 1000;
   const name = `zookeeper ${hosts}${path}`;
-  let session: Session | undefined;
+  let connection: ZooKeeperConnection | undefined;
   // A random start spreads a fleet over the servers.
   let turn = Math.floor(Math.random() * servers.length);
 
   const getData = async (signal: AbortSignal): Promise<Buffer | undefined> => {
     for (let failures = 1; ; failures++) {
       signal.throwIfAborted();
-      if (!session?.alive) session = new Session(servers[turn++ % servers.length] as Server);
+      if (!connection?.alive)
+        connection = new ZooKeeperConnection(servers[turn++ % servers.length] as Server);
       try {
-        return await session.getData(path, signal);
+        return await connection.getData(path, signal);
       } catch (error) {
         const rounds = failures / servers.length;
-        if (error instanceof Refusal || rounds >= maxRetries + 1) throw error;
+        if (error instanceof ZooKeeperError || rounds >= maxRetries + 1) throw error;
         if (Number.isInteger(rounds))
           await sleep(backOff(rounds - 1, baseSleep, LONGEST_DELAY), 0, { signal });
       }
@@ -41,6 +42,6 @@ export default function zookeeper({ options, parse }: StoreContext): Store {
       const data = await getData(signal);
       return data ? parse(data, { name, signal }) : {};
     },
-    close: () => session?.close(),
+    close: () => connection?.close(),
   };
 }
