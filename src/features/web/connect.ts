@@ -1,7 +1,7 @@
 import type { OutgoingHttpHeader, OutgoingHttpHeaders } from 'node:http';
 import { Readable, Writable } from 'node:stream';
 import { HttpError, messageOf } from '../../base/errors/index.js';
-import type { Request, Response } from '../../io/http/index.js';
+import { fieldPairs, type Request, type Response } from '../../io/http/index.js';
 import type { Middleware } from './middleware.js';
 
 // biome-ignore lint/suspicious/noExplicitAny: each package names its own request and response types
@@ -112,8 +112,8 @@ class NodeResponse extends Writable {
 
   getHeader(name: string): string | string[] | undefined {
     if (name.toLowerCase() !== 'set-cookie') return this.#res.getHeader(name);
-    const list = this.#res.headerList ?? [];
-    const lines = list.filter((_, at) => at % 2 === 1 && list[at - 1] === 'set-cookie');
+    const fields = fieldPairs(this.#res.headerList);
+    const lines = fields.flatMap(([field, line]) => (field === 'set-cookie' ? line : []));
     return lines.length > 0 ? lines : undefined;
   }
 

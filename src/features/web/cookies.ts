@@ -1,4 +1,3 @@
-import { isUtf8 } from 'node:buffer';
 import { createHmac, timingSafeEqual } from 'node:crypto';
 import { createRequire } from 'node:module';
 import type * as Library from 'cookie';
@@ -9,7 +8,7 @@ import {
   optionsCheck,
   VerticleError,
 } from '../../base/errors/index.js';
-import type { Request, Response } from '../../io/http/index.js';
+import { type Request, type Response, utf8IfValid } from '../../io/http/index.js';
 
 // An import of CommonJS would first start Node's lexer for it, on every thread.
 const { parseCookie, stringifySetCookie }: typeof Library = createRequire(import.meta.url)(
@@ -65,11 +64,12 @@ const MIN_SECRET_LENGTH = 32;
 
 /** The cookies of a request and its response. `defaults` apply to each cookie that is set. */
 export function cookies(req: Request, res: Response, defaults: CookieJarOptions = {}): Cookies {
-  checkJar(defaults, req.exchange.server);
+  checkJar(defaults, req.exchange.server.ctx);
   const secrets = 'secret' in defaults ? checkSecrets(defaults.secret) : undefined;
   let sent: Record<string, string | undefined> | undefined;
   const received = (): Record<string, string | undefined> => {
-    sent ??= parseCookie(textOf(req.header('cookie') ?? ''));
+    // What a page's script sets, the browser sends as UTF-8 with no escapes.
+    sent ??= parseCookie((req.header('cookie') ?? '').replace(/[\x80-\xff]+/g, utf8IfValid));
     return sent;
   };
   const get = (name: string): string | undefined => {
@@ -77,7 +77,7 @@ export function cookies(req: Request, res: Response, defaults: CookieJarOptions 
     return secrets && value !== undefined ? verified(name, value, secrets) : value;
   };
   const write = (name: string, value: string, options: CookieOptions | undefined): void => {
-    checkCookie(options, req.exchange.server);
+    checkCookie(options, req.exchange.server.ctx);
     const given = Object.entries(options ?? {}).filter(([, setting]) => setting !== undefined);
     const settings = { ...defaults, ...Object.fromEntries(given) };
     res.appendHeader('set-cookie', lineOf(req, name, value, settings));
@@ -96,14 +96,6 @@ export function cookies(req: Request, res: Response, defaults: CookieJarOptions 
       write(name, secrets ? `${value}.${signature(name, value, secrets[0])}` : value, options),
     delete: (name, options) => write(name, '', { ...options, maxAge: 0 }),
   };
-}
-
-/** What a page's script sets, the browser sends as UTF-8 with no escapes. */
-function textOf(header: string): string {
-  return header.replace(/[\x80-\xff]+/g, (run) => {
-    const bytes = Buffer.from(run, 'latin1');
-    return isUtf8(bytes) ? bytes.toString() : run;
-  });
 }
 
 function lineOf(req: Request, name: string, value: string, options: CookieOptions): string {

@@ -26,9 +26,7 @@ export function fromFetch(app: Fetch | { fetch: Fetch }, options: FetchOptions =
   return (req) => {
     const { method } = req;
     if (FORBIDDEN.has(method)) throw new HttpError(501);
-    const headers = Object.keys(req.headers).flatMap((name): [string, string][] =>
-      name.startsWith(':') ? [] : [[name, req.header(name) ?? '']],
-    );
+    const headers = Object.entries(req.headers) as [string, string][];
     const bodiless = method === 'GET' || method === 'HEAD';
     const request = new globalThis.Request(
       urlOf(req, options.keepPrefix ? req.path : req.subPath),

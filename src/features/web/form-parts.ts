@@ -6,9 +6,15 @@ import {
   optionsCheck,
   VerticleError,
 } from '../../base/errors/index.js';
-import { decoderFor, HttpError, parseQuery, type Request } from '../../io/http/index.js';
+import {
+  decoderFor,
+  HttpError,
+  parseQuery,
+  percentDecoded,
+  type Request,
+} from '../../io/http/index.js';
 import { essenceOf, unsupportedType } from './media.js';
-import { parametersOf, percentDecoded, transferDecoded } from './mime.js';
+import { parametersOf, transferDecoded } from './mime.js';
 import { malformed, type RawPart, skipRest, splitParts } from './multipart.js';
 
 export interface FormLimits {

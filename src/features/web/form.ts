@@ -5,8 +5,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
-import { fileURLToPath } from 'node:url';
-import type { Request } from '../../io/http/index.js';
+import { type AnyContext, holdFile } from '../../core/runtime/index.js';
+import { type Request, toPath } from '../../io/http/index.js';
 import { abandoned, type FilePart, type FormOptions, formParts } from './form-parts.js';
 
 export interface Form {
@@ -53,7 +53,7 @@ export class UploadedFile {
 
   /** Keeps the file, in place of any at `path`. It appears there whole or not at all. */
   async moveTo(path: string | URL): Promise<void> {
-    const target = pathOf(path);
+    const target = toPath(path);
     await rename(this.#path, target).catch(async (error) => {
       if (error.code !== 'EXDEV') throw error;
       const partial = `${target}.${randomUUID()}`;
@@ -78,10 +78,8 @@ export function readForm(req: Request, options: FormOptions = {}): Promise<Form>
 }
 
 async function collect(req: Request, options: FormOptions): Promise<Form> {
-  const temporary = new TemporaryFiles(
-    pathOf(options.tempDirectory ?? tmpdir()),
-    req.exchange.server.holdFile,
-  );
+  const directory = toPath(options.tempDirectory ?? tmpdir());
+  const temporary = new TemporaryFiles(req.exchange.server.ctx, directory);
   req.exchange.onDone(() => void temporary.close());
   const entries: [string, string | UploadedFile][] = [];
   const fields: Record<string, string | undefined> = Object.create(null);
@@ -114,13 +112,13 @@ class TemporaryFiles {
   #closed = false;
 
   constructor(
+    private readonly ctx: AnyContext,
     private readonly directory: string,
-    private readonly hold: (path: string) => () => void,
   ) {}
 
   async save(part: FilePart): Promise<UploadedFile> {
     const path = join(this.directory, `verticle-upload-${randomUUID()}`);
-    const letGo = this.hold(path);
+    const letGo = holdFile(this.ctx, path);
     const handle = await open(path, 'wx', 0o600).catch((error) => {
       letGo();
       throw error;
@@ -140,8 +138,4 @@ class TemporaryFiles {
 
 function remove(path: string): Promise<void> {
   return unlink(path).catch(() => undefined);
-}
-
-export function pathOf(place: string | URL): string {
-  return place instanceof URL ? fileURLToPath(place) : place;
 }

@@ -1,9 +1,14 @@
 import { invalidArgument } from '../../base/errors/index.js';
-import { type Handler, HttpError, type Request, type Response } from '../../io/http/index.js';
+import {
+  type Handler,
+  HttpError,
+  type Request,
+  type Response,
+  ratedItems,
+} from '../../io/http/index.js';
 import { type Middleware, type Traits, withTraits } from './middleware.js';
 
 const TYPE = /^(?:[\w!#$&^.+-]+|\*)\/(?:[\w!#$&^.+-]+|\*(?:\+\w+)?)$/;
-const QUOTED = /"(?:[^"\\]|\\.)*"?/g;
 
 /** A content type in lower case, without its parameters. */
 export function essenceOf(type: string | undefined): string {
@@ -39,15 +44,11 @@ export function produces(...types: string[]): Middleware {
 
 /** The one of `types` that the `Accept` header rates highest; among equals, the first. */
 export function accepts<Type extends string>(req: Request, ...types: Type[]): Type | undefined {
-  const parts = req
-    .header('accept')
-    ?.replace(QUOTED, '""')
-    .match(/[^,\s][^,]*/g);
-  if (!parts) return types[0];
-  const ranges = parts.map((part) => ({
-    range: essenceOf(part).replace(/^\*$/, '*/*'),
-    quality: Number(/;\s*q\s*=\s*([\d.]+)/i.exec(part)?.[1] ?? 1) || 0,
+  const ranges = ratedItems(req.header('accept'), 1).map(({ name, quality }) => ({
+    range: name === '*' ? '*/*' : name,
+    quality,
   }));
+  if (ranges.length === 0) return types[0];
   // The most exact range that covers a type is the one that rates it.
   ranges.sort(
     (a, b) => a.range.split('*').length - b.range.split('*').length || b.quality - a.quality,

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { decoderFor } from '../../io/http/index.js';
+import { decoderFor, percentDecoded } from '../../io/http/index.js';
 import { malformed, type RawPart } from './multipart.js';
 
 /** A browser leaves a backslash as it is, so one before the last quote escapes nothing. */
@@ -29,10 +29,6 @@ export function parametersOf(header: string, charset?: string): Map<string, stri
   if ([...all.values()].some((value) => /[\r\n]/.test(value)))
     throw malformed('a name has a line break');
   return all;
-}
-
-export function percentDecoded(text: string): Buffer {
-  return Buffer.from(text.replace(/%([\da-f]{2})/gi, byteOf), 'latin1');
 }
 
 /** A part's content, with its `Content-Transfer-Encoding` undone. */

@@ -1,5 +1,5 @@
 import { invalidArgument } from '../../base/errors/index.js';
-import { decodeComponent } from '../../io/http/index.js';
+import { decodeComponent, percentDecoded } from '../../io/http/index.js';
 import { checkPrefix, type Segment, segmentsOf } from './pattern.js';
 
 /** Takes a path as it was sent, and throws 400 for a bad escape. */
@@ -112,7 +112,5 @@ function withoutCase(text: string): string {
 
 /** Leaves what is no escape as it is. */
 function unescaped(text: string): string {
-  return text.replace(/(?:%[\da-f]{2})+/gi, (run) =>
-    Buffer.from(run.replaceAll('%', ''), 'hex').toString(),
-  );
+  return text.replace(/(?:%[\da-f]{2})+/gi, (run) => percentDecoded(run).toString());
 }

@@ -8,8 +8,8 @@ import {
   negotiateEncoding,
   type Request,
   type Response,
+  toPath,
 } from '../../io/http/index.js';
-import { pathOf } from './form.js';
 import { accepts, vary } from './media.js';
 import { type FileFinder, type FoundFile, type Next, withTraits } from './middleware.js';
 
@@ -54,7 +54,7 @@ const FORBIDDEN = /^\.|^$|[/\\\0]/;
 export function staticFiles(directory: string | URL, options: StaticOptions = {}): StaticHandler {
   checkOptions(options);
   const { index = 'index.html', fallback, precompressed = true, immutable = false } = options;
-  const root = resolve(pathOf(directory));
+  const root = resolve(toPath(directory));
   if (!statSync(root, { throwIfNoEntry: false })?.isDirectory()) {
     throw invalidArgument(`staticFiles needs a folder, but ${root} is none.`);
   }

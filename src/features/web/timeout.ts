@@ -17,7 +17,7 @@ export function timeout(ms: number): Middleware {
         });
         reject(error);
         // Once the 503 is out, so that a handler that wakes up cannot answer in its place.
-        res.beforeHead(() => queueMicrotask(() => req.abort(error)));
+        res.beforeHead(() => queueMicrotask(() => req.exchange.abortSignal(error)));
       }, ms);
       res.onDone(() => clearTimeout(timer));
       next().then((result) => {

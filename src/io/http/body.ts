@@ -1,6 +1,7 @@
 import { Readable } from 'node:stream';
 import { HttpError } from '../../base/errors/index.js';
 import { BufferList } from './buffer-list.js';
+import type { HttpLimits } from './limits.js';
 
 /** What is held for a handler that is not reading. */
 const HIGH_WATER = 64 * 1024;
@@ -14,6 +15,11 @@ export function tooSlow(part: string): HttpError {
 
 export function tooLarge(limit: number): HttpError {
   return new HttpError(413, `The body is over the limit of ${limit} bytes.`);
+}
+
+/** What a body may have until it is known how it will be read. */
+export function largestBody({ maxBodyBytes, maxStreamedBodyBytes }: HttpLimits): number {
+  return Math.max(maxBodyBytes, maxStreamedBodyBytes);
 }
 
 /** A request's body on its way from an engine to the handler, whole or as a stream. */
@@ -70,13 +76,10 @@ export class Body {
 
   /** The response is out. Unless someone is reading, the rest is dropped as it comes. */
   discardUnread(): void {
-    if (
-      this.complete ||
-      this.#reader ||
-      (this.#stream?.readableDidRead && !this.#stream.isPaused())
-    )
-      return;
+    const streaming = this.#stream?.readableDidRead && !this.#stream.isPaused();
+    if (this.complete || this.#reader || streaming) return;
     this.#discard();
+    this.#stream?.destroy();
   }
 
   read(limit: number): Promise<Buffer> {
@@ -100,9 +103,7 @@ export class Body {
         this.#makeRoom();
       },
       destroy: (error, done) => {
-        this.#discarding = true;
-        this.#held.clear();
-        this.#makeRoom();
+        this.#discard();
         done(error);
       },
     });
@@ -122,7 +123,6 @@ export class Body {
   #discard(): void {
     this.#discarding = true;
     this.#held.clear();
-    this.#stream?.destroy();
     this.#makeRoom();
   }
 

@@ -56,3 +56,10 @@ export function decoderFor(type: string | undefined): ((bytes: Buffer) => string
     return undefined;
   }
 }
+
+/** Latin-1 text that stands for bytes, read as UTF-8 if they are that. */
+export function utf8IfValid(text: string): string {
+  if (!/[\x80-\xff]/.test(text)) return text;
+  const bytes = Buffer.from(text, 'latin1');
+  return isUtf8(bytes) ? bytes.toString() : text;
+}

@@ -1,9 +1,9 @@
 import type { Transform } from 'node:stream';
 import { checkInteger, invalidArgument, optionsCheck } from '../../base/errors/index.js';
 import type { AnyContext } from '../../core/runtime/index.js';
-import type { Exchange, ResponseHead, ResponseSink } from './exchange.js';
-import { fieldOf } from './fields.js';
-import { hasNoBody } from './status.js';
+import type { Exchange, ResponseSink } from './exchange.js';
+import { fieldOf, ratedItems } from './fields.js';
+import { hasNoBody, type ResponseHead } from './status.js';
 
 export type Encoding = 'br' | 'gzip' | 'deflate';
 
@@ -44,12 +44,12 @@ export function negotiateEncoding<Name extends string>(
   accepted: string | undefined,
   offered: readonly Name[],
 ): Name | undefined {
-  const weights = new Map<string, number>();
-  for (const item of accepted?.toLowerCase().split(',') ?? []) {
-    const name = item.replace(/;.*/, '').trim();
-    const weight = /;\s*q\s*=([^;]*)/.exec(item)?.[1] ?? '1';
-    weights.set(name === 'x-gzip' ? 'gzip' : name, Number(weight) || 0);
-  }
+  const weights = new Map(
+    ratedItems(accepted, 0).map(({ name, quality }) => [
+      name === 'x-gzip' ? 'gzip' : name,
+      quality,
+    ]),
+  );
   const weightOf = (name: string): number => weights.get(name) ?? weights.get('*') ?? 0;
   const best = offered.toSorted((a, b) => weightOf(b) - weightOf(a))[0];
   if (best === undefined || weightOf(best) === 0) return undefined;

@@ -4,9 +4,9 @@ import {
   invalidArgument,
   optionsCheck,
 } from '../../base/errors/index.js';
-import { clientGone } from './exchange.js';
-import { mayBeIgnored } from './ignorable.js';
-import type { Response } from './response.js';
+import { LoginWatch } from '../../core/runtime/index.js';
+import { clientGone, mayBeIgnored } from './exchange.js';
+import type { Request } from './request.js';
 
 export interface EventStreamOptions {
   /** Milliseconds between comments that keep proxies from closing the stream; 0 for none. Default 15000. */
@@ -33,20 +33,29 @@ export interface EventOptions {
   id?: string | number;
 }
 
+/** What an event stream needs of its response. */
+interface EventResponse {
+  readonly request: Request;
+  header(name: string, value: string): this;
+  writeThen(chunk: Uint8Array, done: (error?: Error) => void): void;
+  end(): void;
+}
+
 /** Server-sent events. It stays open until either side closes it, or the server drains. */
 export class EventStream {
   /** The id of the last event that a reconnecting client has seen. */
   readonly lastEventId: string | undefined;
-  readonly #res: Response;
+  readonly #res: EventResponse;
   readonly #closing = new AbortController();
   readonly #maxBuffered: number;
   #buffered = 0;
 
   /** @internal */
-  constructor(res: Response, options: EventStreamOptions) {
+  constructor(res: EventResponse, options: EventStreamOptions) {
     const { heartbeatInterval = 15_000, retry, maxBufferedBytes = 4 * 1024 * 1024 } = options;
-    const { exchange } = res;
-    checkOptions(options, exchange.server);
+    const { exchange, user } = res.request;
+    const { server } = exchange;
+    checkOptions(options, server.ctx);
     const period = checkDuration('heartbeatInterval', heartbeatInterval);
     const opening = retry === undefined ? ':\n\n' : `retry: ${checkInteger('retry', retry, 0)}\n\n`;
     const id = exchange.headerValues('last-event-id')?.[0];
@@ -57,16 +66,16 @@ export class EventStream {
     res.header('cache-control', 'no-cache').header('x-accel-buffering', 'no');
     void this.#write(opening);
     const timer = period > 0 ? setInterval(() => this.#write(':\n\n'), period) : undefined;
-    res.onShutdown(() => this.close());
-    res.onDone(() => {
+    exchange.onDone(server.onShutdown(() => this.close()));
+    exchange.onDone(() => {
       clearInterval(timer);
       this.#closing.abort();
     });
     exchange.signal.addEventListener('abort', () => exchange.abort());
     if (exchange.signal.aborted) exchange.abort();
     else if (exchange.method === 'HEAD') this.close();
-    const user = options.closeOnLoginEnd && res.request.user;
-    if (user) this.onClose(exchange.server.logins().watch(user, () => this.close()));
+    if (!options.closeOnLoginEnd || !user) return;
+    this.onClose(LoginWatch.of(server.ctx).watch(user, () => this.close()));
   }
 
   /** Aborts when the stream has closed, for whatever reason. */
@@ -84,7 +93,8 @@ export class EventStream {
   /** Also called if it has closed already. Returns an undo. */
   onClose(listener: () => unknown): () => void {
     const { signal } = this;
-    const run = (): void => void (async () => listener())().catch(this.#res.exchange.server.report);
+    const run = (): void =>
+      void (async () => listener())().catch(this.#res.request.exchange.server.report);
     if (signal.aborted) run();
     else signal.addEventListener('abort', run);
     return () => signal.removeEventListener('abort', run);
@@ -97,7 +107,7 @@ export class EventStream {
 
   #write(text: string): Promise<void> {
     const bytes = Buffer.from(text);
-    if (this.#buffered > this.#maxBuffered) this.#res.exchange.abort();
+    if (this.#buffered > this.#maxBuffered) this.#res.request.exchange.abort();
     this.#buffered += bytes.length;
     return mayBeIgnored((resolve, reject) => {
       if (this.signal.aborted) return reject(clientGone());

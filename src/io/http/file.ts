@@ -2,7 +2,7 @@ import { basename, dirname, resolve } from 'node:path';
 import type { Readable } from 'node:stream';
 import { fileURLToPath } from 'node:url';
 import { HttpError, optionsCheck } from '../../base/errors/index.js';
-import type { Response } from './response.js';
+import type { Exchange } from './exchange.js';
 
 export interface SendFileOptions {
   /** The folder that the path starts from, and cannot leave. Give it for any path that a client chose. */
@@ -19,17 +19,17 @@ const CONDITIONS = ['match', 'none-match', 'modified-since', 'unmodified-since',
 /** The one form of an HTTP date that names no zone. */
 const ASCTIME = /^\w{3} \w{3} +\d+ [\d:]{8} \d{4}$/;
 
-/** Sets the status and headers for a file, and gives its bytes. */
+/** Gives nothing if there is no such file. With `mayVary`, the request's conditions and range count. */
 export async function openFile(
-  res: Response,
+  exchange: Exchange,
   path: string | URL,
   options: SendFileOptions,
-): Promise<Readable | undefined> {
-  checkOptions(options, res.exchange.server);
-  const { root, notFound } = options;
+  mayVary: boolean,
+): Promise<{ statusCode: number; headers: Record<string, string>; stream: Readable } | undefined> {
+  checkOptions(options, exchange.server.ctx);
+  const { root } = options;
   const { default: send } = await import('@fastify/send');
-  const { exchange } = res;
-  const conditional = res.statusCode === 200 && ['GET', 'HEAD'].includes(exchange.method);
+  const conditional = mayVary && ['GET', 'HEAD'].includes(exchange.method);
   const headers = Object.fromEntries(
     (conditional ? CONDITIONS : [])
       .map((name) => [name, exchange.headerValues(name)?.join(', ').replace(ASCTIME, '$& GMT')])
@@ -53,27 +53,17 @@ export async function openFile(
     found = await ask({ range: 'bytes=0-' });
   const { statusCode, stream } = found;
   stream.on('error', () => undefined);
-  res.onDone(() => stream.destroy());
+  exchange.onDone(() => stream.destroy());
   if (found.type === 'error' && statusCode === 500) throw found.metadata.error;
   if (statusCode === 412 || statusCode === 416) {
     const range = found.headers['Content-Range'];
-    throw new HttpError(
-      statusCode,
-      undefined,
-      range ? { headers: { 'content-range': range } } : {},
-    );
+    throw new HttpError(statusCode, undefined, {
+      headers: range ? { 'content-range': range } : {},
+    });
   }
-  if (found.type !== 'file') {
-    if (notFound === undefined) throw new HttpError(404);
-    return openFile(res.status(404), notFound, {});
-  }
-  if (statusCode !== 200 || !res.hasStatus) res.status(statusCode);
-  for (const [field, value] of Object.entries(found.headers)) {
-    if (field !== 'Content-Type' || !res.getHeader(field)) res.header(field, value);
-  }
-  return statusCode === 304 ? undefined : stream;
+  return found.type === 'file' ? found : undefined;
 }
 
-function toPath(path: string | URL): string {
+export function toPath(path: string | URL): string {
   return path instanceof URL ? fileURLToPath(path) : resolve(path);
 }

@@ -1,6 +1,5 @@
 import { BlockList, isIP } from 'node:net';
 import { invalidArgument } from '../../base/errors/index.js';
-import type { Exchange } from './exchange.js';
 
 export type ProxyHeaders = 'x-forwarded' | 'forwarded';
 
@@ -10,6 +9,9 @@ export interface Hop {
   proto?: string | undefined;
   host?: string | undefined;
 }
+
+/** Every value of a request's header. */
+type Headers = (name: string) => string[];
 
 const NAMED_RANGES = new Map([
   ['loopback', ['127.0.0.0/8', '::1']],
@@ -46,11 +48,10 @@ export class Proxies {
   }
 
   /** Walks back from the peer while each hop is trusted. What lies beyond, a client may have made up. */
-  clientOf(exchange: Exchange): Hop {
-    const peer = exchange.socket.remoteAddress;
+  clientOf(peer: string | undefined, sent: Headers): Hop {
     const client: Hop = { for: peer };
     if (!(peer === undefined ? this.#unix : this.#trusts(peer))) return client;
-    const hops = this.headers === 'forwarded' ? forwarded(exchange) : xForwarded(exchange);
+    const hops = this.headers === 'forwarded' ? forwarded(sent) : xForwarded(sent);
     for (const hop of hops) {
       // Traefik says `ws` or `wss` of a WebSocket's handshake.
       const proto = hop.proto?.toLowerCase().replace(/^ws/, 'http');
@@ -74,15 +75,16 @@ function familyOf(address: string): 'ipv4' | 'ipv6' {
 }
 
 /** Cut at every comma, in quotes too, so that a client's open quote cannot swallow a proxy's entry. */
-function nearestFirst(exchange: Exchange, name: string): string[] {
-  const items = exchange.headerValues(name)?.flatMap((value) => value.split(',')) ?? [];
-  return items.map((item) => item.trim()).reverse();
+function nearestFirst(sent: Headers, name: string): string[] {
+  return sent(name)
+    .flatMap((value) => value.split(',').map((item) => item.trim()))
+    .reverse();
 }
 
-function xForwarded(exchange: Exchange): Hop[] {
-  const addresses = nearestFirst(exchange, 'x-forwarded-for');
-  const protos = nearestFirst(exchange, 'x-forwarded-proto');
-  const hosts = nearestFirst(exchange, 'x-forwarded-host');
+function xForwarded(sent: Headers): Hop[] {
+  const addresses = nearestFirst(sent, 'x-forwarded-for');
+  const protos = nearestFirst(sent, 'x-forwarded-proto');
+  const hosts = nearestFirst(sent, 'x-forwarded-host');
   return Array.from({ length: Math.max(addresses.length, 1) }, (_, at) => ({
     for: addresses[at],
     proto: protos[at],
@@ -90,8 +92,8 @@ function xForwarded(exchange: Exchange): Hop[] {
   }));
 }
 
-function forwarded(exchange: Exchange): Hop[] {
-  return nearestFirst(exchange, 'forwarded').map((element) =>
+function forwarded(sent: Headers): Hop[] {
+  return nearestFirst(sent, 'forwarded').map((element) =>
     Object.fromEntries(
       [...element.matchAll(PAIR)].map(([, name = '', quoted, bare]) => [
         name.toLowerCase(),

@@ -12,6 +12,12 @@ export function decodeComponent(text: string): string {
   }
 }
 
+/** The bytes that Latin-1 text with escapes stands for. A `%` that starts none stays. */
+export function percentDecoded(text: string): Buffer {
+  const byteOf = (_: string, hex: string): string => String.fromCharCode(Number.parseInt(hex, 16));
+  return Buffer.from(text.replace(/%([\da-f]{2})/gi, byteOf), 'latin1');
+}
+
 /** A `%` that starts no escape stands for itself. Unlike `URLSearchParams`, this refuses escapes that are not UTF-8. */
 export function parseQuery(text: string): [string, string][] {
   const escaped = text.includes('%') ? text.replace(LONE_PERCENT, '%25') : text;

@@ -1,16 +1,22 @@
 import { isUtf8 } from 'node:buffer';
 import { Readable } from 'node:stream';
 import type { PeerCertificate } from 'node:tls';
-import { HttpError, messageOf, optionsCheck, VerticleError } from '../../base/errors/index.js';
+import {
+  HttpError,
+  invalidArgument,
+  messageOf,
+  optionsCheck,
+  VerticleError,
+} from '../../base/errors/index.js';
 import type { User } from '../../base/identity/index.js';
 import { clientCertificateOf } from '../tls/index.js';
 import { decodeMarked, decoderFor } from './charset.js';
-import { codingsOf } from './codings.js';
 import type { Exchange, HttpVersion } from './exchange.js';
+import { fieldMap } from './fields.js';
 import { ABSOLUTE_URL } from './host.js';
 import type { Hop } from './proxies.js';
 import { parseQuery } from './query.js';
-import { unpack } from './unpack.js';
+import { unpackRequest } from './unpack.js';
 
 export type Params = Record<string, string>;
 
@@ -93,13 +99,7 @@ export class Request<P = Params> {
 
   /** Every header, by its name in lower case. */
   get headers(): Record<string, string | undefined> {
-    const headers: Record<string, string | undefined> = Object.create(null);
-    const raw = this.exchange.rawHeaders();
-    for (let at = 0; at < raw.length; at += 2) {
-      const name = (raw[at] as string).toLowerCase();
-      headers[name] ??= this.header(name);
-    }
-    return headers;
+    return fieldMap(this.exchange.rawHeaders());
   }
 
   /** A place for middleware to leave values, for this request alone. */
@@ -169,19 +169,17 @@ export class Request<P = Params> {
 
   /** @internal As `stream`, with its `Content-Encoding` undone. The limit counts unpacked bytes too. */
   unpackedStream(options?: BodyOptions): Readable {
-    const codings = codingsOf(this.header('content-encoding'));
-    return unpack(this.stream(options), codings, this.#limit('maxStreamedBodyBytes', options));
-  }
-
-  /** @internal Aborts `signal`, to tell the handler that nobody waits for it any more. */
-  abort(reason: Error): void {
-    this.exchange.abortSignal(reason);
+    const limit = this.#limit('maxStreamedBodyBytes', options);
+    return unpackRequest(this.stream(options), this.header('content-encoding'), limit);
   }
 
   #limit(name: 'maxBodyBytes' | 'maxStreamedBodyBytes', options: BodyOptions | undefined): number {
     const { server } = this.exchange;
-    checkOptions(options, server);
-    return Math.min(options?.maxBytes ?? Infinity, server.limits[name]);
+    checkOptions(options, server.ctx);
+    const limit = Math.min(options?.maxBytes ?? Infinity, server.limits[name]);
+    // No size is above NaN, so it would lift the server's own limit too.
+    if (!Number.isNaN(limit)) return limit;
+    throw invalidArgument(`maxBytes must be a number of bytes, but is "${options?.maxBytes}".`);
   }
 
   #unpackedBytes(options: BodyOptions | undefined): Promise<Buffer> {
@@ -189,19 +187,15 @@ export class Request<P = Params> {
     if (header === undefined) return this.bytes(options);
     return this.bytes(options).then(async (packed) => {
       if (packed.length === 0) return packed;
-      const limit = this.#limit('maxBodyBytes', options);
-      return Buffer.concat(
-        await unpack(
-          Readable.from(packed, { objectMode: false }),
-          codingsOf(header),
-          limit,
-        ).toArray(),
-      );
+      const source = Readable.from(packed, { objectMode: false });
+      const plain = unpackRequest(source, header, this.#limit('maxBodyBytes', options));
+      return Buffer.concat(await plain.toArray());
     });
   }
 
   #forwarded(): Hop | undefined {
-    return this.exchange.server.proxies?.clientOf(this.exchange);
+    const { server, socket } = this.exchange;
+    return server.proxies?.clientOf(socket.remoteAddress, (name) => this.headerValues(name));
   }
 
   #allParameters(): [string, string][] {

@@ -1,10 +1,10 @@
 import { Readable } from 'node:stream';
 import { finished, pipeline } from 'node:stream/promises';
-import { type HttpError, httpErrorOf } from '../../base/errors/index.js';
+import { httpErrorOf } from '../../base/errors/index.js';
 import type { Exchange } from './exchange.js';
 import { type Params, Request } from './request.js';
 import { Response } from './response.js';
-import { hasNoBody, reasonOf } from './status.js';
+import { errorBody, hasNoBody, JSON_TYPE } from './status.js';
 
 /** What it returns is the response: text, bytes, a stream, a web `Response`, JSON, or nothing. */
 export type Handler<P = Params> = (req: Request<P>, res: Response) => unknown;
@@ -12,15 +12,9 @@ export type Handler<P = Params> = (req: Request<P>, res: Response) => unknown;
 /** A handler, or an object with one, such as a router. */
 export type HandlerLike = Handler | { handle: Handler; prepare?(): void };
 
-export type Report = (error: unknown) => void;
-
 const TEXT = 'text/plain; charset=utf-8';
-const JSON_TYPE = 'application/json; charset=utf-8';
+
 const BYTES = 'application/octet-stream';
-/** They describe the body that was meant, not the error that goes out in its place. */
-const BODY_HEADERS = ['type', 'length', 'encoding', 'disposition', 'range'].map(
-  (n) => `content-${n}`,
-);
 
 export function toHandler(target: HandlerLike): Handler {
   if (typeof target === 'function') return target;
@@ -29,62 +23,61 @@ export function toHandler(target: HandlerLike): Handler {
 }
 
 /** Runs a handler for an exchange, and sends its result or its error. */
-export function respond(exchange: Exchange, handler: Handler, report: Report): void {
+export function respond(exchange: Exchange, handler: Handler): void {
   const req = new Request(exchange);
   const res = new Response(exchange, req);
   const { probes, verticle } = exchange.server;
-  if (probes.serve === undefined) run(req, res, handler, report);
+  if (probes.serve === undefined) run(req, res, handler);
   // Bound, because a closure here would cost an allocation even with no probe.
-  else probes.serve({ verticle, req, res }, run.bind(undefined, req, res, handler, report));
+  else probes.serve({ verticle, req, res }, run.bind(undefined, req, res, handler));
 }
 
-function run(req: Request, res: Response, handler: Handler, report: Report): void {
+function run(req: Request, res: Response, handler: Handler): void {
   try {
     const result = handler(req, res);
     if (typeof (result as PromiseLike<unknown> | undefined)?.then === 'function') {
-      void sendLater(res, result, report);
-    } else sendResult(res, result, report);
+      void sendLater(res, result);
+    } else sendResult(res, result);
   } catch (error) {
-    sendError(res, error, report);
+    sendError(res, error);
   }
 }
 
-async function sendLater(res: Response, result: unknown, report: Report): Promise<void> {
+async function sendLater(res: Response, result: unknown): Promise<void> {
   try {
-    sendResult(res, await result, report);
+    sendResult(res, await result);
   } catch (error) {
-    sendError(res, error, report);
+    sendError(res, error);
   }
 }
 
-function sendResult(res: Response, result: unknown, report: Report): void {
+function sendResult(res: Response, result: unknown): void {
   if (res.begun) {
     if (result instanceof Readable) result.destroy();
-    if (!res.headersSent) watchStream(res, report);
+    if (!res.headersSent) watchStream(res);
   } else if (typeof result === 'string') res.sendWhole(result, TEXT);
   else if (result === undefined || result === res) {
-    sendPrepared(res, report);
+    sendPrepared(res);
   } else if (typeof result !== 'object' || result === null || isPlain(result))
     sendJson(res, result);
   else if (result instanceof Uint8Array) res.sendWhole(result, BYTES);
   else if (result instanceof ArrayBuffer) res.sendWhole(new Uint8Array(result), BYTES);
-  else if (Symbol.asyncIterator in result)
-    sendStream(res, result as AsyncIterable<unknown>, report);
+  else if (Symbol.asyncIterator in result) sendStream(res, result as AsyncIterable<unknown>);
   // By its tag, because naming the global would load Node's whole fetch client.
   else if (Reflect.get(result, Symbol.toStringTag) === 'Response') {
-    sendWebResponse(res, result as globalThis.Response, report);
+    sendWebResponse(res, result as globalThis.Response);
   } else if (ArrayBuffer.isView(result)) {
     res.sendWhole(new Uint8Array(result.buffer, result.byteOffset, result.byteLength), BYTES);
   } else if (result instanceof Blob) {
     if (result.type && !res.getHeader('content-type')) res.header('content-type', result.type);
-    sendStream(res.header('content-length', String(result.size)), result.stream(), report);
+    sendStream(res.header('content-length', String(result.size)), result.stream());
   } else sendJson(res, result);
 }
 
-function sendPrepared(res: Response, report: Report): void {
+function sendPrepared(res: Response): void {
   const { prepared } = res;
   res.prepared = undefined;
-  if (prepared) void sendLater(res, prepared(), report);
+  if (prepared) void sendLater(res, prepared());
   else {
     if (!res.hasStatus) res.statusCode = 204;
     res.end();
@@ -92,8 +85,8 @@ function sendPrepared(res: Response, report: Report): void {
 }
 
 /** The handler has returned and left a pipe running, whose failure nobody else would answer. */
-function watchStream(res: Response, report: Report): void {
-  finished(res.stream()).catch((error) => res.headersSent || sendError(res, error, report));
+function watchStream(res: Response): void {
+  finished(res.stream()).catch((error) => res.headersSent || sendError(res, error));
 }
 
 function isPlain(result: object): boolean {
@@ -106,7 +99,7 @@ function sendJson(res: Response, result: unknown): void {
   res.sendWhole(json, JSON_TYPE);
 }
 
-function sendWebResponse(res: Response, web: globalThis.Response, report: Report): void {
+function sendWebResponse(res: Response, web: globalThis.Response): void {
   res.status(web.status, web.statusText || undefined);
   for (const [name, value] of web.headers) {
     if (name === 'set-cookie') res.appendHeader(name, value);
@@ -116,11 +109,11 @@ function sendWebResponse(res: Response, web: globalThis.Response, report: Report
     // It came from `fetch`, which has unpacked the body but left these.
     res.removeHeader('content-encoding').removeHeader('content-length');
   }
-  if (web.body) sendStream(res, web.body, report);
+  if (web.body) sendStream(res, web.body);
   else res.end();
 }
 
-function sendStream(res: Response, body: AsyncIterable<unknown>, report: Report): void {
+function sendStream(res: Response, body: AsyncIterable<unknown>): void {
   const source = toReadable(body);
   if (!res.getHeader('content-type') && !hasNoBody(res.statusCode))
     res.header('content-type', BYTES);
@@ -134,7 +127,7 @@ function sendStream(res: Response, body: AsyncIterable<unknown>, report: Report)
     yield* source;
   };
   res.onDone((complete) => complete || source.destroy());
-  pipeline(pieces, res.stream()).catch((error) => sendError(res, error, report));
+  pipeline(pieces, res.stream()).catch((error) => sendError(res, error));
 }
 
 function toReadable(body: AsyncIterable<unknown>): Readable {
@@ -143,20 +136,17 @@ function toReadable(body: AsyncIterable<unknown>): Readable {
 }
 
 /** The one place where an error becomes a response. Only an `HttpError`'s text reaches the client. */
-function sendError(res: Response, error: unknown, report: Report): void {
+function sendError(res: Response, error: unknown): void {
   const known = httpErrorOf(error);
-  if (!known && !causedByLeaving(res, error)) report(error);
+  if (!known && !causedByLeaving(res, error)) res.exchange.server.report(error);
   if (res.headersSent) {
     if (!res.ended) res.exchange.abort();
     return;
   }
   try {
-    for (const name of BODY_HEADERS) res.removeHeader(name);
-    for (const [name, value] of Object.entries(known?.headers ?? {})) res.header(name, value);
-    const status = known?.status ?? 500;
-    res.status(status).sendWhole(errorBody(status, known), JSON_TYPE);
+    res.resetFor(known).sendWhole(errorBody(res.statusCode, known), JSON_TYPE);
   } catch (failure) {
-    if (known) sendError(res, failure, report);
+    if (known) sendError(res, failure);
     else res.exchange.abort();
   }
 }
@@ -168,22 +158,4 @@ function causedByLeaving({ exchange: { signal } }: Response, error: unknown): bo
     signal.aborted &&
     (error === signal.reason || name === 'AbortError' || code === 'ERR_STREAM_PREMATURE_CLOSE')
   );
-}
-
-/** Answers a fault that no handler gets to see. */
-export function sendRefusal(exchange: Exchange, error: HttpError): void {
-  const head = { statusCode: error.status, statusMessage: undefined, headerList: undefined };
-  exchange.send(head, errorBody(error.status, error), JSON_TYPE);
-}
-
-export function errorBody(
-  status: number,
-  {
-    code = `HTTP_${status}`,
-    message = '',
-    fields,
-  }: { code?: string; message?: string; fields?: unknown } = {},
-): string {
-  const text = message && message !== `Status ${status}` ? message : reasonOf(status);
-  return JSON.stringify({ error: { status, code, message: text, fields } });
 }

@@ -1,15 +1,23 @@
-import { type Duplex, Writable } from 'node:stream';
-import { checkInteger, invalidArgument, VerticleError } from '../../base/errors/index.js';
+import { type Duplex, type Readable, Writable } from 'node:stream';
+import {
+  checkInteger,
+  HttpError,
+  invalidArgument,
+  VerticleError,
+} from '../../base/errors/index.js';
 import type { DrainNotice } from '../../core/runtime/index.js';
 import { type CompressionOptions, Compressor, checkCompression } from './compression.js';
 import { EventStream, type EventStreamOptions } from './events.js';
-import { clientGone, type Exchange, type ResponseHead, type ResponseSink } from './exchange.js';
+import { clientGone, type Exchange, mayBeIgnored, type ResponseSink } from './exchange.js';
 import { checkName, checkValue, encodeLocation, fieldOf } from './fields.js';
 import { openFile, type SendFileOptions } from './file.js';
-import { mayBeIgnored } from './ignorable.js';
 import type { Request } from './request.js';
+import type { ResponseHead } from './status.js';
 
 export type HeaderValue = string | number | readonly string[];
+
+/** They describe the body that was meant, not the error that goes out in its place. */
+const BODY_HEADERS = ['type', 'length', 'encoding', 'disposition', 'range'];
 
 /** An HTTP response. A handler that returns its result needs it only for the status and headers. */
 export class Response {
@@ -124,7 +132,7 @@ export class Response {
 
   /** Makes a file the body, with its type, ETag and ranges. It rejects with 404 if there is none. */
   sendFile(path: string | URL, options: SendFileOptions = {}): Promise<this> {
-    const body = openFile(this, path, options);
+    const body = this.#openFile(path, options);
     this.prepared = () => body;
     return mayBeIgnored((resolve, reject) => {
       body.then(
@@ -147,7 +155,7 @@ export class Response {
     this.#checkOpen();
     const { exchange } = this;
     this.#sink = options
-      ? new Compressor(exchange, checkCompression(options, exchange.server))
+      ? new Compressor(exchange, checkCompression(options, exchange.server.ctx))
       : exchange;
     return this;
   }
@@ -236,6 +244,13 @@ export class Response {
     return writable;
   }
 
+  /** @internal Makes this the response to an error, which is a 500 unless it is `known`. */
+  resetFor(known: HttpError | undefined): this {
+    for (const name of BODY_HEADERS) this.removeHeader(`content-${name}`);
+    for (const [name, value] of Object.entries(known?.headers ?? {})) this.header(name, value);
+    return this.status(known?.status ?? 500);
+  }
+
   /** @internal */
   sendWhole(body: string | Uint8Array, type: string | undefined): void {
     const head = this.#head();
@@ -266,6 +281,19 @@ export class Response {
     const paced = (error?: Error): void => this.exchange.server.timeSlice.run(() => done(error));
     if (this.#state !== 'ended') this.flushHeaders().#sink.write(chunk, paced);
     else paced(new VerticleError('RESPONSE_SENT', 'The response has ended, so takes no more.'));
+  }
+
+  async #openFile(path: string | URL, options: SendFileOptions): Promise<Readable | undefined> {
+    const file = await openFile(this.exchange, path, options, this.statusCode === 200);
+    if (!file) {
+      if (options.notFound === undefined) throw new HttpError(404);
+      return this.status(404).#openFile(options.notFound, {});
+    }
+    if (file.statusCode !== 200 || !this.hasStatus) this.status(file.statusCode);
+    for (const [name, value] of Object.entries(file.headers)) {
+      if (name !== 'Content-Type' || !this.getHeader(name)) this.header(name, value);
+    }
+    return file.statusCode === 304 ? undefined : file.stream;
   }
 
   #head(): ResponseHead {

@@ -1,14 +1,9 @@
 import type { Socket } from 'node:net';
-import type { TLSSocket } from 'node:tls';
 import { invalidArgument, optionsCheck } from '../../base/errors/index.js';
 import {
   type AnyContext,
   type Engine,
-  errorReporter,
-  holdFile,
-  instanceInfo,
   type ListenOptions,
-  LoginWatch,
   probesOf,
   type Reader,
   type Server,
@@ -17,7 +12,7 @@ import {
 import { serverTls, type TlsOptions } from '../tls/index.js';
 import { type CompressionOptions, checkCompression } from './compression.js';
 import { Http1Connection } from './http1/connection.js';
-import { Http2Connection } from './http2/connection.js';
+import { choseHttp2, Http2Connection } from './http2/connection.js';
 import { type HttpLimits, limitsOf } from './limits.js';
 import { Proxies, type ProxyHeaders } from './proxies.js';
 import { type Handler, type HandlerLike, toHandler } from './respond.js';
@@ -73,9 +68,6 @@ export async function serveHttp(
   handler: HandlerLike,
 ): Promise<Server> {
   checkOptions(options, ctx);
-  const { name } = instanceInfo(ctx);
-  const report = errorReporter(ctx);
-  const probes = probesOf(ctx);
   if (typeof handler !== 'function' && typeof handler?.handle !== 'function') {
     throw invalidArgument('serveHttp(ctx, options, handler) needs a function or a Router last.');
   }
@@ -85,24 +77,19 @@ export async function serveHttp(
     throw invalidArgument(`engine is "own" or "node", not "${engine}". Both also serve HTTP/2.`);
   }
   const nodeEngine = engine === 'node' && (await import('./node/engine.js')).nodeEngine;
+  const answer = compressing(ctx, toHandler(handler), compression);
   const server = new HttpServer(
-    compressing(ctx, toHandler(handler), compression),
+    ctx,
     limitsOf(options.limits),
-    report,
     trustedProxies && new Proxies(trustedProxies, proxyHeaders),
     http2,
-    name,
-    options.unobserved ? { serve: undefined } : probes,
-    (path) => holdFile(ctx, path),
-    ctx.log,
-    () => LoginWatch.of(ctx),
+    options.unobserved ? { serve: undefined } : probesOf(ctx),
   );
-  const accepting = nodeEngine
-    ? { accept: acceptor(server, nodeEngine(server)) }
-    : { acceptRaw: rawAcceptor(server) };
   const plain: Engine = {
     protocol: options.protocol ?? 'http',
-    ...accepting,
+    ...(nodeEngine
+      ? { accept: nodeEngine(server, answer) }
+      : { acceptRaw: ownEngine(server, answer) }),
     drain: (notice) => server.drain(notice),
     close: () => server.close(),
   };
@@ -110,24 +97,12 @@ export async function serveHttp(
   return serve(ctx, { ...options, port }, await serverTls(ctx, options.tls, plain, alpn));
 }
 
-function acceptor(
-  server: HttpServer,
-  serveHttp1: (socket: Socket) => void,
-): (socket: Socket) => void {
-  return (socket) =>
-    choseHttp2(socket) ? new Http2Connection(server, socket) : serveHttp1(socket);
-}
-
-function rawAcceptor(server: HttpServer): (socket: Socket) => Reader {
+function ownEngine(server: HttpServer, handler: Handler): (socket: Socket) => Reader {
   return (socket) => {
-    if (!choseHttp2(socket)) return new Http1Connection(server, socket).read;
-    new Http2Connection(server, socket);
+    if (!choseHttp2(socket)) return new Http1Connection(server, socket, handler).read;
+    new Http2Connection(server, socket, handler);
     return (bytes) => socket.push(bytes);
   };
-}
-
-function choseHttp2(socket: Socket): boolean {
-  return (socket as TLSSocket).alpnProtocol === 'h2';
 }
 
 function compressing(

@@ -1,11 +1,15 @@
 import type { Socket } from 'node:net';
 import { within } from '../../base/util/index.js';
 import type { Probes } from '../../core/bus/index.js';
-import type { AnyContext, DrainNotice, LoginWatch } from '../../core/runtime/index.js';
+import {
+  type AnyContext,
+  type DrainNotice,
+  errorReporter,
+  instanceInfo,
+} from '../../core/runtime/index.js';
 import { FramingLines } from './http1/framing.js';
 import type { HttpLimits } from './limits.js';
 import type { Proxies } from './proxies.js';
-import type { Handler, Report } from './respond.js';
 import { TimeSlice } from './time-slice.js';
 
 const LONGEST_TICK = 500;
@@ -21,6 +25,8 @@ export interface ServerConnection {
 
 /** One instance's HTTP server, whatever the engines. One coarse clock serves all timeouts and the date. */
 export class HttpServer {
+  readonly verticle: string;
+  readonly report: (error: unknown) => void;
   now = 0;
   dateLine = '';
   /** The start of the commonest response. */
@@ -36,17 +42,14 @@ export class HttpServer {
   #onEmpty: (() => void)[] = [];
 
   constructor(
-    readonly handler: Handler,
+    readonly ctx: AnyContext,
     readonly limits: HttpLimits,
-    readonly report: Report,
     readonly proxies: Proxies | undefined,
     readonly http2: boolean,
-    readonly verticle: string,
     readonly probes: Pick<Probes, 'serve'>,
-    readonly holdFile: (path: string) => () => void,
-    readonly log: AnyContext['log'],
-    readonly logins: () => LoginWatch,
   ) {
+    this.verticle = instanceInfo(ctx).name;
+    this.report = errorReporter(ctx);
     const shortest = Math.min(limits.headTimeout, limits.bodyTimeout, limits.idleTimeout);
     const period = Math.min(LONGEST_TICK, Math.ceil(shortest / 4));
     this.#tick(period);
@@ -92,6 +95,15 @@ export class HttpServer {
     await this.#emptied(reason === 'stop' ? deadline : Date.now() + LONGEST_TICK);
   }
 
+  /** Calls a user's listener, whose error must not keep the others from being called. */
+  tell<T>(listener: (value: T) => void, value: T): void {
+    try {
+      listener(value);
+    } catch (error) {
+      this.report(error);
+    }
+  }
+
   close(): void {
     clearInterval(this.#clock);
     for (const { socket } of this.#connections) socket.destroy();
@@ -100,11 +112,7 @@ export class HttpServer {
   #notifyShutdown(): void {
     for (const end of this.#shutdownListeners) {
       this.#shutdownListeners.delete(end);
-      try {
-        end(this.#notice as DrainNotice);
-      } catch (error) {
-        this.report(error);
-      }
+      this.tell(end, this.#notice as DrainNotice);
     }
   }
 

@@ -1,20 +1,13 @@
 import type { Socket } from 'node:net';
-import { type Duplex, Readable } from 'node:stream';
+import type { Readable } from 'node:stream';
 import { HttpError } from '../../base/errors/index.js';
-import { BODY_STEP, Body, tooLarge, tooSlow } from './body.js';
-import {
-  clientGone,
-  type Exchange,
-  type HttpVersion,
-  lengthMismatch,
-  type ResponseHead,
-  safeToQueue,
-} from './exchange.js';
+import { BODY_STEP, Body, largestBody, tooLarge, tooSlow } from './body.js';
+import { clientGone, Exchange, type HttpVersion, safeToQueue } from './exchange.js';
 import { BAD_HOST, isHost, namesBadHost } from './host.js';
 import { malformed } from './http1/head.js';
-import { respond, sendRefusal } from './respond.js';
+import { type Handler, respond } from './respond.js';
 import type { HttpServer } from './server.js';
-import { hasNoBody } from './status.js';
+import { hasNoBody, type ResponseHead } from './status.js';
 
 /** A request as one of Node's own engines has parsed it. */
 export interface ParsedRequest {
@@ -28,24 +21,15 @@ export interface ParsedRequest {
 }
 
 /** What the engines on `node:http` and `node:http2` share: the limits, the body, and the response's course. */
-export abstract class StreamedExchange implements Exchange {
+export abstract class StreamedExchange extends Exchange {
   readonly method: string;
   readonly target: string;
   readonly version: HttpVersion;
   readonly upgradable: boolean;
-  begun = false;
-  finished = false;
-  protected readonly body: Body | undefined;
   readonly #headers: string[];
   readonly #source: Readable | undefined;
   readonly #length: number;
-  readonly #aborter = new AbortController();
   readonly #blocked = new Set<(error?: Error) => void>();
-  #listeners: ((complete: boolean) => void)[] = [];
-  #outcome: boolean | undefined;
-  #awaitsContinue: boolean;
-  #bodiless = false;
-  #remaining: number | undefined;
   #since: number;
 
   constructor(
@@ -53,6 +37,7 @@ export abstract class StreamedExchange implements Exchange {
     readonly socket: Socket,
     { method, target, version, headers, source, upgradable }: ParsedRequest,
   ) {
+    super();
     this.method = method;
     this.target = target;
     this.version = version;
@@ -61,13 +46,12 @@ export abstract class StreamedExchange implements Exchange {
     this.#source = source;
     this.#since = server.now;
     this.#length = Number(this.headerValues('content-length')?.[0] ?? -1);
-    this.#awaitsContinue = source !== undefined && this.#expectation() === '100-continue';
-    this.body = source && new Body(this.#largestBody, this.#length, () => source.resume());
+    this.awaitsContinue = source !== undefined && this.#expectation() === '100-continue';
+    this.body = source && new Body(largestBody(server.limits), this.#length, () => source.resume());
   }
 
   /** `fields` are those of the head and its framing. With `last`, no body follows. */
   protected abstract writeHead(head: ResponseHead, fields: string[], last: boolean): void;
-  protected abstract writeContinue(): void;
   /** Returns false if the caller should wait for `flushed`. */
   protected abstract writeChunk(
     chunk: Uint8Array,
@@ -75,17 +59,11 @@ export abstract class StreamedExchange implements Exchange {
   ): boolean;
   protected abstract writeEnd(last: string | Uint8Array, trailers?: readonly string[]): void;
   protected abstract reset(): void;
-  abstract closeAfter(): void;
-  abstract takeSocket(head?: ResponseHead): Duplex;
   /** Called when the rest of a body is no longer wanted, or no longer bearable. */
   protected abstract stopBody(): void;
 
-  get signal(): AbortSignal {
-    return this.#aborter.signal;
-  }
-
   /** Checks the limits, and runs the handler. */
-  start(): void {
+  start(handler: Handler): void {
     const refusal = this.#hostFault() ?? this.#fault();
     if (refusal) {
       this.refuse(refusal);
@@ -93,20 +71,18 @@ export abstract class StreamedExchange implements Exchange {
     }
     this.#since = this.server.now;
     this.#source?.on('data', (chunk) => this.#onData(chunk)).on('end', () => this.endBody());
-    respond(this, this.server.handler, this.server.report);
+    respond(this, handler);
   }
 
-  refuse(error: HttpError): void {
-    this.body?.fail(error);
-    if (this.begun) this.abort();
-    else sendRefusal(this, error);
+  override refuse(error: HttpError): void {
+    super.refuse(error);
     this.stopBody();
   }
 
   checkTime(now: number, slack: number): void {
     const { body } = this;
     if (!body || body.complete || body.failed) return;
-    if (body.full || this.#awaitsContinue) this.#since = now;
+    if (body.full || this.awaitsContinue) this.#since = now;
     else if (now - this.#since - slack > this.server.limits.bodyTimeout)
       this.refuse(tooSlow('body'));
   }
@@ -121,49 +97,11 @@ export abstract class StreamedExchange implements Exchange {
     return this.#headers;
   }
 
-  readBody(limit: number): Promise<Buffer> {
-    return this.#invited(this.body?.read(limit) ?? Promise.resolve(Buffer.alloc(0)));
-  }
-
-  streamBody(limit: number): Readable {
-    return this.#invited(this.body?.stream(limit) ?? Readable.from([], { objectMode: false }));
-  }
-
   send(head: ResponseHead, body: string | Uint8Array, type: string | undefined): void {
     if (this.finished) return;
-    this.#head(head, Buffer.byteLength(body), type);
-    this.writeEnd(this.#bodiless ? '' : body);
-    this.settle(true);
-  }
-
-  begin(head: ResponseHead, length: number | undefined): void {
-    if (this.finished) return;
-    this.#head(head, length, undefined);
-    this.#remaining = this.#bodiless ? undefined : length;
-  }
-
-  write(chunk: Uint8Array, done: (error?: Error) => void): void {
-    if (this.#remaining !== undefined) this.#remaining -= chunk.length;
-    if ((this.#remaining ?? 0) < 0) this.#breakOff('longer');
-    if (this.finished) {
-      done(clientGone());
-      return;
-    }
-    const release = (error?: Error | null): void => {
-      if (this.#blocked.delete(waiter)) done(error ? clientGone() : undefined);
-    };
-    const waiter = (error?: Error): void => done(error);
-    const queued = safeToQueue(chunk, this.socket);
-    // With nothing to send, an endless writer would have the thread to itself.
-    if (this.#bodiless) setImmediate(done);
-    else if (this.writeChunk(queued, release) && queued !== chunk) done();
-    else this.#blocked.add(waiter);
-  }
-
-  end(trailers: readonly string[] | undefined): void {
-    if (this.#remaining) this.#breakOff('shorter');
-    if (this.finished) return;
-    this.writeEnd('', this.#bodiless ? undefined : trailers);
+    const bodiless = hasNoBody(head.statusCode) || this.method === 'HEAD';
+    this.beginStream(head, Buffer.byteLength(body), bodiless, type);
+    this.writeEnd(bodiless ? '' : body);
     this.settle(true);
   }
 
@@ -173,44 +111,44 @@ export abstract class StreamedExchange implements Exchange {
     this.leave();
   }
 
-  onDone(listener: (complete: boolean) => void): void {
-    if (this.#outcome === undefined) this.#listeners.push(listener);
-    else listener(this.#outcome);
-  }
-
-  abortSignal(reason: Error = clientGone()): void {
-    if (!this.finished) this.#aborter.abort(reason);
-  }
-
-  /** Nothing more of this exchange will reach the client. */
-  leave(): void {
-    if (this.body && !this.body.complete) this.body.fail(clientGone());
-    if (!this.finished) this.abortSignal();
-    this.settle(false);
-    for (const waiter of this.#blocked) waiter(clientGone());
+  unblock(error?: Error): void {
+    for (const waiter of this.#blocked) waiter(error);
     this.#blocked.clear();
+  }
+
+  protected beginStream(
+    head: ResponseHead,
+    length: number | undefined,
+    bodiless: boolean,
+    type?: string,
+  ): void {
+    const fields = [...(head.headerList ?? [])];
+    if (!hasNoBody(head.statusCode)) {
+      if (type !== undefined) fields.push('content-type', type);
+      if (length !== undefined) fields.push('content-length', String(length));
+    }
+    if (this.bodyInDoubt) this.stopBody();
+    this.begun = true;
+    this.writeHead(head, fields, bodiless);
+  }
+
+  protected writeStream(chunk: Uint8Array, done: (error?: Error) => void): void {
+    const waiter = (error?: Error): void => done(error);
+    const release = (error?: Error | null): void => {
+      if (this.#blocked.delete(waiter)) done(error ? clientGone() : undefined);
+    };
+    const queued = safeToQueue(chunk, this.socket);
+    if (this.writeChunk(queued, release) && queued !== chunk) done();
+    else this.#blocked.add(waiter);
+  }
+
+  protected endStream(trailers: readonly string[] | undefined): void {
+    this.writeEnd('', trailers);
+    this.settle(true);
   }
 
   protected endBody(): void {
     this.body?.end();
-  }
-
-  protected settle(complete: boolean): void {
-    if (this.finished) return;
-    this.finished = true;
-    this.#outcome = complete;
-    for (const listener of this.#listeners.splice(0)) {
-      try {
-        listener(complete);
-      } catch (error) {
-        this.server.report(error);
-      }
-    }
-    this.body?.discardUnread();
-  }
-
-  get #largestBody(): number {
-    return Math.max(this.server.limits.maxBodyBytes, this.server.limits.maxStreamedBodyBytes);
   }
 
   #expectation(): string | undefined {
@@ -232,7 +170,8 @@ export abstract class StreamedExchange implements Exchange {
       return new HttpError(431, `There are more than ${maxHeaders} headers.`);
     }
     if ((this.#expectation() || '100-continue') !== '100-continue') return new HttpError(417);
-    return this.#length > this.#largestBody ? tooLarge(this.#largestBody) : undefined;
+    const limit = largestBody(this.server.limits);
+    return this.#length > limit ? tooLarge(limit) : undefined;
   }
 
   #onData(chunk: Buffer): void {
@@ -242,33 +181,5 @@ export abstract class StreamedExchange implements Exchange {
     body.push(chunk, 0, chunk.length);
     if (body.failed) this.stopBody();
     else if (body.full) this.#source?.pause();
-  }
-
-  #invited<Reader>(reader: Reader): Reader {
-    if (this.#awaitsContinue && !this.finished && !this.body?.failed) {
-      this.#awaitsContinue = false;
-      // After the head it is too late to invite the body, but its clock still starts.
-      if (!this.begun) this.writeContinue();
-    }
-    return reader;
-  }
-
-  #head(head: ResponseHead, length: number | undefined, type: string | undefined): void {
-    const { body } = this;
-    const fields = [...(head.headerList ?? [])];
-    if (!hasNoBody(head.statusCode)) {
-      if (type !== undefined) fields.push('content-type', type);
-      if (length !== undefined) fields.push('content-length', String(length));
-    }
-    this.#bodiless = hasNoBody(head.statusCode) || this.method === 'HEAD';
-    if (body && !body.complete && (this.#awaitsContinue || body.failed)) this.stopBody();
-    this.begun = true;
-    this.writeHead(head, fields, this.#bodiless);
-  }
-
-  #breakOff(how: string): void {
-    if (this.finished) return;
-    this.server.report(lengthMismatch(this, how));
-    this.abort();
   }
 }

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { once } from 'node:events';
 import { readdirSync } from 'node:fs';
 import { test } from 'node:test';
 import { cookies, fromFetch, Router, readForm, timeout } from 'verticle/web';
@@ -35,6 +36,21 @@ onEach(ALL, (serve, way) => {
     assert.equal((await site.call('/', { ...POST, body: `${HALF}\r\n--B--` })).text, '5000');
     await holds(0);
     assert.deepEqual(site.errors(), []);
+  });
+
+  test('timeout aborts the signal of the handler that it gave up on', async (t) => {
+    let aborted;
+    const slow = (req) => (aborted = once(req.signal, 'abort').then(() => req.signal.reason));
+    const site = await serve(t, new Router().get('/', timeout(5), slow));
+    assert.equal((await site.call('/')).status, 503);
+    assert.equal((await aborted).code, 'REQUEST_TIMEOUT');
+  });
+
+  test('a maxBytes that is no number is refused, and does not lift the limit', async (t) => {
+    const size = async (req) => (await req.bytes({ maxBytes: '1mb' })).length;
+    const site = await serve(t, size);
+    assert.equal((await site.call('/', { body: 'x' })).status, 500);
+    assert.match(JSON.stringify(site.errors()), /maxBytes must be a number/);
   });
 
   test('virtual hosts, cookies and a fetch handler see the host and the scheme', async (t) => {

@@ -318,18 +318,27 @@ test('an option that looks like TLS is refused, and any other slip is warned of'
 test('nginx is called over HTTP and TLS, on one connection each', needsNginx(), async (t) => {
   const { url, secureUrl } = await startNginx(
     t,
-    `gzip on; gzip_min_length 1; gzip_types *;
+    `gzip on; gzip_min_length 1; gzip_types *; keepalive_timeout 10m;
      location = /old { return 301 /new; }
      location = /new { return 200 '{"count":$connection_requests}'; }`,
   );
   const { ctx } = await runtimeFor(t);
   const tls = { ca: certificates().ca };
   for (const baseUrl of [url, secureUrl]) {
-    const client = await createHttpClient(ctx, { baseUrl, tls });
+    // However long a loaded machine takes between two calls, the connection must stay.
+    const client = await createHttpClient(ctx, { baseUrl, tls, keepAliveTimeout: 600_000 });
     assert.deepEqual(await (await client.get('/old')).json(), { count: 2 });
     assert.equal((await client.post('/none', { json: 1 })).status, 404);
     assert.deepEqual(await (await client.get('/new', { stream: true })).json(), { count: 4 });
   }
+});
+
+test('a switch that is given as text is refused, since "false" would count as true', async (t) => {
+  const { ctx, client } = await setUp(t, () => 'ok');
+  for (const name of ['keepAlive', 'decompress']) {
+    await assert.rejects(createHttpClient(ctx, { [name]: 'false' }), /must be true or false/);
+  }
+  await assert.rejects(client.get('/', { decompress: 'false' }), { code: 'INVALID_ARGUMENT' });
 });
 
 test('close waits for running calls; a stopping verticle can still call, and then breaks off', async (t) => {

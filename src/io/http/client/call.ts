@@ -2,6 +2,7 @@ import { messageOf, VerticleError } from '../../../base/errors/index.js';
 import { identityOf } from '../../../base/identity/index.js';
 import { checkName, checkValue } from '../fields.js';
 import { findHeader } from '../http1/head.js';
+import { percentDecoded } from '../query.js';
 import { type Payload, pairsOf } from './content.js';
 import type { ReplyHead } from './head.js';
 import type { CallOptions, Fields } from './options.js';
@@ -35,14 +36,7 @@ export function headersOf(
   onBehalfOf: CallOptions['onBehalfOf'],
 ): Map<string, string[]> {
   const headers = new Map<string, string[]>();
-  if (login) {
-    // Not `decodeURIComponent`, which refuses a `%` that starts no escape.
-    const pair = Buffer.from(
-      login.replace(/%([\da-f]{2})/gi, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16))),
-      'latin1',
-    );
-    headers.set('authorization', [`Basic ${pair.toString('base64')}`]);
-  }
+  if (login) headers.set('authorization', [`Basic ${percentDecoded(login).toString('base64')}`]);
   for (const set of sets) {
     if (!set) continue;
     const pairs = pairsOf<unknown>(set).map(([name, value]) => [checkName(name), value] as const);

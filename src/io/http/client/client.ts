@@ -1,6 +1,7 @@
 import type { ConnectionOptions } from 'node:tls';
 import {
   checkDuration,
+  checkFlags,
   checkInteger,
   invalidArgument,
   VerticleError,
@@ -13,7 +14,7 @@ import { type Call, type HeaderMap, headersOf } from './call.js';
 import { payloadOf } from './content.js';
 import type { CallOptions, CallSettings, HttpClientOptions, Settings } from './options.js';
 import type { Reply } from './reply.js';
-import { type Caller, RunningCall } from './running-call.js';
+import { RunningCall } from './running-call.js';
 import { BaseUrl, resolveTarget, type Target } from './target.js';
 
 const DEFAULTS: Settings = {
@@ -36,7 +37,7 @@ export class HttpClient {
   readonly #headers: HttpClientOptions['headers'];
   readonly #settings: Settings;
   readonly #maxPending: number;
-  readonly #caller: Caller;
+  readonly #agent: Agent;
   readonly #verticle: string;
   readonly #probes: Probes;
   readonly #ambient: Ambient;
@@ -49,16 +50,14 @@ export class HttpClient {
   constructor(ctx: AnyContext, options: HttpClientOptions, tls: ConnectionOptions) {
     const { baseUrl, headers, maxPending = 10_000 } = options;
     this.#base = baseUrl === undefined ? undefined : new BaseUrl(baseUrl);
+    checkFlags(options, 'keepAlive');
     this.#headers = headers;
     this.#settings = settingsOf(options, DEFAULTS);
     this.#maxPending = checkInteger('maxPending', maxPending, 1);
-    this.#caller = {
-      agent: new Agent(options, tls),
-      onFinished: (call) => {
-        this.#pending.delete(call);
-        if (this.#pending.size === 0) this.#onIdle?.();
-      },
-    };
+    this.#agent = new Agent(options, tls, (call) => {
+      this.#pending.delete(call);
+      if (this.#pending.size === 0) this.#onIdle?.();
+    });
     this.#verticle = instanceInfo(ctx).name;
     this.#probes = probesOf(ctx);
     this.#ambient = ambientOf(ctx);
@@ -119,7 +118,7 @@ export class HttpClient {
       this.#onIdle = resolve;
       if (this.#pending.size === 0) resolve();
     })
-      .then(() => this.#caller.agent.close())
+      .then(() => this.#agent.close())
       .then(this.#release);
     return this.#closed;
   }
@@ -136,7 +135,7 @@ export class HttpClient {
           `${this.#maxPending} calls already run or wait. Make fewer at once, or raise maxPending.`,
         );
       }
-      const running = new RunningCall(this.#caller, call, settings, options, resolve, reject);
+      const running = new RunningCall(this.#agent, call, settings, options, resolve, reject);
       this.#pending.add(running);
       running.start();
     });
@@ -183,6 +182,7 @@ function checkMethod(method: string): string {
 }
 
 function settingsOf(given: CallSettings, fallback: Settings): Settings {
+  checkFlags(given, 'decompress');
   const maxReplyBytes = given.maxReplyBytes ?? fallback.maxReplyBytes;
   return {
     timeout: checkDuration('timeout', given.timeout ?? fallback.timeout),

@@ -1,14 +1,26 @@
-import type { Socket } from 'node:net';
-import type { Expiring, TimeoutList } from '../../../base/util/index.js';
+import type { OnReadOpts, Socket } from 'node:net';
+import type { Deadlines, Expiring, TimeoutList } from '../../../base/util/index.js';
 import type { ReplyHead } from './head.js';
 import { type ReplyEvents, ReplyParser } from './parser.js';
-import type { Pool } from './pool.js';
 import type { RunningCall } from './running-call.js';
 import { Upload } from './upload.js';
 
 /** A connection is left this long before the server's own time for it is up. */
 const KEEP_ALIVE_MARGIN = 2000;
 const MAX_KEEP_ALIVE = 600_000;
+
+/** What a connection needs of its pool. */
+export interface ConnectionOwner {
+  readonly agent: {
+    readonly deadlines: Deadlines;
+    readonly connectTimeout: number;
+    readonly keepAliveTimeout: number;
+    sendSoon(connection: ClientConnection): void;
+  };
+  connect(call: RunningCall, onRead: OnReadOpts['callback'], onOpen: () => void): Socket;
+  release(connection: ClientConnection): void;
+  remove(connection: ClientConnection): void;
+}
 
 /** The codes are those that Node's `fetch` has for the same causes. */
 function fault(code: string, message: string): Error {
@@ -25,7 +37,7 @@ export class ClientConnection implements Expiring, ReplyEvents {
   before: Expiring | undefined = undefined;
   after: Expiring | undefined = undefined;
 
-  readonly #pool: Pool;
+  readonly #pool: ConnectionOwner;
   readonly #socket: Socket;
   readonly #parser = new ReplyParser(this);
   #call: RunningCall | undefined;
@@ -42,7 +54,7 @@ export class ClientConnection implements Expiring, ReplyEvents {
   #keepFor = 0;
 
   constructor(
-    pool: Pool,
+    pool: ConnectionOwner,
     /** Whom its TLS handshake was for. */
     readonly identity: string,
     call: RunningCall,

@@ -1,5 +1,5 @@
-import { isUtf8 } from 'node:buffer';
-import { TOKEN, TRAILER_LINE } from '../http1/parser.js';
+import { TOKEN } from '../fields.js';
+import { FIELD_LINE } from '../http1/body-parser.js';
 import { hasNoBody } from '../status.js';
 
 /** A reply's status line and headers. Only what the client itself needs is worked out here. */
@@ -94,15 +94,8 @@ export function faultIn(text: string): string {
   if (!text.startsWith('HTTP/')) return 'it does not start with HTTP/';
   if (/(?<!\r)\n/.test(text)) return 'a bare line feed';
   if (!STATUS_LINE.test(text)) return 'a bad status line';
-  const line = text.split('\r\n').find((field, at) => at > 0 && !TRAILER_LINE.test(field)) ?? '';
+  const line = text.split('\r\n').find((field, at) => at > 0 && !FIELD_LINE.test(field)) ?? '';
   if (/^[ \t]/.test(line)) return 'a folded header';
   const name = new RegExp(`^(${TOKEN}):`).exec(line)?.[1];
   return name ? `a control character in the header ${name.slice(0, 64)}` : 'a bad header name';
-}
-
-export function reasonIn({ text }: ReplyHead): string {
-  const reason = text.slice(13, text.indexOf('\r'));
-  if (!/[\x80-\xff]/.test(reason)) return reason;
-  const bytes = Buffer.from(reason, 'latin1');
-  return isUtf8(bytes) ? bytes.toString() : reason;
 }

@@ -2,10 +2,11 @@ import { isUtf8 } from 'node:buffer';
 import { Readable } from 'node:stream';
 import { parseSetCookie } from 'cookie';
 import { messageOf, VerticleError } from '../../../base/errors/index.js';
-import { decodeMarked, decoderFor, passesForUtf8 } from '../charset.js';
+import { decodeMarked, decoderFor, passesForUtf8, utf8IfValid } from '../charset.js';
+import { fieldMap } from '../fields.js';
 import { findHeader, listHeaders } from '../http1/head.js';
 import { type Call, describe, failureOf } from './call.js';
-import { type ReplyHead, reasonIn } from './head.js';
+import type { ReplyHead } from './head.js';
 
 /** A cookie that a reply sets. */
 export interface ReplyCookie {
@@ -44,7 +45,7 @@ export class Reply {
   /** @internal */
   constructor(call: Call, head: ReplyHead, unpacked: boolean, maxBytes: number) {
     this.status = head.status;
-    this.statusMessage = reasonIn(head);
+    this.statusMessage = utf8IfValid(head.text.slice(13, head.text.indexOf('\r')));
     this.url = call.origin + call.path;
     this.#call = call;
     this.#head = head.text;
@@ -59,7 +60,7 @@ export class Reply {
 
   /** Every header, by its name in lower case. */
   get headers(): Record<string, string | undefined> {
-    const headers = fieldsIn(this.#head);
+    const headers = fieldMap(listHeaders(this.#head));
     if (this.#unpacked) for (const name in headers) if (OF_PACKED.test(name)) delete headers[name];
     return headers;
   }
@@ -81,7 +82,7 @@ export class Reply {
 
   /** There once the body has been read. */
   get trailers(): Record<string, string | undefined> {
-    return { ...fieldsIn(`\r\n${this.#trailers}`) };
+    return { ...fieldMap(listHeaders(`\r\n${this.#trailers}`)) };
   }
 
   bytes(): Promise<Buffer> {
@@ -163,17 +164,6 @@ export class Reply {
       : `text in an unknown charset: ${type}`;
     throw new VerticleError('BAD_REPLY', `${describe(this.#call)} gave ${what}.`);
   }
-}
-
-/** The fields below the first line of a text. */
-function fieldsIn(text: string): Record<string, string | undefined> {
-  const fields: Record<string, string | undefined> = Object.create(null);
-  const list = listHeaders(text);
-  for (let at = 0; at < list.length; at += 2) {
-    const name = (list[at] as string).toLowerCase();
-    fields[name] = name in fields ? `${fields[name]}, ${list[at + 1]}` : list[at + 1];
-  }
-  return fields;
 }
 
 export async function collect(body: Readable, call: Call, maxBytes: number): Promise<Buffer> {

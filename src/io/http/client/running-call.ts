@@ -2,23 +2,25 @@ import { AsyncResource } from 'node:async_hooks';
 import { setMaxListeners } from 'node:events';
 import { Readable } from 'node:stream';
 import { VerticleError } from '../../../base/errors/index.js';
-import type { Expiring, TimeoutList } from '../../../base/util/index.js';
+import type { Deadlines, Expiring, TimeoutList } from '../../../base/util/index.js';
 import { BufferList } from '../buffer-list.js';
 import { copyOf } from '../http1/input.js';
-import type { Agent } from './agent.js';
+import { codingsOf, unpackSmall, unpackStream } from '../unpack.js';
 import { type Call, describe, failureOf, headOf, redirected } from './call.js';
-import type { ClientConnection } from './connection.js';
 import type { ReplyHead } from './head.js';
 import type { CallOptions, Settings } from './options.js';
-import type { Pool } from './pool.js';
 import { collect, Reply, tooLarge } from './reply.js';
-import { removableCodings, unpackSmall, unpackStream } from './unpack.js';
 
 /** What a packed body may have beyond twice the limit of what comes out of it. */
 const PACKING_SLACK = 64 * 1024;
+const MAX_CODINGS = 3;
 
-export interface Caller {
-  readonly agent: Agent;
+/** What a call needs of its client. */
+export interface CallAgent {
+  readonly deadlines: Deadlines;
+  /** 0 if connections are not kept. */
+  readonly keepAliveTimeout: number;
+  poolFor(origin: string): { dispatch(call: RunningCall): void };
   onFinished(call: RunningCall): void;
 }
 
@@ -35,13 +37,14 @@ export class RunningCall implements Expiring {
   content: Uint8Array | Readable | undefined = undefined;
   /** The caller's context, for the code behind its streams: the socket has that of another call. */
   scope: AsyncResource | undefined = undefined;
-  connection: ClientConnection | undefined = undefined;
+  connection: { pause(): void; resume(): void; leave(): void } | undefined = undefined;
+  /** The calls among which it waits for a connection. */
+  queue: Set<RunningCall> | undefined = undefined;
 
   readonly #first: Call;
   readonly #signal: AbortSignal | undefined;
   readonly #streams: boolean;
   readonly #asksFirst: boolean;
-  #pool: Pool | undefined;
   #redirects = 0;
   #repeated = false;
   #finished = false;
@@ -54,7 +57,7 @@ export class RunningCall implements Expiring {
   #maxSize = 0;
 
   constructor(
-    private readonly caller: Caller,
+    private readonly agent: CallAgent,
     call: Call,
     readonly settings: Settings,
     options: CallOptions,
@@ -83,7 +86,7 @@ export class RunningCall implements Expiring {
 
   start(): void {
     const { timeout } = this.settings;
-    if (timeout > 0) this.caller.agent.deadlines.start(this, Math.ceil(timeout));
+    if (timeout > 0) this.agent.deadlines.start(this, Math.ceil(timeout));
     if (this.#signal) {
       // One signal, such as a request's, may be given to any number of calls.
       setMaxListeners(0, this.#signal);
@@ -94,9 +97,7 @@ export class RunningCall implements Expiring {
 
   /** Looks for a connection. */
   dispatch(): void {
-    if (this.#finished) return;
-    this.#pool = this.caller.agent.poolFor(this.call.origin);
-    this.#pool.dispatch(this);
+    if (!this.#finished) this.agent.poolFor(this.call.origin).dispatch(this);
   }
 
   repeat(): void {
@@ -112,7 +113,9 @@ export class RunningCall implements Expiring {
       return;
     }
     const packed = decompress && head.codings !== '' && head.length !== 0;
-    const codings = packed ? removableCodings(head.codings) : undefined;
+    // A coding that is unknown leaves the body alone.
+    const named = packed ? codingsOf(head.codings, MAX_CODINGS) : undefined;
+    const codings = named?.length ? named : undefined;
     const reply = new Reply(this.call, head, codings !== undefined, maxReplyBytes);
     this.#reply = reply;
     this.#codings = codings;
@@ -186,7 +189,7 @@ export class RunningCall implements Expiring {
     this.#leave();
     this.call = call;
     this.#repeated = repeated;
-    this.head = headOf(call, this.caller.agent.keepAliveTimeout > 0, this.expectsContinue);
+    this.head = headOf(call, this.agent.keepAliveTimeout > 0, this.expectsContinue);
     this.content = call.payload?.open();
     if (this.#streams || this.content instanceof Readable)
       this.scope ??= new AsyncResource('HttpClientCall');
@@ -228,7 +231,7 @@ export class RunningCall implements Expiring {
   }
 
   #leave(): void {
-    if (this.#pool?.waiting.size) this.#pool.waiting.delete(this);
+    this.queue?.delete(this);
     this.connection?.leave();
     if (this.content instanceof Readable) this.content.destroy();
   }
@@ -239,6 +242,6 @@ export class RunningCall implements Expiring {
     this.timeoutList?.remove(this);
     this.#signal?.removeEventListener('abort', this);
     this.#leave();
-    this.caller.onFinished(this);
+    this.agent.onFinished(this);
   }
 }

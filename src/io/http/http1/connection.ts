@@ -1,11 +1,11 @@
 import type { Socket } from 'node:net';
 import { HttpError } from '../../../base/errors/index.js';
-import { BODY_STEP, Body, tooLarge, tooSlow } from '../body.js';
+import { BODY_STEP, Body, largestBody, tooLarge, tooSlow } from '../body.js';
 import { Http2Connection, PREFACE_START } from '../http2/connection.js';
-import { sendRefusal } from '../respond.js';
+import type { Handler } from '../respond.js';
 import type { HttpServer, ServerConnection } from '../server.js';
-import { HALF_CLOSED_TIMEOUT, LINGER, StallTimer } from '../stall-timer.js';
-import { Http1Exchange } from './exchange.js';
+import { LINGER, StallTimer } from '../stall-timer.js';
+import { type ExchangeOwner, Http1Exchange } from './exchange.js';
 import { RequestHead } from './head.js';
 import { copyOf, handOn, heedHighWaterMark, setReading } from './input.js';
 import { type ParserEvents, RequestParser } from './parser.js';
@@ -15,7 +15,7 @@ import { Pipeline } from './pipeline.js';
 const READ_AHEAD = 16 * 1024;
 
 /** One HTTP/1 connection: its input, its flow control, and its end. */
-export class Http1Connection implements ParserEvents, ServerConnection {
+export class Http1Connection implements ExchangeOwner, ParserEvents, ServerConnection {
   readonly pipeline: Pipeline;
   readonly #parser: RequestParser;
   readonly #stall: StallTimer;
@@ -38,13 +38,18 @@ export class Http1Connection implements ParserEvents, ServerConnection {
   constructor(
     readonly server: HttpServer,
     readonly socket: Socket,
+    private readonly handler: Handler,
   ) {
     this.#parser = new RequestParser(this, server.limits);
-    this.pipeline = new Pipeline(server, socket);
-    this.#stall = new StallTimer(socket, server.now);
+    this.pipeline = new Pipeline(server, socket, handler);
+    this.#stall = new StallTimer(socket, server.limits.idleTimeout);
     this.#undecided = server.http2;
     this.#since = server.now;
-    socket.on('error', ignore).on('end', this.#onEnd).on('drain', this.#onDrain);
+    // A connection that fails is closed, and its exchanges learn of it by that.
+    socket
+      .on('error', () => undefined)
+      .on('end', this.#onEnd)
+      .on('drain', this.#onDrain);
     socket.on('close', () => {
       if (this.#state !== 'raw') this.#state = 'closing';
       this.#dropPipeline();
@@ -71,8 +76,7 @@ export class Http1Connection implements ParserEvents, ServerConnection {
   onHead(head: RequestHead): void {
     const exchange = new Http1Exchange(this, head);
     if (head.chunked || head.length > 0) {
-      const { maxBodyBytes, maxStreamedBodyBytes } = this.server.limits;
-      const limit = Math.max(maxBodyBytes, maxStreamedBodyBytes);
+      const limit = largestBody(this.server.limits);
       if (head.length > limit) throw tooLarge(limit);
       exchange.body = new Body(limit, head.length, this.#onDrain);
       this.#receiving = exchange;
@@ -101,7 +105,6 @@ export class Http1Connection implements ParserEvents, ServerConnection {
     this.#since = this.server.now;
   }
 
-  /** An exchange has all of its response, or has been broken off. */
   completed(): void {
     this.#advance();
     if (this.#busy) return;
@@ -119,7 +122,6 @@ export class Http1Connection implements ParserEvents, ServerConnection {
     });
   }
 
-  /** Whether the connection is to close after this exchange's response. */
   endsWith(exchange: Http1Exchange): boolean {
     return this.#endAfterPipeline && exchange === this.pipeline.last && !this.#parser.hasKept;
   }
@@ -145,9 +147,7 @@ export class Http1Connection implements ParserEvents, ServerConnection {
     if (this.#state === 'raw') return;
     const waited = now - this.#since - slack;
     const unsent = this.socket.writableLength > 0;
-    const halfClosed = this.#inputEnded && this.pipeline.first?.begun === true;
-    const stalled = this.#stall.stalledFor(now, unsent || halfClosed) - slack;
-    if (stalled > (unsent ? limits.idleTimeout : HALF_CLOSED_TIMEOUT)) this.socket.destroy();
+    this.#stall.check(now, slack, unsent, this.#inputEnded && this.pipeline.first?.begun === true);
     if (unsent) this.#since = now;
     else if (this.#state === 'closing') {
       if (!this.pipeline.first && waited > LINGER) this.socket.destroy();
@@ -241,9 +241,7 @@ export class Http1Connection implements ParserEvents, ServerConnection {
       this.pipeline.add(exchange);
     }
     exchange.keepAlive = false;
-    exchange.body?.fail(error);
-    if (exchange.begun) exchange.abort();
-    else sendRefusal(exchange, error);
+    exchange.refuse(error);
   }
 
   #timeOut(part: string): void {
@@ -274,7 +272,7 @@ export class Http1Connection implements ParserEvents, ServerConnection {
     this.takeSocket()
       .pause()
       .push(Buffer.concat([kept, bytes.subarray(0, length)]));
-    new Http2Connection(this.server, this.socket);
+    new Http2Connection(this.server, this.socket, this.handler);
     this.server.forget(this);
     return true;
   }
@@ -289,8 +287,4 @@ export class Http1Connection implements ParserEvents, ServerConnection {
     if (!this.socket.writableNeedDrain) this.pipeline.first?.unblock();
     this.#work();
   };
-}
-
-function ignore(): void {
-  // A connection that fails is closed, and its exchanges learn of it by that.
 }

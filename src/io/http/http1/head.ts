@@ -1,4 +1,5 @@
 import { HttpError } from '../../../base/errors/index.js';
+import { TOKEN } from '../fields.js';
 import { BAD_HOST, isHost, namesBadHost } from '../host.js';
 import type { HttpLimits } from '../limits.js';
 import { KNOWN_METHODS } from '../status.js';
@@ -22,7 +23,7 @@ export class RequestHead {
 }
 
 /** What `toString` calls, once it has checked its arguments and looked the encoding up. */
-type Sliceable = Buffer & { latin1Slice(start: number, end: number): string };
+export type Sliceable = Buffer & { latin1Slice(start: number, end: number): string };
 
 const TAB = 9;
 export const LF = 10;
@@ -32,7 +33,7 @@ const COLON = 58;
 
 const table = (allowed: RegExp): Uint8Array =>
   Uint8Array.from({ length: 256 }, (_, byte) => Number(allowed.test(String.fromCharCode(byte))));
-const IN_TOKEN = table(/[!#$%&'*+\-.^_`|~0-9A-Za-z]/);
+const IN_TOKEN = table(new RegExp(TOKEN));
 const IN_TARGET = table(/[!"$-~]/);
 const IN_VALUE = table(/[\t\x20-\x7e\x80-\xff]/);
 const IN_NAME = table(/[\w\-.]/);

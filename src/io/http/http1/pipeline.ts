@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { respond } from '../respond.js';
+import { type Handler, respond } from '../respond.js';
 import type { HttpServer } from '../server.js';
 import type { Http1Exchange } from './exchange.js';
 import { Output } from './output.js';
@@ -14,6 +14,7 @@ export class Pipeline {
   constructor(
     private readonly server: HttpServer,
     private readonly socket: Socket,
+    private readonly handler: Handler,
   ) {
     this.output = new Output(socket);
   }
@@ -36,19 +37,6 @@ export class Pipeline {
     if (this.first === exchange || runsBeside(exchange)) this.#dispatch(exchange);
   }
 
-  emit(exchange: Http1Exchange, piece: string | Uint8Array): void {
-    if (exchange === this.first && !exchange.held) this.output.add(piece);
-    else if (exchange.held) exchange.held.push(piece);
-    else exchange.held = [piece];
-  }
-
-  whenRoom(exchange: Http1Exchange, done: (error?: Error) => void): void {
-    const { socket } = this;
-    if (exchange === this.first && socket.writable && !socket.writableNeedDrain) done();
-    else if (exchange.blocked) exchange.blocked.push(done);
-    else exchange.blocked = [done];
-  }
-
   /** Sends what the first exchange has, and takes it out if that is all. If not, it is its turn to go on. */
   takeAnswered(): Http1Exchange | undefined {
     const { first } = this;
@@ -67,7 +55,6 @@ export class Pipeline {
     this.#count--;
     if (first.blocked) this.#unblockOnceSent(first);
     first.settle(true);
-    first.body?.discardUnread();
     return first;
   }
 
@@ -92,7 +79,7 @@ export class Pipeline {
 
   #dispatch(exchange: Http1Exchange): void {
     exchange.dispatched = true;
-    respond(exchange, this.server.handler, this.server.report);
+    respond(exchange, this.handler);
   }
 }
 

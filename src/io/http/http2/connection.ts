@@ -1,5 +1,6 @@
 import type { ServerHttp2Session, ServerHttp2Stream } from 'node:http2';
 import type { Socket } from 'node:net';
+import type { Handler } from '../respond.js';
 import type { HttpServer, ServerConnection } from '../server.js';
 import { LINGER, StallTimer } from '../stall-timer.js';
 import { Http2Exchange } from './exchange.js';
@@ -20,6 +21,10 @@ const LONGEST_HOLD = 1000;
 /** The most that the answer to a ping or to settings takes on the wire. */
 const ACK_BYTES = 64;
 
+export function choseHttp2(socket: Socket): boolean {
+  return Reflect.get(socket, 'alpnProtocol') === 'h2';
+}
+
 /** One HTTP/2 connection, on `node:http2`. */
 export class Http2Connection implements ServerConnection {
   readonly #session: ServerHttp2Session;
@@ -37,11 +42,12 @@ export class Http2Connection implements ServerConnection {
   constructor(
     readonly server: HttpServer,
     readonly socket: Socket,
+    private readonly handler: Handler,
   ) {
     const { maxHeadBytes, maxHeaders, maxConcurrentStreams, headTimeout, idleTimeout } =
       server.limits;
     this.#since = server.now;
-    this.#stall = new StallTimer(socket, server.now);
+    this.#stall = new StallTimer(socket, idleTimeout);
     this.#idleTimeout = Math.min(headTimeout, idleTimeout);
     socket.allowHalfOpen = false;
     socket.on('error', () => undefined).on('close', () => server.forget(this));
@@ -87,11 +93,10 @@ export class Http2Connection implements ServerConnection {
       this.#since = now;
     }
     const idle = now - this.#since - slack;
-    const stalled = this.#stall.stalledFor(now, unsent, this.#acks * ACK_BYTES) - slack;
+    this.#stall.check(now, slack, unsent, false, this.#acks * ACK_BYTES);
     this.#acks = 0;
     const leaving = this.#session.closed || this.#session.destroyed;
-    if (stalled > this.server.limits.idleTimeout || (leaving && idle > LINGER))
-      this.socket.destroy();
+    if (leaving && idle > LINGER) this.socket.destroy();
     else if (!leaving && idle > this.#idleTimeout) {
       this.#since = now;
       this.#leave();
@@ -127,6 +132,6 @@ export class Http2Connection implements ServerConnection {
       this.#activity++;
       this.#since = this.server.now;
     });
-    exchange.start();
+    exchange.start(this.handler);
   }
 }

@@ -1,9 +1,11 @@
 import type { OutgoingHttpHeaders, ServerHttp2Stream } from 'node:http2';
+import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { clientGone, type ResponseHead } from '../exchange.js';
-import { fieldOf } from '../fields.js';
+import { clientGone } from '../exchange.js';
+import { fieldOf, fieldPairs } from '../fields.js';
+import type { HttpServer } from '../server.js';
+import type { ResponseHead } from '../status.js';
 import { type ParsedRequest, StreamedExchange } from '../streamed-exchange.js';
-import type { Http2Connection } from './connection.js';
 
 /** HTTP/2 forbids these. */
 const OF_A_CONNECTION = /^(?:connection|keep-alive|proxy-connection|upgrade|te|http2-settings)$/;
@@ -14,7 +16,7 @@ export class Http2Exchange extends StreamedExchange {
   #bodyUnwanted = false;
 
   constructor(
-    private readonly connection: Http2Connection,
+    private readonly connection: { server: HttpServer; socket: Socket; goAway(): void },
     readonly stream: ServerHttp2Stream,
     rawHeaders: string[],
   ) {
@@ -96,8 +98,7 @@ export class Http2Exchange extends StreamedExchange {
 function requestOf(stream: ServerHttp2Stream, raw: string[]): ParsedRequest {
   const pseudo: Record<string, string | undefined> = {};
   const headers: string[] = [];
-  for (let at = 0; at < raw.length; at += 2) {
-    const [name = '', value = ''] = [raw[at], raw[at + 1]];
+  for (const [name, value] of fieldPairs(raw)) {
     if (name.startsWith(':')) pseudo[name] = value;
     else if (name !== 'host' || !pseudo[':authority']) headers.push(name, value);
   }
@@ -110,8 +111,8 @@ function requestOf(stream: ServerHttp2Stream, raw: string[]): ParsedRequest {
 
 function headersOf(fields: readonly string[]): OutgoingHttpHeaders {
   const headers: Record<string, string | string[]> = Object.create(null);
-  for (let at = 0; at < fields.length; at += 2) {
-    const [name = '', value = ''] = [fields[at], fields[at + 1]?.trim()];
+  for (const [name, given] of fieldPairs(fields)) {
+    const value = given.trim();
     const before = headers[name];
     if (name === 'set-cookie') headers[name] = [...(before ?? []), value];
     else if (!OF_A_CONNECTION.test(name)) headers[name] = before ? `${before}, ${value}` : value;

@@ -3,10 +3,10 @@ import type { Socket } from 'node:net';
 import type { HttpError } from '../../../base/errors/index.js';
 import { tooSlow } from '../body.js';
 import { setReading } from '../http1/input.js';
-import { errorBody } from '../respond.js';
+import type { Handler } from '../respond.js';
 import type { HttpServer, ServerConnection } from '../server.js';
-import { HALF_CLOSED_TIMEOUT, LINGER, StallTimer } from '../stall-timer.js';
-import { headText } from '../status.js';
+import { LINGER, StallTimer } from '../stall-timer.js';
+import { errorBody, headText, JSON_TYPE } from '../status.js';
 import { NodeExchange } from './exchange.js';
 
 /** One connection on `node:http`, held to the same order, limits and draining as on our own engine. */
@@ -28,14 +28,15 @@ export class NodeConnection implements ServerConnection {
   constructor(
     readonly server: HttpServer,
     readonly socket: Socket,
+    private readonly handler: Handler,
   ) {
     this.#since = server.now;
-    this.#stall = new StallTimer(socket, server.now);
+    this.#stall = new StallTimer(socket, server.limits.idleTimeout);
     // Node closes as soon as the last response is out, and unread input would then reset the connection.
     socket.destroySoon = () => this.close();
     socket.on('error', () => undefined);
     socket.on('end', () => {
-      for (const exchange of this.#pipeline) exchange.abortSignal();
+      for (const exchange of this.#pipeline) if (!exchange.finished) exchange.abortSignal();
     });
     socket.on('close', () => {
       for (const exchange of [...this.#pipeline.splice(0), this.#newest]) exchange?.leave();
@@ -65,7 +66,7 @@ export class NodeConnection implements ServerConnection {
     if (this.#fault || this.#state !== 'open') return;
     this.#fault = error;
     if (newest && !newest.request.complete) {
-      newest.started = true;
+      newest.dispatched = true;
       newest.refuse(error);
     }
     this.#advance();
@@ -118,9 +119,8 @@ export class NodeConnection implements ServerConnection {
     if (this.#state === 'raw') return;
     const unsent = socket.writableLength > 0;
     const halfClosed = socket.readableEnded && this.#pipeline[0]?.begun === true;
-    const stalled = this.#stall.stalledFor(now, unsent || halfClosed) - slack;
-    if (stalled > (unsent ? idleTimeout : HALF_CLOSED_TIMEOUT)) socket.destroy();
-    if (this.#newest?.started) this.#newest.checkTime(now, slack);
+    this.#stall.check(now, slack, unsent, halfClosed);
+    if (this.#newest?.dispatched) this.#newest.checkTime(now, slack);
     if (this.#newest?.last && this.#pipeline.length === 0) this.close();
     const busy = this.#state === 'open' && (this.#pipeline.length > 0 || this.#receiving);
     if (unsent || busy || (this.#inHead && !this.#headBegun)) this.#since = now;
@@ -161,20 +161,20 @@ export class NodeConnection implements ServerConnection {
     for (let at = 0; at < Math.min(pipeline.length, maxPipelined) && this.#state === 'open'; at++) {
       const exchange = pipeline[at] as NodeExchange;
       const runsBeside = /^(?:GET|HEAD)$/.test(exchange.method) && !exchange.upgradable;
-      if (!exchange.started && (at === 0 || runsBeside)) {
-        exchange.started = true;
-        exchange.start();
+      if (!exchange.dispatched && (at === 0 || runsBeside)) {
+        exchange.dispatched = true;
+        exchange.start(this.handler);
       }
       if (!runsBeside) break;
     }
     if (this.#state !== 'open') return;
-    this.#setPaused(pipeline.at(-1)?.started === false && !pipeline.at(-1)?.upgradable);
+    this.#setPaused(pipeline.at(-1)?.dispatched === false && !pipeline.at(-1)?.upgradable);
     if (this.#fault && pipeline.length === 0) this.#sendFault(this.#fault);
   }
 
   #sendFault(fault: HttpError): void {
     const body = errorBody(fault.status, fault);
-    const headerList = ['content-type', 'application/json; charset=utf-8', 'connection', 'close'];
+    const headerList = ['content-type', JSON_TYPE, 'connection', 'close'];
     headerList.push('content-length', String(body.length));
     const head = headText({ statusCode: fault.status, statusMessage: undefined, headerList });
     if (this.socket.writable && !this.#receiving) {

@@ -2,7 +2,8 @@ import { createServer, IncomingMessage, type ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { HttpError } from '../../../base/errors/index.js';
-import { Http2Connection, PREFACE_START } from '../http2/connection.js';
+import { choseHttp2, Http2Connection, PREFACE_START } from '../http2/connection.js';
+import type { Handler } from '../respond.js';
 import type { HttpServer } from '../server.js';
 import { NodeConnection } from './connection.js';
 import { hasBody } from './exchange.js';
@@ -21,8 +22,8 @@ class Incoming extends IncomingMessage {
   }
 }
 
-/** Gives the function that serves a connection with `node:http`. */
-export function nodeEngine(server: HttpServer): (socket: Socket) => void {
+/** Serves HTTP/1 with `node:http`. */
+export function nodeEngine(server: HttpServer, handler: Handler): (socket: Socket) => void {
   const connections = new WeakMap<Duplex, NodeConnection>();
   // Its own timeouts are off, because the server's clock keeps them.
   const http = createServer({
@@ -50,8 +51,8 @@ export function nodeEngine(server: HttpServer): (socket: Socket) => void {
     else socket.destroy();
   });
 
-  return (socket) => {
-    const connection = new NodeConnection(server, socket);
+  const serveHttp1 = (socket: Socket): void => {
+    const connection = new NodeConnection(server, socket, handler);
     connections.set(socket, connection);
     let start = Buffer.alloc(0);
     const giveUp = (): void => connection.close();
@@ -61,7 +62,7 @@ export function nodeEngine(server: HttpServer): (socket: Socket) => void {
       if (text !== PREFACE_START && PREFACE_START.startsWith(text)) return;
       socket.off('data', sniff).off('end', giveUp).pause().unshift(start);
       if (text === PREFACE_START && server.http2) {
-        new Http2Connection(server, connection.takeSocket());
+        new Http2Connection(server, connection.takeSocket(), handler);
         server.forget(connection);
       } else {
         http.emit('connection', socket);
@@ -70,4 +71,6 @@ export function nodeEngine(server: HttpServer): (socket: Socket) => void {
     };
     socket.on('data', sniff).on('end', giveUp);
   };
+  return (socket) =>
+    choseHttp2(socket) ? new Http2Connection(server, socket, handler) : serveHttp1(socket);
 }

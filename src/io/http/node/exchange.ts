@@ -1,10 +1,21 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
-import { clientGone, type ResponseHead } from '../exchange.js';
+import { clientGone } from '../exchange.js';
+import { fieldPairs } from '../fields.js';
 import { resetConnection } from '../reset.js';
-import { headText, reasonOf } from '../status.js';
+import type { HttpServer } from '../server.js';
+import { headText, type ResponseHead, reasonOf } from '../status.js';
 import { StreamedExchange } from '../streamed-exchange.js';
-import type { NodeConnection } from './connection.js';
+
+/** What an exchange needs of its connection. */
+interface ExchangeOwner {
+  readonly server: HttpServer;
+  readonly socket: Socket;
+  responseTo(exchange: NodeExchange): ServerResponse;
+  endsWith(exchange: NodeExchange): boolean;
+  takeSocket(): Socket;
+  close(): void;
+}
 
 export function hasBody({ headers }: IncomingMessage): boolean {
   return headers['transfer-encoding'] !== undefined || Number(headers['content-length']) > 0;
@@ -12,13 +23,12 @@ export function hasBody({ headers }: IncomingMessage): boolean {
 
 /** One request on `node:http`. */
 export class NodeExchange extends StreamedExchange {
-  started = false;
   #response: ServerResponse | undefined;
   #last: boolean;
 
   /** An upgradable request comes with no `response`. */
   constructor(
-    private readonly connection: NodeConnection,
+    private readonly connection: ExchangeOwner,
     readonly request: IncomingMessage,
     response: ServerResponse | undefined,
   ) {
@@ -80,10 +90,7 @@ export class NodeExchange extends StreamedExchange {
   }
 
   protected writeEnd(last: string | Uint8Array, trailers: readonly string[] = []): void {
-    const pairs = trailers.flatMap((name, at): [string, string][] =>
-      at % 2 === 0 ? [[name, trailers[at + 1] as string]] : [],
-    );
-    if (pairs.length > 0) this.#response?.addTrailers(pairs);
+    if (trailers.length > 0) this.#response?.addTrailers(fieldPairs(trailers));
     this.#response?.end(typeof last === 'string' ? Buffer.from(last) : last);
   }
 

@@ -5,7 +5,7 @@ import { invalidArgument, VerticleError } from '../../../base/errors/index.js';
 import { Fifo } from '../../../base/util/index.js';
 import { type AnyContext, reportError } from '../../../core/runtime/index.js';
 import { putOnBus } from '../../streams/index.js';
-import { mayBeIgnored } from '../ignorable.js';
+import { mayBeIgnored } from '../exchange.js';
 import { webSocketFrame } from './frame.js';
 import type { WebSocketSettings } from './settings.js';
 

@@ -3,10 +3,11 @@ import type { Duplex } from 'node:stream';
 import type { WebSocket } from 'ws';
 import { HttpError } from '../../../base/errors/index.js';
 import { clientGone } from '../exchange.js';
+import { fieldPairs, TOKEN } from '../fields.js';
 import type { Request } from '../request.js';
 import type { Response } from '../response.js';
 
-const TOKEN_LIST = /^[!#-'*+\-.^-`|~\w]+(?:[ \t]*,[ \t]*[!#-'*+\-.^-`|~\w]+)*$/;
+const TOKEN_LIST = new RegExp(`^${TOKEN}(?:[ \\t]*,[ \\t]*${TOKEN})*$`);
 
 /** Refuses what `ws` would, so that the refusal passes through the router like any other. */
 export function checkUpgrade(req: Request<unknown>): void {
@@ -38,12 +39,8 @@ export async function upgrade(
     maxPayload,
     perMessageDeflate: compression,
   });
-  const { headerList = [] } = res.switchProtocols(101);
-  server.on('headers', (lines) => {
-    for (let at = 0; at < headerList.length; at += 2) {
-      lines.push(`${headerList[at]}: ${headerList[at + 1]}`);
-    }
-  });
+  const added = fieldPairs(res.switchProtocols(101).headerList).map((pair) => pair.join(': '));
+  server.on('headers', (lines) => lines.push(...added));
   const headers = { ...req.headers, 'sec-websocket-protocol': protocol };
   const socket = req.exchange.takeSocket();
   let ws: WebSocket | undefined;
