@@ -5,17 +5,20 @@ import {
   ambientOf,
   errorReporter,
   exposeSamples,
-  instanceInfo,
   LoginWatch,
   type Sample,
 } from '../../core/runtime/index.js';
 import { type Channel, checkTime, type FrameLimits, frameLimitsOf } from '../sockjs/index.js';
-import { Connection } from './connection.js';
 import type { Dialect } from './dialect.js';
 import { Rules } from './rules.js';
 import type { Soon } from './sequence.js';
 import type { Topic } from './topic.js';
 import type { BridgeEvent, BridgeOptions } from './types.js';
+
+interface OpenConnection {
+  readonly channel: Channel;
+  checkIdle(): void;
+}
 
 /** What the clients of one bridge on one instance share. */
 export class Bridge {
@@ -23,14 +26,12 @@ export class Bridge {
   readonly outbound: Rules;
   readonly maxAddressLength: number;
   readonly maxHandlersPerSocket: number;
-  readonly maxFrameBytes: number;
-  readonly maxBufferedBytes: number;
+  readonly limits: Required<FrameLimits>;
   readonly replyTimeout: number;
   readonly report: (error: unknown) => void;
   readonly ambient: Ambient;
-  readonly clustered: boolean;
   readonly logins: LoginWatch;
-  readonly connections: Set<Connection> = new Set();
+  readonly connections: Set<OpenConnection> = new Set();
   readonly topics: Map<string, Topic> = new Map();
   readonly counts = { received: 0, delivered: 0, refused: 0 };
 
@@ -42,26 +43,16 @@ export class Bridge {
     const { maxAddressLength = 200, maxHandlersPerSocket = 1000, replyTimeout = 30_000 } = options;
     this.report = errorReporter(ctx);
     this.ambient = ambientOf(ctx);
-    this.clustered = instanceInfo(ctx).clustered;
     this.inbound = new Rules('inbound', options.inbound);
     this.outbound = new Rules('outbound', options.outbound);
     this.maxAddressLength = checkInteger('maxAddressLength', maxAddressLength, 1);
     this.maxHandlersPerSocket = checkInteger('maxHandlersPerSocket', maxHandlersPerSocket, 1);
-    const limits = frameLimitsOf(options);
-    this.maxFrameBytes = limits.maxFrameBytes;
-    this.maxBufferedBytes = limits.maxBufferedBytes;
+    this.limits = frameLimitsOf(options);
     this.replyTimeout = checkTime('replyTimeout', replyTimeout);
     checkFunctions(options, 'hook', 'verifyToken');
     checkFlags(options, 'closeOnLoginEnd');
     this.logins = LoginWatch.of(ctx);
     exposeSamples(ctx, () => this.#samples());
-  }
-
-  accept(channel: Channel): void {
-    const connection = new Connection(this, channel);
-    channel.listener = connection;
-    this.connections.add(connection);
-    connection.start();
   }
 
   /** Whether the hook lets an event pass. One that throws does not. */

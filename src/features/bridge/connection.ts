@@ -1,15 +1,13 @@
 import { jsonForm } from '../../base/address/index.js';
-import { LOGIN_ENDED_CLOSE, type User } from '../../base/identity/index.js';
+import { identityOf, LOGIN_ENDED_CLOSE, type User } from '../../base/identity/index.js';
 import { type BusMessage, noHandlers, receiverLost } from '../../core/bus/index.js';
 import { type Channel, type ChannelListener, clientTooSlow, Parcel } from '../sockjs/index.js';
 import type { Bridge } from './bridge.js';
 import type { Refusal } from './dialect.js';
-import { handleFrame } from './frames.js';
-import { Login } from './login.js';
 import { Questions } from './questions.js';
 import { ReceiveEvent } from './receive-event.js';
 import { denialOf, type Permit } from './rules.js';
-import { Sequence, then } from './sequence.js';
+import { Sequence, type Soon, then } from './sequence.js';
 import type { Topic } from './topic.js';
 import type { BridgeEvent, BridgeSocket, Frame } from './types.js';
 
@@ -17,19 +15,26 @@ import type { BridgeEvent, BridgeSocket, Frame } from './types.js';
 const MAX_WAITING_BYTES = 64 * 1024;
 /** What a waiting frame costs beyond its text, so that empty ones count too. */
 const FRAME_OVERHEAD = 128;
+/** Silence is counted in half timeouts, of which the first may have only just begun. */
+const PROBE_AT = 3;
+const IDLE_AT = 4;
+
+type WithoutSocket<Event> = Event extends unknown ? Omit<Event, 'socket'> : never;
 
 /** One client of a bridge. Frames keep their order in each direction, however long a hook takes. */
 export class Connection implements ChannelListener {
-  readonly login: Login = new Login(this);
+  /** Who is logged in, until that login ends. */
+  user: User | undefined;
   readonly topics: Map<string, Topic> = new Map();
   /** The client's requests that wait for their reply. */
   requests: Set<Promise<void>> | undefined;
   questions: Questions | undefined;
   /** Sends that the bus has not queued yet. */
   sending = 0;
-  /** Idle checks since the last sign of life. */
-  silence = 0;
   closed = false;
+  /** Idle checks since the last sign of life. */
+  #silence = 0;
+  #unwatchLogin: (() => void) | undefined;
   readonly #incoming: Sequence;
   #outgoing: Sequence | undefined;
   #socket: BridgeSocket | undefined;
@@ -42,8 +47,17 @@ export class Connection implements ChannelListener {
   constructor(
     readonly bridge: Bridge,
     readonly channel: Channel,
+    private readonly handleFrame: (connection: Connection, text: string) => unknown,
   ) {
     this.#incoming = new Sequence(bridge.report, () => channel.resume());
+    channel.listener = this;
+    bridge.connections.add(this);
+    const { user } = channel.peer;
+    if (user && !this.logIn(user) && bridge.options.closeOnLoginEnd) this.#loginEnded();
+    this.#ask({ type: 'SOCKET_CREATED' }, (allowed) => {
+      this.#admitted = allowed;
+      if (!allowed) this.socket.close();
+    });
   }
 
   /** What the hook sees of it. */
@@ -52,33 +66,21 @@ export class Connection implements ChannelListener {
     return this.#socket;
   }
 
-  get busy(): boolean {
-    return this.#incoming.busy;
-  }
-
-  start(): void {
-    const { user } = this.channel.peer;
-    if (user && !this.login.begin(user) && this.bridge.options.closeOnLoginEnd) this.loginEnded();
-    this.#admitted = !this.bridge.options.hook;
-    if (this.#admitted) return;
-    this.#incoming.run(() =>
-      then(this.bridge.allows({ type: 'SOCKET_CREATED', socket: this.socket }), (allowed) => {
-        this.#admitted = allowed;
-        if (!allowed) this.socket.close();
-      }),
-    );
+  /** With no hook, no `socket` is made. */
+  allows(event: WithoutSocket<BridgeEvent>): Soon<boolean> {
+    return !this.bridge.options.hook || this.bridge.allows({ ...event, socket: this.socket });
   }
 
   onMessage(data: string | Buffer): void {
-    this.silence = 0;
+    this.#silence = 0;
     this.bridge.counts.received++;
-    const handle = (): unknown => this.#admitted && handleFrame(this, data.toString());
+    const handle = (): unknown => this.#admitted && this.handleFrame(this, data.toString());
     this.#incoming.run(handle, data.length + FRAME_OVERHEAD);
     if (this.#incoming.size > MAX_WAITING_BYTES) this.channel.pause();
   }
 
   onAlive(): void {
-    this.silence = 0;
+    this.#silence = 0;
   }
 
   markMovable(): void {
@@ -105,31 +107,30 @@ export class Connection implements ChannelListener {
     this.closed = true;
     this.#onGone?.();
     bridge.connections.delete(this);
-    this.login.unwatch();
+    this.#unwatchLogin?.();
     this.#drop([...this.topics.keys()]);
     // Behind the frames that arrived before, which may hold the last replies.
     this.#incoming.run(() => this.questions?.close());
     if (error) bridge.ctx.log.debug({ err: error }, 'A client of a bridge was closed');
-    if (!bridge.options.hook) return;
-    const { socket } = this;
-    const tell = (event: BridgeEvent): void => this.#incoming.run(() => bridge.allows(event));
-    if (error) tell({ type: 'SOCKET_ERROR', socket, error });
-    tell({ type: 'SOCKET_CLOSED', socket });
+    if (error) this.#ask({ type: 'SOCKET_ERROR', error });
+    this.#ask({ type: 'SOCKET_CLOSED' });
   }
 
-  /** Asks the hook, and closes. */
-  idle(): void {
-    this.#incoming.run(() =>
-      then(this.bridge.allows({ type: 'SOCKET_IDLE', socket: this.socket }), (allowed) => {
-        if (allowed) this.channel.close(1001, 'Session expired');
-        else this.refuse('rejected');
-      }),
+  /** Runs twice in each `pingTimeout`. A silent client is probed, and then closed if the hook agrees. */
+  checkIdle(): void {
+    // One whose frames wait for a hook may be unread, not silent.
+    if (this.#incoming.busy) return;
+    if (++this.#silence === PROBE_AT) this.channel.probe();
+    if (this.#silence < IDLE_AT) return;
+    this.#silence = PROBE_AT - 1;
+    this.#ask({ type: 'SOCKET_IDLE' }, (allowed) =>
+      allowed ? this.channel.close(1001, 'Session expired') : this.refuse('rejected'),
     );
   }
 
   denial(permit: Permit | undefined): Refusal | undefined {
     try {
-      return denialOf(permit, this.login.user);
+      return denialOf(permit, this.user);
     } catch (error) {
       this.bridge.report(error);
       return 'auth_error';
@@ -147,7 +148,24 @@ export class Connection implements ChannelListener {
     return this.topics.delete(address);
   }
 
-  loginEnded(): void {
+  /** False, with nothing changed, if this login is over already. */
+  logIn(user: User): boolean {
+    const { expiresAt = Infinity } = identityOf(user);
+    if ((user as { signal?: AbortSignal }).signal?.aborted || expiresAt <= Date.now()) return false;
+    this.logOut();
+    this.user = user;
+    if (this.closed) return true;
+    this.#unwatchLogin = this.bridge.logins.watch(user, () => this.#loginEnded());
+    return true;
+  }
+
+  logOut(): void {
+    this.#unwatchLogin?.();
+    this.user = this.#unwatchLogin = undefined;
+  }
+
+  #loginEnded(): void {
+    this.logOut();
     this.refuse('login_ended', { unregistered: this.dropForbidden(true) });
     if (this.bridge.options.closeOnLoginEnd) this.channel.close(...LOGIN_ENDED_CLOSE);
   }
@@ -206,6 +224,11 @@ export class Connection implements ChannelListener {
     this.write({ ...frame, ...details });
   }
 
+  /** Asks the hook, behind the frames that have arrived. */
+  #ask(event: WithoutSocket<BridgeEvent>, next = (_allowed: boolean): void => {}): void {
+    this.#incoming.run(() => then(this.allows(event), next));
+  }
+
   #closing(): Promise<void> {
     this.#gone ??= new Promise((resolve) => {
       this.#onGone = resolve;
@@ -225,8 +248,8 @@ export class Connection implements ChannelListener {
   }
 
   #inOrder(task: () => unknown, size: number): void {
-    const { report, maxBufferedBytes } = this.bridge;
-    this.#outgoing ??= new Sequence(report);
+    const { maxBufferedBytes } = this.bridge.limits;
+    this.#outgoing ??= new Sequence(this.bridge.report);
     if (this.#outgoing.size > maxBufferedBytes)
       this.channel.destroy(clientTooSlow(maxBufferedBytes));
     else this.#outgoing.run(task, size + FRAME_OVERHEAD);
@@ -235,21 +258,18 @@ export class Connection implements ChannelListener {
   #drop(addresses: string[]): string[] {
     for (const address of addresses) {
       this.leave(address);
-      if (!this.bridge.options.hook) continue;
-      const frame = { type: 'unregister', address };
-      const event: BridgeEvent = { type: 'UNREGISTER', socket: this.socket, frame };
-      this.#incoming.run(() => this.bridge.allows(event));
+      this.#ask({ type: 'UNREGISTER', frame: { type: 'unregister', address } });
     }
     return addresses;
   }
 }
 
 function socketOf(connection: Connection): BridgeSocket {
-  const { channel, login } = connection;
+  const { channel } = connection;
   return {
     ...channel.peer,
     get user(): User | undefined {
-      return login.user;
+      return connection.user;
     },
     write: (frame) => connection.write(jsonForm(frame) as object),
     close: () => channel.close(3000, 'Go away!'),

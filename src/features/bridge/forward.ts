@@ -2,9 +2,11 @@ import { isRecord } from '../../base/values/index.js';
 import type { BusMessage, Message, MessageHeaders, RequestOptions } from '../../core/bus/index.js';
 import type { Connection } from './connection.js';
 import type { Refusal } from './dialect.js';
-import type { Addressed } from './frames.js';
 import { permitFor } from './rules.js';
 import type { Soon } from './sequence.js';
+import type { Frame } from './types.js';
+
+export type Addressed = Frame & { address: string };
 
 /** A client's later frames wait once this many of its sends wait for room in a queue. */
 const MAX_SENDING = 16;
@@ -36,7 +38,7 @@ export function forward(
     timeout: bridge.replyTimeout,
     headers,
     ...bridge.dialect.options?.(headers),
-    user: connection.login.user,
+    user: connection.user,
   };
   const { bus } = bridge.ctx;
   const question = isReply ? questions?.take(address) : undefined;

@@ -1,8 +1,12 @@
 import { httpErrorOf } from '../../base/errors/index.js';
+import { identityOf } from '../../base/identity/index.js';
 import { isRecord } from '../../base/values/index.js';
-import type { Connection } from './connection.js';
+import { instanceInfo } from '../../core/runtime/index.js';
+import type { Channel } from '../sockjs/index.js';
+import type { Bridge } from './bridge.js';
+import { Connection } from './connection.js';
 import type { Refusal } from './dialect.js';
-import { forward, hasRoom } from './forward.js';
+import { type Addressed, forward, hasRoom } from './forward.js';
 import { type Soon, then } from './sequence.js';
 import { Topic } from './topic.js';
 import type { BridgeEvent, Frame } from './types.js';
@@ -10,7 +14,6 @@ import type { BridgeEvent, Frame } from './types.js';
 /** As long as the UUIDs of Vert.x's clients. */
 const MAX_REPLY_ADDRESS = 36;
 
-export type Addressed = Frame & { address: string };
 type Outcome = Soon<Refusal | undefined>;
 type Action = (connection: Connection, frame: Addressed) => Outcome;
 
@@ -21,8 +24,12 @@ const ACTIONS = new Map<string, ['SEND' | 'PUBLISH' | 'REGISTER' | 'UNREGISTER',
   ['unregister', ['UNREGISTER', unregister]],
 ]);
 
+export function acceptClient(bridge: Bridge, channel: Channel): void {
+  new Connection(bridge, channel, handleFrame);
+}
+
 /** Does what one frame from a client asks, or tells the client why not. */
-export function handleFrame(connection: Connection, text: string): Soon {
+function handleFrame(connection: Connection, text: string): Soon {
   const frame = parse(text);
   if (!frame) return connection.refuse('invalid_json');
   const { replyAddress } = frame;
@@ -61,8 +68,7 @@ function act(connection: Connection, frame: Frame, action: Action): Outcome {
 function ping(connection: Connection): Outcome {
   const { bridge } = connection;
   if (bridge.dialect.pong) connection.write(bridge.dialect.pong);
-  if (!bridge.options.hook) return undefined;
-  return then(bridge.allows({ type: 'SOCKET_PING', socket: connection.socket }), () => undefined);
+  return then(connection.allows({ type: 'SOCKET_PING' }), () => undefined);
 }
 
 function register(connection: Connection, frame: Addressed): Outcome {
@@ -84,11 +90,8 @@ function register(connection: Connection, frame: Addressed): Outcome {
   topic.add(connection);
   topics.set(address, topic);
   // Threads see a consumer at once. Other nodes must too, before the client's next frame counts.
-  return then(bridge.clustered ? topic.consumer.ready : undefined, () => {
-    if (!bridge.options.hook) return undefined;
-    const event: BridgeEvent = { type: 'REGISTERED', socket: connection.socket, frame };
-    return then(bridge.allows(event), () => undefined);
-  });
+  const known = instanceInfo(bridge.ctx).clustered ? topic.consumer.ready : undefined;
+  return then(known, () => then(connection.allows({ type: 'REGISTERED', frame }), () => undefined));
 }
 
 function unregister(connection: Connection, { address }: Addressed): Outcome {
@@ -99,30 +102,32 @@ function unregister(connection: Connection, { address }: Addressed): Outcome {
 
 function sync(connection: Connection, frame: Frame): undefined {
   if (frame.movable === true) connection.markMovable();
-  return void connection.write({ type: 'ack', maxFrameBytes: connection.bridge.maxFrameBytes });
+  return void connection.write({
+    type: 'ack',
+    maxFrameBytes: connection.bridge.limits.maxFrameBytes,
+  });
 }
 
 /** A token logs in or renews, and `null` logs out. A bad token leaves the earlier login as it is. */
 async function logIn(connection: Connection, token: unknown): Promise<Refusal | undefined> {
-  const { bridge, login } = connection;
-  const before = login.user?.id;
-  if (token === null) login.forget();
+  const { bridge } = connection;
+  const before = connection.user?.id;
+  if (token === null) connection.logOut();
   else {
     if (typeof token !== 'string') return 'auth_error';
     try {
       const user = await bridge.options.verifyToken?.(token);
-      if (typeof user?.id !== 'string' || !login.begin(user)) return 'auth_error';
+      if (typeof user?.id !== 'string' || !connection.logIn(user)) return 'auth_error';
     } catch (error) {
       // A bad token is the client's fault, but a provider that is down belongs in the log.
       if ((httpErrorOf(error)?.status ?? 500) >= 500) bridge.report(error);
       return 'auth_error';
-    } finally {
-      if (connection.closed) login.unwatch();
     }
   }
-  const unregistered = connection.dropForbidden(login.user?.id !== before);
+  const unregistered = connection.dropForbidden(connection.user?.id !== before);
   if (unregistered.length > 0) connection.refuse('login_ended', { unregistered });
-  connection.write({ type: 'ack', expiresIn: login.expiresIn });
+  const expiresAt = connection.user && identityOf(connection.user).expiresAt;
+  connection.write({ type: 'ack', expiresIn: expiresAt && expiresAt - Date.now() });
   return undefined;
 }
 

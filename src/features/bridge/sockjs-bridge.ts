@@ -10,6 +10,7 @@ import {
 } from '../sockjs/index.js';
 import { Bridge } from './bridge.js';
 import { SOCKJS } from './dialect.js';
+import { acceptClient } from './frames.js';
 import { BRIDGE_KEYS, type BridgeOptions } from './types.js';
 
 export interface SockjsBridgeOptions extends BridgeOptions, SockjsOptions {
@@ -23,27 +24,15 @@ const checkOptions = optionsCheck<SockjsBridgeOptions>('sockjsBridge', {
   pingTimeout: true,
 });
 
-/** Silence is counted in half timeouts, of which the first may have only just begun. */
-const PROBE_AT = 3;
-const IDLE_AT = 4;
-
 /** The event bus for browsers, to mount on a router. Nothing passes but what the rules name. */
 export function sockjsBridge(ctx: AnyContext, options: SockjsBridgeOptions = {}): Handler {
   checkOptions(options, ctx);
   const pingTimeout = checkTime('pingTimeout', options.pingTimeout ?? 10_000);
   const bridge = new Bridge(ctx, SOCKJS, options);
-  const handler = serveChannels(ctx, options, (channel) => bridge.accept(channel));
+  const handler = serveChannels(ctx, options, (channel) => acceptClient(bridge, channel));
   const client = scriptFile(new URL('../client/verticle.min.js', import.meta.url));
   ctx.setPeriodic(pingTimeout / 2, () => {
-    for (const connection of bridge.connections) {
-      // One whose frames wait for a hook may be unread, not silent.
-      const silence = connection.busy ? 0 : ++connection.silence;
-      if (silence === PROBE_AT) connection.channel.probe();
-      else if (silence >= IDLE_AT) {
-        connection.silence = PROBE_AT - 1;
-        connection.idle();
-      }
-    }
+    for (const connection of bridge.connections) connection.checkIdle();
   });
   return (req, res) =>
     req.subPath === '/client.js' && req.method === 'GET' ? client(req, res) : handler(req, res);

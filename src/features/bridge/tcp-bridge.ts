@@ -15,9 +15,10 @@ import {
   serve,
 } from '../../core/runtime/index.js';
 import { clientCertificateOf, serverTls, type TlsOptions } from '../../io/tls/index.js';
-import { closeAfterWork, type FrameLimits, frameLimitsOf, Outbox } from '../sockjs/index.js';
+import { closeAfterWork, type FrameLimits } from '../sockjs/index.js';
 import { Bridge } from './bridge.js';
 import { TCP } from './dialect.js';
+import { acceptClient } from './frames.js';
 import { TcpChannel } from './tcp-channel.js';
 import { BRIDGE_KEYS, type BridgeOptions } from './types.js';
 
@@ -59,9 +60,7 @@ export async function serveTcpBridge(ctx: AnyContext, options: TcpBridgeOptions)
   const { authenticate, maxConnections = 50_000 } = options;
   if (authenticate) checkFunctions(options, 'authenticate');
   checkInteger('maxConnections', maxConnections, 1);
-  const limits = frameLimitsOf(options);
   const bridge = new Bridge(ctx, TCP, options);
-  const outbox = Outbox.of(ctx);
   const sockets = new Set<Socket>();
   let draining = false;
 
@@ -73,7 +72,7 @@ export async function serveTcpBridge(ctx: AnyContext, options: TcpBridgeOptions)
     }
     const { remoteAddress } = socket;
     const peer = { transport: 'tcp', url: '', headers: {}, remoteAddress, user };
-    bridge.accept(new TcpChannel(peer, socket, outbox, limits));
+    acceptClient(bridge, new TcpChannel(ctx, peer, socket, bridge.limits));
   };
 
   const engine = await serverTls(ctx, options.tls, {

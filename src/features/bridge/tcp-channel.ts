@@ -1,10 +1,10 @@
 import type { Socket } from 'node:net';
+import type { AnyContext } from '../../core/runtime/index.js';
 import {
   BatchedChannel,
   type FrameLimits,
   type Framing,
   frameTooLarge,
-  type Outbox,
   Parcel,
   type Peer,
 } from '../sockjs/index.js';
@@ -24,21 +24,15 @@ const lengthFirst: Framing = ({ data }) => {
 
 /** Frames of JSON, each behind its length in four big-endian bytes. */
 export class TcpChannel extends BatchedChannel {
-  readonly #maxFrameBytes: number;
   /** The length of the frame that is being read, once its prefix is in. */
   #length: number | undefined;
   #paused = false;
-  #farewell: NodeJS.Timeout | undefined;
 
-  constructor(peer: Peer, socket: Socket, outbox: Outbox, limits: Required<FrameLimits>) {
-    super(peer, socket, outbox, limits.maxBufferedBytes);
-    this.#maxFrameBytes = limits.maxFrameBytes;
+  constructor(ctx: AnyContext, peer: Peer, socket: Socket, limits: Required<FrameLimits>) {
+    super(ctx, peer, socket, limits);
     socket.on('readable', () => this.#read());
-    socket.on('end', () => this.#finish());
-    socket.on('close', () => {
-      clearTimeout(this.#farewell);
-      this.listener.onClose(this.error);
-    });
+    socket.on('end', () => this.#answerAndClose());
+    socket.on('close', () => this.finish());
   }
 
   protected get open(): boolean {
@@ -65,7 +59,7 @@ export class TcpChannel extends BatchedChannel {
   close(): void {
     this.flush();
     this.socket.end();
-    if (!this.socket.destroyed) this.#farewell ??= setTimeout(() => this.destroy(), FAREWELL);
+    this.destroyAfter(FAREWELL);
   }
 
   closed(): Promise<unknown> | undefined {
@@ -74,7 +68,7 @@ export class TcpChannel extends BatchedChannel {
   }
 
   /** A client that has shut only its own side still gets the replies that it asked for. */
-  async #finish(): Promise<void> {
+  async #answerAndClose(): Promise<void> {
     await this.listener.onEnd?.();
     this.close();
   }
@@ -87,8 +81,8 @@ export class TcpChannel extends BatchedChannel {
       if (bytes === null || bytes.length < wanted) return;
       this.#length = this.#length === undefined ? bytes.readUInt32BE() : undefined;
       if (this.#length === undefined) this.listener.onMessage(bytes);
-      else if (this.#length > this.#maxFrameBytes) {
-        this.error = frameTooLarge(this.#maxFrameBytes);
+      else if (this.#length > this.limits.maxFrameBytes) {
+        this.error = frameTooLarge(this.limits.maxFrameBytes);
         this.send(new Parcel(JSON.stringify(TCP.refusal('frame_too_large'))));
         this.close();
       }

@@ -1,33 +1,37 @@
 import { type BusMessage, type Consumer, noHandlers } from '../../core/bus/index.js';
+import type { AnyContext } from '../../core/runtime/index.js';
 import { Parcel } from '../sockjs/index.js';
-import type { Bridge } from './bridge.js';
-import type { Connection } from './connection.js';
+import type { Dialect } from './dialect.js';
 import { type Permit, permitFor } from './rules.js';
+import type { Frame } from './types.js';
+
+interface Subscriber {
+  denial(permit: Permit | undefined): string | undefined;
+  deliver(frame: Frame, message: BusMessage): void;
+  receive(parcel: Parcel): void;
+}
 
 /** All clients of one instance that registered an address. They share one consumer and one encoding. */
 export class Topic {
   readonly consumer: Consumer;
   /** In the order of their turns. */
-  readonly #members = new Set<Connection>();
+  readonly #members = new Set<Subscriber>();
 
   constructor(
-    private readonly bridge: Bridge,
+    private readonly bridge: { ctx: AnyContext; dialect: Dialect; topics: Map<string, Topic> },
     readonly address: string,
     readonly permits: readonly Permit[],
   ) {
-    this.consumer = bridge.ctx.bus.consumer(
-      address,
-      (message) => this.#deliver(message as BusMessage),
-      { autoReply: false },
-    );
+    const deliver = (message: unknown): void => this.#deliver(message as BusMessage);
+    this.consumer = bridge.ctx.bus.consumer(address, deliver, { autoReply: false });
     bridge.topics.set(address, this);
   }
 
-  add(member: Connection): void {
+  add(member: Subscriber): void {
     this.#members.add(member);
   }
 
-  remove(member: Connection): void {
+  remove(member: Subscriber): void {
     this.#members.delete(member);
     if (this.#members.size > 0) return;
     this.bridge.topics.delete(this.address);

@@ -1,7 +1,6 @@
 import { optionsCheck } from '../../base/errors/index.js';
 import { openClient } from './client.js';
-import { CLIENT_KEYS } from './options.js';
-import type { BusClient, ClientOptions } from './types.js';
+import { type BusClient, CLIENT_KEYS, type ClientOptions } from './types.js';
 
 const checkSecure = optionsCheck<ClientOptions>('connectBus', CLIENT_KEYS);
 const checkPlain = optionsCheck<ClientOptions>('connectBus', CLIENT_KEYS, { takesTls: true });

@@ -1,4 +1,5 @@
 import type { Address, JsonForm } from '../../base/address/index.js';
+import type { OptionKeys } from '../../base/errors/index.js';
 
 /** `open` means logged in, and with every consumer registered. */
 export type BusState = 'connecting' | 'open' | 'reconnecting' | 'closed';
@@ -21,6 +22,17 @@ export interface ClientOptions {
   /** Messages that may wait for the link. Default 1000. */
   maxQueued?: number;
 }
+
+/** @internal */
+export const CLIENT_KEYS: OptionKeys<ClientOptions> = {
+  token: true,
+  SockJS: true,
+  timeout: true,
+  pingInterval: true,
+  reconnectDelay: true,
+  maxReconnectDelay: true,
+  maxQueued: true,
+};
 
 export interface SendOptions {
   headers?: Record<string, string>;

@@ -1,8 +1,7 @@
 import { address } from '../../base/address/index.js';
 import { ReplyError } from '../../base/errors/index.js';
 import { openClient } from './client.js';
-import { CLIENT_KEYS } from './options.js';
-import type { BusClient, ClientOptions } from './types.js';
+import { type BusClient, CLIENT_KEYS, type ClientOptions } from './types.js';
 
 /** The whole check of options would make this file a fifth larger. */
 function connectBus(url: string | URL, options: ClientOptions = {}): BusClient {

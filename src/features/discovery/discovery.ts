@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { checkDuration, optionsCheck, ReplyError, VerticleError } from '../../base/errors/index.js';
+import { deadline } from '../../base/util/index.js';
 import { copy, reviveThrown } from '../../base/values/index.js';
 import { type AnyContext, consumerLookup } from '../../core/runtime/index.js';
-import { leaseAnnouncer } from './announcements.js';
 import {
   BUS_SERVICE,
   type ProxyOptions,
@@ -12,7 +12,13 @@ import {
 } from './bus-service.js';
 import { Directory } from './directory.js';
 import { type HttpService, type HttpServiceOptions, httpService } from './http-service.js';
-import { type OwnerAnswer, ownerOf, publish, type RecordChanges } from './publication.js';
+import {
+  leaseAnnouncer,
+  type OwnerAnswer,
+  ownerOf,
+  publish,
+  type RecordChanges,
+} from './publication.js';
 import {
   describeFilter,
   matcherOf,
@@ -116,33 +122,27 @@ async function waitFor(
 ): Promise<ServiceRecord> {
   const timeout = checkDuration('timeout', options.timeout ?? 30_000);
   const matches = matcherOf(filter);
-  const signals = [ctx.signal, options.signal];
-  let wake = (): void => undefined;
-  let late = false;
-  const look = (): void => wake();
-  const expire = (): void => {
-    late = true;
-    wake();
+  const directory = Directory.of(ctx);
+  const late = (): Error => {
+    const message = `Waited ${timeout} ms for a record with ${describeFilter(filter)}. Is the service running?`;
+    return new VerticleError('SERVICE_UNAVAILABLE', message);
   };
-  const timer = timeout > 0 ? setTimeout(expire, timeout) : undefined;
-  const unwatch = consumerLookup(ctx).onConsumersChange(look);
-  for (const signal of signals) signal?.addEventListener('abort', look);
-  try {
-    for (;;) {
-      for (const signal of signals) signal?.throwIfAborted();
-      const [record] = Directory.of(ctx).select(matches);
-      if (record) return copy(record);
-      if (late) {
-        const message = `Waited ${timeout} ms for a record with ${describeFilter(filter)}. Is the service running?`;
-        throw new VerticleError('SERVICE_UNAVAILABLE', message);
-      }
-      await new Promise<void>((resolve) => {
-        wake = resolve;
-      });
-    }
-  } finally {
-    clearTimeout(timer);
-    unwatch();
-    for (const signal of signals) signal?.removeEventListener('abort', look);
-  }
+  ctx.signal.throwIfAborted();
+  options.signal?.throwIfAborted();
+  const undo: (() => void)[] = [];
+  return new Promise<ServiceRecord>((resolve, reject) => {
+    const look = async (): Promise<void> => {
+      const [record] = directory.select(matches);
+      if (record) resolve(copy(record));
+    };
+    undo.push(
+      deadline({ timeout, signal: options.signal }, reject, late),
+      deadline({ signal: ctx.signal }, reject),
+      // The listener runs in the midst of a change.
+      consumerLookup(ctx).onConsumersChange(() => void Promise.resolve().then(look).catch(reject)),
+    );
+    look().catch(reject);
+  }).finally(() => {
+    for (const cancel of undo) cancel();
+  });
 }

@@ -1,5 +1,5 @@
 /** @internal */
-export { leaseAnnouncer } from './announcements.js';
+
 export type { ProxyOptions, ServiceProxy } from './bus-service.js';
 export {
   type Discovery,
@@ -9,6 +9,7 @@ export {
 } from './discovery.js';
 export type { HttpService, HttpServiceOptions } from './http-service.js';
 export type { RecordChanges } from './publication.js';
+export { leaseAnnouncer } from './publication.js';
 export {
   type HttpLocation,
   httpEndpoint,

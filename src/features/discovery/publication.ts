@@ -1,12 +1,26 @@
 import { INTERNAL_PREFIX } from '../../base/address/index.js';
 import { copy, describeThrown, type Thrown } from '../../base/values/index.js';
 import type { Consumer } from '../../core/bus/index.js';
+import { type Lease, leaseService, perThread } from '../../core/extend/index.js';
 import type { AnyContext } from '../../core/runtime/index.js';
-import type { Announcer } from './announcements.js';
+import type announcer from './announcer.js';
 import { noteOf, RECORDS } from './directory.js';
 import { complete, type NewRecord, type ServiceRecord } from './records.js';
 
 export type RecordChanges = Partial<Pick<ServiceRecord, 'status' | 'location' | 'metadata'>>;
+
+type Announcer = Lease<typeof announcer>;
+
+/** One lease for a verticle, however often it opens discovery. */
+export function leaseAnnouncer(ctx: AnyContext): Promise<Announcer> {
+  const leases = perThread(ctx, leaseAnnouncer, () => new WeakMap<object, Promise<Announcer>>());
+  const file = new URL('./announcer.js', import.meta.url);
+  const lease =
+    leases.get(ctx) ??
+    leaseService<typeof announcer>(ctx, file, { name: 'discovery', thread: 'main' });
+  leases.set(ctx, lease);
+  return lease;
+}
 
 /** Where the verticle that published a record takes changes to it, or `null` for its end. */
 export const ownerOf = (registration: string): string =>

@@ -3,7 +3,6 @@ import { INTERNAL_PREFIX } from '../../base/address/index.js';
 import type { AnyContext } from '../../core/runtime/index.js';
 import { type Handler, HttpError, type Request, type Response } from '../../io/http/index.js';
 import type { Channel } from './channel.js';
-import { Refusal } from './errors.js';
 import { type Settings, type SockjsOptions, settingsOf } from './options.js';
 import { admit, framePolicy, peerOf } from './origins.js';
 import {
@@ -18,7 +17,7 @@ import {
 } from './pages.js';
 import { Relay } from './relay.js';
 import { Sessions } from './sessions.js';
-import { ROUTES, type Route } from './transports.js';
+import { Refusal, ROUTES, type Route } from './transports.js';
 
 const SESSION_PATH = /^\/[^/.]+\/([^/.]+)\/([a-z_]+)$/;
 const LIBRARY = 'sockjs.min.js';
@@ -30,14 +29,7 @@ export function serveChannels(
   options: SockjsOptions,
   accept: (channel: Channel) => void,
 ): Handler {
-  const application = new Application(ctx, settingsOf(options), accept);
-  return (req, res) => {
-    try {
-      return application.handle(req, res);
-    } catch (error) {
-      return refuse(res, error);
-    }
-  };
+  return new Application(ctx, settingsOf(options), accept).handle;
 }
 
 /** The protocol's URLs below one mount. */
@@ -53,14 +45,17 @@ class Application {
   ) {
     this.#sessions = new Sessions(ctx, settings, accept);
     this.#relay = new Relay(ctx, settings);
-    ctx.own({
-      name: 'SockJS application',
-      drain: (notice) => this.#sessions.drain(notice),
-      close: () => this.#sessions.close(),
-    });
   }
 
-  handle(req: Request, res: Response): unknown {
+  readonly handle: Handler = (req, res) => {
+    try {
+      return this.#route(req, res);
+    } catch (error) {
+      return refuse(res, error);
+    }
+  };
+
+  #route(req: Request, res: Response): unknown {
     const path = req.subPath;
     const [, session, name = ''] = SESSION_PATH.exec(path) ?? [];
     const route = ROUTES.get(path === '/websocket' ? 'websocket' : name);

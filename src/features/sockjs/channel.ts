@@ -1,4 +1,7 @@
+import { VerticleError } from '../../base/errors/index.js';
 import type { User } from '../../base/identity/index.js';
+import { within } from '../../base/util/index.js';
+import type { DrainNotice } from '../../core/runtime/index.js';
 import type { Parcel } from './parcel.js';
 
 /** Who is at the other end, as of the request or connection that opened it. */
@@ -41,4 +44,36 @@ export interface Channel {
   close(code: number, reason: string): void;
   /** Lets go at once. */
   destroy(error?: Error): void;
+}
+
+export function clientTooSlow(limit: number): VerticleError {
+  return new VerticleError(
+    'CLIENT_TOO_SLOW',
+    `More than ${limit} bytes wait for a client, so it was closed. Send less, or raise maxBufferedBytes.`,
+  );
+}
+
+export function frameTooLarge(limit: number): VerticleError {
+  return new VerticleError(
+    'FRAME_TOO_LARGE',
+    `A client sent a frame of more than ${limit} bytes, so it was closed. Split it, or raise maxFrameBytes.`,
+  );
+}
+
+/** Of the time until the deadline, the share that running work gets before its channel closes. */
+const WORK_SHARE = 0.8;
+
+/** Closes each channel once its running work is done, with a code that invites its client back. */
+export async function closeAfterWork(
+  channels: readonly Channel[],
+  { reason, deadline }: DrainNotice,
+): Promise<void> {
+  const workTime = (deadline - Date.now()) * WORK_SHARE;
+  await Promise.all(
+    channels.map(async (channel) => {
+      await within(workTime, Promise.resolve(channel.listener.onStopping?.()));
+      if (reason === 'reload') channel.close(1012, 'Service restart');
+      else channel.close(1001, 'Server is stopping');
+    }),
+  );
 }

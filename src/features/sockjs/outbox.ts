@@ -1,22 +1,17 @@
 import type { Socket } from 'node:net';
 import { perThread } from '../../core/extend/index.js';
 import type { AnyContext } from '../../core/runtime/index.js';
-import type { Channel, ChannelListener, Peer } from './channel.js';
-import { clientTooSlow } from './errors.js';
-import type { Parcel } from './parcel.js';
+import { type ChannelListener, clientTooSlow, type Peer } from './channel.js';
+import type { FrameLimits } from './options.js';
 
 /** A socket's batch is written at once when it reaches this many bytes. */
 const FULL_BATCH = 64 * 1024;
 
 /** Gathers what one turn of the event loop sends to each socket into one system call. */
-export class Outbox {
+class Outbox {
   #waiting: BatchedChannel[] = [];
   #lastBatch: Buffer[] = [];
   #lastJoined: Buffer | undefined;
-
-  static of(ctx: AnyContext): Outbox {
-    return perThread(ctx, Outbox, () => new Outbox());
-  }
 
   schedule(channel: BatchedChannel): void {
     if (this.#waiting.push(channel) === 1) setImmediate(this.#flush);
@@ -45,26 +40,25 @@ export class Outbox {
 }
 
 /** A channel that has a connection to itself. */
-export abstract class BatchedChannel implements Channel {
+export abstract class BatchedChannel {
   listener!: ChannelListener;
   /** Why it was closed, for the listener. */
   protected error: Error | undefined;
   #batch: Buffer[] | undefined;
   #batchBytes = 0;
+  #closeTimer: NodeJS.Timeout | undefined;
+  readonly #outbox: Outbox;
 
   constructor(
+    ctx: AnyContext,
     readonly peer: Peer,
     protected readonly socket: Socket,
-    private readonly outbox: Outbox,
-    private readonly maxBufferedBytes: number,
-  ) {}
+    protected readonly limits: Required<FrameLimits>,
+  ) {
+    this.#outbox = perThread(ctx, Outbox, () => new Outbox());
+  }
 
   protected abstract get open(): boolean;
-  abstract send(parcel: Parcel): void;
-  abstract probe(): void;
-  abstract pause(): void;
-  abstract resume(): void;
-  abstract close(code: number, reason: string): void;
 
   get unsent(): number {
     return this.#batchBytes + this.socket.writableLength;
@@ -81,21 +75,32 @@ export abstract class BatchedChannel implements Channel {
     this.#batch = undefined;
     this.#batchBytes = 0;
     if (!this.open) return;
-    const { socket, maxBufferedBytes } = this;
+    const { socket } = this;
+    const { maxBufferedBytes } = this.limits;
     if (socket.writableLength > maxBufferedBytes) this.destroy(clientTooSlow(maxBufferedBytes));
     // A callback costs a tick for each write, so only a listener that waits gets one.
-    else if (this.listener.onDrain) socket.write(this.outbox.join(batch), () => this.written());
-    else socket.write(this.outbox.join(batch));
+    else if (this.listener.onDrain) socket.write(this.#outbox.join(batch), () => this.written());
+    else socket.write(this.#outbox.join(batch));
   }
 
   protected write(bytes: Buffer): void {
     if (this.#batch) this.#batch.push(bytes);
     else {
       this.#batch = [bytes];
-      this.outbox.schedule(this);
+      this.#outbox.schedule(this);
     }
     this.#batchBytes += bytes.length;
     if (this.#batchBytes >= FULL_BATCH) this.flush();
+  }
+
+  /** For a client that does not answer a close. */
+  protected destroyAfter(ms: number): void {
+    if (!this.socket.destroyed) this.#closeTimer ??= setTimeout(() => this.destroy(), ms);
+  }
+
+  protected finish(): void {
+    clearTimeout(this.#closeTimer);
+    this.listener.onClose(this.error);
   }
 
   protected written(): void {

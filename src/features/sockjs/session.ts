@@ -1,12 +1,21 @@
 import { Fifo } from '../../base/util/index.js';
 import type { Consumer, Message } from '../../core/bus/index.js';
 import type { AnyContext } from '../../core/runtime/index.js';
-import type { Channel, ChannelListener, Peer } from './channel.js';
-import { clientTooSlow, frameTooLarge } from './errors.js';
+import {
+  type Channel,
+  type ChannelListener,
+  clientTooSlow,
+  frameTooLarge,
+  type Peer,
+} from './channel.js';
 import type { Settings } from './options.js';
 import { closeFrame, type Parcel } from './parcel.js';
 
-/** What an instance that holds one of a session's requests asks of the session's owner. */
+/**
+ * What an instance that holds one of a session's requests asks of the session's owner. This is on the
+ * bus and not on a lease, since a request may reach any node, also one of an earlier release, and a
+ * lease stays on its own. So these calls and their replies are a wire format.
+ */
 export type Call = { userId: string | undefined } & (
   | { kind: 'take'; receiver: string; room: number }
   | { kind: 'release' | 'abort'; receiver: string }
@@ -24,6 +33,8 @@ export interface Taken {
 /** The status that a sending request is answered with. */
 export type Posted = 204 | 404 | 429;
 
+type Received<Kind> = Message<Call & { kind: Kind }>;
+
 const MAX_FRAME_LENGTH = 256 * 1024;
 /** Sending requests that may wait while the application does not read. A client has one at a time. */
 const MAX_HELD_POSTS = 8;
@@ -37,11 +48,11 @@ export class Session implements Channel {
   unsent = 0;
   readonly consumer: Consumer;
   readonly #queue = new Fifo<Parcel>();
-  readonly #heldPosts: Message<Call>[] = [];
+  readonly #heldPosts: Received<'post'>[] = [];
   /** The latest receiving request, and whether it is still there. */
   #receiver: string | undefined;
   #attached = false;
-  #taker: Message<Call & { kind: 'take' }> | undefined;
+  #taker: Received<'take'> | undefined;
   #opened = false;
   #releasing = false;
   #paused = false;
@@ -95,7 +106,7 @@ export class Session implements Channel {
   resume(): void {
     this.#paused = false;
     while (!this.#paused && this.#heldPosts.length > 0) {
-      this.#post(this.#heldPosts.shift() as Message<Call>);
+      this.#post(this.#heldPosts.shift() as Received<'post'>);
     }
   }
 
@@ -130,8 +141,8 @@ export class Session implements Channel {
     if (user && user.id !== call.userId) {
       const refusal: Taken = { frame: closeFrame(1008, 'Not your session'), last: true };
       message.reply(call.kind === 'take' ? refusal : (404 satisfies Posted));
-    } else if (call.kind === 'take') this.#take(message as Message<typeof call>);
-    else if (call.kind === 'post') this.#post(message);
+    } else if (call.kind === 'take') this.#take(message as Received<'take'>);
+    else if (call.kind === 'post') this.#post(message as Received<'post'>);
     else {
       this.#note(call);
       message.reply(undefined);
@@ -149,7 +160,7 @@ export class Session implements Channel {
     }
   }
 
-  #take(message: Message<Call & { kind: 'take' }>): void {
+  #take(message: Received<'take'>): void {
     const { receiver, room } = message.body;
     const first = receiver !== this.#receiver;
     if (first) {
@@ -169,12 +180,11 @@ export class Session implements Channel {
     if (first && room > 0 && this.#taker) this.#give('');
   }
 
-  #post(message: Message<Call>): void {
+  #post(message: Received<'post'>): void {
     if (this.#farewell) message.reply(404 satisfies Posted);
     else if (!this.#paused) {
       message.reply(204 satisfies Posted);
-      const { messages } = message.body as Call & { kind: 'post' };
-      for (const text of messages) this.listener.onMessage(text);
+      for (const text of message.body.messages) this.listener.onMessage(text);
     } else if (this.#heldPosts.length < MAX_HELD_POSTS) this.#heldPosts.push(message);
     else message.reply(429 satisfies Posted);
   }
@@ -206,7 +216,7 @@ export class Session implements Channel {
   }
 
   #give(frame: string): void {
-    const taker = this.#taker as Message<Call & { kind: 'take' }>;
+    const taker = this.#taker as Received<'take'>;
     const last = this.#releasing || Buffer.byteLength(frame) >= taker.body.room;
     this.#taker = undefined;
     taker.reply({ frame, last } satisfies Taken);

@@ -2,10 +2,8 @@ import type { Socket } from 'node:net';
 import { within } from '../../base/util/index.js';
 import { type AnyContext, type DrainNotice, exposeSamples } from '../../core/runtime/index.js';
 import { HttpError, type Request, type Response, upgrade } from '../../io/http/index.js';
-import type { Channel, Peer } from './channel.js';
-import { closeAfterWork } from './drain.js';
+import { type Channel, closeAfterWork, type Peer } from './channel.js';
 import type { Settings } from './options.js';
-import { Outbox } from './outbox.js';
 import { Session } from './session.js';
 import { WebSocketChannel } from './websocket.js';
 
@@ -17,7 +15,6 @@ export class Sessions {
   /** Those whose client has not been told of their end. */
   readonly #open = new Set<WebSocketChannel | Session>();
   readonly #byAddress = new Map<string, Session>();
-  readonly #outbox: Outbox;
   readonly #heartbeat: NodeJS.Timeout;
   #sockets = 0;
   #draining = false;
@@ -28,7 +25,6 @@ export class Sessions {
     private readonly settings: Settings,
     private readonly accept: (channel: Channel) => void,
   ) {
-    this.#outbox = Outbox.of(ctx);
     exposeSamples(ctx, () => [
       {
         name: 'verticle_sockjs_sessions',
@@ -40,6 +36,8 @@ export class Sessions {
     this.#heartbeat = setInterval(() => {
       for (const channel of this.#open) if ('heartbeat' in channel) channel.heartbeat();
     }, settings.heartbeatInterval);
+    const drain = (notice: DrainNotice): Promise<void> => this.#drain(notice);
+    ctx.own({ name: 'SockJS application', drain, close: () => this.#close() });
   }
 
   #checkRoom(): void {
@@ -58,7 +56,7 @@ export class Sessions {
     this.#sockets++;
     try {
       const { ws, socket } = await upgrade(req, res, { maxPayload: this.settings.maxFrameBytes });
-      const channel = new WebSocketChannel(peer, ws, socket as Socket, this.#outbox, this.settings);
+      const channel = new WebSocketChannel(this.ctx, peer, ws, socket as Socket, this.settings);
       this.#adopt(channel, req.exchange.server);
     } catch (error) {
       this.#sockets--;
@@ -80,7 +78,7 @@ export class Sessions {
     return session.consumer.ready;
   }
 
-  async drain({ reason, deadline }: DrainNotice): Promise<void> {
+  async #drain({ reason, deadline }: DrainNotice): Promise<void> {
     this.#draining = true;
     await closeAfterWork([...this.#open], { reason, deadline });
     if (this.#open.size === 0) return;
@@ -91,7 +89,7 @@ export class Sessions {
     await within(reason === 'stop' ? Math.min(left, STOP_FAREWELL) : left, emptied);
   }
 
-  close(): void {
+  #close(): void {
     this.#draining = true;
     clearInterval(this.#heartbeat);
     for (const channel of [...this.#open, ...this.#byAddress.values()]) channel.destroy();

@@ -2,8 +2,7 @@ import { Duplex } from 'node:stream';
 import { StringDecoder } from 'node:string_decoder';
 import { invalidArgument } from '../../base/errors/index.js';
 import type { User } from '../../base/identity/index.js';
-import type { Channel } from './channel.js';
-import { clientTooSlow } from './errors.js';
+import { type Channel, clientTooSlow } from './channel.js';
 import { Parcel } from './parcel.js';
 
 /** Writers are held back while the channel has this many bytes unsent. */
@@ -14,12 +13,12 @@ const UNREAD_GRACE = 5000;
 /** One client. Each chunk that is read or written is one message. */
 export class SockjsSocket extends Duplex {
   /** Such as `websocket`, `plain-websocket` or `xhr-polling`. */
-  readonly transport: string;
+  declare readonly transport: string;
   /** These four are those of the request that opened the session. */
-  readonly url: string;
-  readonly headers: Readonly<Record<string, string | undefined>>;
-  readonly remoteAddress: string | undefined;
-  readonly user: User | undefined;
+  declare readonly url: string;
+  declare readonly headers: Readonly<Record<string, string | undefined>>;
+  declare readonly remoteAddress: string | undefined;
+  declare readonly user: User | undefined;
   readonly #channel: Channel;
   readonly #maxBufferedBytes: number;
   readonly #highWater: number;
@@ -31,12 +30,7 @@ export class SockjsSocket extends Duplex {
   /** @internal */
   constructor(channel: Channel, maxBufferedBytes: number, report: (error: unknown) => void) {
     super({ readableObjectMode: true, decodeStrings: false, allowHalfOpen: false });
-    const { peer } = channel;
-    this.transport = peer.transport;
-    this.url = peer.url;
-    this.headers = peer.headers;
-    this.remoteAddress = peer.remoteAddress;
-    this.user = peer.user;
+    Object.assign(this, channel.peer);
     this.#channel = channel;
     this.#maxBufferedBytes = maxBufferedBytes;
     this.#highWater = Math.min(HIGH_WATER, maxBufferedBytes);

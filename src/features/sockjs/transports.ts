@@ -1,8 +1,17 @@
 import type { Request } from '../../io/http/index.js';
-import { Refusal } from './errors.js';
 import type { Transport } from './options.js';
 import { HTML, htmlfilePage, JAVASCRIPT } from './pages.js';
 import { escapeUnit, quote } from './parcel.js';
+
+/** An answer whose status and plain text the protocol lays down. */
+export class Refusal extends Error {
+  constructor(
+    readonly status: number,
+    text: string,
+  ) {
+    super(text);
+  }
+}
 
 /** How one receiving request carries frames. */
 export interface Carrier {

@@ -1,11 +1,11 @@
 import type { Socket } from 'node:net';
 import type { WebSocket } from 'ws';
 import { VerticleError } from '../../base/errors/index.js';
+import type { AnyContext } from '../../core/runtime/index.js';
 import { webSocketFrame } from '../../io/http/index.js';
-import type { Peer } from './channel.js';
-import { frameTooLarge } from './errors.js';
+import { frameTooLarge, type Peer } from './channel.js';
 import type { Settings } from './options.js';
-import { BatchedChannel, type Outbox } from './outbox.js';
+import { BatchedChannel } from './outbox.js';
 import { closeFrame, type Framing, type Parcel, parseMessages } from './parcel.js';
 
 /** How long a client gets to read the rest and answer a close frame. */
@@ -20,10 +20,9 @@ export class WebSocketChannel extends BatchedChannel {
   readonly #ws: WebSocket;
   readonly #plain: boolean;
   #silent = false;
-  #farewell: NodeJS.Timeout | undefined;
 
-  constructor(peer: Peer, ws: WebSocket, socket: Socket, outbox: Outbox, settings: Settings) {
-    super(peer, socket, outbox, settings.maxBufferedBytes);
+  constructor(ctx: AnyContext, peer: Peer, ws: WebSocket, socket: Socket, settings: Settings) {
+    super(ctx, peer, socket, settings);
     this.#ws = ws;
     this.#plain = peer.transport === 'plain-websocket';
     ws.on('message', (data, binary) => this.#receive(data as Buffer, binary));
@@ -34,12 +33,11 @@ export class WebSocketChannel extends BatchedChannel {
     ws.on('error', (error: NodeJS.ErrnoException) => {
       const tooLarge = error.code === 'WS_ERR_UNSUPPORTED_MESSAGE_LENGTH';
       this.error ??= tooLarge ? frameTooLarge(settings.maxFrameBytes) : error;
-      this.#closeSoon();
+      this.destroyAfter(FAREWELL);
     });
     ws.on('close', () => {
-      clearTimeout(this.#farewell);
       this.onGone?.();
-      this.listener.onClose(this.error);
+      this.finish();
     });
     if (!this.#plain) this.write(webSocketFrame('o'));
   }
@@ -85,16 +83,12 @@ export class WebSocketChannel extends BatchedChannel {
     this.flush();
     this.#ws.resume();
     this.#ws.close(code, reason);
-    this.#closeSoon();
+    this.destroyAfter(FAREWELL);
   }
 
   protected override written(): void {
     if (this.#ws.isPaused) this.#silent = false;
     super.written();
-  }
-
-  #closeSoon(): void {
-    this.#farewell ??= setTimeout(() => this.destroy(), FAREWELL);
   }
 
   #receive(data: Buffer, binary: boolean): void {
