@@ -1,14 +1,14 @@
 export type { Server } from '../../core/runtime/index.js';
+export type { DropCause, MqttStats } from './broker/stats.js';
+export type { Limits as MqttLimits } from './limits.js';
 export type {
   MqttBrokerOptions,
   MqttClient,
   MqttLogin,
   PublishRequest,
   SubscribeRequest,
-} from './broker/options.js';
-export { type MqttBroker, serveMqttBroker } from './broker/serve.js';
-export type { DropCause, MqttStats } from './hub/stats.js';
-export type { Limits as MqttLimits } from './limits.js';
+} from './listener/options.js';
+export { type MqttBroker, serveMqttBroker } from './listener/serve.js';
 export { Reason } from './reasons.js';
 export type { FromBusRule, PayloadFormat, ToBusRule } from './rules.js';
 export type { MqttEndpoint } from './server/endpoint.js';

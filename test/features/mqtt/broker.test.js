@@ -447,7 +447,7 @@ test('the metrics count a broker once, whatever its instances', async (t) => {
 });
 
 test('the topic tree agrees with topicMatches, both ways round', async () => {
-  const { TopicTree } = await importSource('features/mqtt/hub/tree.ts');
+  const { TopicTree } = await importSource('features/mqtt/broker/tree.ts');
   const name = (...levels) =>
     fc
       .array(fc.constantFrom('a', 'b', '', '$x', ...levels), { minLength: 1, maxLength: 4 })

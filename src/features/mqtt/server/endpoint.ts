@@ -23,11 +23,11 @@ import { encode } from '../wire/codec.js';
 import { type Binary, type Content, type Publication, publicationOf } from '../wire/content.js';
 import { encodePublish } from '../wire/publish.js';
 import type { Connection } from './connection.js';
-import { Conversation } from './conversation.js';
 import { EndpointEvents } from './events.js';
 import type { Greeting } from './handshake.js';
+import { Conversation } from './inbound.js';
+import { Outbox } from './inflight.js';
 import type { Settings } from './options.js';
-import { Outbox } from './outbox.js';
 
 const ACKS = { 4: 'puback', 5: 'pubrec', 6: 'pubrel', 7: 'pubcomp' } as const;
 const NONE = Object.freeze({});

@@ -14,7 +14,7 @@ import {
 } from '../rules.js';
 import type { Payload } from '../types.js';
 import { type Binary, publicationOf, toBuffer } from '../wire/content.js';
-import type { Author, Hub } from './hub.js';
+import type { Author, Hub } from './broker.js';
 import type { Message } from './message.js';
 import { TopicTree } from './tree.js';
 

@@ -3,11 +3,11 @@ import { within } from '../../../base/util/index.js';
 import type { AnyContext } from '../../../core/runtime/index.js';
 import { hubAddress } from '../notices.js';
 import { isShared } from '../topics.js';
-import type { Hub } from './hub.js';
+import type { Hub } from './broker.js';
 import { Message } from './message.js';
-import { Moves } from './moves.js';
 import { type Parcel, Peer, type Word } from './peer.js';
 import { Presence, type Turns } from './router.js';
+import { Moves } from './transfers.js';
 
 /** Hubs call out this often, to find each other again after a split, and to notice one that has gone. */
 const HELLO_INTERVAL = 2000;

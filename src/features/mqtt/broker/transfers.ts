@@ -1,6 +1,6 @@
 import { Fifo } from '../../../base/util/index.js';
 import { isShared } from '../topics.js';
-import type { Hub } from './hub.js';
+import type { Hub } from './broker.js';
 import { type Delivery, Message } from './message.js';
 import type { Peer, Word } from './peer.js';
 import type { Session } from './session.js';

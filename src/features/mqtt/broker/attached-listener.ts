@@ -5,8 +5,8 @@ import type { Rules } from '../rules.js';
 import { isShared } from '../topics.js';
 import { Type } from '../wire/bytes.js';
 import type { Content } from '../wire/content.js';
+import type { Hub } from './broker.js';
 import { Client } from './client.js';
-import type { Hub } from './hub.js';
 import { Message } from './message.js';
 import type { Session } from './session.js';
 

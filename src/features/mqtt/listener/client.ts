@@ -8,7 +8,7 @@ import type { ConnackProperties, MqttAck, MqttClose, MqttSubscribe } from '../ty
 import { MAX_PACKET_ID, Type } from '../wire/bytes.js';
 import { type Binary, type Content, type IncomingPublication, sizeOf } from '../wire/content.js';
 import { grant, mayPublish } from './access.js';
-import type { Edge } from './edge.js';
+import type { Edge } from './listener.js';
 import type { MqttClient } from './options.js';
 
 const NEVER = 2 ** 32 - 1;

@@ -3,7 +3,7 @@ import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { checkInteger, invalidArgument, VerticleError } from '../../../base/errors/index.js';
 import { type AnyContext, type Server, startService } from '../../../core/runtime/index.js';
-import type { MqttStats } from '../hub/stats.js';
+import type { MqttStats } from '../broker/stats.js';
 import { limitsOf } from '../limits.js';
 import type { HubConfig } from '../notices.js';
 import { checkRules } from '../rules.js';
@@ -12,7 +12,7 @@ import { checkWebSocket } from '../server/options.js';
 import { listenFor } from '../server/serve.js';
 import type { Payload, PublishOptions } from '../types.js';
 import { publicationOf } from '../wire/content.js';
-import { Edge } from './edge.js';
+import { Edge } from './listener.js';
 import { checkBrokerOptions, type MqttBrokerOptions, type Policy } from './options.js';
 
 export interface MqttBroker extends Server {
@@ -35,7 +35,7 @@ export async function serveMqttBroker(
     edge.welcome(client),
   );
   await guard(options);
-  const hub = new URL('../hub/service.js', import.meta.url);
+  const hub = new URL('../broker/service.js', import.meta.url);
   await startService(ctx, `mqtt ${config.name}`, hub, { config, thread: 'own' });
   await edge.attach();
   const release = ctx.own({ name: `MQTT broker ${config.name}`, close: () => edge.close() });

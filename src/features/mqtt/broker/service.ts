@@ -2,8 +2,8 @@ import { VerticleError } from '../../../base/errors/index.js';
 import type { Message } from '../../../core/bus/index.js';
 import { type Context, exposeSamples } from '../../../core/runtime/index.js';
 import { type HubConfig, type HubRequest, hubAddress } from '../notices.js';
-import { Desk } from './desk.js';
-import { Hub } from './hub.js';
+import { Desk } from './attached-listener.js';
+import { Hub } from './broker.js';
 import type { Store } from './store.js';
 
 /** The verticle that holds one broker's hub, once on each node. */

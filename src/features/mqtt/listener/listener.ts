@@ -17,7 +17,7 @@ import type { Rules } from '../rules.js';
 import type { MqttEndpoint } from '../server/endpoint.js';
 import type { Binary, Content } from '../wire/content.js';
 import { logIn } from './access.js';
-import { Guest } from './guest.js';
+import { Guest } from './client.js';
 import type { Policy } from './options.js';
 
 /** Past this many bytes on their way to the hub, the clients that send most are read no further. */
