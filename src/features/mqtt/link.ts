@@ -38,11 +38,11 @@ const ACK = 3;
 const NOTICE = 4;
 
 /**
- * Joins one instance to its node's hub. All that one turn of the event loop has to say crosses in one
+ * Joins one instance to its node's broker. All that one turn of the event loop has to say crosses in one
  * flat list, and a message for many clients crosses once. It goes past the bus, whose interceptors,
  * traces and size limit are the application's.
  */
-export class Link<Outgoing, Incoming> {
+export class BrokerLink<Outgoing, Incoming> {
   readonly #channel: BroadcastChannel;
   #batch: unknown[] = [];
   #content: Content | undefined;

@@ -1,4 +1,4 @@
-// What an instance (an edge) and the hub say to each other, beside messages and their answers.
+// What an instance (a listener) and the broker say to each other, beside messages and their answers.
 
 import { INTERNAL_PREFIX } from '../../base/address/index.js';
 import type { Identity } from '../../base/identity/index.js';
@@ -7,26 +7,26 @@ import type { Rules } from './rules.js';
 import type { MqttSubscription } from './types.js';
 import type { Publication } from './wire/content.js';
 
-/** Where the hub of the broker `name` takes a `HubRequest`, on its own node. */
+/** Where the broker of the broker `name` takes a `HubRequest`, on its own node. */
 export const hubAddress = (name: string): string => `${INTERNAL_PREFIX}mqtt.${name}`;
 
-export interface HubConfig {
+export interface BrokerConfig {
   name: string;
   store: string | undefined;
   limits: Limits;
 }
 
 export type HubRequest =
-  /** The hub asks back, and is never answered: that request fails when the edge's thread dies. */
-  | ({ type: 'attach'; link: string; rules: Rules } & HubConfig)
+  /** The broker asks back, and is never answered: that request fails when the listener's thread dies. */
+  | ({ type: 'attach'; link: string; rules: Rules } & BrokerConfig)
   /** Never answered, for the same reason. */
   | { type: 'watch' }
   | { type: 'publish'; publication: Publication }
   | { type: 'stats' };
 
 /** A client that has logged in. */
-export interface Arrival {
-  type: 'arrival';
+export interface ClientConnect {
+  type: 'connect';
   clientId: string;
   clean: boolean;
   /** Seconds that its session outlives the connection. */
@@ -39,8 +39,8 @@ export interface Arrival {
   user: Identity | undefined;
 }
 
-export interface Departure {
-  type: 'departure';
+export interface ClientDisconnect {
+  type: 'disconnect';
   /** `held` waits a little for a client that we sent away to come back. */
   will: 'discarded' | 'due' | 'held';
   /** A new one, from DISCONNECT. */
@@ -55,9 +55,9 @@ export interface Subscribing {
   identifier: number;
 }
 
-export type ToHub =
-  | Arrival
-  | Departure
+export type ToBroker =
+  | ClientConnect
+  | ClientDisconnect
   | Subscribing
   | { type: 'unsubscribe'; packetId: number; filters: readonly string[] }
   /** The client's socket has taken this much of what it was sent. */
@@ -65,11 +65,11 @@ export type ToHub =
   | { type: 'tooLarge' }
   /** Answered in kind, once all before it is handled and stored. */
   | { type: 'mark'; bytes: number }
-  /** The edge is about to close its clients: say which have nothing left to lose. */
+  /** The listener is about to close its clients: say which have nothing left to lose. */
   | { type: 'leaving'; replaced: boolean }
   | { type: 'detach' };
 
-export type ToEdge =
+export type ToListener =
   | { type: 'accept'; sessionPresent: boolean }
   | { type: 'suback' | 'unsuback'; packetId: number; codes: number[] }
   | { type: 'close'; reason: number }

@@ -1,31 +1,31 @@
-import { Flags, Link, type Receiver } from '../link.js';
-import type { Subscribing, ToEdge, ToHub } from '../notices.js';
+import { BrokerLink, Flags, type Receiver } from '../link.js';
+import type { Subscribing, ToBroker, ToListener } from '../notices.js';
 import { Reason } from '../reasons.js';
 import type { Rules } from '../rules.js';
 import { isShared } from '../topics.js';
 import { Type } from '../wire/bytes.js';
 import type { Content } from '../wire/content.js';
-import type { Hub } from './broker.js';
-import { Client } from './client.js';
-import { Message } from './message.js';
-import type { Session } from './session.js';
+import type { Broker } from './broker.js';
+import { ConnectedClient } from './client.js';
+import { ApplicationMessage } from './message.js';
+import type { MqttSession } from './session.js';
 
-/** The hub's end of the link to one edge: it acts on what that edge's clients send. */
-export class Desk implements Receiver<ToHub> {
-  readonly #link: Link<ToEdge, ToHub>;
-  readonly #clients = new Map<number, Client>();
+/** The broker's end of the link to one listener: it acts on what that listener's clients send. */
+export class AttachedListener implements Receiver<ToBroker> {
+  readonly #link: BrokerLink<ToListener, ToBroker>;
+  readonly #clients = new Map<number, ConnectedClient>();
   readonly #closed = new AbortController();
   readonly #dropRules: () => void;
   #leaving = false;
 
   constructor(
-    private readonly hub: Hub,
+    private readonly broker: Broker,
     name: string,
     rules: Rules,
   ) {
     const flush = (): void => this.#link.flush();
-    this.#link = new Link(name, this, () => hub.afterCommit(flush));
-    this.#dropRules = hub.rules.add(rules);
+    this.#link = new BrokerLink(name, this, () => broker.afterCommit(flush));
+    this.#dropRules = broker.rules.add(rules);
   }
 
   get closed(): AbortSignal {
@@ -41,10 +41,10 @@ export class Desk implements Receiver<ToHub> {
     let reason: number = Reason.SUCCESS;
     if (flags & Flags.REFUSED) {
       reason = Reason.NOT_AUTHORIZED;
-      this.hub.tally.drop('notAuthorized', session.clientId);
+      this.broker.stats.drop('notAuthorized', session.clientId);
     } else if (qos < 2 || isFirst(session, packetId)) {
-      const message = Message.fresh(content, qos, (flags & Flags.RETAIN) !== 0, expiry);
-      const wanted = this.hub.publish(message, client.arrival, session);
+      const message = ApplicationMessage.fresh(content, qos, (flags & Flags.RETAIN) !== 0, expiry);
+      const wanted = this.broker.publish(message, client.connect, session);
       if (!wanted && qos === 1) reason = Reason.NO_MATCHING_SUBSCRIBERS;
     }
     if (qos > 0) client.ack(qos === 1 ? Type.PUBACK : Type.PUBREC, packetId, reason);
@@ -61,42 +61,42 @@ export class Desk implements Receiver<ToHub> {
     } else session.acknowledged(client, type, packetId, reason);
   }
 
-  notice(id: number, notice: ToHub): void {
+  notice(id: number, notice: ToBroker): void {
     const client = this.#clients.get(id);
     if (notice.type === 'mark') this.#link.notice(0, notice);
     else if (notice.type === 'leaving') this.#leave(notice.replaced);
     else if (notice.type === 'detach') this.close();
-    else if (notice.type === 'arrival') {
-      const arrived = new Client(this.#link, id, notice);
+    else if (notice.type === 'connect') {
+      const arrived = new ConnectedClient(this.#link, id, notice);
       arrived.leaving = this.#leaving;
       this.#clients.set(id, arrived);
-      void this.hub.admit(arrived);
-    } else if (client && notice.type === 'departure') {
+      void this.broker.admit(arrived);
+    } else if (client && notice.type === 'disconnect') {
       this.#clients.delete(id);
-      this.hub.sessions.leave(client, notice);
-      this.hub.sessions.trim();
+      this.broker.sessions.leave(client, notice);
+      this.broker.sessions.trim();
     } else if (client?.session) this.#serve(client, client.session, notice);
   }
 
-  /** The edge has stopped, or its thread has died. */
+  /** The listener has stopped, or its thread has died. */
   close(): void {
     this.#closed.abort();
     this.#link.close();
     this.#dropRules();
     for (const client of this.#clients.values()) client.closing = true;
-    for (const id of this.#clients.keys()) this.notice(id, { type: 'departure', will: 'held' });
+    for (const id of this.#clients.keys()) this.notice(id, { type: 'disconnect', will: 'held' });
   }
 
-  #serve(client: Client, session: Session, notice: ToHub): void {
+  #serve(client: ConnectedClient, session: MqttSession, notice: ToBroker): void {
     if (notice.type === 'subscribe') this.#subscribe(client, session, notice);
-    else if (notice.type === 'tooLarge') this.hub.tally.drop('tooLarge', session.clientId);
+    else if (notice.type === 'tooLarge') this.broker.stats.drop('tooLarge', session.clientId);
     else if (notice.type === 'written') {
       client.unwritten -= notice.bytes;
       session.pump();
     } else if (notice.type === 'unsubscribe') {
       const codes = notice.filters.map((filter) => {
-        if (!this.hub.router.unsubscribe(session, filter)) return Reason.NO_SUBSCRIPTION_EXISTED;
-        this.hub.lookups.cancel(session, filter);
+        if (!this.broker.router.unsubscribe(session, filter)) return Reason.NO_SUBSCRIPTION_EXISTED;
+        this.broker.lookups.cancel(session, filter);
         session.store?.deleteSubscription(session, filter);
         return Reason.SUCCESS;
       });
@@ -105,17 +105,17 @@ export class Desk implements Receiver<ToHub> {
   }
 
   #subscribe(
-    client: Client,
-    session: Session,
+    client: ConnectedClient,
+    session: MqttSession,
     { packetId, subscriptions, identifier }: Subscribing,
   ): void {
-    const { router, lookups, tally } = this.hub;
+    const { router, lookups, stats } = this.broker;
     const owed: string[] = [];
     const codes = subscriptions.map((asked) => {
       if (typeof asked === 'number') return asked;
       const { filter, retainHandling } = asked;
       if (!router.hasRoom(session, filter)) {
-        tally.drop('subscriptionsFull', session.clientId);
+        stats.drop('subscriptionsFull', session.clientId);
         return Reason.QUOTA_EXCEEDED;
       }
       const subscription = { ...asked, identifier };
@@ -141,7 +141,7 @@ export class Desk implements Receiver<ToHub> {
 }
 
 /** Notes a QoS 2 message, so that it is passed on once however often it is sent. */
-function isFirst(session: Session, packetId: number): boolean {
+function isFirst(session: MqttSession, packetId: number): boolean {
   if (session.received?.has(packetId)) return false;
   session.received = (session.received ?? new Set<number>()).add(packetId);
   session.store?.saveReceived(session, packetId);

@@ -3,34 +3,34 @@ import { type AnyContext, instanceInfo } from '../../../core/runtime/index.js';
 import type { Limits } from '../limits.js';
 import type { Publication } from '../wire/content.js';
 import { BusRules } from './bus-rules.js';
-import type { Client } from './client.js';
-import { Federation } from './cluster.js';
-import { Message } from './message.js';
-import { Retained } from './retained.js';
-import { Lookups } from './retained-lookups.js';
-import { Router, type Turns } from './router.js';
-import type { Session, Surroundings } from './session.js';
-import { Sessions } from './sessions.js';
-import { Tally } from './stats.js';
-import type { Store } from './store.js';
+import type { ConnectedClient } from './client.js';
+import { BrokerCluster } from './cluster.js';
+import { ApplicationMessage } from './message.js';
+import { RetainedMessages } from './retained.js';
+import { RetainedLookups } from './retained-lookups.js';
+import { SubscriptionRouter, type Turns } from './router.js';
+import type { BrokerScope, MqttSession } from './session.js';
+import { MqttSessions } from './sessions.js';
+import { BrokerStats } from './stats.js';
+import type { BrokerStore } from './store.js';
 import { Wills } from './wills.js';
 
 /** The client that published a message. */
-export interface Author {
+export interface Publisher {
   readonly clientId: string;
   readonly user?: Identity | undefined;
 }
 
 /** All state of one broker on one node. It has a thread to itself, so nothing here needs a lock. */
-export class Hub implements Surroundings {
-  readonly tally: Tally;
-  readonly router: Router;
-  readonly retained: Retained;
-  readonly lookups: Lookups;
-  readonly sessions: Sessions;
+export class Broker implements BrokerScope {
+  readonly stats: BrokerStats;
+  readonly router: SubscriptionRouter;
+  readonly retained: RetainedMessages;
+  readonly lookups: RetainedLookups;
+  readonly sessions: MqttSessions;
   readonly rules: BusRules;
-  readonly federation: Federation | undefined;
-  readonly store: Store | undefined;
+  readonly cluster: BrokerCluster | undefined;
+  readonly store: BrokerStore | undefined;
   #afterCommit: (() => void)[] = [];
   #scheduled = false;
 
@@ -38,49 +38,49 @@ export class Hub implements Surroundings {
     ctx: AnyContext,
     name: string,
     public limits: Limits,
-    openStore?: (changed: () => void) => Store,
+    openStore?: (changed: () => void) => BrokerStore,
   ) {
     const { clustered } = instanceInfo(ctx);
     this.store = openStore?.(() => this.#schedule());
-    this.tally = new Tally(ctx.log);
-    this.router = new Router(this);
-    this.retained = new Retained(this, clustered);
-    this.lookups = new Lookups(this.retained, this.tally);
+    this.stats = new BrokerStats(ctx.log);
+    this.router = new SubscriptionRouter(this);
+    this.retained = new RetainedMessages(this, clustered);
+    this.lookups = new RetainedLookups(this.retained, this.stats);
     const wills = new Wills(this, (will) => this.publishAnew(will.publication, will));
-    this.sessions = new Sessions(this, this.router, wills);
+    this.sessions = new MqttSessions(this, this.router, wills);
     this.rules = new BusRules(ctx, this);
-    this.federation = clustered ? new Federation(ctx, name, this) : undefined;
+    this.cluster = clustered ? new BrokerCluster(ctx, name, this) : undefined;
     const saved = this.store?.load();
     for (const kept of saved?.retained ?? []) this.retained.restore(kept);
-    for (const luggage of saved?.sessions ?? []) this.sessions.unpack(luggage, true);
+    for (const snapshot of saved?.sessions ?? []) this.sessions.unpack(snapshot, true);
     for (const will of saved?.wills ?? [])
       wills.restore(will, this.sessions.get(will.clientId)?.expiry ?? 0);
   }
 
-  /** Says whether anyone may have wanted it. Only a message with an `author` goes to the bus. */
-  publish(message: Message, author?: Author, from?: Session): boolean {
-    this.tally.received++;
+  /** Says whether anyone may have wanted it. Only a message with a `publisher` goes to the bus. */
+  publish(message: ApplicationMessage, publisher?: Publisher, from?: MqttSession): boolean {
+    this.stats.received++;
     const stamp = message.retain ? this.retained.nextStamp() : 0;
     if (message.retain) this.retained.put({ message, stamp });
     const turns: Turns = [];
     const routed = this.router.route(message, from, turns);
-    const ruled = author !== undefined && this.rules.toBus(message, author);
-    return this.federation?.forward(message, stamp, turns) || routed || ruled;
+    const ruled = publisher !== undefined && this.rules.toBus(message, publisher);
+    return this.cluster?.forward(message, stamp, turns) || routed || ruled;
   }
 
-  publishAnew(publication: Publication, author?: Author): void {
+  publishAnew(publication: Publication, publisher?: Publisher): void {
     const { qos, retain, expiry } = publication;
-    const from = author && this.sessions.get(author.clientId);
-    this.publish(Message.fresh(publication, qos, retain, expiry), author, from);
+    const from = publisher && this.sessions.get(publisher.clientId);
+    this.publish(ApplicationMessage.fresh(publication, qos, retain, expiry), publisher, from);
   }
 
   /** Takes the client's id from whoever has it, on any node, and accepts the client. */
-  admit(client: Client): Promise<void> {
-    const { arrival } = client;
-    return this.sessions.inTurn(arrival.clientId, async () => {
+  admit(client: ConnectedClient): Promise<void> {
+    const { connect } = client;
+    return this.sessions.inTurn(connect.clientId, async () => {
       if (client.gone) return;
-      await this.sessions.vacate(arrival);
-      await this.federation?.moves.fetch(arrival);
+      await this.sessions.vacate(connect);
+      await this.cluster?.transfers.fetch(connect);
       if (!client.gone) this.sessions.enter(client);
     });
   }
@@ -91,7 +91,7 @@ export class Hub implements Surroundings {
     this.#schedule();
   }
 
-  /** A commit that fails ends the thread, with nothing acknowledged. The hub then starts again from the file. */
+  /** A commit that fails ends the thread, with nothing acknowledged. The broker then starts again from the file. */
   commit(): void {
     this.#scheduled = false;
     this.store?.commit();

@@ -14,8 +14,8 @@ import {
 } from '../rules.js';
 import type { Payload } from '../types.js';
 import { type Binary, publicationOf, toBuffer } from '../wire/content.js';
-import type { Author, Hub } from './broker.js';
-import type { Message } from './message.js';
+import type { Broker, Publisher } from './broker.js';
+import type { ApplicationMessage } from './message.js';
 import { TopicTree } from './tree.js';
 
 type Outward = Checked<ToBusRule> & { names: (string | undefined)[] };
@@ -33,7 +33,7 @@ export class BusRules {
 
   constructor(
     private readonly ctx: AnyContext,
-    private readonly hub: Hub,
+    private readonly broker: Broker,
   ) {}
 
   /** Returns an undo. */
@@ -48,19 +48,19 @@ export class BusRules {
   }
 
   /** Says whether a rule matched. */
-  toBus(message: Message, author: Author): boolean {
+  toBus(message: ApplicationMessage, publisher: Publisher): boolean {
     const matched = this.#outward?.matching(message.topic);
     if (!matched?.length) return false;
     for (const rule of matched.flat()) {
-      this.#send(rule, message, author).catch((error) => this.#drop(message.topic, error));
+      this.#send(rule, message, publisher).catch((error) => this.#drop(message.topic, error));
     }
     return true;
   }
 
   async #send(
     rule: Outward,
-    { topic, payload, qos, retain }: Message,
-    { clientId, user }: Author,
+    { topic, payload, qos, retain }: ApplicationMessage,
+    { clientId, user }: Publisher,
   ): Promise<void> {
     const headers: Record<string, string> = { topic, clientId, qos: `${qos}`, retain: `${retain}` };
     for (const [depth, level] of topic.split('/').entries()) {
@@ -73,24 +73,23 @@ export class BusRules {
   }
 
   #receive(message: BusMessage): void {
-    const { federation } = this.hub;
+    const { cluster } = this.broker;
     for (const [key, rule] of this.#inward) {
-      // A publish reaches the hub of every node, and one of them speaks for all.
-      if (rule.address !== message.address || (message.published && federation?.yields(key)))
-        continue;
+      // A publish reaches the broker of every node, and one of them speaks for all.
+      if (rule.address !== message.address || (message.published && cluster?.yields(key))) continue;
       try {
         const topic = rule.topic.replace(PLACEHOLDER, (_, name) => levelOf(name, message));
-        this.hub.publishAnew(publicationOf(topic, payloadOf(message.body, rule.format), rule));
+        this.broker.publishAnew(publicationOf(topic, payloadOf(message.body, rule.format), rule));
       } catch (error) {
         this.#drop(message.address, error);
         message.fail(400, messageOf(error));
       }
     }
-    if (message.expectsReply) this.hub.afterCommit(() => message.reply(undefined));
+    if (message.expectsReply) this.broker.afterCommit(() => message.reply(undefined));
   }
 
   #drop(subject: string, error: unknown): void {
-    this.hub.tally.drop('rule', `${subject}: ${messageOf(error)}`);
+    this.broker.stats.drop('rule', `${subject}: ${messageOf(error)}`);
   }
 
   #rebuild(): void {
@@ -108,7 +107,7 @@ export class BusRules {
     const before = this.#inward;
     this.#inward = distinct(({ fromBus }) => fromBus);
     for (const key of [...before.keys(), ...this.#inward.keys()]) {
-      this.hub.federation?.announce(key, Number(this.#inward.has(key)));
+      this.broker.cluster?.announce(key, Number(this.#inward.has(key)));
     }
     const addresses = new Set([...this.#inward.values()].map(({ address }) => address));
     for (const [address, consumer] of this.#consumers) {

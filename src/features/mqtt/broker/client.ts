@@ -1,14 +1,14 @@
-import type { Link } from '../link.js';
-import type { Arrival, ToEdge, ToHub } from '../notices.js';
-import type { Session } from './session.js';
+import type { BrokerLink } from '../link.js';
+import type { ClientConnect, ToBroker, ToListener } from '../notices.js';
+import type { MqttSession } from './session.js';
 
-/** A connection, as the hub sees it. */
-export class Client {
+/** A connection, as the broker sees it. */
+export class ConnectedClient {
   /** Set while the session is this connection's. */
-  session: Session | undefined;
+  session: MqttSession | undefined;
   /** Bytes sent to it that its socket has not taken yet. */
   unwritten = 0;
-  /** Its edge is stopping, and waits to hear that it can be closed. */
+  /** Its listener is stopping, and waits to hear that it can be closed. */
   leaving = false;
   /** It has been told to close, and is sent nothing more. */
   closing = false;
@@ -16,12 +16,12 @@ export class Client {
   onGone: (() => void) | undefined;
 
   constructor(
-    readonly link: Link<ToEdge, ToHub>,
+    readonly link: BrokerLink<ToListener, ToBroker>,
     readonly id: number,
-    readonly arrival: Arrival,
+    readonly connect: ClientConnect,
   ) {}
 
-  tell(notice: ToEdge): void {
+  tell(notice: ToListener): void {
     this.link.notice(this.id, notice);
   }
 

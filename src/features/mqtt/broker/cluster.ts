@@ -3,25 +3,25 @@ import { within } from '../../../base/util/index.js';
 import type { AnyContext } from '../../../core/runtime/index.js';
 import { hubAddress } from '../notices.js';
 import { isShared } from '../topics.js';
-import type { Hub } from './broker.js';
-import { Message } from './message.js';
-import { type Parcel, Peer, type Word } from './peer.js';
+import type { Broker } from './broker.js';
+import { ApplicationMessage } from './message.js';
+import { BrokerPeer, type PeerBatch, type PeerEvent } from './peer.js';
 import { Presence, type Turns } from './router.js';
-import { Moves } from './transfers.js';
+import { SessionTransfers } from './transfers.js';
 
-/** Hubs call out this often, to find each other again after a split, and to notice one that has gone. */
+/** Brokers call out this often, to find each other again after a split, and to notice one that has gone. */
 const HELLO_INTERVAL = 2000;
-/** How long a hub that starts or stops waits for the others. */
-const PATIENCE = 2000;
+/** How long a broker that starts or stops waits for the others. */
+const PEER_TIMEOUT = 2000;
 
-/** Joins the hubs of one broker on all nodes, over the bus. */
-export class Federation {
+/** Joins the brokers of one name on all nodes, over the bus. */
+export class BrokerCluster {
   readonly id: string = randomUUID();
-  readonly peers = new Map<string, Peer>();
-  readonly moves: Moves;
+  readonly peers = new Map<string, BrokerPeer>();
+  readonly transfers: SessionTransfers;
   readonly #address: string;
   readonly #announced = new Map<string, number>();
-  /** The last parcel of each hub. */
+  /** The last batch of each broker. */
   readonly #serials = new Map<string, number>();
   #lastSerial = 0;
   #lastMessage = 0;
@@ -29,22 +29,22 @@ export class Federation {
   constructor(
     private readonly ctx: AnyContext,
     name: string,
-    private readonly hub: Hub,
+    private readonly broker: Broker,
   ) {
     this.#address = `${hubAddress(name)}.hubs`;
-    this.moves = new Moves(hub, this.id, this.peers);
-    hub.router.onPresence = (filter, presence) => this.announce(filter, presence);
+    this.transfers = new SessionTransfers(broker, this.id, this.peers);
+    broker.router.onPresence = (filter, presence) => this.announce(filter, presence);
   }
 
-  /** Resolves once this hub knows the others, so that its first client finds a session that they hold. */
+  /** Resolves once this broker knows the others, so that its first client finds a session that they hold. */
   async start(): Promise<void> {
     const { bus } = this.ctx;
-    const direct = bus.consumer<Parcel>(`${this.#address}.${this.id}`, ({ body }) =>
+    const direct = bus.consumer<PeerBatch>(`${this.#address}.${this.id}`, ({ body }) =>
       this.#open(body),
     );
     await direct.ready;
-    // Asked before this hub itself listens there, so that an answer is another hub's.
-    const options = { timeout: PATIENCE };
+    // Asked before this broker itself listens there, so that an answer is another broker's.
+    const options = { timeout: PEER_TIMEOUT };
     const first = await bus
       .request<string[]>(this.#address, this.id, options)
       .catch(() => undefined);
@@ -54,7 +54,7 @@ export class Federation {
       return [this.id, ...this.peers.keys()];
     }).ready;
     const hello = (): Promise<void> => {
-      for (const peer of this.peers.values()) peer.say({ type: 'announce', key: '', value: 0 });
+      for (const peer of this.peers.values()) peer.send({ type: 'announce', key: '', value: 0 });
       return bus.publish(this.#address, this.id).catch(() => undefined);
     };
     await hello();
@@ -67,15 +67,16 @@ export class Federation {
   }
 
   /** Sends a message that was published here to every other node. Says whether there is any. */
-  forward(message: Message, stamp: number, turns: Turns): boolean {
+  forward(message: ApplicationMessage, stamp: number, turns: Turns): boolean {
     if (this.peers.size === 0) return false;
     const number = ++this.#lastMessage;
     const { state } = message;
-    this.moves.note(this.id, number, message);
+    this.transfers.note(this.id, number, message);
     for (const peer of this.peers.values()) {
       const its = turns.filter(([node]) => node === peer.id).map(([, filter]) => filter);
-      if (peer.full) this.hub.tally.drop('cluster', message.topic);
-      else peer.say({ type: 'message', number, message: state, stamp, turns: its }, message.weight);
+      if (peer.full) this.broker.stats.drop('cluster', message.topic);
+      else
+        peer.send({ type: 'message', number, message: state, stamp, turns: its }, message.weight);
     }
     return true;
   }
@@ -85,7 +86,7 @@ export class Federation {
     if ((this.#announced.get(key) ?? 0) === value) return;
     if (value === 0) this.#announced.delete(key);
     else this.#announced.set(key, value);
-    for (const peer of this.peers.values()) peer.say({ type: 'announce', key, value }, key.length);
+    for (const peer of this.peers.values()) peer.send({ type: 'announce', key, value }, key.length);
   }
 
   /** Whether another node that has announced `key` comes before this one. */
@@ -93,10 +94,14 @@ export class Federation {
     return [...this.peers.values()].some((peer) => peer.id < this.id && peer.announced.has(key));
   }
 
-  #meet(id: string): Peer | undefined {
+  #meet(id: string): BrokerPeer | undefined {
     if (id === this.id || this.peers.has(id)) return this.peers.get(id);
-    const wrap = (words: Word[]): Parcel => ({ from: this.id, serial: ++this.#lastSerial, words });
-    const peer: Peer = new Peer(this.ctx, id, `${this.#address}.${id}`, wrap, (words) =>
+    const wrap = (words: PeerEvent[]): PeerBatch => ({
+      from: this.id,
+      serial: ++this.#lastSerial,
+      words,
+    });
+    const peer: BrokerPeer = new BrokerPeer(this.ctx, id, `${this.#address}.${id}`, wrap, (words) =>
       this.#lose(peer, words),
     );
     this.peers.set(id, peer);
@@ -105,65 +110,70 @@ export class Federation {
   }
 
   /** `answer` asks for the same back, for the other may not know that we had lost it. */
-  #introduce(peer: Peer, answer: boolean): void {
-    peer.say({ type: 'reset', answer, lastNumber: this.#lastMessage });
+  #introduce(peer: BrokerPeer, answer: boolean): void {
+    peer.send({ type: 'reset', answer, lastNumber: this.#lastMessage });
     for (const [key, value] of this.#announced)
-      peer.say({ type: 'announce', key, value }, key.length);
-    for (const { message, stamp } of this.hub.retained.everything()) {
-      peer.say({ type: 'retained', message: message.state, stamp }, message.weight);
+      peer.send({ type: 'announce', key, value }, key.length);
+    for (const { message, stamp } of this.broker.retained.everything()) {
+      peer.send({ type: 'retained', message: message.state, stamp }, message.weight);
     }
   }
 
-  #lose(peer: Peer, unsent: Word[]): void {
+  #lose(peer: BrokerPeer, unsent: PeerEvent[]): void {
     this.peers.delete(peer.id);
     this.#forget(peer);
-    this.moves.lose(peer.id);
+    this.transfers.lose(peer.id);
     const count = unsent.filter(({ type }) => type === 'message' || type === 'delivery').length;
-    if (count > 0) this.hub.tally.drop('cluster', 'for a node that has gone', count);
+    if (count > 0) this.broker.stats.drop('cluster', 'for a node that has gone', count);
   }
 
-  #forget(peer: Peer): void {
+  #forget(peer: BrokerPeer): void {
     for (const key of peer.announced.keys()) this.#learn(peer, key, Presence.NONE);
   }
 
-  #learn(peer: Peer, key: string, value: number): void {
+  #learn(peer: BrokerPeer, key: string, value: number): void {
     if (value === 0) peer.announced.delete(key);
     else peer.announced.set(key, value);
-    if (isShared(key)) this.hub.router.setPresence(peer.id, key, value);
+    if (isShared(key)) this.broker.router.setPresence(peer.id, key, value);
   }
 
-  /** The sender keeps a parcel until it is answered, and that waits for the store. */
-  #open({ from, serial, words }: Parcel): Promise<void> {
-    const peer = this.#meet(from) as Peer;
+  /** The sender keeps a batch until it is answered, and that waits for the store. */
+  #open({ from, serial, words }: PeerBatch): Promise<void> {
+    const peer = this.#meet(from) as BrokerPeer;
     if (serial > (this.#serials.get(from) ?? 0)) {
       this.#serials.set(from, serial);
-      for (const word of words) this.#hear(peer, word);
+      for (const event of words) this.#receive(peer, event);
     }
-    return new Promise((resolve) => this.hub.afterCommit(resolve));
+    return new Promise((resolve) => this.broker.afterCommit(resolve));
   }
 
-  #hear(peer: Peer, word: Word): void {
-    const { retained, router, tally } = this.hub;
-    if (word.type === 'message') {
-      const message = Message.revive(word.message);
-      if (message.retain) retained.put({ message, stamp: word.stamp });
-      router.route(message, undefined, undefined, this.moves.note(peer.id, word.number, message));
-      for (const filter of word.turns) {
-        if (!router.routeShared(message, filter)) tally.drop('cluster', filter);
+  #receive(peer: BrokerPeer, event: PeerEvent): void {
+    const { retained, router, stats } = this.broker;
+    if (event.type === 'message') {
+      const message = ApplicationMessage.revive(event.message);
+      if (message.retain) retained.put({ message, stamp: event.stamp });
+      router.route(
+        message,
+        undefined,
+        undefined,
+        this.transfers.note(peer.id, event.number, message),
+      );
+      for (const filter of event.turns) {
+        if (!router.routeShared(message, filter)) stats.drop('cluster', filter);
       }
-    } else if (word.type === 'retained') {
-      retained.put({ message: Message.revive(word.message), stamp: word.stamp });
-    } else if (word.type === 'announce') this.#learn(peer, word.key, word.value);
-    else if (word.type === 'reset') {
+    } else if (event.type === 'retained') {
+      retained.put({ message: ApplicationMessage.revive(event.message), stamp: event.stamp });
+    } else if (event.type === 'announce') this.#learn(peer, event.key, event.value);
+    else if (event.type === 'reset') {
       this.#forget(peer);
-      this.moves.skipTo(peer.id, word.lastNumber);
-      if (word.answer) this.#introduce(peer, false);
-    } else this.moves.hear(peer, word);
+      this.transfers.skipTo(peer.id, event.lastNumber);
+      if (event.answer) this.#introduce(peer, false);
+    } else this.transfers.receive(peer, event);
   }
 
   async #emptied(): Promise<void> {
     const sent = Promise.all([...this.peers.values()].map((peer) => peer.emptied()));
-    await within(PATIENCE, sent);
+    await within(PEER_TIMEOUT, sent);
   }
 
   #close(): void {

@@ -11,7 +11,7 @@ export interface MessageState extends Content {
 }
 
 /** One published message, shared by all the sessions that wait for it. */
-export class Message implements MessageState {
+export class ApplicationMessage implements MessageState {
   readonly topic: string;
   readonly properties: Binary;
   readonly payload: Binary;
@@ -35,13 +35,18 @@ export class Message implements MessageState {
   }
 
   /** `expiry` is in seconds from now, or -1. */
-  static fresh(content: Content, qos: QoS, retain: boolean, expiry: number): Message {
+  static fresh(content: Content, qos: QoS, retain: boolean, expiry: number): ApplicationMessage {
     // An interval of 0 must still reach those who are there now.
-    return new Message(content, qos, retain, expiry < 0 ? 0 : Date.now() + (expiry * 1000 || 100));
+    return new ApplicationMessage(
+      content,
+      qos,
+      retain,
+      expiry < 0 ? 0 : Date.now() + (expiry * 1000 || 100),
+    );
   }
 
-  static revive(state: MessageState): Message {
-    return new Message(state, state.qos, state.retain, state.expiresAt);
+  static revive(state: MessageState): ApplicationMessage {
+    return new ApplicationMessage(state, state.qos, state.retain, state.expiresAt);
   }
 
   get state(): MessageState {
@@ -63,7 +68,7 @@ export class Message implements MessageState {
 
 /** A message on its way to one session. */
 export interface Delivery {
-  readonly message: Message;
+  readonly message: ApplicationMessage;
   readonly qos: QoS;
   readonly retain: boolean;
   /** The encoded identifiers of the subscriptions that it matched. */

@@ -2,11 +2,11 @@ import { ReplyError } from '../../../base/errors/index.js';
 import { Fifo } from '../../../base/util/index.js';
 import type { AnyContext } from '../../../core/runtime/index.js';
 import type { Delivery, MessageState } from './message.js';
-import type { SessionState } from './session.js';
+import type { MqttSessionState } from './session.js';
 import type { Claim } from './sessions.js';
 
-/** What one hub tells the hub of another node. */
-export type Word =
+/** What one broker tells the broker of another node. */
+export type PeerEvent =
   /** `stamp` orders a retained one; `turns` are the shared subscriptions that the receiver serves. */
   | { type: 'message'; number: number; message: MessageState; stamp: number; turns: string[] }
   | { type: 'retained'; message: MessageState; stamp: number }
@@ -21,25 +21,25 @@ export type Word =
       delivery: Omit<Delivery, 'message'>;
       message: MessageState;
     }
-  /** The answer to a claim, after its deliveries. `seen` has the last message of each hub that the session got. */
-  | { type: 'release'; clientId: string; state?: SessionState; seen?: Record<string, number> };
+  /** The answer to a claim, after its deliveries. `seen` has the last message of each broker that the session got. */
+  | { type: 'release'; clientId: string; state?: MqttSessionState; seen?: Record<string, number> };
 
-/** Words go in batches, each sent until it is answered. A hub that has had `serial` ignores it. */
-export interface Parcel {
+/** Events go in batches, each sent until it is answered. A broker that has had `serial` ignores it. */
+export interface PeerBatch {
   from: string;
   serial: number;
-  words: Word[];
+  words: PeerEvent[];
 }
 
 /** Of what waits for one other node. Only messages are dropped past it. */
 const MAX_WAITING_BYTES = 64 * 1024 * 1024;
-const PARCEL_BYTES = 256 * 1024;
+const BATCH_BYTES = 256 * 1024;
 const RESEND_AFTER = 5000;
 
-/** The hub of another node: an ordered line to it, which survives a lost request. */
-export class Peer {
+/** The broker of another node: an ordered line to it, which survives a lost request. */
+export class BrokerPeer {
   readonly announced = new Map<string, number>();
-  readonly #waiting = new Fifo<{ word: Word; bytes: number }>();
+  readonly #waiting = new Fifo<{ event: PeerEvent; bytes: number }>();
   #bytes = 0;
   #sending = false;
   #idle: (() => void) | undefined;
@@ -49,24 +49,24 @@ export class Peer {
     private readonly ctx: AnyContext,
     readonly id: string,
     private readonly address: string,
-    private readonly wrap: (words: Word[]) => Parcel,
+    private readonly wrap: (words: PeerEvent[]) => PeerBatch,
     /** Gets what could not be sent. */
-    private readonly lost: (words: Word[]) => void,
+    private readonly lost: (words: PeerEvent[]) => void,
   ) {}
 
   get full(): boolean {
     return this.#bytes > MAX_WAITING_BYTES;
   }
 
-  say(word: Word, size = 0): void {
+  send(event: PeerEvent, size = 0): void {
     const bytes = size + 128;
-    this.#waiting.push({ word, bytes });
+    this.#waiting.push({ event, bytes });
     this.#bytes += bytes;
-    if (!this.#sending) setImmediate(() => void this.#send());
+    if (!this.#sending) setImmediate(() => void this.#sendAll());
     this.#sending = true;
   }
 
-  /** Resolves once all has been sent, or the hub has gone. */
+  /** Resolves once all has been sent, or the broker has gone. */
   emptied(): Promise<void> {
     return new Promise((resolve) => {
       this.#idle = resolve;
@@ -74,21 +74,21 @@ export class Peer {
     });
   }
 
-  close(unsent: Word[] = []): void {
+  close(unsent: PeerEvent[] = []): void {
     if (this.#closed) return;
     this.#closed = true;
-    this.lost([...unsent, ...this.#waiting.takeAll().map(({ word }) => word)]);
+    this.lost([...unsent, ...this.#waiting.takeAll().map(({ event }) => event)]);
   }
 
-  async #send(): Promise<void> {
+  async #sendAll(): Promise<void> {
     while (this.#waiting.length > 0 && !this.#closed) {
-      const words: Word[] = [];
+      const words: PeerEvent[] = [];
       for (
         const before = this.#bytes;
-        this.#waiting.length > 0 && before - this.#bytes < PARCEL_BYTES;
+        this.#waiting.length > 0 && before - this.#bytes < BATCH_BYTES;
       ) {
-        const { word, bytes } = this.#waiting.shift() as { word: Word; bytes: number };
-        words.push(word);
+        const { event, bytes } = this.#waiting.shift() as { event: PeerEvent; bytes: number };
+        words.push(event);
         this.#bytes -= bytes;
       }
       await this.#deliver(this.wrap(words));
@@ -97,13 +97,13 @@ export class Peer {
     this.#idle?.();
   }
 
-  async #deliver(parcel: Parcel): Promise<void> {
+  async #deliver(batch: PeerBatch): Promise<void> {
     while (!this.#closed) {
       try {
-        await this.ctx.bus.request(this.address, parcel, { timeout: RESEND_AFTER });
+        await this.ctx.bus.request(this.address, batch, { timeout: RESEND_AFTER });
         return;
       } catch (error) {
-        if (!(error instanceof ReplyError && error.type === 'TIMEOUT')) this.close(parcel.words);
+        if (!(error instanceof ReplyError && error.type === 'TIMEOUT')) this.close(batch.words);
       }
     }
   }

@@ -1,8 +1,8 @@
 import { lower } from '../wire/content.js';
-import type { Retained } from './retained.js';
+import type { RetainedMessages } from './retained.js';
 import { identifiersOf } from './router.js';
-import type { Session } from './session.js';
-import type { Tally } from './stats.js';
+import type { MqttSession } from './session.js';
+import type { BrokerStats } from './stats.js';
 
 /** Topic levels that one turn of the event loop looks at before routing goes on. */
 const STEPS_PER_TURN = 50_000;
@@ -12,18 +12,18 @@ const WILDCARD = /[+#]/;
  * Gives new subscriptions their retained messages. A wildcard may have to look at every topic, so
  * past a budget for each turn such filters wait, and their sessions are served in rotation.
  */
-export class Lookups {
+export class RetainedLookups {
   /** Only filters that are subscribed to, so the limits on subscriptions bound it. */
-  readonly #waiting = new Map<Session, Set<string>>();
+  readonly #waiting = new Map<MqttSession, Set<string>>();
   /** The count of steps when this turn began, if it has had a look-up. */
   #began: number | undefined;
 
   constructor(
-    private readonly retained: Retained,
-    private readonly tally: Tally,
+    private readonly retained: RetainedMessages,
+    private readonly stats: BrokerStats,
   ) {}
 
-  request(session: Session, filters: readonly string[]): void {
+  request(session: MqttSession, filters: readonly string[]): void {
     for (const filter of filters) {
       const waiting = this.#waiting.get(session);
       if (WILDCARD.test(filter) && (waiting || !this.#hasBudget()))
@@ -32,7 +32,7 @@ export class Lookups {
     }
   }
 
-  cancel(session: Session, filter: string): void {
+  cancel(session: MqttSession, filter: string): void {
     this.#waiting.get(session)?.delete(filter);
   }
 
@@ -58,10 +58,10 @@ export class Lookups {
   }
 
   /** Says whether the session takes more: it has not ended, and its queue is not full. */
-  #serve(session: Session, filter: string): boolean {
+  #serve(session: MqttSession, filter: string): boolean {
     const subscription = session.subscriptions.get(filter);
     if (!subscription) return false;
-    const { dropped } = this.tally;
+    const { dropped } = this.stats;
     const before = dropped.queueFull;
     const identifiers = identifiersOf(subscription);
     for (const message of this.retained.matchedBy(filter))

@@ -1,11 +1,11 @@
 import { sizeOf } from '../wire/content.js';
-import { Message } from './message.js';
-import type { Surroundings } from './session.js';
+import { ApplicationMessage } from './message.js';
+import type { BrokerScope } from './session.js';
 import { depthCost, TopicTree } from './tree.js';
 
 /** `stamp` orders the writes of different nodes to one topic. An empty payload marks a removal. */
-export interface Kept {
-  readonly message: Message;
+export interface RetainedMessage {
+  readonly message: ApplicationMessage;
   readonly stamp: number;
 }
 
@@ -13,18 +13,18 @@ export interface Kept {
 const MAX_REMOVALS = 10_000;
 const SWEEP_INTERVAL = 1000;
 
-const costOf = (message: Message): number => sizeOf(message) + depthCost(message.topic);
+const costOf = (message: ApplicationMessage): number => sizeOf(message) + depthCost(message.topic);
 
 /** The last retained message of each topic. */
-export class Retained {
-  readonly #tree = new TopicTree<Kept>();
-  readonly #all = new Map<string, Kept>();
+export class RetainedMessages {
+  readonly #tree = new TopicTree<RetainedMessage>();
+  readonly #all = new Map<string, RetainedMessage>();
   readonly #removals = new Map<string, number>();
   #lastStamp = 0;
   #sweptAt = 0;
 
   constructor(
-    private readonly world: Surroundings,
+    private readonly broker: BrokerScope,
     private readonly clustered: boolean,
   ) {}
 
@@ -38,7 +38,7 @@ export class Retained {
   }
 
   /** Keeps or removes, unless the topic has had a later write. */
-  put(kept: Kept): void {
+  put(kept: RetainedMessage): void {
     const { message, stamp } = kept;
     const { topic } = message;
     const old = this.#all.get(topic);
@@ -51,7 +51,7 @@ export class Retained {
     this.#removals.delete(topic);
     if (message.payload !== '' && this.#hasRoom(message)) {
       this.restore(kept);
-      this.world.store?.saveRetained(kept);
+      this.broker.store?.saveRetained(kept);
     } else if (this.clustered) {
       this.#removals.set(topic, stamp);
       if (this.#removals.size > MAX_REMOVALS)
@@ -59,41 +59,44 @@ export class Retained {
     }
   }
 
-  restore(kept: Kept): void {
+  restore(kept: RetainedMessage): void {
     this.#tree.set(kept.message.topic, kept);
     this.#all.set(kept.message.topic, kept);
     this.#lastStamp = Math.max(this.#lastStamp, kept.stamp);
     this.#count(kept, 1);
   }
 
-  matchedBy(filter: string): Message[] {
+  matchedBy(filter: string): ApplicationMessage[] {
     return this.#unexpired(this.#tree.matchedBy(filter)).map(({ message }) => message);
   }
 
   /** What a node that has just come must learn, removals included. */
-  everything(): Kept[] {
+  everything(): RetainedMessage[] {
     const removals = [...this.#removals].map(([topic, stamp]) => {
-      return { message: new Message({ topic, properties: '', payload: '' }, 0, true, 0), stamp };
+      return {
+        message: new ApplicationMessage({ topic, properties: '', payload: '' }, 0, true, 0),
+        stamp,
+      };
     });
     return [...this.#unexpired([...this.#all.values()]), ...removals];
   }
 
-  #hasRoom(message: Message): boolean {
-    const { tally, limits } = this.world;
+  #hasRoom(message: ApplicationMessage): boolean {
+    const { stats, limits } = this.broker;
     const fits = (): boolean =>
-      tally.retainedMessages < limits.maxRetainedMessages &&
-      tally.retainedBytes + costOf(message) <= limits.maxRetainedBytes;
+      stats.retainedMessages < limits.maxRetainedMessages &&
+      stats.retainedBytes + costOf(message) <= limits.maxRetainedBytes;
     if (!fits() && Date.now() - this.#sweptAt > SWEEP_INTERVAL) {
       this.#sweptAt = Date.now();
       this.#unexpired([...this.#all.values()]);
     }
     if (fits()) return true;
-    tally.drop('retainedFull', message.topic);
+    stats.drop('retainedFull', message.topic);
     return false;
   }
 
   /** Removes the others. */
-  #unexpired(some: Kept[]): Kept[] {
+  #unexpired(some: RetainedMessage[]): RetainedMessage[] {
     return some.filter((kept) => {
       const { expired } = kept.message;
       if (expired) this.#remove(kept);
@@ -101,16 +104,16 @@ export class Retained {
     });
   }
 
-  #remove(kept: Kept): void {
+  #remove(kept: RetainedMessage): void {
     const { topic } = kept.message;
     this.#tree.delete(topic);
     this.#all.delete(topic);
     this.#count(kept, -1);
-    this.world.store?.deleteRetained(topic);
+    this.broker.store?.deleteRetained(topic);
   }
 
-  #count({ message }: Kept, change: 1 | -1): void {
-    this.world.tally.retainedMessages += change;
-    this.world.tally.retainedBytes += change * costOf(message);
+  #count({ message }: RetainedMessage, change: 1 | -1): void {
+    this.broker.stats.retainedMessages += change;
+    this.broker.stats.retainedBytes += change * costOf(message);
   }
 }

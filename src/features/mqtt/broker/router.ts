@@ -1,8 +1,8 @@
 import { isShared, patternOf } from '../topics.js';
 import { identifierProperty } from '../wire/bytes.js';
 import { lower } from '../wire/content.js';
-import type { Message } from './message.js';
-import type { Session, Subscription, SubscriptionState, Surroundings } from './session.js';
+import type { ApplicationMessage } from './message.js';
+import type { BrokerScope, MqttSession, Subscription, SubscriptionState } from './session.js';
 import { depthCost, TopicTree } from './tree.js';
 
 /** How fit a node is to take a message of a shared subscription. */
@@ -64,18 +64,18 @@ export const identifiersOf = ({ identifier }: SubscriptionState): string =>
   identifier === 0 ? '' : identifierProperty(identifier);
 
 /** Knows every subscription, and hands a message to the sessions that want it. */
-export class Router {
+export class SubscriptionRouter {
   /** Told when this node's `Presence` in a shared subscription may have changed. */
   onPresence: ((filter: string, presence: number) => void) | undefined;
   readonly #tree = new TopicTree<Bucket>();
-  readonly #matched: Session[] = [];
+  readonly #matched: MqttSession[] = [];
   #round = 0;
   #bytes = 0;
 
-  constructor(private readonly world: Surroundings) {}
+  constructor(private readonly broker: BrokerScope) {}
 
-  hasRoom(session: Session, filter: string): boolean {
-    const { maxSubscriptions, maxSubscriptionBytes } = this.world.limits;
+  hasRoom(session: MqttSession, filter: string): boolean {
+    const { maxSubscriptions, maxSubscriptionBytes } = this.broker.limits;
     if (session.subscriptions.has(filter)) return true;
     return (
       session.subscriptions.size < maxSubscriptions &&
@@ -83,7 +83,7 @@ export class Router {
     );
   }
 
-  subscribe(session: Session, state: SubscriptionState): void {
+  subscribe(session: MqttSession, state: SubscriptionState): void {
     const { filter, qos, noLocal, retainAsPublished, retainHandling, identifier } = state;
     this.unsubscribe(session, filter);
     const subscription = {
@@ -107,7 +107,7 @@ export class Router {
   }
 
   /** Says whether there was such a subscription. */
-  unsubscribe(session: Session, filter: string): boolean {
+  unsubscribe(session: MqttSession, filter: string): boolean {
     const subscription = session.subscriptions.get(filter);
     if (!subscription) return false;
     session.subscriptions.delete(filter);
@@ -124,7 +124,7 @@ export class Router {
   }
 
   /** The session's client has come or gone. */
-  refresh(session: Session): void {
+  refresh(session: MqttSession): void {
     if (!this.onPresence) return;
     for (const filter of session.subscriptions.keys()) {
       if (isShared(filter)) this.#changeGroup(filter, () => undefined);
@@ -142,10 +142,10 @@ export class Router {
    * those that fall to another node. `skip` leaves out sessions that have had the message.
    */
   route(
-    message: Message,
-    from?: Session,
+    message: ApplicationMessage,
+    from?: MqttSession,
     turns?: Turns,
-    skip?: (session: Session) => boolean,
+    skip?: (session: MqttSession) => boolean,
   ): boolean {
     const buckets = this.#tree.matching(message.topic);
     const matched = this.#matched;
@@ -176,13 +176,17 @@ export class Router {
   }
 
   /** Gives a message to one member on this node. Says whether there is any. */
-  routeShared(message: Message, filter: string): boolean {
+  routeShared(message: ApplicationMessage, filter: string): boolean {
     const group = this.#tree.get(patternOf(filter))?.groups?.get(filter);
     return group !== undefined && serve(group, message);
   }
 
   /** Overlapping filters make one delivery, at the highest QoS and with every identifier. */
-  #match(subscription: Subscription, message: Message, from: Session | undefined): void {
+  #match(
+    subscription: Subscription,
+    message: ApplicationMessage,
+    from: MqttSession | undefined,
+  ): void {
     const { session, qos } = subscription;
     if (subscription.noLocal && session === from) return;
     const retain = message.retain && subscription.retainAsPublished;
@@ -221,11 +225,11 @@ export class Router {
 
   #count(filter: string, change: 1 | -1): void {
     this.#bytes += change * costOf(filter);
-    this.world.tally.subscriptions += change;
+    this.broker.stats.subscriptions += change;
   }
 }
 
-function serve(group: Group, message: Message): boolean {
+function serve(group: Group, message: ApplicationMessage): boolean {
   const member = group.nextMember();
   if (!member) return false;
   const retain = message.retain && member.retainAsPublished;

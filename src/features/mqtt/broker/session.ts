@@ -5,10 +5,10 @@ import { FAILURE, Reason } from '../reasons.js';
 import type { MqttSubscription, QoS } from '../types.js';
 import { MAX_PACKET_ID, Type } from '../wire/bytes.js';
 import type { Binary } from '../wire/content.js';
-import type { Client } from './client.js';
-import type { Delivery, Message } from './message.js';
-import type { Tally } from './stats.js';
-import type { Store } from './store.js';
+import type { ConnectedClient } from './client.js';
+import type { ApplicationMessage, Delivery } from './message.js';
+import type { BrokerStats } from './stats.js';
+import type { BrokerStore } from './store.js';
 
 export interface SubscriptionState extends MqttSubscription {
   /** 0 if it has none. */
@@ -16,11 +16,11 @@ export interface SubscriptionState extends MqttSubscription {
 }
 
 export interface Subscription extends SubscriptionState {
-  readonly session: Session;
+  readonly session: MqttSession;
 }
 
 /** A session as plain data, but for its messages. */
-export interface SessionState {
+export interface MqttSessionState {
   clientId: string;
   owner: string;
   expiry: number;
@@ -30,11 +30,11 @@ export interface SessionState {
   received: number[];
 }
 
-/** What all parts of a hub share. */
-export interface Surroundings {
+/** What all parts of a broker share. */
+export interface BrokerScope {
   limits: Limits;
-  readonly tally: Tally;
-  readonly store: Store | undefined;
+  readonly stats: BrokerStats;
+  readonly store: BrokerStore | undefined;
 }
 
 /** What may be on its way to one socket. More waits in the session's queue. */
@@ -43,14 +43,14 @@ const WINDOW = 1024 * 1024;
 const SMALL_BACKLOG = 64 * 1024;
 
 /** What one client id has subscribed to, and the messages on their way to it. */
-export class Session {
-  client: Client | undefined;
+export class MqttSession {
+  client: ConnectedClient | undefined;
   /** Seconds that it outlives its connection. */
   expiry = 0;
   offlineSince = 0;
   cancelExpiry: (() => void) | undefined;
   /** Set while the session is kept in the store. */
-  store: Store | undefined;
+  store: BrokerStore | undefined;
   readonly subscriptions = new Map<string, Subscription>();
   /** The ids of the client's QoS 2 messages that were passed on, until their PUBREL. */
   received: Set<number> | undefined;
@@ -67,12 +67,12 @@ export class Session {
   #lastId = 0;
 
   constructor(
-    private readonly world: Surroundings,
+    private readonly broker: BrokerScope,
     readonly clientId: string,
     readonly owner: string,
   ) {}
 
-  get state(): SessionState {
+  get state(): MqttSessionState {
     const { clientId, owner, expiry, offlineSince } = this;
     const subscriptions = [...this.subscriptions.values()].map(({ session: _, ...state }) => state);
     return {
@@ -93,7 +93,13 @@ export class Session {
     return this.#bytes;
   }
 
-  offer(message: Message, qos: QoS, retain: boolean, identifiers: Binary, share = ''): void {
+  offer(
+    message: ApplicationMessage,
+    qos: QoS,
+    retain: boolean,
+    identifiers: Binary,
+    share = '',
+  ): void {
     const { client } = this;
     if (qos === 0 && !client) return;
     const ready = this.#queue.length === 0 && client !== undefined && this.#canSend(client, qos);
@@ -124,7 +130,7 @@ export class Session {
   }
 
   /** The client's answer to something that it was sent. */
-  acknowledged(client: Client, type: number, packetId: number, reason: number): void {
+  acknowledged(client: ConnectedClient, type: number, packetId: number, reason: number): void {
     const delivery = this.#inflight.get(packetId) ?? this.#unconfirmed?.get(packetId);
     if (type === Type.PUBREC && reason < FAILURE) {
       const known = delivery?.qos === 2;
@@ -171,34 +177,34 @@ export class Session {
     return all;
   }
 
-  #canSend(client: Client, qos: QoS): boolean {
+  #canSend(client: ConnectedClient, qos: QoS): boolean {
     return !this.#unconfirmed && this.#hasRoom(client, qos);
   }
 
-  #hasRoom(client: Client, qos: QoS): boolean {
+  #hasRoom(client: ConnectedClient, qos: QoS): boolean {
     if (client.closing || client.unwritten >= WINDOW) return false;
     return (
       qos === 0 ||
-      this.#inflight.size < Math.min(client.arrival.receiveMaximum, this.world.limits.maxInflight)
+      this.#inflight.size < Math.min(client.connect.receiveMaximum, this.broker.limits.maxInflight)
     );
   }
 
-  #admits(message: Message, ready: boolean): boolean {
-    const { limits, tally } = this.world;
+  #admits(message: ApplicationMessage, ready: boolean): boolean {
+    const { limits, stats } = this.broker;
     const queue = this.#queue;
     while (queue.peek()?.message.expired) this.#expire(queue.shift() as Delivery);
     const over = this.#bytes + message.weight > limits.maxQueuedBytes;
     if (ready ? over && this.#bytes > 0 : over || queue.length >= limits.maxQueuedMessages) {
-      tally.drop('queueFull', this.clientId);
+      stats.drop('queueFull', this.clientId);
       return false;
     }
-    if (tally.queuedBytes < limits.maxTotalQueuedBytes) return true;
+    if (stats.queuedBytes < limits.maxTotalQueuedBytes) return true;
     if (this.client && this.#bytes < SMALL_BACKLOG) return true;
-    tally.drop('brokerFull', this.clientId);
+    stats.drop('brokerFull', this.clientId);
     return false;
   }
 
-  #send(client: Client, delivery: Delivery): void {
+  #send(client: ConnectedClient, delivery: Delivery): void {
     const { message, qos, retain, identifiers } = delivery;
     if (qos === 0) this.#release(delivery);
     else {
@@ -211,7 +217,7 @@ export class Session {
     this.#transmit(client, message, Flags.of(qos, retain, delivery.packetId), identifiers);
   }
 
-  #resend(client: Client, unconfirmed: Map<number, Delivery>): void {
+  #resend(client: ConnectedClient, unconfirmed: Map<number, Delivery>): void {
     for (const [packetId, delivery] of unconfirmed) {
       const { message, qos, retain, identifiers, released } = delivery;
       if (!this.#hasRoom(client, qos)) return;
@@ -228,32 +234,37 @@ export class Session {
       this.#unconfirmed = undefined;
   }
 
-  #transmit(client: Client, message: Message, flags: number, identifiers: Binary): void {
+  #transmit(
+    client: ConnectedClient,
+    message: ApplicationMessage,
+    flags: number,
+    identifiers: Binary,
+  ): void {
     client.unwritten += message.weight + identifiers.length;
     client.link.message(client.id, message, flags, message.expiry, identifiers);
-    this.world.tally.sent++;
+    this.broker.stats.sent++;
   }
 
   #expire(delivery: Delivery): void {
     this.#release(delivery);
-    this.world.tally.drop('expired', this.clientId);
+    this.broker.stats.drop('expired', this.clientId);
   }
 
   #hold(delivery: Delivery): void {
     const { message } = delivery;
-    const { tally } = this.world;
+    const { stats } = this.broker;
     this.#bytes += message.weight + delivery.identifiers.length;
-    tally.queuedMessages++;
-    tally.queuedBytes += message.holders++ === 0 ? message.weight : MESSAGE_OVERHEAD;
+    stats.queuedMessages++;
+    stats.queuedBytes += message.holders++ === 0 ? message.weight : MESSAGE_OVERHEAD;
     if (delivery.qos > 0 && delivery.row === 0) this.store?.saveDelivery(this, delivery);
   }
 
   #release(delivery: Delivery): void {
     const { message } = delivery;
-    const { tally } = this.world;
+    const { stats } = this.broker;
     this.#bytes -= message.weight + delivery.identifiers.length;
-    tally.queuedMessages--;
-    tally.queuedBytes -= --message.holders === 0 ? message.weight : MESSAGE_OVERHEAD;
+    stats.queuedMessages--;
+    stats.queuedBytes -= --message.holders === 0 ? message.weight : MESSAGE_OVERHEAD;
     this.store?.deleteDelivery(delivery);
   }
 }

@@ -1,17 +1,17 @@
 import { alarm, within } from '../../../base/util/index.js';
-import type { Arrival, Departure } from '../notices.js';
+import type { ClientConnect, ClientDisconnect } from '../notices.js';
 import { Reason } from '../reasons.js';
-import type { Client } from './client.js';
+import type { ConnectedClient } from './client.js';
 import type { Delivery } from './message.js';
-import type { Router } from './router.js';
-import { Session, type SessionState, type Surroundings } from './session.js';
+import type { SubscriptionRouter } from './router.js';
+import { type BrokerScope, MqttSession, type MqttSessionState } from './session.js';
 import type { Wills } from './wills.js';
 
 /** What decides whether a new connection goes on with the session that its id has. */
-export type Claim = Pick<Arrival, 'clientId' | 'clean' | 'owner'>;
+export type Claim = Pick<ClientConnect, 'clientId' | 'clean' | 'owner'>;
 
-export interface Luggage {
-  state: SessionState;
+export interface SessionSnapshot {
+  state: MqttSessionState;
   deliveries: Delivery[];
 }
 
@@ -19,19 +19,19 @@ export interface Luggage {
 const TAKE_OVER_TIMEOUT = 1000;
 
 /** Begins and ends sessions, and joins them to their connections. */
-export class Sessions {
-  readonly #all = new Map<string, Session>();
+export class MqttSessions {
+  readonly #all = new Map<string, MqttSession>();
   /** The one that has been offline longest comes first. */
-  readonly #offline = new Set<Session>();
+  readonly #offline = new Set<MqttSession>();
   readonly #turns = new Map<string, Promise<void>>();
 
   constructor(
-    private readonly world: Surroundings,
-    private readonly router: Router,
+    private readonly broker: BrokerScope,
+    private readonly router: SubscriptionRouter,
     private readonly wills: Wills,
   ) {}
 
-  get(clientId: string): Session | undefined {
+  get(clientId: string): MqttSession | undefined {
     return this.#all.get(clientId);
   }
 
@@ -53,7 +53,7 @@ export class Sessions {
         old.onGone = resolve;
       });
       await within(TAKE_OVER_TIMEOUT, gone);
-      this.leave(old, { type: 'departure', will: 'due' });
+      this.leave(old, { type: 'disconnect', will: 'due' });
     }
     const session = this.#all.get(clientId);
     const resumes = session !== undefined && !clean && session.owner === owner;
@@ -62,8 +62,8 @@ export class Sessions {
   }
 
   /** Gives a client the session of its id, which is vacant, or a new one. */
-  enter(client: Client): void {
-    const { clientId, owner, expiry, will, willDelay, user } = client.arrival;
+  enter(client: ConnectedClient): void {
+    const { clientId, owner, expiry, will, willDelay, user } = client.connect;
     const kept = this.#all.get(clientId);
     const session = kept ?? this.#create(clientId, owner);
     session.cancelExpiry?.();
@@ -72,20 +72,21 @@ export class Sessions {
     session.client = client;
     client.session = session;
     this.#setExpiry(session, expiry);
-    this.world.tally.clients++;
-    if (will) this.wills.lodge({ clientId, publication: will, delay: willDelay, user, dueAt: 0 });
+    this.broker.stats.clients++;
+    if (will)
+      this.wills.register({ clientId, publication: will, delay: willDelay, user, dueAt: 0 });
     client.tell({ type: 'accept', sessionPresent: kept !== undefined });
     this.router.refresh(session);
     session.pump();
   }
 
-  leave(client: Client, { will, expiry }: Departure): void {
+  leave(client: ConnectedClient, { will, expiry }: ClientDisconnect): void {
     const { session } = client;
     client.gone = true;
     client.session = undefined;
     client.onGone?.();
     if (!session) return;
-    this.world.tally.clients--;
+    this.broker.stats.clients--;
     session.suspend();
     session.offlineSince = Date.now();
     this.#setExpiry(session, expiry ?? session.expiry);
@@ -96,8 +97,8 @@ export class Sessions {
   }
 
   /** Takes in a session, offline. One from the store is not written to it again. */
-  unpack({ state, deliveries }: Luggage, stored: boolean): Session {
-    const { store } = this.world;
+  unpack({ state, deliveries }: SessionSnapshot, stored: boolean): MqttSession {
+    const { store } = this.broker;
     const session = this.#create(state.clientId, state.owner);
     session.expiry = state.expiry;
     session.offlineSince = state.offlineSince || Date.now();
@@ -116,13 +117,13 @@ export class Sessions {
   }
 
   /** Takes an offline session off this node. */
-  pack(session: Session): Luggage {
+  pack(session: MqttSession): SessionSnapshot {
     const { state } = session;
     session.cancelExpiry?.();
     this.#setExpiry(session, 0);
     this.#all.delete(session.clientId);
     this.#offline.delete(session);
-    this.world.tally.sessions--;
+    this.broker.stats.sessions--;
     for (const { filter } of state.subscriptions) this.router.unsubscribe(session, filter);
     return { state, deliveries: session.takeAll() };
   }
@@ -130,29 +131,29 @@ export class Sessions {
   /** Ends the sessions that are over the limit. */
   trim(): void {
     for (const oldest of this.#offline) {
-      if (this.#offline.size <= this.world.limits.maxOfflineSessions) return;
-      this.world.tally.drop('sessionsFull', oldest.clientId);
+      if (this.#offline.size <= this.broker.limits.maxOfflineSessions) return;
+      this.broker.stats.drop('sessionsFull', oldest.clientId);
       this.#end(oldest);
       this.wills.execute(oldest.clientId);
     }
   }
 
-  #create(clientId: string, owner: string): Session {
-    const session = new Session(this.world, clientId, owner);
+  #create(clientId: string, owner: string): MqttSession {
+    const session = new MqttSession(this.broker, clientId, owner);
     this.#all.set(clientId, session);
-    this.world.tally.sessions++;
+    this.broker.stats.sessions++;
     return session;
   }
 
   /** Only a session that outlives its connection is stored. */
-  #setExpiry(session: Session, expiry: number): void {
+  #setExpiry(session: MqttSession, expiry: number): void {
     session.expiry = expiry;
     if (expiry === 0) session.store?.deleteSession(session);
-    session.store = expiry === 0 ? undefined : this.world.store;
+    session.store = expiry === 0 ? undefined : this.broker.store;
     session.store?.saveSession(session);
   }
 
-  #park(session: Session): void {
+  #park(session: MqttSession): void {
     const endsAt = session.offlineSince + session.expiry * 1000;
     session.cancelExpiry = Number.isFinite(endsAt)
       ? alarm(endsAt, () => this.#end(session))
@@ -161,7 +162,7 @@ export class Sessions {
     this.router.refresh(session);
   }
 
-  #end(session: Session): void {
+  #end(session: MqttSession): void {
     for (const { message, qos, share, packetId } of this.pack(session).deliveries) {
       // Another member takes it, unless that could make a QoS 2 message arrive twice.
       if (share && (qos < 2 || packetId === 0)) this.router.routeShared(message, share);

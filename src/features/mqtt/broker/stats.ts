@@ -49,7 +49,7 @@ const METRICS: Record<Exclude<keyof MqttStats, 'dropped'>, [name: string, help: 
 const LOG_INTERVAL = 5000;
 
 /** Counts what the broker holds and does, and logs what it drops. */
-export class Tally implements MqttStats {
+export class BrokerStats implements MqttStats {
   clients = 0;
   sessions = 0;
   subscriptions = 0;

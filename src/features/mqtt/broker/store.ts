@@ -1,11 +1,11 @@
 import type { SqliteFile } from '../../../io/sql/index.js';
 import type { QoS } from '../types.js';
 import { type Publication, toBuffer } from '../wire/content.js';
-import { type Delivery, Message } from './message.js';
-import type { Kept } from './retained.js';
+import { ApplicationMessage, type Delivery } from './message.js';
+import type { RetainedMessage } from './retained.js';
 import { closeStoreFile, openStoreFile } from './schema.js';
-import type { Session, SubscriptionState } from './session.js';
-import type { Luggage } from './sessions.js';
+import type { MqttSession, SubscriptionState } from './session.js';
+import type { SessionSnapshot } from './sessions.js';
 import type { Will } from './wills.js';
 
 // biome-ignore lint/suspicious/noExplicitAny: the schema gives each column its type
@@ -28,15 +28,15 @@ const contentOf = (row: Row): Columns => ({
   retain: row.retain === 1,
 });
 
-const messageOf = (row: Row): Message =>
-  Message.revive({ ...contentOf(row), expiresAt: row.expiresAt });
+const messageOf = (row: Row): ApplicationMessage =>
+  ApplicationMessage.revive({ ...contentOf(row), expiresAt: row.expiresAt });
 
 /** A copy on disk of what must survive the process. Changes gather until `commit`, and are read only at the start. */
-export class Store {
+export class BrokerStore {
   readonly #file: SqliteFile;
   #statements: [sql: string, values: unknown[]][] = [];
   /** Written last, and once, as they are by then. */
-  readonly #deliveries = new Map<Delivery, Session>();
+  readonly #deliveries = new Map<Delivery, MqttSession>();
   #lastRow = 0;
   #closed = false;
 
@@ -48,9 +48,9 @@ export class Store {
     this.#file = openStoreFile(path);
   }
 
-  load(): { sessions: Luggage[]; retained: Kept[]; wills: Will[] } {
+  load(): { sessions: SessionSnapshot[]; retained: RetainedMessage[]; wills: Will[] } {
     const rows = (from: string): Row[] => this.#file.all<Row>(`select * from ${from}`);
-    const sessions = new Map<string, Luggage>();
+    const sessions = new Map<string, SessionSnapshot>();
     for (const { clientId, owner, expiry, offlineSince } of rows(
       'sessions order by offlineSince = 0, offlineSince',
     )) {
@@ -69,13 +69,13 @@ export class Store {
     }
     for (const { clientId, packetId } of rows('received'))
       sessions.get(clientId)?.state.received.push(packetId);
-    const messages = new Map<number, Message>();
+    const messages = new Map<number, ApplicationMessage>();
     for (const row of rows('messages'))
       messages.set(row.id, Object.assign(messageOf(row), { row: row.id }));
     for (const row of rows('deliveries order by id')) {
       this.#lastRow = row.id;
       sessions.get(row.clientId)?.deliveries.push({
-        message: messages.get(row.message) as Message,
+        message: messages.get(row.message) as ApplicationMessage,
         qos: row.qos,
         retain: row.retain === 1,
         identifiers: row.identifiers.toString('latin1'),
@@ -94,7 +94,7 @@ export class Store {
     };
   }
 
-  saveSession({ clientId, owner, expiry, offlineSince }: Session): void {
+  saveSession({ clientId, owner, expiry, offlineSince }: MqttSession): void {
     this.#add(
       `insert into sessions values (?, ?, ?, ?) on conflict (clientId)
        do update set expiry = excluded.expiry, offlineSince = excluded.offlineSince`,
@@ -103,11 +103,11 @@ export class Store {
   }
 
   /** All that belongs to it goes too. */
-  deleteSession({ clientId }: Session): void {
+  deleteSession({ clientId }: MqttSession): void {
     this.#add('delete from sessions where clientId = ?', [clientId]);
   }
 
-  saveSubscription({ clientId }: Session, { filter, ...options }: SubscriptionState): void {
+  saveSubscription({ clientId }: MqttSession, { filter, ...options }: SubscriptionState): void {
     this.#add('replace into subscriptions values (?, ?, ?)', [
       clientId,
       filter,
@@ -115,19 +115,19 @@ export class Store {
     ]);
   }
 
-  deleteSubscription({ clientId }: Session, filter: string): void {
+  deleteSubscription({ clientId }: MqttSession, filter: string): void {
     this.#add('delete from subscriptions where clientId = ? and filter = ?', [clientId, filter]);
   }
 
-  saveReceived({ clientId }: Session, packetId: number): void {
+  saveReceived({ clientId }: MqttSession, packetId: number): void {
     this.#add('replace into received values (?, ?)', [clientId, packetId]);
   }
 
-  deleteReceived({ clientId }: Session, packetId: number): void {
+  deleteReceived({ clientId }: MqttSession, packetId: number): void {
     this.#add('delete from received where clientId = ? and packetId = ?', [clientId, packetId]);
   }
 
-  saveDelivery(session: Session, delivery: Delivery): void {
+  saveDelivery(session: MqttSession, delivery: Delivery): void {
     this.#deliveries.set(delivery, session);
     this.changed();
   }
@@ -137,7 +137,7 @@ export class Store {
     if (delivery.row !== 0) this.#add('delete from deliveries where id = ?', [delivery.row]);
   }
 
-  saveRetained({ message, stamp }: Kept): void {
+  saveRetained({ message, stamp }: RetainedMessage): void {
     this.#add('replace into retained values (?, ?, ?, ?, ?, ?, ?)', [
       ...columnsOf(message),
       message.expiresAt,
@@ -164,7 +164,7 @@ export class Store {
     if (this.#closed || this.#statements.length + this.#deliveries.size === 0) return;
     this.#file.transaction(() => {
       for (const [sql, values] of this.#statements) this.#file.run(sql, values);
-      const written = new Set<Message>();
+      const written = new Set<ApplicationMessage>();
       for (const [delivery, session] of this.#deliveries) {
         if (session.store) this.#writeDelivery(delivery, session, written);
       }
@@ -178,7 +178,11 @@ export class Store {
     closeStoreFile(this.#file);
   }
 
-  #writeDelivery(delivery: Delivery, { clientId }: Session, written: Set<Message>): void {
+  #writeDelivery(
+    delivery: Delivery,
+    { clientId }: MqttSession,
+    written: Set<ApplicationMessage>,
+  ): void {
     const { message, qos, retain, identifiers, share, packetId, released } = delivery;
     const file = this.#file;
     if (delivery.row !== 0) {

@@ -1,21 +1,21 @@
 import { Fifo } from '../../../base/util/index.js';
 import { isShared } from '../topics.js';
-import type { Hub } from './broker.js';
-import { type Delivery, Message } from './message.js';
-import type { Peer, Word } from './peer.js';
-import type { Session } from './session.js';
+import type { Broker } from './broker.js';
+import { ApplicationMessage, type Delivery } from './message.js';
+import type { BrokerPeer, PeerEvent } from './peer.js';
+import type { MqttSession } from './session.js';
 import type { Claim } from './sessions.js';
 
 /** How long a new client waits for a node that says nothing. */
 const CLAIM_TIMEOUT = 3000;
 /** Of the latest messages, kept for a session that is between two nodes as they pass. */
 const RECENT_BYTES = 8 * 1024 * 1024;
-/** How long another hub's messages may trail behind a session that has had them. */
+/** How long another broker's messages may trail behind a session that has had them. */
 const OVERLAP = 60_000;
 
 interface Fetch {
   readonly claim: Claim;
-  /** The hubs that have not answered. */
+  /** The brokers that have not answered. */
   readonly silent: Set<string>;
   /** Starts the time limit anew. */
   readonly timer: NodeJS.Timeout;
@@ -25,31 +25,31 @@ interface Fetch {
 type Seen = Record<string, number>;
 
 /**
- * Brings a session to the node where its client connects. Every message reaches every hub, numbered
- * by the hub where it was published, so the new hub can tell which ones the session has had.
+ * Brings a session to the node where its client connects. Every message reaches every broker, numbered
+ * by the broker where it was published, so the new broker can tell which ones the session has had.
  */
-export class Moves {
+export class SessionTransfers {
   readonly #fetches = new Map<string, Fetch>();
-  /** Deliveries ahead of their session, by hub and client id. */
+  /** Deliveries ahead of their session, by broker and client id. */
   readonly #incoming = new Map<string, Map<string, Delivery[]>>();
   readonly #seen: Seen = {};
-  readonly #recent = new Fifo<{ origin: string; number: number; message: Message }>();
+  readonly #recent = new Fifo<{ origin: string; number: number; message: ApplicationMessage }>();
   #recentBytes = 0;
-  /** Sessions that have had messages which may not have reached this hub yet. */
-  readonly #ahead = new Map<Session, Seen>();
+  /** Sessions that have had messages which may not have reached this broker yet. */
+  readonly #ahead = new Map<MqttSession, Seen>();
 
   constructor(
-    private readonly hub: Hub,
+    private readonly broker: Broker,
     private readonly id: string,
-    private readonly peers: ReadonlyMap<string, Peer>,
+    private readonly peers: ReadonlyMap<string, BrokerPeer>,
   ) {}
 
-  /** Records a message that passes this hub. Gives a test for the sessions that have had it. */
+  /** Records a message that passes this broker. Gives a test for the sessions that have had it. */
   note(
     origin: string,
     number: number,
-    message: Message,
-  ): ((session: Session) => boolean) | undefined {
+    message: ApplicationMessage,
+  ): ((session: MqttSession) => boolean) | undefined {
     this.#seen[origin] = number;
     if (message.qos > 0) {
       this.#recent.push({ origin, number, message });
@@ -78,80 +78,87 @@ export class Moves {
       const timer = setTimeout(done, CLAIM_TIMEOUT).unref();
       const claim = { clientId, clean, owner };
       this.#fetches.set(clientId, { claim, silent: new Set(this.peers.keys()), timer, done });
-      for (const peer of this.peers.values()) peer.say({ type: 'claim', claim }, clientId.length);
+      for (const peer of this.peers.values()) peer.send({ type: 'claim', claim }, clientId.length);
     });
   }
 
-  hear(peer: Peer, word: Extract<Word, { type: 'claim' | 'delivery' | 'release' }>): void {
-    if (word.type === 'claim') {
-      this.#answer(peer, word.claim);
+  receive(
+    peer: BrokerPeer,
+    event: Extract<PeerEvent, { type: 'claim' | 'delivery' | 'release' }>,
+  ): void {
+    if (event.type === 'claim') {
+      this.#answer(peer, event.claim);
       return;
     }
-    const { clientId } = word;
+    const { clientId } = event;
     const incoming = this.#incoming.get(peer.id) ?? new Map<string, Delivery[]>();
     const deliveries = incoming.get(clientId) ?? [];
     this.#incoming.set(peer.id, incoming.set(clientId, deliveries));
     const fetch = this.#fetches.get(clientId);
-    if (word.type === 'delivery') {
-      deliveries.push({ ...word.delivery, row: 0, message: Message.revive(word.message) });
+    if (event.type === 'delivery') {
+      deliveries.push({
+        ...event.delivery,
+        row: 0,
+        message: ApplicationMessage.revive(event.message),
+      });
       fetch?.timer.refresh();
       return;
     }
     incoming.delete(clientId);
-    if (word.state && this.hub.sessions.get(clientId))
-      this.hub.tally.drop('cluster', `a second session of ${clientId}`);
-    else if (word.state)
+    if (event.state && this.broker.sessions.get(clientId))
+      this.broker.stats.drop('cluster', `a second session of ${clientId}`);
+    else if (event.state)
       this.#catchUp(
-        this.hub.sessions.unpack({ state: word.state, deliveries }, false),
-        word.seen ?? {},
+        this.broker.sessions.unpack({ state: event.state, deliveries }, false),
+        event.seen ?? {},
       );
     if (fetch) answered(fetch, peer.id);
   }
 
-  lose(hub: string): void {
-    this.#incoming.delete(hub);
-    for (const fetch of this.#fetches.values()) answered(fetch, hub);
+  lose(broker: string): void {
+    this.#incoming.delete(broker);
+    for (const fetch of this.#fetches.values()) answered(fetch, broker);
   }
 
-  #answer(peer: Peer, claim: Claim): void {
+  #answer(peer: BrokerPeer, claim: Claim): void {
     const { clientId } = claim;
-    const { sessions } = this.hub;
+    const { sessions } = this.broker;
     // Two nodes want the id at once. The later in order keeps it: the other answers when its own turn ends.
     if (this.#fetches.get(clientId)?.silent.has(peer.id) && this.id > peer.id) {
-      peer.say({ type: 'release', clientId });
+      peer.send({ type: 'release', clientId });
       return;
     }
     void sessions.inTurn(clientId, async () => {
       await sessions.vacate(claim);
       const session = sessions.get(clientId);
-      if (!session || !this.peers.has(peer.id)) return peer.say({ type: 'release', clientId });
+      if (!session || !this.peers.has(peer.id)) return peer.send({ type: 'release', clientId });
       const seen = { ...this.#seen };
       for (const [origin, number] of Object.entries(this.#ahead.get(session) ?? {})) {
         seen[origin] = Math.max(number, seen[origin] ?? 0);
       }
       const { state, deliveries } = sessions.pack(session);
       for (const { message, ...delivery } of deliveries) {
-        peer.say({ type: 'delivery', clientId, delivery, message: message.state }, message.weight);
+        peer.send({ type: 'delivery', clientId, delivery, message: message.state }, message.weight);
       }
-      peer.say({ type: 'release', clientId, state, seen });
+      peer.send({ type: 'release', clientId, state, seen });
     });
   }
 
   /** Gives the session what passed here after it was packed there. */
-  #catchUp(session: Session, seen: Seen): void {
+  #catchUp(session: MqttSession, seen: Seen): void {
     this.#ahead.set(session, seen);
     setTimeout(() => this.#ahead.delete(session), OVERLAP).unref();
     if ([...session.subscriptions.keys()].every(isShared)) return;
     for (const entry of this.#recent.takeAll()) {
       this.#recent.push(entry);
-      // A hub that the old one never met had gone before the session came there.
+      // A broker that the old one never met had gone before the session came there.
       if (entry.number <= (seen[entry.origin] ?? entry.number)) continue;
-      this.hub.router.route(entry.message, undefined, undefined, (other) => other !== session);
+      this.broker.router.route(entry.message, undefined, undefined, (other) => other !== session);
     }
   }
 }
 
-function answered(fetch: Fetch, hub: string): void {
-  fetch.silent.delete(hub);
+function answered(fetch: Fetch, broker: string): void {
+  fetch.silent.delete(broker);
   if (fetch.silent.size === 0) fetch.done();
 }

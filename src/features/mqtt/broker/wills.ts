@@ -1,7 +1,7 @@
 import type { Identity } from '../../../base/identity/index.js';
 import { alarm } from '../../../base/util/index.js';
 import type { Publication } from '../wire/content.js';
-import type { Surroundings } from './session.js';
+import type { BrokerScope } from './session.js';
 
 export interface Will {
   readonly clientId: string;
@@ -21,13 +21,13 @@ export class Wills {
   readonly #all = new Map<string, { will: Will; held: boolean; cancel?: () => void }>();
 
   constructor(
-    private readonly world: Surroundings,
+    private readonly broker: BrokerScope,
     private readonly publish: (will: Will) => void,
   ) {}
 
-  lodge(will: Will): void {
+  register(will: Will): void {
     this.#all.set(will.clientId, { will, held: false });
-    this.world.store?.saveWill(will);
+    this.broker.store?.saveWill(will);
   }
 
   /** From the store. Its client has had no chance to come back while we were down. */
@@ -46,7 +46,7 @@ export class Wills {
     else {
       entry.will.dueAt = Date.now() + wait;
       entry.cancel = alarm(entry.will.dueAt, () => this.execute(clientId));
-      this.world.store?.saveWill(entry.will);
+      this.broker.store?.saveWill(entry.will);
     }
   }
 
@@ -66,7 +66,7 @@ export class Wills {
     if (!entry) return undefined;
     entry.cancel?.();
     this.#all.delete(clientId);
-    this.world.store?.deleteWill(clientId);
+    this.broker.store?.deleteWill(clientId);
     return entry.will;
   }
 }

@@ -3,52 +3,52 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { ReplyError } from '../../../base/errors/index.js';
 import { within } from '../../../base/util/index.js';
 import { type AnyContext, LoginWatch } from '../../../core/runtime/index.js';
-import { Link, MESSAGE_OVERHEAD, type Receiver } from '../link.js';
+import { BrokerLink, MESSAGE_OVERHEAD, type Receiver } from '../link.js';
 import {
-  type Departure,
-  type HubConfig,
+  type BrokerConfig,
+  type ClientDisconnect,
   type HubRequest,
   hubAddress,
-  type ToEdge,
-  type ToHub,
+  type ToBroker,
+  type ToListener,
 } from '../notices.js';
 import { Reason } from '../reasons.js';
 import type { Rules } from '../rules.js';
 import type { MqttEndpoint } from '../server/endpoint.js';
 import type { Binary, Content } from '../wire/content.js';
 import { logIn } from './access.js';
-import { Guest } from './client.js';
+import { ListenerClient } from './client.js';
 import type { Policy } from './options.js';
 
-/** Past this many bytes on their way to the hub, the clients that send most are read no further. */
+/** Past this many bytes on their way to the broker, the clients that send most are read no further. */
 const WINDOW = 512 * 1024;
 const MARK_EVERY = WINDOW / 4;
 const FAIR_SHARE = 16 * 1024;
-/** How long a stop waits for clients to take what is queued for them, and then for the hub. */
+/** How long a stop waits for clients to take what is queued for them, and then for the broker. */
 const PATIENCE = 2000;
 const RETRY_DELAY = 100;
 
-/** The broker on one instance: it has the connections and runs the hooks, and the hub has all state. */
-export class Edge implements Receiver<ToEdge> {
-  link!: Link<ToHub, ToEdge>;
+/** The broker on one instance: it has the connections and runs the hooks, and the broker has all state. */
+export class BrokerListener implements Receiver<ToListener> {
+  link!: BrokerLink<ToBroker, ToListener>;
   /** Whether a new version serves the port, so that clients which are sent away will be back. */
   replaced = false;
   readonly logins: LoginWatch | undefined;
-  readonly #guests = new Map<number, Guest>();
+  readonly #clients = new Map<number, ListenerClient>();
   readonly #ended = new AbortController();
   #open = false;
   #lastId = 0;
   #unmarked = 0;
   #onTheWay = 0;
   #round = 0;
-  #paused: Guest[] = [];
+  #paused: ListenerClient[] = [];
   #onEmpty: (() => void) | undefined;
   #onFlushed: (() => void) | undefined;
 
   constructor(
     private readonly ctx: AnyContext,
     readonly policy: Policy,
-    private readonly config: HubConfig,
+    private readonly config: BrokerConfig,
     private readonly rules: Rules,
   ) {
     this.logins = policy.authenticate && LoginWatch.of(ctx);
@@ -56,7 +56,9 @@ export class Edge implements Receiver<ToEdge> {
 
   async attach(): Promise<void> {
     const name = `${hubAddress(this.config.name)}.${randomUUID()}`;
-    const link: Link<ToHub, ToEdge> = new Link(name, this, () => setImmediate(() => link.flush()));
+    const link: BrokerLink<ToBroker, ToListener> = new BrokerLink(name, this, () =>
+      setImmediate(() => link.flush()),
+    );
     this.link = link;
     try {
       await this.ask({ type: 'attach', link: name, rules: this.rules, ...this.config });
@@ -78,30 +80,30 @@ export class Edge implements Receiver<ToEdge> {
     }
   }
 
-  async welcome(endpoint: MqttEndpoint): Promise<void> {
-    const client = await logIn(this.policy, endpoint).catch((error) => {
+  async admit(endpoint: MqttEndpoint): Promise<void> {
+    const login = await logIn(this.policy, endpoint).catch((error) => {
       endpoint.reject(Reason.SERVER_UNAVAILABLE);
       throw error;
     });
     if (endpoint.connection.closed) return;
-    if (typeof client === 'number') {
+    if (typeof login === 'number') {
       const { clientId, remoteAddress } = endpoint;
-      this.ctx.log.info({ clientId, remoteAddress, reason: client }, 'Refused an MQTT client');
-      endpoint.reject(client);
+      this.ctx.log.info({ clientId, remoteAddress, reason: login }, 'Refused an MQTT client');
+      endpoint.reject(login);
     } else if (this.#open) {
       const id = ++this.#lastId;
-      this.#guests.set(id, new Guest(this, id, endpoint, client));
+      this.#clients.set(id, new ListenerClient(this, id, endpoint, login));
     } else endpoint.dismiss(true);
   }
 
-  depart(guest: Guest, departure: Departure): void {
-    this.link.notice(guest.id, departure);
-    this.#guests.delete(guest.id);
-    if (this.#guests.size === 0) this.#onEmpty?.();
+  depart(client: ListenerClient, disconnect: ClientDisconnect): void {
+    this.link.notice(client.id, disconnect);
+    this.#clients.delete(client.id);
+    if (this.#clients.size === 0) this.#onEmpty?.();
   }
 
-  /** Counts what a client has just sent to the hub. */
-  charge(guest: Guest, size: number): void {
+  /** Counts what a client has just sent to the broker. */
+  charge(client: ListenerClient, size: number): void {
     const bytes = size + MESSAGE_OVERHEAD;
     this.#onTheWay += bytes;
     this.#unmarked += bytes;
@@ -110,37 +112,37 @@ export class Edge implements Receiver<ToEdge> {
       this.#unmarked = 0;
     }
     if (this.#onTheWay <= WINDOW) return;
-    guest.spent = (guest.round === this.#round ? guest.spent : 0) + bytes;
-    guest.round = this.#round;
-    if (guest.spent <= FAIR_SHARE) return;
-    guest.endpoint.pause();
-    this.#paused.push(guest);
+    client.spent = (client.round === this.#round ? client.spent : 0) + bytes;
+    client.round = this.#round;
+    if (client.spent <= FAIR_SHARE) return;
+    client.endpoint.pause();
+    this.#paused.push(client);
   }
 
   message(id: number, content: Content, flags: number, expiry: number, identifiers: Binary): void {
-    this.#guests.get(id)?.deliver(content, flags, expiry, identifiers);
+    this.#clients.get(id)?.deliver(content, flags, expiry, identifiers);
   }
 
   ack(id: number, type: number, packetId: number, reason: number): void {
-    this.#guests.get(id)?.endpoint.acknowledge(type as 4, packetId, reason);
+    this.#clients.get(id)?.endpoint.acknowledge(type as 4, packetId, reason);
   }
 
-  notice(id: number, notice: ToEdge): void {
-    if (notice.type !== 'mark') this.#guests.get(id)?.notice(notice);
+  notice(id: number, notice: ToListener): void {
+    if (notice.type !== 'mark') this.#clients.get(id)?.notice(notice);
     else if (notice.bytes === 0) this.#onFlushed?.();
     else {
       this.#onTheWay -= notice.bytes;
       if (this.#onTheWay > WINDOW) return;
       this.#round++;
-      for (const guest of this.#paused.splice(0)) guest.endpoint.resume();
+      for (const client of this.#paused.splice(0)) client.endpoint.resume();
     }
   }
 
-  /** The hub closes each client as soon as it has nothing to lose by that. */
+  /** The broker closes each client as soon as it has nothing to lose by that. */
   async leave(replaced: boolean): Promise<void> {
     this.replaced = replaced;
     this.link.notice(0, { type: 'leaving', replaced });
-    if (this.#guests.size > 0) {
+    if (this.#clients.size > 0) {
       await patiently((done) => {
         this.#onEmpty = done;
       });
@@ -162,10 +164,10 @@ export class Edge implements Receiver<ToEdge> {
 
   #dismissAll(wantedBack = this.replaced): void {
     this.#open = false;
-    for (const guest of this.#guests.values()) guest.endpoint.dismiss(wantedBack);
+    for (const client of this.#clients.values()) client.endpoint.dismiss(wantedBack);
   }
 
-  /** The hub's thread has died. The runtime starts it again, and clients must then connect anew. */
+  /** The broker's thread has died. The runtime starts it again, and clients must then connect anew. */
   async #recover(): Promise<void> {
     const stopping = AbortSignal.any([this.#ended.signal, this.ctx.signal]);
     this.link.close();

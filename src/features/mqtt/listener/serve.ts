@@ -5,14 +5,14 @@ import { checkInteger, invalidArgument, VerticleError } from '../../../base/erro
 import { type AnyContext, type Server, startService } from '../../../core/runtime/index.js';
 import type { MqttStats } from '../broker/stats.js';
 import { limitsOf } from '../limits.js';
-import type { HubConfig } from '../notices.js';
+import type { BrokerConfig } from '../notices.js';
 import { checkRules } from '../rules.js';
-import { Clients } from '../server/clients.js';
+import { MqttConnections } from '../server/clients.js';
 import { checkWebSocket } from '../server/options.js';
 import { listenFor } from '../server/serve.js';
 import type { Payload, PublishOptions } from '../types.js';
 import { publicationOf } from '../wire/content.js';
-import { Edge } from './listener.js';
+import { BrokerListener } from './listener.js';
 import { checkBrokerOptions, type MqttBrokerOptions, type Policy } from './options.js';
 
 export interface MqttBroker extends Server {
@@ -30,21 +30,26 @@ export async function serveMqttBroker(
   checkBrokerOptions(options, ctx);
   checkWebSocket(options, ctx);
   const config = configOf(options);
-  const edge = new Edge(ctx, policyOf(options), config, checkRules(options.toBus, options.fromBus));
-  const clients = new Clients(ctx, { ...options, autoAck: false }, (client) =>
-    edge.welcome(client),
+  const listener = new BrokerListener(
+    ctx,
+    policyOf(options),
+    config,
+    checkRules(options.toBus, options.fromBus),
+  );
+  const clients = new MqttConnections(ctx, { ...options, autoAck: false }, (client) =>
+    listener.admit(client),
   );
   await guard(options);
-  const hub = new URL('../broker/service.js', import.meta.url);
-  await startService(ctx, `mqtt ${config.name}`, hub, { config, thread: 'own' });
-  await edge.attach();
-  const release = ctx.own({ name: `MQTT broker ${config.name}`, close: () => edge.close() });
+  const broker = new URL('../broker/service.js', import.meta.url);
+  await startService(ctx, `mqtt ${config.name}`, broker, { config, thread: 'own' });
+  await listener.attach();
+  const release = ctx.own({ name: `MQTT broker ${config.name}`, close: () => listener.close() });
   const detach = (): void => {
-    edge.close();
+    listener.close();
     release();
   };
   const server = await listenFor(ctx, options, clients, (reason) =>
-    edge.leave(reason === 'reload'),
+    listener.leave(reason === 'reload'),
   ).catch((error) => {
     detach();
     throw error;
@@ -53,12 +58,12 @@ export async function serveMqttBroker(
     ...server,
     close: () => server.close().then(detach),
     publish: async (topic, payload, given = {}) =>
-      edge.ask({ type: 'publish', publication: publicationOf(topic, payload, given) }),
-    stats: () => edge.ask({ type: 'stats' }),
+      listener.ask({ type: 'publish', publication: publicationOf(topic, payload, given) }),
+    stats: () => listener.ask({ type: 'stats' }),
   };
 }
 
-function configOf({ name = 'default', store, limits }: MqttBrokerOptions): HubConfig {
+function configOf({ name = 'default', store, limits }: MqttBrokerOptions): BrokerConfig {
   if (!/^[\w-]+$/.test(name))
     throw invalidArgument('The name of a broker is letters, digits, _ and -.');
   if (store === '') throw invalidArgument('store is empty. Give a file, or leave it out.');

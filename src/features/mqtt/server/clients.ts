@@ -2,15 +2,15 @@ import type { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
 import { isThenable } from '../../../base/util/index.js';
 import { type AnyContext, errorReporter } from '../../../core/runtime/index.js';
-import { Connection, type Transport } from './connection.js';
+import { MqttConnection, type Transport } from './connection.js';
 import { MqttEndpoint } from './endpoint.js';
-import { type Greeting, Handshake } from './handshake.js';
+import { Handshake, type ValidConnect } from './handshake.js';
 import { type MqttServerOptions, type Settings, settingsOf } from './options.js';
 
 /** The connections of one server on one instance. */
-export class Clients {
+export class MqttConnections {
   readonly settings: Settings;
-  readonly #all = new Map<Connection, MqttEndpoint | undefined>();
+  readonly #all = new Map<MqttConnection, MqttEndpoint | undefined>();
   #onEmpty: (() => void) | undefined;
 
   constructor(
@@ -22,9 +22,9 @@ export class Clients {
   }
 
   /** `source` emits `close` after the last of its bytes. */
-  add(transport: Transport, source: EventEmitter): Connection {
-    const connection = new Connection(transport, this.settings);
-    connection.handler = new Handshake(connection, this.settings, this.#greeted);
+  add(transport: Transport, source: EventEmitter): MqttConnection {
+    const connection = new MqttConnection(transport, this.settings);
+    connection.handler = new Handshake(connection, this.settings, this.#onConnect);
     this.#all.set(connection, undefined);
     source.on('close', () => {
       connection.receiveEnd();
@@ -65,11 +65,11 @@ export class Clients {
     this.settings.log.debug({ err }, 'An MQTT connection failed');
   };
 
-  readonly #greeted = (connection: Connection, greeting: Greeting): void => {
-    const endpoint = new MqttEndpoint(connection, greeting, this.settings);
+  readonly #onConnect = (connection: MqttConnection, connect: ValidConnect): void => {
+    const endpoint = new MqttEndpoint(connection, connect, this.settings);
     this.#all.set(connection, endpoint);
     const result = this.handler(endpoint);
-    if (isThenable(result)) result.then(undefined, (error) => endpoint.conversation.crashed(error));
+    if (isThenable(result)) result.then(undefined, (error) => endpoint.inbound.crashed(error));
   };
 }
 

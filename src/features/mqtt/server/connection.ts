@@ -32,10 +32,10 @@ const EMPTY = Buffer.alloc(0);
 /** What a paused connection still takes in, so that a short pause costs no system call. */
 const READ_AHEAD = 64 * 1024;
 /** How long a client gets to read the last bytes and close its side. */
-const FAREWELL = 1000;
+const CLOSE_TIMEOUT = 1000;
 
 /** Cuts bytes into packets, joins the writes of one turn, and notices silence. */
-export class Connection {
+export class MqttConnection {
   handler!: PacketHandler;
   closed = false;
   #unread = EMPTY;
@@ -47,7 +47,7 @@ export class Connection {
   #ended = false;
   #output: Binary = '';
   #waiters: (() => void)[] | undefined;
-  #patience = 0;
+  #maxSilence = 0;
   #heardAt = performance.now();
   #timer: NodeJS.Timeout | undefined;
 
@@ -80,7 +80,7 @@ export class Connection {
     if (this.closed) return;
     if (this.#pauses === 0) this.handler.ended();
     // A pause that is never lifted must not keep a dead connection for ever.
-    else if (this.#patience === 0) this.allowSilence(this.settings.connectTimeout);
+    else if (this.#maxSilence === 0) this.allowSilence(this.settings.connectTimeout);
   }
 
   /** Hands on no further packet until each pause has had its `resume`. */
@@ -99,14 +99,14 @@ export class Connection {
 
   /** Fails the connection after `ms` without a whole packet; 0 never does. */
   allowSilence(ms: number): void {
-    this.#patience = ms;
+    this.#maxSilence = ms;
     this.#heardAt = performance.now();
     this.#wake(ms);
   }
 
   write(bytes: Binary): void {
     if (this.closed) return;
-    if (this.#output === '') process.nextTick(Connection.#flush, this);
+    if (this.#output === '') process.nextTick(MqttConnection.#flush, this);
     this.#output += bytes;
   }
 
@@ -122,17 +122,17 @@ export class Connection {
     this.closed = true;
     this.#unread = EMPTY;
     this.#wake(0);
-    Connection.#flush(this);
+    MqttConnection.#flush(this);
     // Bytes left unread would turn the close into a reset, which can cost the client our last ones.
     this.#unstall();
     this.transport.end();
     const { socket } = this.transport;
     if (socket.destroyed) return;
-    const farewell = setTimeout(() => this.transport.destroy(), FAREWELL);
-    socket.once('close', () => clearTimeout(farewell));
+    const timer = setTimeout(() => this.transport.destroy(), CLOSE_TIMEOUT);
+    socket.once('close', () => clearTimeout(timer));
   }
 
-  static #flush(connection: Connection): void {
+  static #flush(connection: MqttConnection): void {
     const { transport, settings } = connection;
     const output = connection.#output;
     const waiters = connection.#waiters;
@@ -210,16 +210,17 @@ export class Connection {
   #wake(ms: number): void {
     clearTimeout(this.#timer);
     // After a blocked turn timers run before reads, so what has arrived is read before judging.
-    this.#timer = ms > 0 ? setTimeout(() => setImmediate(() => this.#judge()), ms) : undefined;
+    this.#timer =
+      ms > 0 ? setTimeout(() => setImmediate(() => this.#checkSilence()), ms) : undefined;
   }
 
-  #judge(): void {
-    if (this.closed || this.#patience === 0) return;
+  #checkSilence(): void {
+    if (this.closed || this.#maxSilence === 0) return;
     // While we are the ones who do not listen, a client has no way to be heard.
-    const allowed = Math.max(this.#patience, this.#pauses > 0 ? this.settings.connectTimeout : 0);
+    const allowed = Math.max(this.#maxSilence, this.#pauses > 0 ? this.settings.connectTimeout : 0);
     const left = this.#heardAt + allowed - performance.now();
     const silence = `No packet came for ${allowed} ms`;
-    if (left > 0) this.#wake(Math.min(Math.ceil(left), this.#patience));
+    if (left > 0) this.#wake(Math.min(Math.ceil(left), this.#maxSilence));
     else this.handler.failed(new Violation(Reason.KEEP_ALIVE_TIMEOUT, silence));
   }
 }

@@ -22,11 +22,11 @@ import { ackPacket, DUP, MAX_PACKET_ID, RETAIN, Type } from '../wire/bytes.js';
 import { encode } from '../wire/codec.js';
 import { type Binary, type Content, type Publication, publicationOf } from '../wire/content.js';
 import { encodePublish } from '../wire/publish.js';
-import type { Connection } from './connection.js';
+import type { MqttConnection } from './connection.js';
 import { EndpointEvents } from './events.js';
-import type { Greeting } from './handshake.js';
-import { Conversation } from './inbound.js';
-import { Outbox } from './inflight.js';
+import type { ValidConnect } from './handshake.js';
+import { InboundPackets } from './inbound.js';
+import { InflightMessages } from './inflight.js';
 import type { Settings } from './options.js';
 
 const ACKS = { 4: 'puback', 5: 'pubrec', 6: 'pubrel', 7: 'pubcomp' } as const;
@@ -47,21 +47,21 @@ export class MqttEndpoint extends EndpointEvents {
   readonly properties: ConnectProperties;
   readonly remoteAddress: string | undefined;
   /** @internal */
-  readonly connection: Connection;
+  readonly connection: MqttConnection;
   /** @internal */
-  readonly conversation: Conversation;
+  readonly inbound: InboundPackets;
   /** @internal */
   readonly encodedWill: Publication | undefined;
   /** @internal */
-  outbox: Outbox | undefined;
+  inflight: InflightMessages | undefined;
   readonly #settings: Settings;
   readonly #assigned: boolean;
   #state: 'held' | 'authenticating' | 'connected' | 'closed' = 'authenticating';
 
   /** @internal */
-  constructor(connection: Connection, greeting: Greeting, settings: Settings) {
+  constructor(connection: MqttConnection, connect: ValidConnect, settings: Settings) {
     super();
-    const { packet, version, clientId, will } = greeting;
+    const { packet, version, clientId, will } = connect;
     this.clientId = clientId;
     this.username = packet.username;
     this.passwordBytes = packet.password;
@@ -76,8 +76,8 @@ export class MqttEndpoint extends EndpointEvents {
     this.connection = connection;
     this.#settings = settings;
     this.#assigned = packet.clientId === '';
-    this.conversation = new Conversation(this, settings);
-    connection.handler = this.conversation;
+    this.inbound = new InboundPackets(this, settings);
+    connection.handler = this.inbound;
     this.hold();
   }
 
@@ -116,7 +116,7 @@ export class MqttEndpoint extends EndpointEvents {
     if (this.connection.closed) return;
     if (version === 5) {
       const outgoing = Math.min(maxTopicAliases, topicAliasMaximum);
-      this.conversation.aliases = new Aliases(properties.topicAliasMaximum ?? 0, outgoing);
+      this.inbound.aliases = new Aliases(properties.topicAliasMaximum ?? 0, outgoing);
     }
     const keepAlive = version === 5 ? properties.serverKeepAlive : undefined;
     this.connection.allowSilence((keepAlive ?? this.keepAliveSeconds) * 1500);
@@ -184,9 +184,9 @@ export class MqttEndpoint extends EndpointEvents {
   /** Resolves on the last answer (PUBACK, PUBCOMP, or a PUBREC that refuses), and at QoS 0 once written. */
   publish(topic: string, payload: Payload, options: EndpointPublishOptions = {}): Promise<MqttAck> {
     const publication = publicationOf(topic, payload, options);
-    this.outbox ??= new Outbox(this, this.#settings.maxBufferedBytes);
+    this.inflight ??= new InflightMessages(this, this.#settings.maxBufferedBytes);
     const dup = Boolean(options.dup) && publication.qos > 0;
-    const answered = this.outbox.publish(publication, dup, options.packetId);
+    const answered = this.inflight.publish(publication, dup, options.packetId);
     // A client that leaves must not bring down a caller that did not wait for the answer.
     answered.catch(() => undefined);
     return answered;
@@ -224,7 +224,7 @@ export class MqttEndpoint extends EndpointEvents {
     identifiers: Binary,
   ): boolean {
     const flags = (qos << 1) | (retain ? RETAIN : 0) | (dup ? DUP : 0);
-    const { aliases } = this.conversation;
+    const { aliases } = this.inbound;
     const limit = this.properties.maximumPacketSize;
     const packet = encodePublish(content, flags, packetId, expiry, identifiers, aliases, limit);
     if (packet !== undefined) this.connection.write(packet);
@@ -241,7 +241,7 @@ export class MqttEndpoint extends EndpointEvents {
     checkInteger('A packet id', id, 1, MAX_PACKET_ID);
     const reasonCode = this.protocolVersion === 5 ? reason : 0;
     if (type === Type.PUBREC ? reasonCode >= FAILURE : type !== Type.PUBREL) {
-      this.conversation.finished(id);
+      this.inbound.finished(id);
     }
     if (properties) this.#answer({ cmd: ACKS[type], messageId: id, reasonCode, properties });
     else if (this.connected) this.connection.write(ackPacket(type, id, reasonCode));
@@ -267,8 +267,8 @@ export class MqttEndpoint extends EndpointEvents {
     if (this.#state === 'closed') return;
     this.#state = 'closed';
     this.connection.close();
-    this.outbox?.close();
-    this.emit('close', close, this.conversation);
+    this.inflight?.close();
+    this.emit('close', close, this.inbound);
   }
 
   get #terse(): boolean {

@@ -5,11 +5,11 @@ import { Type } from '../wire/bytes.js';
 import { encode } from '../wire/codec.js';
 import { type Connect, readConnect, readVersion } from '../wire/packets.js';
 import type { Reader } from '../wire/reader.js';
-import type { Connection, PacketHandler } from './connection.js';
+import type { MqttConnection, PacketHandler } from './connection.js';
 import type { Settings } from './options.js';
 
 /** A CONNECT that is in order. */
-export interface Greeting extends Connect {
+export interface ValidConnect extends Connect {
   readonly version: ProtocolVersion;
   readonly clientId: string;
 }
@@ -19,9 +19,9 @@ export class Handshake implements PacketHandler {
   #version: ProtocolVersion = 4;
 
   constructor(
-    private readonly connection: Connection,
+    private readonly connection: MqttConnection,
     private readonly settings: Settings,
-    private readonly greeted: (connection: Connection, greeting: Greeting) => void,
+    private readonly onConnect: (connection: MqttConnection, connect: ValidConnect) => void,
   ) {}
 
   expect(first: number): void {
@@ -32,7 +32,7 @@ export class Handshake implements PacketHandler {
     const version = readVersion(reader);
     this.#version = version;
     const connect = readConnect({ reader, start, version });
-    this.greeted(this.connection, { ...connect, version, clientId: this.#clientId(connect) });
+    this.onConnect(this.connection, { ...connect, version, clientId: this.#clientId(connect) });
   }
 
   failed(error: unknown): void {

@@ -34,7 +34,7 @@ const FLAGS: Record<number, number> = {
 };
 
 /** Reads what a client sends after its CONNECT, and turns it into the events of its endpoint. */
-export class Conversation implements PacketHandler {
+export class InboundPackets implements PacketHandler {
   /** Takes each PUBLISH in place of the `publish` event, still encoded. */
   receiver: { received(publication: IncomingPublication): void } | undefined;
   aliases: Aliases | undefined;
@@ -156,7 +156,7 @@ export class Conversation implements PacketHandler {
     const ack = readAck(frame);
     if (name !== 'pubrec' || ack.reasonCode >= FAILURE) {
       endpoint.emit(name, ack, this);
-      endpoint.outbox?.settle(name, ack);
+      endpoint.inflight?.settle(name, ack);
     } else if (endpoint.handles(name)) this.#tell(name, ack, () => endpoint.pubrel(ack.packetId));
     else endpoint.pubrel(ack.packetId);
   }

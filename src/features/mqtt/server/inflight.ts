@@ -18,7 +18,7 @@ interface Pending {
 const OVERHEAD = 256;
 
 /** The messages that the application has published to one client, until their last answer. */
-export class Outbox {
+export class InflightMessages {
   readonly #sent = new Map<number, Omit<Pending, 'publication'> & { qos: number }>();
   /** Those that the client's receive maximum holds back. */
   readonly #waiting = new Fifo<Pending>();

@@ -6,7 +6,7 @@ import {
   serve,
 } from '../../../core/runtime/index.js';
 import { serverTls } from '../../../io/tls/index.js';
-import { Clients } from './clients.js';
+import { MqttConnections } from './clients.js';
 import type { MqttEndpoint } from './endpoint.js';
 import {
   checkServerOptions,
@@ -29,19 +29,19 @@ export async function serveMqtt(
   }
   checkServerOptions(options, ctx);
   checkWebSocket(options, ctx);
-  return listenFor(ctx, options, new Clients(ctx, options, handler));
+  return listenFor(ctx, options, new MqttConnections(ctx, options, handler));
 }
 
-/** `farewell` runs when the server begins to stop, before its clients are closed. */
+/** `beforeDrain` runs when the server begins to stop, before its clients are closed. */
 export async function listenFor(
   ctx: AnyContext,
   given: MqttListenOptions,
-  clients: Clients,
-  farewell?: (reason: DrainNotice['reason']) => Promise<void>,
+  clients: MqttConnections,
+  beforeDrain?: (reason: DrainNotice['reason']) => Promise<void>,
 ): Promise<Server> {
   const options = { ...given, port: given.port ?? (given.tls ? 8883 : 1883) };
   const drain = async ({ reason }: Pick<DrainNotice, 'reason'>): Promise<void> => {
-    await farewell?.(reason);
+    await beforeDrain?.(reason);
     await clients.dismiss(reason === 'reload');
   };
   const close = (): void => clients.destroy();

@@ -10,7 +10,7 @@ import {
 } from '../../../io/http/index.js';
 import { protocolError } from '../reasons.js';
 import { toBuffer } from '../wire/content.js';
-import type { Clients } from './clients.js';
+import type { MqttConnections } from './clients.js';
 import type { Transport } from './connection.js';
 import type { MqttListenOptions, MqttWebSocketOptions } from './options.js';
 
@@ -21,7 +21,7 @@ const SPARE_BYTES = 1024 * 1024;
 export function serveWebSockets(
   ctx: AnyContext,
   { websocket, port, host, path, share, backlog, tls }: MqttListenOptions,
-  clients: Clients,
+  clients: MqttConnections,
 ): Promise<Server> {
   const options = typeof websocket === 'object' ? websocket : {};
   const { compression = true } = options;
