@@ -1,133 +1,138 @@
-import { BroadcastChannel } from 'node:worker_threads';
-import type { QoS } from './types.js';
-import type { Binary, Content } from './wire/content.js';
-
-/** How one message travels on one connection. It fits a small integer, which crosses threads fastest. */
-export const Flags = {
-  RETAIN: 4,
-  DUP: 8,
-  /** From a client that may not publish it. It has no content, and is only to be answered. */
-  REFUSED: 16,
-  of: (qos: number, retain: boolean, packetId: number): number =>
-    qos | (retain ? 4 : 0) | (packetId << 5),
-  qos: (flags: number): QoS => (flags & 3) as QoS,
-  packetId: (flags: number): number => flags >> 5,
-} as const;
+import { AsyncResource } from 'node:async_hooks';
+import type { Binary } from './wire/bytes.js';
+import type { Content } from './wire/content.js';
 
 /** What a message counts for, in the bytes that either end may have on the way. */
 export const MESSAGE_OVERHEAD = 64;
 
-/** One end of a link. `client` numbers a connection; 0 is the instance itself. */
-export interface Receiver<Notice> {
-  message(
-    client: number,
+/** Three numbers for each entry: its kind, its client and one more. The rest of it is in `values`. */
+export type LinkBatch = [numbers: Uint8Array, values: unknown[]];
+
+const CONTENT = 0;
+const EXTRAS = 1;
+const MESSAGE = 2;
+const ACK = 3;
+const CALL = 4;
+const CONNECT = 5;
+
+/**
+ * One end of the traffic between a listener and its node's broker. All that one turn of the event loop
+ * has to say crosses their lease in one send, and a message for many clients crosses once: a send for
+ * each would cost several times what the delivery does.
+ */
+export class BrokerLink<Client extends LinkedClient<unknown>, Connect = never> {
+  readonly clients = new Map<number, Client>();
+  onConnect: ((id: number, connect: Connect) => void) | undefined;
+  #numbers: number[] = [];
+  #values: unknown[] = [];
+  #content: Content | undefined;
+  /** The next batch grows until the lease has taken the last, so its queue never overflows. */
+  #taken: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    private readonly send: (batch: LinkBatch) => Promise<unknown>,
+    private readonly soon: (flush: () => void) => void,
+  ) {}
+
+  add(kind: number, id: number, number: number, value?: unknown): void {
+    if (this.#numbers.push(kind, id, number) === 3) void this.#taken.then(this.#schedule);
+    if (value !== undefined) this.#values.push(value);
+  }
+
+  /** For the messages that are added next. */
+  setContent(content: Content): void {
+    if (content === this.#content) return;
+    this.#content = content;
+    this.add(CONTENT, 0, 0);
+    this.#values.push(content.topic, content.properties, content.payload);
+  }
+
+  /** Bound, because a batch is many clients', and must not carry the user or trace of the work that began it. */
+  readonly flush: () => void = AsyncResource.bind(() => {
+    if (this.#numbers.length === 0) return;
+    const batch: LinkBatch = [new Uint8Array(new Float64Array(this.#numbers).buffer), this.#values];
+    this.#numbers = [];
+    this.#values = [];
+    this.#content = undefined;
+    this.#taken = this.send(batch);
+  });
+
+  /** A failure ends the thread: the rest of the batch is lost, and clients would wait for it for ever. */
+  readonly receive = (...[bytes, values]: LinkBatch): void => {
+    try {
+      this.#read(new Float64Array(bytes.buffer, bytes.byteOffset, bytes.length / 8), values);
+    } catch (error) {
+      process.nextTick(() => {
+        throw error;
+      });
+    }
+  };
+
+  readonly #schedule = (): void => this.soon(this.flush);
+
+  #read(numbers: Float64Array, values: unknown[]): void {
+    let content: Content | undefined;
+    let expiry = -1;
+    let identifiers = '';
+    for (let at = 0, next = 0; at < numbers.length; at += 3) {
+      const kind = numbers[at];
+      const id = numbers[at + 1] as number;
+      const number = numbers[at + 2] as number;
+      if (kind === MESSAGE) {
+        this.clients.get(id)?.receiveMessage(content as Content, number | 0, expiry, identifiers);
+        expiry = -1;
+        identifiers = '';
+      } else if (kind === ACK) {
+        this.clients.get(id)?.receiveAck(number >> 24, number & 65_535, (number >> 16) & 255);
+      } else if (kind === CONTENT) {
+        const topic = values[next++];
+        content = { topic, properties: values[next++], payload: values[next++] } as Content;
+      } else if (kind === EXTRAS) {
+        expiry = number;
+        identifiers = values[next++] as Binary;
+      } else if (kind === CALL) {
+        const [method, ...args] = values[next++] as [string, ...unknown[]];
+        const client: object | undefined = this.clients.get(id);
+        if (client) Reflect.apply(Reflect.get(client, method), client, args);
+      } else this.onConnect?.(id, values[next++] as Connect);
+    }
+  }
+}
+
+type ArgsOf<Method> = Method extends (...args: infer Args) => void ? Args : never;
+
+/** One connection at one end of a link. `Other` is the same connection at the other end. */
+export abstract class LinkedClient<Other> {
+  constructor(
+    private readonly link: Pick<BrokerLink<never>, 'add' | 'setContent'>,
+    readonly id: number,
+  ) {}
+
+  /** `flags` are a message's `Flags`. */
+  abstract receiveMessage(
     content: Content,
     flags: number,
     expiry: number,
     identifiers: Binary,
   ): void;
   /** `type` is that of the packet. */
-  ack(client: number, type: number, packetId: number, reason: number): void;
-  notice(client: number, notice: Notice): void;
-}
+  abstract receiveAck(type: number, packetId: number, reason: number): void;
 
-const CONTENT = 0;
-const EXTRAS = 1;
-const MESSAGE = 2;
-const ACK = 3;
-const NOTICE = 4;
-
-/**
- * Joins one instance to its node's broker. All that one turn of the event loop has to say crosses in one
- * flat list, and a message for many clients crosses once. It goes past the bus, whose interceptors,
- * traces and size limit are the application's.
- */
-export class BrokerLink<Outgoing, Incoming> {
-  readonly #channel: BroadcastChannel;
-  #batch: unknown[] = [];
-  #content: Content | undefined;
-  #closed = false;
-
-  constructor(
-    name: string,
-    private readonly receiver: Receiver<Incoming>,
-    /** Called at the first word of a batch. The owner must then call `flush` soon. */
-    private readonly begun: () => void,
-  ) {
-    this.#channel = new BroadcastChannel(name);
-    this.#channel.onmessage = (event) => this.#read((event as { data: unknown[] }).data);
+  sendMessage(content: Content, flags: number, expiry: number, identifiers: Binary): void {
+    this.link.setContent(content);
+    if (expiry >= 0 || identifiers !== '') this.link.add(EXTRAS, 0, expiry, identifiers);
+    this.link.add(MESSAGE, this.id, flags);
   }
 
-  message(
-    client: number,
-    content: Content,
-    flags: number,
-    expiry: number,
-    identifiers: Binary,
-  ): void {
-    const batch = this.#open();
-    if (content !== this.#content) {
-      this.#content = content;
-      batch.push(CONTENT, content.topic, content.properties, content.payload);
-    }
-    if (expiry >= 0 || identifiers !== '') batch.push(EXTRAS, expiry, identifiers);
-    batch.push(MESSAGE, client, flags);
+  sendAck(type: number, packetId: number, reason: number): void {
+    this.link.add(ACK, this.id, (type << 24) | (reason << 16) | packetId);
   }
 
-  ack(client: number, type: number, packetId: number, reason: number): void {
-    this.#open().push(ACK, client, (type << 24) | (reason << 16) | packetId);
+  sendConnect(connect: unknown): void {
+    this.link.add(CONNECT, this.id, 0, connect);
   }
 
-  notice(client: number, notice: Outgoing): void {
-    this.#open().push(NOTICE, client, notice);
-  }
-
-  flush(): void {
-    if (this.#batch.length === 0) return;
-    if (!this.#closed) this.#channel.postMessage(this.#batch);
-    this.#batch = [];
-    this.#content = undefined;
-  }
-
-  /** What has not been flushed is dropped. */
-  close(): void {
-    this.#closed = true;
-    this.#channel.close();
-  }
-
-  #open(): unknown[] {
-    if (this.#batch.length === 0) this.begun();
-    return this.#batch;
-  }
-
-  #read(batch: unknown[]): void {
-    const { receiver } = this;
-    let content: Content | undefined;
-    let expiry = -1;
-    let identifiers = '';
-    for (let at = 0; at < batch.length && !this.#closed; at += 3) {
-      const kind = batch[at];
-      const first = batch[at + 1];
-      const second = batch[at + 2];
-      if (kind === MESSAGE) {
-        receiver.message(
-          first as number,
-          content as Content,
-          second as number,
-          expiry,
-          identifiers,
-        );
-        expiry = -1;
-        identifiers = '';
-      } else if (kind === ACK) {
-        const word = second as number;
-        receiver.ack(first as number, word >> 24, word & 65_535, (word >> 16) & 255);
-      } else if (kind === CONTENT) {
-        content = { topic: first, properties: second, payload: batch[++at + 2] } as Content;
-      } else if (kind === EXTRAS) {
-        expiry = first as number;
-        identifiers = second as Binary;
-      } else receiver.notice(first as number, second as Incoming);
-    }
+  send<Name extends keyof Other>(method: Name, ...args: ArgsOf<Other[Name]>): void {
+    this.link.add(CALL, this.id, 0, [method, ...args]);
   }
 }

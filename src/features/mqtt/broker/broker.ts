@@ -1,25 +1,17 @@
-import type { Identity } from '../../../base/identity/index.js';
-import { type AnyContext, instanceInfo } from '../../../core/runtime/index.js';
+import { type AnyContext, exposeSamples, instanceInfo } from '../../../core/runtime/index.js';
 import type { Limits } from '../limits.js';
 import type { Publication } from '../wire/content.js';
-import { BusRules } from './bus-rules.js';
-import type { ConnectedClient } from './client.js';
+import { BusRules, type Publisher } from './bus-rules.js';
 import { BrokerCluster } from './cluster.js';
 import { ApplicationMessage } from './message.js';
 import { RetainedMessages } from './retained.js';
 import { RetainedLookups } from './retained-lookups.js';
 import { SubscriptionRouter, type Turns } from './router.js';
-import type { BrokerScope, MqttSession } from './session.js';
+import type { BrokerScope, MqttSession, SessionClient } from './session.js';
 import { MqttSessions } from './sessions.js';
 import { BrokerStats } from './stats.js';
 import type { BrokerStore } from './store.js';
 import { Wills } from './wills.js';
-
-/** The client that published a message. */
-export interface Publisher {
-  readonly clientId: string;
-  readonly user?: Identity | undefined;
-}
 
 /** All state of one broker on one node. It has a thread to itself, so nothing here needs a lock. */
 export class Broker implements BrokerScope {
@@ -34,7 +26,29 @@ export class Broker implements BrokerScope {
   #afterCommit: (() => void)[] = [];
   #scheduled = false;
 
-  constructor(
+  static async start(
+    ctx: AnyContext,
+    name: string,
+    limits: Limits,
+    path?: string,
+  ): Promise<Broker> {
+    const stores = path === undefined ? undefined : await import('./store.js');
+    const open =
+      stores && ((changed: () => void) => new stores.BrokerStore(path as string, changed));
+    const broker = new Broker(ctx, name, limits, open);
+    ctx.own({
+      name: `the state of the MQTT broker ${name}`,
+      close() {
+        broker.#commit();
+        broker.store?.close();
+      },
+    });
+    exposeSamples(ctx, () => broker.stats.samples(name));
+    await broker.cluster?.start();
+    return broker;
+  }
+
+  private constructor(
     ctx: AnyContext,
     name: string,
     public limits: Limits,
@@ -75,7 +89,7 @@ export class Broker implements BrokerScope {
   }
 
   /** Takes the client's id from whoever has it, on any node, and accepts the client. */
-  admit(client: ConnectedClient): Promise<void> {
+  admit(client: SessionClient): Promise<void> {
     const { connect } = client;
     return this.sessions.inTurn(connect.clientId, async () => {
       if (client.gone) return;
@@ -91,15 +105,19 @@ export class Broker implements BrokerScope {
     this.#schedule();
   }
 
+  committed(): Promise<void> {
+    return new Promise((resolve) => this.afterCommit(resolve));
+  }
+
   /** A commit that fails ends the thread, with nothing acknowledged. The broker then starts again from the file. */
-  commit(): void {
+  #commit(): void {
     this.#scheduled = false;
     this.store?.commit();
     for (const action of this.#afterCommit.splice(0)) action();
   }
 
   #schedule(): void {
-    if (!this.#scheduled) setImmediate(() => this.commit());
+    if (!this.#scheduled) setImmediate(() => this.#commit());
     this.#scheduled = true;
   }
 }

@@ -1,5 +1,5 @@
 import { invalidArgument, messageOf } from '../../../base/errors/index.js';
-import { createUser } from '../../../base/identity/index.js';
+import { createUser, type Identity } from '../../../base/identity/index.js';
 import type { Message as BusMessage, Consumer } from '../../../core/bus/index.js';
 import type { AnyContext } from '../../../core/runtime/index.js';
 import {
@@ -13,10 +13,25 @@ import {
   type ToBusRule,
 } from '../rules.js';
 import type { Payload } from '../types.js';
-import { type Binary, publicationOf, toBuffer } from '../wire/content.js';
-import type { Broker, Publisher } from './broker.js';
+import type { Binary } from '../wire/bytes.js';
+import { type Publication, publicationOf, toBuffer } from '../wire/content.js';
+import type { BrokerCluster } from './cluster.js';
 import type { ApplicationMessage } from './message.js';
+import type { BrokerStats } from './stats.js';
 import { TopicTree } from './tree.js';
+
+/** The client that published a message. */
+export interface Publisher {
+  readonly clientId: string;
+  readonly user?: Identity | undefined;
+}
+
+interface RuleBroker {
+  readonly stats: BrokerStats;
+  readonly cluster: BrokerCluster | undefined;
+  publishAnew(publication: Publication): void;
+  afterCommit(action: () => void): void;
+}
 
 type Outward = Checked<ToBusRule> & { names: (string | undefined)[] };
 type Inward = Checked<FromBusRule>;
@@ -33,7 +48,7 @@ export class BusRules {
 
   constructor(
     private readonly ctx: AnyContext,
-    private readonly broker: Broker,
+    private readonly broker: RuleBroker,
   ) {}
 
   /** Returns an undo. */

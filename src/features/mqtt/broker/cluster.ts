@@ -1,13 +1,12 @@
 import { randomUUID } from 'node:crypto';
+import { INTERNAL_PREFIX } from '../../../base/address/index.js';
 import { within } from '../../../base/util/index.js';
 import type { AnyContext } from '../../../core/runtime/index.js';
-import { hubAddress } from '../notices.js';
 import { isShared } from '../topics.js';
-import type { Broker } from './broker.js';
 import { ApplicationMessage } from './message.js';
 import { BrokerPeer, type PeerBatch, type PeerEvent } from './peer.js';
 import { Presence, type Turns } from './router.js';
-import { SessionTransfers } from './transfers.js';
+import { type ClusterMember, SessionTransfers } from './transfers.js';
 
 /** Brokers call out this often, to find each other again after a split, and to notice one that has gone. */
 const HELLO_INTERVAL = 2000;
@@ -29,9 +28,9 @@ export class BrokerCluster {
   constructor(
     private readonly ctx: AnyContext,
     name: string,
-    private readonly broker: Broker,
+    private readonly broker: ClusterMember,
   ) {
-    this.#address = `${hubAddress(name)}.hubs`;
+    this.#address = `${INTERNAL_PREFIX}mqtt.${name}.hubs`;
     this.transfers = new SessionTransfers(broker, this.id, this.peers);
     broker.router.onPresence = (filter, presence) => this.announce(filter, presence);
   }
@@ -144,7 +143,7 @@ export class BrokerCluster {
       this.#serials.set(from, serial);
       for (const event of words) this.#receive(peer, event);
     }
-    return new Promise((resolve) => this.broker.afterCommit(resolve));
+    return this.broker.committed();
   }
 
   #receive(peer: BrokerPeer, event: PeerEvent): void {

@@ -1,6 +1,7 @@
 import { MESSAGE_OVERHEAD } from '../link.js';
 import type { QoS } from '../types.js';
-import { type Binary, type Content, sizeOf } from '../wire/content.js';
+import type { Binary } from '../wire/bytes.js';
+import { type Content, sizeOf } from '../wire/content.js';
 
 /** A message as plain data, for another node or the store. */
 export interface MessageState extends Content {

@@ -2,7 +2,7 @@ import { ReplyError } from '../../../base/errors/index.js';
 import { Fifo } from '../../../base/util/index.js';
 import type { AnyContext } from '../../../core/runtime/index.js';
 import type { Delivery, MessageState } from './message.js';
-import type { MqttSessionState } from './session.js';
+import type { MqttSessionState } from './records.js';
 import type { Claim } from './sessions.js';
 
 /** What one broker tells the broker of another node. */

@@ -1,13 +1,8 @@
 import { sizeOf } from '../wire/content.js';
 import { ApplicationMessage } from './message.js';
+import type { RetainedMessage } from './records.js';
 import type { BrokerScope } from './session.js';
 import { depthCost, TopicTree } from './tree.js';
-
-/** `stamp` orders the writes of different nodes to one topic. An empty payload marks a removal. */
-export interface RetainedMessage {
-  readonly message: ApplicationMessage;
-  readonly stamp: number;
-}
 
 /** Removals are remembered, so that a node that missed one does not bring the message back. */
 const MAX_REMOVALS = 10_000;

@@ -2,7 +2,8 @@ import { isShared, patternOf } from '../topics.js';
 import { identifierProperty } from '../wire/bytes.js';
 import { lower } from '../wire/content.js';
 import type { ApplicationMessage } from './message.js';
-import type { BrokerScope, MqttSession, Subscription, SubscriptionState } from './session.js';
+import type { SubscriptionState } from './records.js';
+import type { BrokerScope, MqttSession, Subscription } from './session.js';
 import { depthCost, TopicTree } from './tree.js';
 
 /** How fit a node is to take a message of a shared subscription. */

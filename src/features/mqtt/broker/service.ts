@@ -1,64 +1,87 @@
 import { VerticleError } from '../../../base/errors/index.js';
-import type { Message } from '../../../core/bus/index.js';
-import { type Context, exposeSamples } from '../../../core/runtime/index.js';
-import { type BrokerConfig, type HubRequest, hubAddress } from '../notices.js';
-import { AttachedListener } from './attached-listener.js';
+import { reportError, type ServiceClient } from '../../../core/extend/index.js';
+import type { Context } from '../../../core/runtime/index.js';
+import type { ClientConnect } from '../client-calls.js';
+import type { Limits } from '../limits.js';
+import { BrokerLink, type LinkBatch } from '../link.js';
+import type { Rules } from '../rules.js';
+import type { Publication } from '../wire/content.js';
 import { Broker } from './broker.js';
-import type { BrokerStore } from './store.js';
+import { ConnectedClient } from './client.js';
+import type { MqttStats } from './stats.js';
 
-/** The verticle that holds one broker's broker, once on each node. */
-export default async function brokerService(ctx: Context<BrokerConfig>): Promise<void> {
-  const { name, store: file, limits } = ctx.config;
-  const broker = new Broker(ctx, name, limits, file === undefined ? undefined : await opener(file));
-  const desks = new Set<AttachedListener>();
-  ctx.own({
-    name: `the state of the MQTT broker ${name}`,
-    close() {
-      for (const desk of desks) desk.close();
-      broker.commit();
-      broker.store?.close();
-    },
-  });
-  exposeSamples(ctx, () => broker.stats.samples(name));
+export interface BrokerHello {
+  name: string;
+  store: string | undefined;
+  limits: Limits;
+  /** Absent for a listener that has closed, and only publishes or reads the stats. */
+  rules?: Rules | undefined;
+}
 
-  const attach = (message: Message, request: Extract<HubRequest, { type: 'attach' }>): void => {
-    if (request.store !== file) {
+interface BrokerMethods {
+  receive(...batch: LinkBatch): void;
+  /** Resolves once all before it is handled and stored. */
+  sync(): Promise<void>;
+  publish(publication: Publication): Promise<void>;
+  stats(): MqttStats;
+  /** The listener is about to stop: its clients are closed as soon as they have nothing left to lose. */
+  leave(replaced: boolean): void;
+}
+
+type ListenerLease = ServiceClient<{ receive(...batch: LinkBatch): void }>;
+
+/** Holds one broker, once on each node. Its first listener says how to start it, since a reload may change the limits. */
+export default function brokerService(
+  ctx: Context,
+): (listener: ListenerLease, hello: BrokerHello) => Promise<BrokerMethods> {
+  let started: Promise<Broker> | undefined;
+  return async (listener, { name, store, limits, rules }) => {
+    started ??= Broker.start(ctx, name, limits, store).catch((error) => {
+      started = undefined;
+      throw error;
+    });
+    const broker = await started;
+    if (store !== broker.store?.path) {
       throw new VerticleError(
         'MQTT_STORE_CONFLICT',
-        `The broker "${name}" keeps its state in ${file ?? 'memory'}, not in ${request.store ?? 'memory'}. ` +
+        `The broker "${name}" keeps its state in ${broker.store?.path ?? 'memory'}, not in ${store ?? 'memory'}. ` +
           'Give each of its listeners the same store, or another name. To change the store, restart.',
       );
     }
-    broker.limits = request.limits;
-    const desk = new AttachedListener(broker, request.link, request.rules);
-    desks.add(desk);
-    const gone = (): void => {
-      desks.delete(desk);
-      desk.close();
+    if (rules) broker.limits = limits;
+    const dropRules = rules && broker.rules.add(rules);
+    const link = new BrokerLink<ConnectedClient, ClientConnect>(
+      (batch) => listener.send('receive', batch).catch((error) => reportError(ctx, error)),
+      (flush) => broker.afterCommit(flush),
+    );
+    let leaving = false;
+    link.onConnect = (id, connect) => {
+      const client = new ConnectedClient(broker, link, id, connect);
+      client.leaving = leaving;
+      void broker.admit(client);
     };
-    void broker.rules
-      .ready()
-      .then(() => message.request(null, { timeout: 0, signal: desk.closed }))
-      .then(gone, gone);
+    listener.onClose(() => {
+      dropRules?.();
+      for (const client of link.clients.values()) client.closing = true;
+      for (const client of link.clients.values()) client.disconnected('held');
+    });
+    await broker.rules.ready();
+    return {
+      receive: link.receive,
+      sync: () => broker.committed(),
+      stats: () => ({ ...broker.stats }),
+      publish(publication) {
+        broker.publishAnew(publication);
+        return broker.committed();
+      },
+      leave(replaced) {
+        leaving = true;
+        if (replaced) dropRules?.();
+        for (const client of link.clients.values()) {
+          client.leaving = true;
+          client.session?.pump();
+        }
+      },
+    };
   };
-
-  await broker.cluster?.start();
-  ctx.bus.consumer<HubRequest>(
-    hubAddress(name),
-    (message) => {
-      const request = message.body;
-      if (request.type === 'attach') attach(message, request);
-      else if (request.type === 'stats') message.reply({ ...broker.stats });
-      else if (request.type === 'publish') {
-        broker.publishAnew(request.publication);
-        broker.afterCommit(() => message.reply(undefined));
-      }
-    },
-    { localOnly: true, autoReply: false },
-  );
-}
-
-async function opener(file: string): Promise<(changed: () => void) => BrokerStore> {
-  const { BrokerStore } = await import('./store.js');
-  return (changed) => new BrokerStore(file, changed);
 }

@@ -1,33 +1,35 @@
+import type { Identity } from '../../../base/identity/index.js';
 import { Fifo } from '../../../base/util/index.js';
+import type { ClientConnect, ListenerEnd } from '../client-calls.js';
 import type { Limits } from '../limits.js';
-import { Flags, MESSAGE_OVERHEAD } from '../link.js';
+import { type LinkedClient, MESSAGE_OVERHEAD } from '../link.js';
 import { FAILURE, Reason } from '../reasons.js';
-import type { MqttSubscription, QoS } from '../types.js';
-import { MAX_PACKET_ID, Type } from '../wire/bytes.js';
-import type { Binary } from '../wire/content.js';
-import type { ConnectedClient } from './client.js';
+import type { QoS } from '../types.js';
+import { type Binary, Flags, MAX_PACKET_ID, Type } from '../wire/bytes.js';
 import type { ApplicationMessage, Delivery } from './message.js';
+import type { MqttSessionState, SubscriptionState } from './records.js';
 import type { BrokerStats } from './stats.js';
 import type { BrokerStore } from './store.js';
-
-export interface SubscriptionState extends MqttSubscription {
-  /** 0 if it has none. */
-  readonly identifier: number;
-}
 
 export interface Subscription extends SubscriptionState {
   readonly session: MqttSession;
 }
 
-/** A session as plain data, but for its messages. */
-export interface MqttSessionState {
-  clientId: string;
-  owner: string;
-  expiry: number;
-  /** 0 while it has a client. */
-  offlineSince: number;
-  subscriptions: SubscriptionState[];
-  received: number[];
+/** The connection of a session. */
+export interface SessionClient extends LinkedClient<ListenerEnd> {
+  readonly connect: ClientConnect;
+  readonly user: Identity | undefined;
+  /** Set while the session is this connection's. */
+  session: MqttSession | undefined;
+  /** Bytes sent to it that its socket has not taken yet. */
+  unwritten: number;
+  /** Its listener is stopping, and waits to hear that it can be closed. */
+  readonly leaving: boolean;
+  /** It has been told to close, and is sent nothing more. */
+  readonly closing: boolean;
+  gone: boolean;
+  onGone: (() => void) | undefined;
+  close(reason: number): void;
 }
 
 /** What all parts of a broker share. */
@@ -44,7 +46,7 @@ const SMALL_BACKLOG = 64 * 1024;
 
 /** What one client id has subscribed to, and the messages on their way to it. */
 export class MqttSession {
-  client: ConnectedClient | undefined;
+  client: SessionClient | undefined;
   /** Seconds that it outlives its connection. */
   expiry = 0;
   offlineSince = 0;
@@ -130,11 +132,11 @@ export class MqttSession {
   }
 
   /** The client's answer to something that it was sent. */
-  acknowledged(client: ConnectedClient, type: number, packetId: number, reason: number): void {
+  acknowledged(client: SessionClient, type: number, packetId: number, reason: number): void {
     const delivery = this.#inflight.get(packetId) ?? this.#unconfirmed?.get(packetId);
     if (type === Type.PUBREC && reason < FAILURE) {
       const known = delivery?.qos === 2;
-      client.ack(Type.PUBREL, packetId, known ? 0 : Reason.PACKET_IDENTIFIER_NOT_FOUND);
+      client.sendAck(Type.PUBREL, packetId, known ? 0 : Reason.PACKET_IDENTIFIER_NOT_FOUND);
       if (!known) return;
       delivery.released = true;
       this.store?.saveDelivery(this, delivery);
@@ -177,11 +179,11 @@ export class MqttSession {
     return all;
   }
 
-  #canSend(client: ConnectedClient, qos: QoS): boolean {
+  #canSend(client: SessionClient, qos: QoS): boolean {
     return !this.#unconfirmed && this.#hasRoom(client, qos);
   }
 
-  #hasRoom(client: ConnectedClient, qos: QoS): boolean {
+  #hasRoom(client: SessionClient, qos: QoS): boolean {
     if (client.closing || client.unwritten >= WINDOW) return false;
     return (
       qos === 0 ||
@@ -204,7 +206,7 @@ export class MqttSession {
     return false;
   }
 
-  #send(client: ConnectedClient, delivery: Delivery): void {
+  #send(client: SessionClient, delivery: Delivery): void {
     const { message, qos, retain, identifiers } = delivery;
     if (qos === 0) this.#release(delivery);
     else {
@@ -217,13 +219,13 @@ export class MqttSession {
     this.#transmit(client, message, Flags.of(qos, retain, delivery.packetId), identifiers);
   }
 
-  #resend(client: ConnectedClient, unconfirmed: Map<number, Delivery>): void {
+  #resend(client: SessionClient, unconfirmed: Map<number, Delivery>): void {
     for (const [packetId, delivery] of unconfirmed) {
       const { message, qos, retain, identifiers, released } = delivery;
       if (!this.#hasRoom(client, qos)) return;
       this.#confirm(packetId);
       this.#inflight.set(packetId, delivery);
-      if (released) client.ack(Type.PUBREL, packetId, 0);
+      if (released) client.sendAck(Type.PUBREL, packetId, 0);
       else
         this.#transmit(client, message, Flags.of(qos, retain, packetId) | Flags.DUP, identifiers);
     }
@@ -235,13 +237,13 @@ export class MqttSession {
   }
 
   #transmit(
-    client: ConnectedClient,
+    client: SessionClient,
     message: ApplicationMessage,
     flags: number,
     identifiers: Binary,
   ): void {
     client.unwritten += message.weight + identifiers.length;
-    client.link.message(client.id, message, flags, message.expiry, identifiers);
+    client.sendMessage(message, flags, message.expiry, identifiers);
     this.broker.stats.sent++;
   }
 

@@ -1,19 +1,13 @@
 import { alarm, within } from '../../../base/util/index.js';
-import type { ClientConnect, ClientDisconnect } from '../notices.js';
+import type { ClientConnect, WillFate } from '../client-calls.js';
 import { Reason } from '../reasons.js';
-import type { ConnectedClient } from './client.js';
-import type { Delivery } from './message.js';
+import type { SessionSnapshot } from './records.js';
 import type { SubscriptionRouter } from './router.js';
-import { type BrokerScope, MqttSession, type MqttSessionState } from './session.js';
+import { type BrokerScope, MqttSession, type SessionClient } from './session.js';
 import type { Wills } from './wills.js';
 
 /** What decides whether a new connection goes on with the session that its id has. */
 export type Claim = Pick<ClientConnect, 'clientId' | 'clean' | 'owner'>;
-
-export interface SessionSnapshot {
-  state: MqttSessionState;
-  deliveries: Delivery[];
-}
 
 /** How long a take-over waits for the last words of the old connection, whose thread may be blocked. */
 const TAKE_OVER_TIMEOUT = 1000;
@@ -53,7 +47,7 @@ export class MqttSessions {
         old.onGone = resolve;
       });
       await within(TAKE_OVER_TIMEOUT, gone);
-      this.leave(old, { type: 'disconnect', will: 'due' });
+      this.leave(old, 'due');
     }
     const session = this.#all.get(clientId);
     const resumes = session !== undefined && !clean && session.owner === owner;
@@ -62,8 +56,9 @@ export class MqttSessions {
   }
 
   /** Gives a client the session of its id, which is vacant, or a new one. */
-  enter(client: ConnectedClient): void {
-    const { clientId, owner, expiry, will, willDelay, user } = client.connect;
+  enter(client: SessionClient): void {
+    const { clientId, owner, expiry, will, willDelay } = client.connect;
+    const { user } = client;
     const kept = this.#all.get(clientId);
     const session = kept ?? this.#create(clientId, owner);
     session.cancelExpiry?.();
@@ -75,12 +70,12 @@ export class MqttSessions {
     this.broker.stats.clients++;
     if (will)
       this.wills.register({ clientId, publication: will, delay: willDelay, user, dueAt: 0 });
-    client.tell({ type: 'accept', sessionPresent: kept !== undefined });
+    client.send('connack', kept !== undefined);
     this.router.refresh(session);
     session.pump();
   }
 
-  leave(client: ConnectedClient, { will, expiry }: ClientDisconnect): void {
+  leave(client: SessionClient, will: WillFate, expiry?: number): void {
     const { session } = client;
     client.gone = true;
     client.session = undefined;

@@ -2,14 +2,19 @@ import type { SqliteFile } from '../../../io/sql/index.js';
 import type { QoS } from '../types.js';
 import { type Publication, toBuffer } from '../wire/content.js';
 import { ApplicationMessage, type Delivery } from './message.js';
-import type { RetainedMessage } from './retained.js';
+import type {
+  MqttSessionState,
+  RetainedMessage,
+  SessionSnapshot,
+  SubscriptionState,
+  Will,
+} from './records.js';
 import { closeStoreFile, openStoreFile } from './schema.js';
-import type { MqttSession, SubscriptionState } from './session.js';
-import type { SessionSnapshot } from './sessions.js';
-import type { Will } from './wills.js';
 
 // biome-ignore lint/suspicious/noExplicitAny: the schema gives each column its type
 type Row = Record<string, any>;
+/** `store` is set for as long as the session is kept here. */
+type StoredSession = Omit<MqttSessionState, 'subscriptions' | 'received'> & { store: unknown };
 type Columns = Omit<Publication, 'expiry'>;
 
 const columnsOf = ({ topic, properties, payload, qos, retain }: Columns): unknown[] => [
@@ -36,12 +41,12 @@ export class BrokerStore {
   readonly #file: SqliteFile;
   #statements: [sql: string, values: unknown[]][] = [];
   /** Written last, and once, as they are by then. */
-  readonly #deliveries = new Map<Delivery, MqttSession>();
+  readonly #deliveries = new Map<Delivery, StoredSession>();
   #lastRow = 0;
   #closed = false;
 
   constructor(
-    path: string,
+    readonly path: string,
     /** Called at each change. The owner must then call `commit` soon. */
     private readonly changed: () => void,
   ) {
@@ -94,7 +99,7 @@ export class BrokerStore {
     };
   }
 
-  saveSession({ clientId, owner, expiry, offlineSince }: MqttSession): void {
+  saveSession({ clientId, owner, expiry, offlineSince }: StoredSession): void {
     this.#add(
       `insert into sessions values (?, ?, ?, ?) on conflict (clientId)
        do update set expiry = excluded.expiry, offlineSince = excluded.offlineSince`,
@@ -103,11 +108,11 @@ export class BrokerStore {
   }
 
   /** All that belongs to it goes too. */
-  deleteSession({ clientId }: MqttSession): void {
+  deleteSession({ clientId }: StoredSession): void {
     this.#add('delete from sessions where clientId = ?', [clientId]);
   }
 
-  saveSubscription({ clientId }: MqttSession, { filter, ...options }: SubscriptionState): void {
+  saveSubscription({ clientId }: StoredSession, { filter, ...options }: SubscriptionState): void {
     this.#add('replace into subscriptions values (?, ?, ?)', [
       clientId,
       filter,
@@ -115,19 +120,19 @@ export class BrokerStore {
     ]);
   }
 
-  deleteSubscription({ clientId }: MqttSession, filter: string): void {
+  deleteSubscription({ clientId }: StoredSession, filter: string): void {
     this.#add('delete from subscriptions where clientId = ? and filter = ?', [clientId, filter]);
   }
 
-  saveReceived({ clientId }: MqttSession, packetId: number): void {
+  saveReceived({ clientId }: StoredSession, packetId: number): void {
     this.#add('replace into received values (?, ?)', [clientId, packetId]);
   }
 
-  deleteReceived({ clientId }: MqttSession, packetId: number): void {
+  deleteReceived({ clientId }: StoredSession, packetId: number): void {
     this.#add('delete from received where clientId = ? and packetId = ?', [clientId, packetId]);
   }
 
-  saveDelivery(session: MqttSession, delivery: Delivery): void {
+  saveDelivery(session: StoredSession, delivery: Delivery): void {
     this.#deliveries.set(delivery, session);
     this.changed();
   }
@@ -180,7 +185,7 @@ export class BrokerStore {
 
   #writeDelivery(
     delivery: Delivery,
-    { clientId }: MqttSession,
+    { clientId }: StoredSession,
     written: Set<ApplicationMessage>,
   ): void {
     const { message, qos, retain, identifiers, share, packetId, released } = delivery;

@@ -1,10 +1,12 @@
 import { Fifo } from '../../../base/util/index.js';
 import { isShared } from '../topics.js';
-import type { Broker } from './broker.js';
 import { ApplicationMessage, type Delivery } from './message.js';
 import type { BrokerPeer, PeerEvent } from './peer.js';
+import type { RetainedMessages } from './retained.js';
+import type { SubscriptionRouter } from './router.js';
 import type { MqttSession } from './session.js';
-import type { Claim } from './sessions.js';
+import type { Claim, MqttSessions } from './sessions.js';
+import type { BrokerStats } from './stats.js';
 
 /** How long a new client waits for a node that says nothing. */
 const CLAIM_TIMEOUT = 3000;
@@ -12,6 +14,15 @@ const CLAIM_TIMEOUT = 3000;
 const RECENT_BYTES = 8 * 1024 * 1024;
 /** How long another broker's messages may trail behind a session that has had them. */
 const OVERLAP = 60_000;
+
+/** This node's broker. */
+export interface ClusterMember {
+  readonly stats: BrokerStats;
+  readonly router: SubscriptionRouter;
+  readonly retained: RetainedMessages;
+  readonly sessions: MqttSessions;
+  committed(): Promise<void>;
+}
 
 interface Fetch {
   readonly claim: Claim;
@@ -39,7 +50,7 @@ export class SessionTransfers {
   readonly #ahead = new Map<MqttSession, Seen>();
 
   constructor(
-    private readonly broker: Broker,
+    private readonly broker: ClusterMember,
     private readonly id: string,
     private readonly peers: ReadonlyMap<string, BrokerPeer>,
   ) {}

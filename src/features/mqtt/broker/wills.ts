@@ -1,17 +1,6 @@
-import type { Identity } from '../../../base/identity/index.js';
 import { alarm } from '../../../base/util/index.js';
-import type { Publication } from '../wire/content.js';
+import type { Will } from './records.js';
 import type { BrokerScope } from './session.js';
-
-export interface Will {
-  readonly clientId: string;
-  readonly publication: Publication;
-  /** Seconds. */
-  readonly delay: number;
-  readonly user?: Identity | undefined;
-  /** In milliseconds since 1970; 0 while its client is connected. */
-  dueAt: number;
-}
 
 /** How long the will of a client that we ourselves dropped waits for it to come back. */
 const GRACE = 5000;

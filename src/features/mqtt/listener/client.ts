@@ -1,40 +1,51 @@
+import { serialize } from 'node:v8';
 import { identityOf } from '../../../base/identity/index.js';
 import { isThenable } from '../../../base/util/index.js';
-import { Flags, MESSAGE_OVERHEAD } from '../link.js';
-import type { ToBroker, ToListener } from '../notices.js';
+import type { BrokerEnd, ClientConnect, ListenerEnd } from '../client-calls.js';
+import { type BrokerLink, LinkedClient, MESSAGE_OVERHEAD } from '../link.js';
 import { Reason } from '../reasons.js';
 import type { MqttEndpoint } from '../server/endpoint.js';
-import type { ConnackProperties, MqttAck, MqttClose, MqttSubscribe } from '../types.js';
-import { MAX_PACKET_ID, Type } from '../wire/bytes.js';
-import { type Binary, type Content, type IncomingPublication, sizeOf } from '../wire/content.js';
+import type { MqttAck, MqttClose, MqttSubscribe, MqttSubscription } from '../types.js';
+import { type Binary, Flags, MAX_PACKET_ID, Type } from '../wire/bytes.js';
+import { type Content, type IncomingPublication, sizeOf } from '../wire/content.js';
 import { grant, mayPublish } from './access.js';
-import type { BrokerListener } from './listener.js';
-import type { MqttClient } from './options.js';
+import type { MqttClient, Policy } from './options.js';
 
 const NEVER = 2 ** 32 - 1;
 /** The broker hears of what a socket has taken in lumps of this size. */
 const WRITTEN_LUMP = 64 * 1024;
 const NOTHING: Content = { topic: '', properties: '', payload: '' };
 
+/** What a client needs of its listener. */
+export interface ClientOwner {
+  readonly link: BrokerLink<ListenerClient>;
+  readonly policy: Policy;
+  /** Whether a new version serves the port, so that clients which are sent away will be back. */
+  readonly replaced: boolean;
+  /** Counts what a client has just sent to the broker. */
+  charge(client: ListenerClient, size: number): void;
+}
+
 /** A client that has logged in, on the instance that has its connection. Its session is at the broker. */
-export class ListenerClient {
+export class ListenerClient extends LinkedClient<BrokerEnd> implements ListenerEnd {
   /** What it has sent to the broker in the listener's round `round`. */
   spent = 0;
   round = 0;
   #unreported = 0;
   #nextExpiry: number | undefined;
-  #unwatch: (() => void) | undefined;
 
   constructor(
-    private readonly listener: BrokerListener,
-    readonly id: number,
+    private readonly listener: ClientOwner,
+    id: number,
     readonly endpoint: MqttEndpoint,
     private readonly login: MqttClient,
   ) {
-    endpoint.inbound.receiver = this;
+    super(listener.link, id);
+    endpoint.receiver = this;
     endpoint.onSubscribe((request) => this.#subscribe(request));
     endpoint.onUnsubscribe(({ packetId, filters }) => {
-      this.#tell({ type: 'unsubscribe', packetId, filters }, filters.join().length);
+      this.send('unsubscribe', packetId, filters);
+      listener.charge(this, filters.join().length);
     });
     endpoint.onPuback((ack) => this.#pass(Type.PUBACK, ack));
     endpoint.onPubrec((ack) => this.#pass(Type.PUBREC, ack));
@@ -44,7 +55,7 @@ export class ListenerClient {
       this.#nextExpiry = properties.sessionExpiryInterval;
     });
     endpoint.onClose((close) => this.#closed(close));
-    this.#arrive();
+    this.#connect();
   }
 
   received(publication: IncomingPublication): void {
@@ -53,35 +64,40 @@ export class ListenerClient {
     else this.#publish(publication, allowed);
   }
 
-  deliver(content: Content, flags: number, expiry: number, identifiers: Binary): void {
-    const { endpoint, listener, id } = this;
-    const qos = Flags.qos(flags);
-    const packetId = Flags.packetId(flags);
-    const retain = (flags & Flags.RETAIN) !== 0;
-    const dup = (flags & Flags.DUP) !== 0;
-    if (!endpoint.forward(content, qos, retain, dup, packetId, expiry, identifiers)) {
+  receiveMessage(content: Content, flags: number, expiry: number, identifiers: Binary): void {
+    if (!this.endpoint.forward(content, flags, expiry, identifiers)) {
       // The specification says to go on as if it had been delivered.
-      if (qos > 0)
-        listener.link.ack(
-          id,
-          qos === 1 ? Type.PUBACK : Type.PUBREC,
-          packetId,
-          Reason.PACKET_TOO_LARGE,
-        );
-      listener.link.notice(id, { type: 'tooLarge' });
+      const qos = Flags.qos(flags);
+      const type = qos === 1 ? Type.PUBACK : Type.PUBREC;
+      if (qos > 0) this.sendAck(type, Flags.packetId(flags), Reason.PACKET_TOO_LARGE);
+      this.send('tooLarge');
     }
     this.#unreported += sizeOf(content) + MESSAGE_OVERHEAD + identifiers.length;
     if (this.#unreported >= WRITTEN_LUMP) this.#reportWritten();
   }
 
-  notice(notice: ToListener): void {
-    const { endpoint } = this;
-    if (notice.type === 'accept') {
-      endpoint.accept({ sessionPresent: notice.sessionPresent, properties: this.#terms() });
-    } else if (notice.type === 'close') {
-      if (notice.reason === Reason.SERVER_SHUTTING_DOWN) endpoint.dismiss(this.listener.replaced);
-      else endpoint.close(notice.reason);
-    } else if (notice.type !== 'mark') endpoint[notice.type](notice.packetId, notice.codes);
+  receiveAck(type: number, packetId: number, reason: number): void {
+    this.endpoint.acknowledge(type as 4, packetId, reason);
+  }
+
+  /** It says where the broker overrules what the client asked for. */
+  connack(sessionPresent: boolean): void {
+    const { maxKeepAliveSeconds, maxExpirySeconds } = this.listener.policy;
+    const keepAlive = this.endpoint.keepAliveSeconds || Number.POSITIVE_INFINITY;
+    const properties = {
+      ...(keepAlive > maxKeepAliveSeconds && { serverKeepAlive: maxKeepAliveSeconds }),
+      ...(this.#wantedExpiry > maxExpirySeconds && { sessionExpiryInterval: maxExpirySeconds }),
+    };
+    this.endpoint.accept({ sessionPresent, properties });
+  }
+
+  answer(type: 'suback' | 'unsuback', packetId: number, codes: number[]): void {
+    this.endpoint[type](packetId, codes);
+  }
+
+  close(reason: number): void {
+    if (reason === Reason.SERVER_SHUTTING_DOWN) this.endpoint.dismiss(this.listener.replaced);
+    else this.endpoint.close(reason);
   }
 
   /** Seconds that the client wants its session to outlive the connection. */
@@ -98,57 +114,44 @@ export class ListenerClient {
     );
   }
 
-  /** Where the broker overrules what the client asked for. */
-  #terms(): ConnackProperties {
-    const { maxKeepAliveSeconds, maxExpirySeconds } = this.listener.policy;
-    const keepAlive = this.endpoint.keepAliveSeconds || Number.POSITIVE_INFINITY;
-    return {
-      ...(keepAlive > maxKeepAliveSeconds && { serverKeepAlive: maxKeepAliveSeconds }),
-      ...(this.#wantedExpiry > maxExpirySeconds && { sessionExpiryInterval: maxExpirySeconds }),
-    };
-  }
-
-  #arrive(): void {
-    const { endpoint, login } = this;
+  #connect(): void {
+    const { endpoint, login, listener } = this;
     const { encodedWill: will } = endpoint;
     const user = login.user && identityOf(login.user);
     const owner = user ? `user ${user.id}` : `name ${login.username ?? ''}`;
-    const connect: ToBroker = {
-      type: 'connect',
+    this.sendConnect({
       clientId: endpoint.clientId,
       clean: endpoint.clean,
       expiry: this.#allowedExpiry(this.#wantedExpiry),
       receiveMaximum: endpoint.properties.receiveMaximum ?? MAX_PACKET_ID,
       will,
       willDelay: endpoint.will?.properties.willDelayInterval ?? 0,
-      owner: this.listener.policy.authenticate ? owner : '',
-      // Copied now, so that claims that cannot cross threads fail this client and not a whole batch.
-      user: user && structuredClone(user),
-    };
-    this.#tell(connect, will ? sizeOf(will) : 0);
-    const close = (): void => endpoint.close(Reason.MAXIMUM_CONNECT_TIME);
-    this.#unwatch = login.user && this.listener.logins?.watch(login.user, close);
+      owner: listener.policy.authenticate ? owner : '',
+      user: user && serialize(user),
+    } satisfies ClientConnect);
+    listener.charge(this, will ? sizeOf(will) : 0);
   }
 
   #publish(publication: IncomingPublication, allowed: boolean): void {
     const { qos, retain, packetId, expiry } = publication;
     const flags = Flags.of(qos, retain, packetId);
-    if (allowed) this.listener.link.message(this.id, publication, flags, expiry, '');
-    else this.listener.link.message(this.id, NOTHING, flags | Flags.REFUSED, -1, '');
+    if (allowed) this.sendMessage(publication, flags, expiry, '');
+    else this.sendMessage(NOTHING, flags | Flags.REFUSED, -1, '');
     this.listener.charge(this, sizeOf(publication));
   }
 
   #subscribe({ packetId, subscriptions, properties }: MqttSubscribe): void {
     const { policy } = this.listener;
-    const identifier = properties.subscriptionIdentifier ?? 0;
     const bytes = subscriptions.reduce(
       (sum, { filter }) => sum + filter.length + MESSAGE_OVERHEAD,
       0,
     );
-    const tell = (granted: Extract<ToBroker, { type: 'subscribe' }>['subscriptions']): void =>
-      this.#tell({ type: 'subscribe', packetId, subscriptions: granted, identifier }, bytes);
-    if (!policy.authorizeSubscribe) tell([...subscriptions]);
-    else this.#after(Promise.all(subscriptions.map((one) => grant(policy, this.login, one))), tell);
+    const send = (granted: (MqttSubscription | number)[]): void => {
+      this.send('subscribe', packetId, granted, properties.subscriptionIdentifier ?? 0);
+      this.listener.charge(this, bytes);
+    };
+    if (!policy.authorizeSubscribe) send([...subscriptions]);
+    else this.#after(Promise.all(subscriptions.map((one) => grant(policy, this.login, one))), send);
   }
 
   /** The client's later packets wait for a hook, so that their order holds. */
@@ -160,35 +163,24 @@ export class ListenerClient {
         if (endpoint.connected) then(value);
         endpoint.resume();
       },
-      (error) => endpoint.inbound.crashed(error),
+      (error) => endpoint.crashed(error),
     );
   }
 
   #pass(type: number, { packetId, reasonCode }: MqttAck): void {
-    this.listener.link.ack(this.id, type, packetId, reasonCode);
+    this.sendAck(type, packetId, reasonCode);
     this.listener.charge(this, 0);
-  }
-
-  #tell(notice: ToBroker, bytes: number): void {
-    this.listener.link.notice(this.id, notice);
-    this.listener.charge(this, bytes);
   }
 
   #reportWritten(): void {
     const bytes = this.#unreported;
     this.#unreported = 0;
-    this.endpoint.connection.whenWritten(() =>
-      this.listener.link.notice(this.id, { type: 'written', bytes }),
-    );
+    this.endpoint.connection.whenWritten(() => this.send('written', bytes));
   }
 
   #closed({ clean, reasonCode }: MqttClose): void {
-    this.#unwatch?.();
     const sentAway = !clean && reasonCode === Reason.SERVER_SHUTTING_DOWN && this.listener.replaced;
-    this.listener.depart(this, {
-      type: 'disconnect',
-      will: clean && reasonCode === Reason.SUCCESS ? 'discarded' : sentAway ? 'held' : 'due',
-      expiry: this.#nextExpiry === undefined ? undefined : this.#allowedExpiry(this.#nextExpiry),
-    });
+    const will = clean && reasonCode === Reason.SUCCESS ? 'discarded' : sentAway ? 'held' : 'due';
+    this.send('disconnected', will, this.#nextExpiry && this.#allowedExpiry(this.#nextExpiry));
   }
 }

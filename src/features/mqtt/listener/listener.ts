@@ -1,83 +1,77 @@
-import { randomUUID } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
-import { ReplyError } from '../../../base/errors/index.js';
 import { within } from '../../../base/util/index.js';
+import { type Lease, leaseService, reportError } from '../../../core/extend/index.js';
 import { type AnyContext, LoginWatch } from '../../../core/runtime/index.js';
-import { BrokerLink, MESSAGE_OVERHEAD, type Receiver } from '../link.js';
-import {
-  type BrokerConfig,
-  type ClientDisconnect,
-  type HubRequest,
-  hubAddress,
-  type ToBroker,
-  type ToListener,
-} from '../notices.js';
+import type brokerService from '../broker/service.js';
+import type { BrokerHello } from '../broker/service.js';
+import { BrokerLink, type LinkBatch, MESSAGE_OVERHEAD } from '../link.js';
 import { Reason } from '../reasons.js';
-import type { Rules } from '../rules.js';
 import type { MqttEndpoint } from '../server/endpoint.js';
-import type { Binary, Content } from '../wire/content.js';
 import { logIn } from './access.js';
-import { ListenerClient } from './client.js';
+import { type ClientOwner, ListenerClient } from './client.js';
 import type { Policy } from './options.js';
 
+const SERVICE = new URL('../broker/service.js', import.meta.url);
 /** Past this many bytes on their way to the broker, the clients that send most are read no further. */
 const WINDOW = 512 * 1024;
-const MARK_EVERY = WINDOW / 4;
+const SYNC_EVERY = WINDOW / 4;
 const FAIR_SHARE = 16 * 1024;
 /** How long a stop waits for clients to take what is queued for them, and then for the broker. */
-const PATIENCE = 2000;
-const RETRY_DELAY = 100;
+const LEAVE_TIMEOUT = 2000;
 
-/** The broker on one instance: it has the connections and runs the hooks, and the broker has all state. */
-export class BrokerListener implements Receiver<ToListener> {
-  link!: BrokerLink<ToBroker, ToListener>;
-  /** Whether a new version serves the port, so that clients which are sent away will be back. */
+type BrokerLease = Lease<typeof brokerService>;
+
+/** One port of a broker on one instance. It has the connections and runs the hooks, and the broker has all state. */
+export class BrokerListener implements ClientOwner {
+  readonly link: BrokerLink<ListenerClient> = new BrokerLink(
+    (batch) => this.#send(batch),
+    setImmediate,
+  );
   replaced = false;
-  readonly logins: LoginWatch | undefined;
-  readonly #clients = new Map<number, ListenerClient>();
-  readonly #ended = new AbortController();
-  #open = false;
+  readonly #logins: LoginWatch | undefined;
+  #lease: BrokerLease | undefined;
+  #brokerDown = false;
+  #stopping = false;
   #lastId = 0;
-  #unmarked = 0;
+  #unsynced = 0;
   #onTheWay = 0;
   #round = 0;
   #paused: ListenerClient[] = [];
   #onEmpty: (() => void) | undefined;
-  #onFlushed: (() => void) | undefined;
 
   constructor(
     private readonly ctx: AnyContext,
     readonly policy: Policy,
-    private readonly config: BrokerConfig,
-    private readonly rules: Rules,
+    private readonly hello: BrokerHello,
   ) {
-    this.logins = policy.authenticate && LoginWatch.of(ctx);
+    this.#logins = policy.authenticate && LoginWatch.of(ctx);
   }
 
-  async attach(): Promise<void> {
-    const name = `${hubAddress(this.config.name)}.${randomUUID()}`;
-    const link: BrokerLink<ToBroker, ToListener> = new BrokerLink(name, this, () =>
-      setImmediate(() => link.flush()),
-    );
-    this.link = link;
-    try {
-      await this.ask({ type: 'attach', link: name, rules: this.rules, ...this.config });
-    } catch (error) {
-      link.close();
-      throw error;
-    }
-    this.#open = true;
-    this.#onTheWay = 0;
-    this.ask({ type: 'watch' }, this.#ended.signal).catch(() => this.#recover());
+  async open(): Promise<void> {
+    this.#lease = await leaseService<typeof brokerService>(this.ctx, SERVICE, {
+      name: `mqtt ${this.hello.name}`,
+      hello: () => this.hello,
+      methods: { receive: this.link.receive },
+      // The windows of both ends bound a batch.
+      maxSendBytes: Number.MAX_SAFE_INTEGER,
+      // The restarted broker knows no connection, so clients must connect anew.
+      onLost: () => {
+        this.#brokerDown = true;
+        this.#dismissAll(true);
+      },
+      onRestored: () => {
+        this.#brokerDown = false;
+      },
+    });
   }
 
-  async ask<T>(request: HubRequest, signal?: AbortSignal): Promise<T> {
-    const options = { localOnly: true, signal, ...(signal && { timeout: 0 }) };
-    try {
-      return (await this.ctx.bus.request<T>(hubAddress(this.config.name), request, options)).body;
-    } catch (error) {
-      throw (error instanceof ReplyError && error.cause) || error;
-    }
+  /** The broker outlives its listener, so one that has closed takes a lease for this alone. */
+  async ask<T>(call: (lease: BrokerLease) => Promise<T>): Promise<T> {
+    if (this.#lease) return call(this.#lease);
+    const lease = await leaseService<typeof brokerService>(this.ctx, SERVICE, {
+      name: `mqtt ${this.hello.name}`,
+      hello: () => ({ ...this.hello, rules: undefined }),
+    });
+    return call(lease).finally(() => lease.close());
   }
 
   async admit(endpoint: MqttEndpoint): Promise<void> {
@@ -89,28 +83,27 @@ export class BrokerListener implements Receiver<ToListener> {
     if (typeof login === 'number') {
       const { clientId, remoteAddress } = endpoint;
       this.ctx.log.info({ clientId, remoteAddress, reason: login }, 'Refused an MQTT client');
-      endpoint.reject(login);
-    } else if (this.#open) {
-      const id = ++this.#lastId;
-      this.#clients.set(id, new ListenerClient(this, id, endpoint, login));
-    } else endpoint.dismiss(true);
+      return endpoint.reject(login);
+    }
+    if (this.#brokerDown || this.#stopping) return endpoint.dismiss(true);
+    const { clients } = this.link;
+    const id = ++this.#lastId;
+    clients.set(id, new ListenerClient(this, id, endpoint, login));
+    let unwatch: (() => void) | undefined;
+    endpoint.onClose(() => {
+      unwatch?.();
+      clients.delete(id);
+      if (clients.size === 0) this.#onEmpty?.();
+    });
+    unwatch =
+      login.user &&
+      this.#logins?.watch(login.user, () => endpoint.close(Reason.MAXIMUM_CONNECT_TIME));
   }
 
-  depart(client: ListenerClient, disconnect: ClientDisconnect): void {
-    this.link.notice(client.id, disconnect);
-    this.#clients.delete(client.id);
-    if (this.#clients.size === 0) this.#onEmpty?.();
-  }
-
-  /** Counts what a client has just sent to the broker. */
   charge(client: ListenerClient, size: number): void {
     const bytes = size + MESSAGE_OVERHEAD;
     this.#onTheWay += bytes;
-    this.#unmarked += bytes;
-    if (this.#unmarked >= MARK_EVERY) {
-      this.link.notice(0, { type: 'mark', bytes: this.#unmarked });
-      this.#unmarked = 0;
-    }
+    this.#unsynced += bytes;
     if (this.#onTheWay <= WINDOW) return;
     client.spent = (client.round === this.#round ? client.spent : 0) + bytes;
     client.round = this.#round;
@@ -119,67 +112,52 @@ export class BrokerListener implements Receiver<ToListener> {
     this.#paused.push(client);
   }
 
-  message(id: number, content: Content, flags: number, expiry: number, identifiers: Binary): void {
-    this.#clients.get(id)?.deliver(content, flags, expiry, identifiers);
-  }
-
-  ack(id: number, type: number, packetId: number, reason: number): void {
-    this.#clients.get(id)?.endpoint.acknowledge(type as 4, packetId, reason);
-  }
-
-  notice(id: number, notice: ToListener): void {
-    if (notice.type !== 'mark') this.#clients.get(id)?.notice(notice);
-    else if (notice.bytes === 0) this.#onFlushed?.();
-    else {
-      this.#onTheWay -= notice.bytes;
-      if (this.#onTheWay > WINDOW) return;
-      this.#round++;
-      for (const client of this.#paused.splice(0)) client.endpoint.resume();
-    }
-  }
-
   /** The broker closes each client as soon as it has nothing to lose by that. */
   async leave(replaced: boolean): Promise<void> {
     this.replaced = replaced;
-    this.link.notice(0, { type: 'leaving', replaced });
-    if (this.#clients.size > 0) {
-      await patiently((done) => {
-        this.#onEmpty = done;
-      });
-    }
-    this.#dismissAll();
-    this.link.notice(0, { type: 'mark', bytes: 0 });
-    await patiently((done) => {
-      this.#onFlushed = done;
-    });
-  }
-
-  close(): void {
-    this.#ended.abort();
-    this.#dismissAll();
-    this.link.notice(0, { type: 'detach' });
     this.link.flush();
-    this.link.close();
+    this.#lease?.send('leave', [replaced]).catch(this.#report);
+    const empty = new Promise<void>((resolve) => {
+      this.#onEmpty = resolve;
+    });
+    if (this.link.clients.size > 0) await within(LEAVE_TIMEOUT, empty);
+    this.#stop();
+    await this.#lease?.call('sync', [], { timeout: LEAVE_TIMEOUT }).catch(() => undefined);
   }
 
-  #dismissAll(wantedBack = this.replaced): void {
-    this.#open = false;
-    for (const client of this.#clients.values()) client.endpoint.dismiss(wantedBack);
+  async close(): Promise<void> {
+    this.#stop();
+    const lease = this.#lease;
+    this.#lease = undefined;
+    await lease?.close();
   }
 
-  /** The broker's thread has died. The runtime starts it again, and clients must then connect anew. */
-  async #recover(): Promise<void> {
-    const stopping = AbortSignal.any([this.#ended.signal, this.ctx.signal]);
-    this.link.close();
-    this.#dismissAll(true);
-    this.#paused = [];
-    this.#unmarked = 0;
-    while (!this.#open && !stopping.aborted) {
-      await this.attach().catch(() => sleep(RETRY_DELAY));
-    }
+  #stop(): void {
+    this.#stopping = true;
+    this.#dismissAll(this.replaced);
+    this.link.flush();
   }
-}
 
-function patiently(wait: (done: () => void) => void): Promise<unknown> {
-  return within(PATIENCE, new Promise<void>(wait));
+  #dismissAll(wantedBack: boolean): void {
+    for (const { endpoint } of this.link.clients.values()) endpoint.dismiss(wantedBack);
+  }
+
+  async #send(batch: LinkBatch): Promise<void> {
+    const sent = this.#lease?.send('receive', batch).catch(this.#report);
+    if (this.#unsynced >= SYNC_EVERY) void this.#sync();
+    await sent;
+  }
+
+  /** Reads on once the broker has stored what was sent so far, or has died with it. */
+  async #sync(): Promise<void> {
+    const bytes = this.#unsynced;
+    this.#unsynced = 0;
+    await this.#lease?.call('sync', [], { timeout: 0 }).catch(() => undefined);
+    this.#onTheWay -= bytes;
+    if (this.#onTheWay > WINDOW) return;
+    this.#round++;
+    for (const client of this.#paused.splice(0)) client.endpoint.resume();
+  }
+
+  readonly #report = (error: unknown): void => reportError(this.ctx, error);
 }

@@ -2,10 +2,10 @@ import { lookup } from 'node:dns/promises';
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { checkInteger, invalidArgument, VerticleError } from '../../../base/errors/index.js';
-import { type AnyContext, type Server, startService } from '../../../core/runtime/index.js';
+import type { AnyContext, Server } from '../../../core/runtime/index.js';
+import type { BrokerHello } from '../broker/service.js';
 import type { MqttStats } from '../broker/stats.js';
 import { limitsOf } from '../limits.js';
-import type { BrokerConfig } from '../notices.js';
 import { checkRules } from '../rules.js';
 import { MqttConnections } from '../server/clients.js';
 import { checkWebSocket } from '../server/options.js';
@@ -29,46 +29,36 @@ export async function serveMqttBroker(
 ): Promise<MqttBroker> {
   checkBrokerOptions(options, ctx);
   checkWebSocket(options, ctx);
-  const config = configOf(options);
-  const listener = new BrokerListener(
-    ctx,
-    policyOf(options),
-    config,
-    checkRules(options.toBus, options.fromBus),
-  );
+  const hello = helloOf(options);
+  const listener = new BrokerListener(ctx, policyOf(options), hello);
   const clients = new MqttConnections(ctx, { ...options, autoAck: false }, (client) =>
     listener.admit(client),
   );
   await guard(options);
-  const broker = new URL('../broker/service.js', import.meta.url);
-  await startService(ctx, `mqtt ${config.name}`, broker, { config, thread: 'own' });
-  await listener.attach();
-  const release = ctx.own({ name: `MQTT broker ${config.name}`, close: () => listener.close() });
-  const detach = (): void => {
-    listener.close();
-    release();
-  };
-  const server = await listenFor(ctx, options, clients, (reason) =>
-    listener.leave(reason === 'reload'),
-  ).catch((error) => {
-    detach();
+  await listener.open();
+  const release = ctx.own({ name: `MQTT broker ${hello.name}`, close: () => listener.close() });
+  const detach = (): Promise<void> => listener.close().then(release);
+  const leave = (reason: string): Promise<void> => listener.leave(reason === 'reload');
+  const server = await listenFor(ctx, options, clients, leave).catch(async (error) => {
+    await detach();
     throw error;
   });
   return {
     ...server,
     close: () => server.close().then(detach),
-    publish: async (topic, payload, given = {}) =>
-      listener.ask({ type: 'publish', publication: publicationOf(topic, payload, given) }),
-    stats: () => listener.ask({ type: 'stats' }),
+    publish: (topic, payload, given = {}) =>
+      listener.ask((lease) => lease.call('publish', [publicationOf(topic, payload, given)])),
+    stats: () => listener.ask((lease) => lease.call('stats', [])),
   };
 }
 
-function configOf({ name = 'default', store, limits }: MqttBrokerOptions): BrokerConfig {
+function helloOf(options: MqttBrokerOptions): BrokerHello {
+  const { name = 'default', store, limits, toBus, fromBus } = options;
   if (!/^[\w-]+$/.test(name))
     throw invalidArgument('The name of a broker is letters, digits, _ and -.');
   if (store === '') throw invalidArgument('store is empty. Give a file, or leave it out.');
   const file = store instanceof URL ? fileURLToPath(store) : store && resolve(store);
-  return { name, store: file, limits: limitsOf(limits) };
+  return { name, store: file, limits: limitsOf(limits), rules: checkRules(toBus, fromBus) };
 }
 
 function policyOf(options: MqttBrokerOptions): Policy {

@@ -5,6 +5,7 @@ import { type AnyContext, errorReporter } from '../../../core/runtime/index.js';
 import { MqttConnection, type Transport } from './connection.js';
 import { MqttEndpoint } from './endpoint.js';
 import { Handshake, type ValidConnect } from './handshake.js';
+import { InboundPackets } from './inbound.js';
 import { type MqttServerOptions, type Settings, settingsOf } from './options.js';
 
 /** The connections of one server on one instance. */
@@ -22,8 +23,8 @@ export class MqttConnections {
   }
 
   /** `source` emits `close` after the last of its bytes. */
-  add(transport: Transport, source: EventEmitter): MqttConnection {
-    const connection = new MqttConnection(transport, this.settings);
+  add(transport: Transport, socket: Socket, source: EventEmitter): MqttConnection {
+    const connection = new MqttConnection(transport, socket, this.settings);
     connection.handler = new Handshake(connection, this.settings, this.#onConnect);
     this.#all.set(connection, undefined);
     source.on('close', () => {
@@ -35,7 +36,7 @@ export class MqttConnections {
   }
 
   addSocket(socket: Socket): void {
-    const connection = this.add(new SocketTransport(socket), socket);
+    const connection = this.add(socket, socket, socket);
     socket.on('data', (chunk: Buffer) => connection.receive(chunk));
     socket.on('end', () => connection.receiveEnd());
     socket.on('error', this.#socketFailed);
@@ -67,36 +68,9 @@ export class MqttConnections {
 
   readonly #onConnect = (connection: MqttConnection, connect: ValidConnect): void => {
     const endpoint = new MqttEndpoint(connection, connect, this.settings);
+    connection.handler = new InboundPackets(endpoint, this.settings);
     this.#all.set(connection, endpoint);
     const result = this.handler(endpoint);
-    if (isThenable(result)) result.then(undefined, (error) => endpoint.inbound.crashed(error));
+    if (isThenable(result)) result.then(undefined, (error) => endpoint.crashed(error));
   };
-}
-
-class SocketTransport implements Transport {
-  constructor(readonly socket: Socket) {}
-
-  get buffered(): number {
-    return this.socket.writableLength;
-  }
-
-  write(bytes: string, written?: () => void): void {
-    this.socket.write(bytes, 'latin1', written);
-  }
-
-  pause(): void {
-    this.socket.pause();
-  }
-
-  resume(): void {
-    this.socket.resume();
-  }
-
-  end(): void {
-    this.socket.end();
-  }
-
-  destroy(): void {
-    this.socket.destroy();
-  }
 }

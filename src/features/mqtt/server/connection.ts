@@ -1,16 +1,15 @@
 import type { Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
 import { malformed, Reason, Violation } from '../reasons.js';
-import type { Binary } from '../wire/content.js';
+import type { Binary } from '../wire/bytes.js';
 import { Reader } from '../wire/reader.js';
 import type { Settings } from './options.js';
 
-/** A stream of bytes: TCP, TLS or a WebSocket. */
+/** A stream of bytes: a TCP or TLS socket itself, or a WebSocket. */
 export interface Transport {
-  readonly socket: Socket;
   /** Bytes that the system has not taken yet. */
-  readonly buffered: number;
-  write(bytes: Binary, written?: () => void): void;
+  readonly writableLength: number;
+  write(bytes: Binary, encoding: 'latin1', written?: () => void): void;
   pause(): void;
   resume(): void;
   /** Closes once all is written. */
@@ -53,6 +52,7 @@ export class MqttConnection {
 
   constructor(
     readonly transport: Transport,
+    readonly socket: Socket,
     private readonly settings: Settings,
   ) {
     this.allowSilence(settings.connectTimeout);
@@ -126,7 +126,7 @@ export class MqttConnection {
     // Bytes left unread would turn the close into a reset, which can cost the client our last ones.
     this.#unstall();
     this.transport.end();
-    const { socket } = this.transport;
+    const { socket } = this;
     if (socket.destroyed) return;
     const timer = setTimeout(() => this.transport.destroy(), CLOSE_TIMEOUT);
     socket.once('close', () => clearTimeout(timer));
@@ -139,8 +139,8 @@ export class MqttConnection {
     if (output === '') return;
     connection.#output = '';
     connection.#waiters = undefined;
-    const backlog = transport.buffered;
-    transport.write(output, waiters && (() => callAll(waiters)));
+    const backlog = transport.writableLength;
+    transport.write(output, 'latin1', waiters && (() => callAll(waiters)));
     if (backlog <= settings.maxBufferedBytes || connection.closed) return;
     const what = `The client has left over ${settings.maxBufferedBytes} bytes unread (maxBufferedBytes)`;
     connection.handler.failed(new Violation(Reason.QUOTA_EXCEEDED, what));

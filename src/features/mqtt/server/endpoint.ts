@@ -18,14 +18,18 @@ import type {
   ProtocolVersion,
 } from '../types.js';
 import { Aliases } from '../wire/aliases.js';
-import { ackPacket, DUP, MAX_PACKET_ID, RETAIN, Type } from '../wire/bytes.js';
+import { ackPacket, type Binary, MAX_PACKET_ID, Type } from '../wire/bytes.js';
 import { encode } from '../wire/codec.js';
-import { type Binary, type Content, type Publication, publicationOf } from '../wire/content.js';
+import {
+  type Content,
+  type IncomingPublication,
+  type Publication,
+  publicationOf,
+} from '../wire/content.js';
 import { encodePublish } from '../wire/publish.js';
 import type { MqttConnection } from './connection.js';
 import { EndpointEvents } from './events.js';
 import type { ValidConnect } from './handshake.js';
-import { InboundPackets } from './inbound.js';
 import { InflightMessages } from './inflight.js';
 import type { Settings } from './options.js';
 
@@ -49,11 +53,15 @@ export class MqttEndpoint extends EndpointEvents {
   /** @internal */
   readonly connection: MqttConnection;
   /** @internal */
-  readonly inbound: InboundPackets;
-  /** @internal */
   readonly encodedWill: Publication | undefined;
   /** @internal */
   inflight: InflightMessages | undefined;
+  /** @internal Takes each PUBLISH in place of the `publish` event, still encoded. */
+  receiver: { received(publication: IncomingPublication): void } | undefined;
+  /** @internal */
+  aliases: Aliases | undefined;
+  /** @internal The ids of the client's messages that await their last answer, where something depends on them. */
+  unfinished: Set<number> | undefined;
   readonly #settings: Settings;
   readonly #assigned: boolean;
   #state: 'held' | 'authenticating' | 'connected' | 'closed' = 'authenticating';
@@ -72,12 +80,10 @@ export class MqttEndpoint extends EndpointEvents {
     this.protocolVersion = version;
     this.keepAliveSeconds = packet.keepalive ?? 0;
     this.properties = packet.properties ?? NONE;
-    this.remoteAddress = connection.transport.socket.remoteAddress;
+    this.remoteAddress = connection.socket.remoteAddress;
     this.connection = connection;
     this.#settings = settings;
     this.#assigned = packet.clientId === '';
-    this.inbound = new InboundPackets(this, settings);
-    connection.handler = this.inbound;
     this.hold();
   }
 
@@ -88,7 +94,7 @@ export class MqttEndpoint extends EndpointEvents {
 
   /** The certificate that the client presented, if `tls.ca` vouches for it. */
   get clientCertificate(): PeerCertificate | undefined {
-    return clientCertificateOf(this.connection.transport.socket);
+    return clientCertificateOf(this.connection.socket);
   }
 
   accept({ sessionPresent = false, properties: given }: AcceptOptions = {}): void {
@@ -116,7 +122,7 @@ export class MqttEndpoint extends EndpointEvents {
     if (this.connection.closed) return;
     if (version === 5) {
       const outgoing = Math.min(maxTopicAliases, topicAliasMaximum);
-      this.inbound.aliases = new Aliases(properties.topicAliasMaximum ?? 0, outgoing);
+      this.aliases = new Aliases(properties.topicAliasMaximum ?? 0, outgoing);
     }
     const keepAlive = version === 5 ? properties.serverKeepAlive : undefined;
     this.connection.allowSilence((keepAlive ?? this.keepAliveSeconds) * 1500);
@@ -214,19 +220,9 @@ export class MqttEndpoint extends EndpointEvents {
   }
 
   /** @internal Sends a PUBLISH that the caller keeps track of. False if it is too large for the client. */
-  forward(
-    content: Content,
-    qos: number,
-    retain: boolean,
-    dup: boolean,
-    packetId: number,
-    expiry: number,
-    identifiers: Binary,
-  ): boolean {
-    const flags = (qos << 1) | (retain ? RETAIN : 0) | (dup ? DUP : 0);
-    const { aliases } = this.inbound;
+  forward(content: Content, flags: number, expiry: number, identifiers: Binary): boolean {
     const limit = this.properties.maximumPacketSize;
-    const packet = encodePublish(content, flags, packetId, expiry, identifiers, aliases, limit);
+    const packet = encodePublish(content, flags, expiry, identifiers, this.aliases, limit);
     if (packet !== undefined) this.connection.write(packet);
     return packet !== undefined;
   }
@@ -241,7 +237,7 @@ export class MqttEndpoint extends EndpointEvents {
     checkInteger('A packet id', id, 1, MAX_PACKET_ID);
     const reasonCode = this.protocolVersion === 5 ? reason : 0;
     if (type === Type.PUBREC ? reasonCode >= FAILURE : type !== Type.PUBREL) {
-      this.inbound.finished(id);
+      this.unfinished?.delete(id);
     }
     if (properties) this.#answer({ cmd: ACKS[type], messageId: id, reasonCode, properties });
     else if (this.connected) this.connection.write(ackPacket(type, id, reasonCode));
@@ -256,6 +252,12 @@ export class MqttEndpoint extends EndpointEvents {
     else this.finish({ clean: false, reasonCode: Reason.SERVER_SHUTTING_DOWN });
   }
 
+  /** @internal */
+  crashed(error: unknown): void {
+    this.#settings.report(error);
+    this.close(Reason.UNSPECIFIED_ERROR);
+  }
+
   /** @internal Reads no further until the application has decided. */
   hold(): void {
     this.#state = 'held';
@@ -268,7 +270,7 @@ export class MqttEndpoint extends EndpointEvents {
     this.#state = 'closed';
     this.connection.close();
     this.inflight?.close();
-    this.emit('close', close, this.inbound);
+    this.emit('close', close);
   }
 
   get #terse(): boolean {

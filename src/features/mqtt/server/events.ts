@@ -86,9 +86,9 @@ export class EndpointEvents {
 
   /** @internal Gives a promise if a handler has not finished. It never rejects. */
   emit<Name extends keyof Events>(
+    this: EndpointEvents & { crashed(error: unknown): void },
     name: Name,
     event: Events[Name],
-    owner: { crashed(error: unknown): void },
   ): Promise<unknown> | undefined {
     const handlers: readonly Handler<Name>[] | undefined = this.#handlers[name];
     let running: Promise<unknown> | undefined;
@@ -96,9 +96,9 @@ export class EndpointEvents {
       try {
         const result = handler(event);
         if (!isThenable(result)) continue;
-        running = Promise.all([running, result.then(undefined, (error) => owner.crashed(error))]);
+        running = Promise.all([running, result.then(undefined, (error) => this.crashed(error))]);
       } catch (error) {
-        owner.crashed(error);
+        this.crashed(error);
       }
     }
     return running;

@@ -39,7 +39,7 @@ export class Handshake implements PacketHandler {
     const { connection, settings } = this;
     if (error instanceof Violation) {
       const { reason } = error;
-      const { remoteAddress } = connection.transport.socket;
+      const { remoteAddress } = connection.socket;
       settings.log.info({ remoteAddress, reason }, `Closed an MQTT connection: ${error.message}`);
       // Before MQTT 5, a CONNECT that is merely malformed gets no answer.
       const known: number[] = [

@@ -1,7 +1,6 @@
 import { FAILURE, malformed, protocolError, Reason, Violation } from '../reasons.js';
-import type { MqttMessage, QoS } from '../types.js';
-import type { Aliases } from '../wire/aliases.js';
-import { DUP, MAX_PACKET_ID, PINGRESP, RETAIN, Type } from '../wire/bytes.js';
+import type { MqttMessage } from '../types.js';
+import { Flags, MAX_PACKET_ID, PINGRESP, Type } from '../wire/bytes.js';
 import { decodeProperties } from '../wire/codec.js';
 import { type IncomingPublication, toBuffer } from '../wire/content.js';
 import {
@@ -35,11 +34,6 @@ const FLAGS: Record<number, number> = {
 
 /** Reads what a client sends after its CONNECT, and turns it into the events of its endpoint. */
 export class InboundPackets implements PacketHandler {
-  /** Takes each PUBLISH in place of the `publish` event, still encoded. */
-  receiver: { received(publication: IncomingPublication): void } | undefined;
-  aliases: Aliases | undefined;
-  /** The ids of the client's messages that are not finished, where something depends on them. */
-  #open: Set<number> | undefined;
   /** The automatic answers that still wait for a handler, which later ones must not overtake. */
   #answers: Promise<unknown> | undefined;
 
@@ -56,7 +50,8 @@ export class InboundPackets implements PacketHandler {
     }
     if (type === Type.PUBLISH) {
       if ((first & 6) === 6) throw malformed('The QoS is 3');
-      if ((first & (DUP | 6)) === DUP) throw malformed('A QoS 0 message is marked as a duplicate');
+      if ((first & (Flags.DUP | 6)) === Flags.DUP)
+        throw malformed('A QoS 0 message is marked as a duplicate');
       return;
     }
     if (type === Type.CONNECT) throw protocolError('A second CONNECT came');
@@ -73,7 +68,7 @@ export class InboundPackets implements PacketHandler {
     const first = reader.buffer[start] as number;
     const type = first >> 4;
     const frame: Frame = { reader, start, version: this.endpoint.protocolVersion };
-    reader.buffer[start] = first & ~DUP;
+    reader.buffer[start] = first & ~Flags.DUP;
     if (type === Type.PUBLISH) this.#publish(reader, first);
     else if (type === Type.PUBACK) this.#acknowledged('puback', frame);
     else if (type === Type.PUBREC) this.#acknowledged('pubrec', frame);
@@ -95,27 +90,18 @@ export class InboundPackets implements PacketHandler {
         `Closed an MQTT client: ${message}`,
       );
       this.endpoint.close(reason, { reasonString: message });
-    } else this.crashed(error);
-  }
-
-  crashed(error: unknown): void {
-    this.settings.report(error);
-    this.endpoint.close(Reason.UNSPECIFIED_ERROR);
+    } else this.endpoint.crashed(error);
   }
 
   ended(): void {
     this.endpoint.finish({ clean: false, reasonCode: undefined });
   }
 
-  /** The client's message with this id has had its last answer. */
-  finished(packetId: number): void {
-    this.#open?.delete(packetId);
-  }
-
   #publish(reader: Reader, first: number): void {
-    const { endpoint, aliases } = this;
+    const { endpoint } = this;
+    const { aliases, receiver } = endpoint;
     const name = reader.text();
-    const qos = ((first >> 1) & 3) as QoS;
+    const qos = Flags.qos(first);
     const packetId = qos === 0 ? 0 : reader.packetId();
     const { passed, expiry, alias } = aliases ? scanProperties(reader, 'PUBLISH') : NO_PROPERTIES;
     if (aliases && alias === 0 && name === '') throw protocolError('There is no topic or alias');
@@ -124,14 +110,14 @@ export class InboundPackets implements PacketHandler {
       properties: passed,
       payload: reader.rest(),
       qos,
-      retain: (first & RETAIN) !== 0,
+      retain: (first & Flags.RETAIN) !== 0,
       expiry,
       packetId,
-      dup: (first & DUP) !== 0,
+      dup: (first & Flags.DUP) !== 0,
     };
     const repeated = qos > 0 && this.#note(packetId);
-    if (this.receiver) this.receiver.received(publication);
-    else if (qos === 0) endpoint.emit('publish', messageOf(publication), this);
+    if (receiver) receiver.received(publication);
+    else if (qos === 0) endpoint.emit('publish', messageOf(publication));
     else if (qos === 1)
       this.#tell('publish', messageOf(publication), () => endpoint.puback(packetId));
     else if (repeated && this.settings.autoAck) this.#answer(() => endpoint.pubrec(packetId));
@@ -142,9 +128,10 @@ export class InboundPackets implements PacketHandler {
   #note(packetId: number): boolean {
     const { autoAck, receiveMaximum } = this.settings;
     if (!autoAck && receiveMaximum === MAX_PACKET_ID) return false;
-    this.#open ??= new Set();
-    if (this.#open.has(packetId)) return true;
-    if (this.#open.add(packetId).size > receiveMaximum && this.endpoint.protocolVersion === 5) {
+    this.endpoint.unfinished ??= new Set();
+    const { unfinished, protocolVersion } = this.endpoint;
+    if (unfinished.has(packetId)) return true;
+    if (unfinished.add(packetId).size > receiveMaximum && protocolVersion === 5) {
       const what = `Over ${receiveMaximum} messages await an answer (receiveMaximum)`;
       throw new Violation(Reason.RECEIVE_MAXIMUM_EXCEEDED, what);
     }
@@ -155,7 +142,7 @@ export class InboundPackets implements PacketHandler {
     const { endpoint } = this;
     const ack = readAck(frame);
     if (name !== 'pubrec' || ack.reasonCode >= FAILURE) {
-      endpoint.emit(name, ack, this);
+      endpoint.emit(name, ack);
       endpoint.inflight?.settle(name, ack);
     } else if (endpoint.handles(name)) this.#tell(name, ack, () => endpoint.pubrel(ack.packetId));
     else endpoint.pubrel(ack.packetId);
@@ -164,7 +151,7 @@ export class InboundPackets implements PacketHandler {
   #released(frame: Frame): void {
     const ack = readAck(frame);
     // The id may be used again at once, for a message that is new.
-    if (this.settings.autoAck) this.finished(ack.packetId);
+    if (this.settings.autoAck) this.endpoint.unfinished?.delete(ack.packetId);
     this.#tell('pubrel', ack, () => this.endpoint.pubcomp(ack.packetId));
   }
 
@@ -183,7 +170,7 @@ export class InboundPackets implements PacketHandler {
   #ping({ reader }: Frame): void {
     reader.finish();
     this.endpoint.connection.write(PINGRESP);
-    this.endpoint.emit('ping', undefined, this);
+    this.endpoint.emit('ping', undefined);
   }
 
   #auth(frame: Frame): void {
@@ -195,7 +182,7 @@ export class InboundPackets implements PacketHandler {
     }
     if (!endpoint.handles('auth')) throw protocolError('This server takes no AUTH');
     if (!endpoint.connected) endpoint.hold();
-    endpoint.emit('auth', auth, this);
+    endpoint.emit('auth', auth);
   }
 
   #disconnect(frame: Frame): void {
@@ -204,12 +191,12 @@ export class InboundPackets implements PacketHandler {
     if (disconnect.properties.sessionExpiryInterval && !endpoint.properties.sessionExpiryInterval) {
       throw protocolError('DISCONNECT gives an expiry to a session that had none');
     }
-    endpoint.emit('disconnect', disconnect, this);
+    endpoint.emit('disconnect', disconnect);
     endpoint.finish({ clean: true, reasonCode: disconnect.reasonCode });
   }
 
   #tell<Name extends keyof Events>(name: Name, event: Events[Name], answer: () => void): void {
-    const running = this.endpoint.emit(name, event, this);
+    const running = this.endpoint.emit(name, event);
     if (this.settings.autoAck) this.#answer(answer, running);
   }
 

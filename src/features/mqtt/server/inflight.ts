@@ -1,9 +1,17 @@
 import { checkInteger, invalidArgument, VerticleError } from '../../../base/errors/index.js';
 import { Fifo } from '../../../base/util/index.js';
-import type { MqttAck } from '../types.js';
-import { MAX_PACKET_ID } from '../wire/bytes.js';
+import type { ConnectProperties, MqttAck } from '../types.js';
+import { Flags, MAX_PACKET_ID } from '../wire/bytes.js';
 import { type Publication, sizeOf } from '../wire/content.js';
-import type { MqttEndpoint } from './endpoint.js';
+import type { MqttConnection } from './connection.js';
+
+interface Subscriber {
+  readonly clientId: string;
+  readonly connected: boolean;
+  readonly properties: ConnectProperties;
+  readonly connection: MqttConnection;
+  forward(content: Publication, flags: number, expiry: number, identifiers: string): boolean;
+}
 
 interface Pending {
   readonly publication: Publication;
@@ -26,7 +34,7 @@ export class InflightMessages {
   #lastId = 0;
 
   constructor(
-    private readonly endpoint: MqttEndpoint,
+    private readonly endpoint: Subscriber,
     private readonly maxWaitingBytes: number,
   ) {}
 
@@ -74,9 +82,10 @@ export class InflightMessages {
     const { endpoint } = this;
     const { qos, retain, expiry } = publication;
     const packetId = qos === 0 ? 0 : pending.packetId || this.#nextId();
+    const flags = Flags.of(qos, retain, packetId) | (pending.dup ? Flags.DUP : 0);
     if (this.#sent.has(packetId)) {
       pending.reject(invalidArgument(`The packet id ${packetId} still awaits its answer.`));
-    } else if (!endpoint.forward(publication, qos, retain, pending.dup, packetId, expiry, '')) {
+    } else if (!endpoint.forward(publication, flags, expiry, '')) {
       const message = `${endpoint.clientId} takes packets of up to ${endpoint.properties.maximumPacketSize} bytes. Send less.`;
       pending.reject(new VerticleError('MQTT_PACKET_TOO_LARGE', message));
     } else if (qos > 0) this.#sent.set(packetId, { ...pending, qos });

@@ -31,17 +31,16 @@ export function serveWebSockets(
     const protocol = checkRequest(req, options);
     const { ws, socket } = await upgrade(req, res, { maxPayload, protocol, compression });
     const transport: Transport = {
-      socket: socket as Socket,
-      get buffered() {
+      get writableLength() {
         return ws.bufferedAmount;
       },
-      write: (bytes, written) => ws.send(toBuffer(bytes), written),
+      write: (bytes, _, written) => ws.send(toBuffer(bytes), written),
       pause: () => ws.pause(),
       resume: () => ws.resume(),
       end: () => ws.close(1000),
       destroy: () => ws.terminate(),
     };
-    const connection = clients.add(transport, ws);
+    const connection = clients.add(transport, socket as Socket, ws);
     ws.on('error', (err) => ctx.log.info(`Closed an MQTT connection: ${err.message}`));
     ws.on('message', (data, binary) => {
       if (binary) connection.receive(data as Buffer);

@@ -1,4 +1,10 @@
-import type { Binary } from './content.js';
+import type { QoS } from '../types.js';
+
+/**
+ * Bytes as a string, one character for each. Unlike a small Buffer, it is cheap to make and to
+ * join, crosses threads fast, and keeps no larger buffer alive.
+ */
+export type Binary = string;
 
 export const Type = {
   CONNECT: 1,
@@ -14,9 +20,20 @@ export const Type = {
   AUTH: 15,
 } as const;
 
-/** The flags in the first byte of a PUBLISH, beside the QoS in bits 1 and 2. */
-export const RETAIN = 1;
-export const DUP = 8;
+/**
+ * How one message travels on one connection, in a small integer: the four flags of its PUBLISH,
+ * one of our own, and then its packet id.
+ */
+export const Flags = {
+  RETAIN: 1,
+  DUP: 8,
+  /** From a client that may not publish it. It has no content, and is only to be answered. */
+  REFUSED: 16,
+  of: (qos: number, retain: boolean, packetId: number): number =>
+    (retain ? 1 : 0) | (qos << 1) | (packetId << 5),
+  qos: (flags: number): QoS => ((flags >> 1) & 3) as QoS,
+  packetId: (flags: number): number => flags >> 5,
+} as const;
 
 export const MAX_PACKET_ID = 65_535;
 /** The largest packet that the protocol can frame. */
@@ -41,17 +58,18 @@ export const aliasProperty = (alias: number): Binary => `\x23${uint16(alias)}`;
 export function publishPacket(
   flags: number,
   topic: Binary,
-  packetId: number,
   properties: Binary | undefined,
   payload: Binary,
 ): Binary {
+  const packetId = Flags.packetId(flags);
+  const first = 0x30 | (flags & 15);
   const tail =
     properties === undefined ? payload : varint(properties.length) + properties + payload;
   const length = 2 + topic.length + (packetId === 0 ? 0 : 2) + tail.length;
   const head =
     length < 128
-      ? char(0x30 | flags, length, 0, topic.length)
-      : char(0x30 | flags) + varint(length) + uint16(topic.length);
+      ? char(first, length, 0, topic.length)
+      : char(first) + varint(length) + uint16(topic.length);
   return packetId === 0 ? head + topic + tail : head + topic + uint16(packetId) + tail;
 }
 

@@ -2,8 +2,7 @@ import { generate, type IPublishPacket, type Packet, parser, writeToStream } fro
 import { invalidArgument, messageOf } from '../../../base/errors/index.js';
 import { malformed } from '../reasons.js';
 import type { PublishProperties } from '../types.js';
-import { publishPacket } from './bytes.js';
-import type { Binary } from './content.js';
+import { type Binary, publishPacket } from './bytes.js';
 
 // Its cache of 65,536 buffers would cost each thread megabytes, for packets that are rare here.
 writeToStream.cacheNumbers = false;
@@ -32,7 +31,7 @@ export function encode(packet: Packet, protocolVersion: number): Binary {
 
 export function decodeProperties(properties: Binary): PublishProperties {
   if (properties === '') return {};
-  const frame = Buffer.from(publishPacket(0, '', 0, properties, ''), 'latin1');
+  const frame = Buffer.from(publishPacket(0, '', properties, ''), 'latin1');
   return decode<IPublishPacket>(frame, 5).properties ?? {};
 }
 

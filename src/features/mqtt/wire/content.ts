@@ -1,13 +1,8 @@
 import { checkInteger, invalidArgument } from '../../../base/errors/index.js';
 import { checkTopic } from '../topics.js';
 import type { Payload, PublishOptions, QoS } from '../types.js';
+import type { Binary } from './bytes.js';
 import { encodeProperties } from './codec.js';
-
-/**
- * Bytes as a string, one character for each. Unlike a small Buffer, it is cheap to make and to
- * join, crosses threads fast, and keeps no larger buffer alive.
- */
-export type Binary = string;
 
 /** What stays the same of a message on its way from a publisher to each subscriber. */
 export interface Content {

@@ -1,6 +1,6 @@
 import { malformed, protocolError, Reason, Violation } from '../reasons.js';
 import { isTopic } from '../topics.js';
-import type { Binary } from './content.js';
+import type { Binary } from './bytes.js';
 import { Reader } from './reader.js';
 
 const EXPIRY = 0x02;

@@ -1,6 +1,6 @@
 import type { Aliases } from './aliases.js';
-import { aliasProperty, expiryProperty, publishPacket } from './bytes.js';
-import { type Binary, type Content, utf8Of } from './content.js';
+import { aliasProperty, type Binary, expiryProperty, publishPacket } from './bytes.js';
+import { type Content, utf8Of } from './content.js';
 
 const ALIAS_BYTES = 4;
 
@@ -8,24 +8,17 @@ const ALIAS_BYTES = 4;
 export function encodePublish(
   { topic, properties, payload }: Content,
   flags: number,
-  packetId: number,
   expiry: number,
   identifiers: Binary,
   aliases: Aliases | undefined,
   limit = Number.POSITIVE_INFINITY,
 ): Binary | undefined {
-  if (!aliases) return publishPacket(flags, utf8Of(topic), packetId, undefined, payload);
+  if (!aliases) return publishPacket(flags, utf8Of(topic), undefined, payload);
   const all = expiryProperty(expiry) + identifiers + properties;
-  const plain = publishPacket(flags, utf8Of(topic), packetId, all, payload);
+  const plain = publishPacket(flags, utf8Of(topic), all, payload);
   if (plain.length + ALIAS_BYTES >= limit) return plain.length > limit ? undefined : plain;
   const known = aliases.known(topic);
   const alias = known || aliases.assign(topic);
   if (alias === 0) return plain;
-  return publishPacket(
-    flags,
-    known ? '' : utf8Of(topic),
-    packetId,
-    aliasProperty(alias) + all,
-    payload,
-  );
+  return publishPacket(flags, known ? '' : utf8Of(topic), aliasProperty(alias) + all, payload);
 }

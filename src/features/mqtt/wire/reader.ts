@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { malformed, protocolError } from '../reasons.js';
-import type { Binary } from './content.js';
+import type { Binary } from './bytes.js';
 
 /** Reads the fields of one packet, and throws a `Violation` at the first that is not well formed. */
 export class Reader {
