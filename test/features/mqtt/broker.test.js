@@ -352,6 +352,21 @@ describe('limits', () => {
   });
 });
 
+test('messages larger than a body of the bus pass', async (t) => {
+  const small = await runtimeFor(t, { bus: { maxBodyBytes: 2000 } });
+  const wire = await (await brokerFor(t, {}, small)).client();
+  await wire.subscribe('big');
+  const payload = 'x'.repeat(50_000);
+  await wire.send({ cmd: 'publish', topic: 'big', payload, qos: 0 }).receive({ payload });
+});
+
+test('a listener that has closed still publishes and reads the stats', async (t) => {
+  const { broker } = await fresh(t, {});
+  await broker.close();
+  await broker.publish('a', 'kept', { retain: true });
+  assert.equal((await broker.stats()).retainedMessages, 1);
+});
+
 describe('rules', () => {
   test('a topic reaches the bus with its names and its user, once, and bad JSON is counted', async (t) => {
     const toBus = [

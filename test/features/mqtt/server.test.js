@@ -48,9 +48,9 @@ test('an endpoint has all that its CONNECT said', async (t) => {
   };
   const { endpoint } = await accepted(t, { ...fields, properties: { sessionExpiryInterval: 9 } });
   assert.deepEqual(
-    { ...endpoint, connection: 0, conversation: 0, encodedWill: 0, outbox: 0 },
+    { ...endpoint, connection: 0, aliases: 0, encodedWill: 0, inflight: 0 },
     {
-      ...{ connection: 0, conversation: 0, encodedWill: 0, outbox: 0 },
+      ...{ connection: 0, aliases: 0, encodedWill: 0, inflight: 0 },
       clientId: 'lamp',
       username: 'ü',
       password: 'secret',
