@@ -1,8 +1,9 @@
 import { checkDuration, VerticleError } from '../../../base/errors/index.js';
 import { deadline } from '../../../base/util/index.js';
 import { type Packed, pack, unpack } from '../../../base/values/index.js';
+import type { SupervisorCalls } from '../protocol.js';
+import type { Rpc } from '../rpc.js';
 import type { BlockingOptions } from '../types.js';
-import type { Host } from './host.js';
 
 const MAX_CALLS = 10_000;
 
@@ -13,7 +14,8 @@ export class BlockingCalls {
   #waiting = 0;
 
   constructor(
-    private readonly host: Host,
+    private readonly supervisor: Rpc<SupervisorCalls>,
+    private readonly nextId: () => number,
     private readonly from: string,
   ) {}
 
@@ -31,9 +33,9 @@ export class BlockingCalls {
           `${MAX_CALLS} blocking calls already wait. Await some.`,
         );
       }
-      const { supervisor, bus } = this.host;
+      const { supervisor } = this;
       const request = { specifier, from: this.from, name, args: pack(args, 'args') };
-      const id = bus.nextId();
+      const id = this.nextId();
       const limit = checkDuration('timeout', timeout);
       const finish = (): void => {
         stopWaiting();

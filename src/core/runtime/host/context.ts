@@ -6,10 +6,10 @@ import {
 } from '../../../base/errors/index.js';
 import { pack, unpack } from '../../../base/values/index.js';
 import { type Bus, VerticleBus } from '../../bus/index.js';
-import type { SharedData } from '../../shared/index.js';
+import type { SharedClient, SharedData } from '../../shared/index.js';
 import { isFirstToSay } from '../log/sink.js';
 import type { Logger } from '../log/types.js';
-import type { InstanceSpec, Source, StopPhase } from '../protocol.js';
+import type { Connection, InstanceSpec, Source, StopPhase } from '../protocol.js';
 import type {
   AnyContext,
   BlockingOptions,
@@ -23,8 +23,7 @@ import type {
   Verticle,
 } from '../types.js';
 import { BlockingCalls } from './blocking-calls.js';
-import type { Host } from './host.js';
-import type { SampleReader } from './instruments.js';
+import type { InstrumentHost, Instruments, SampleReader } from './instruments.js';
 import { Scope } from './scope.js';
 
 const MAX_INSTANCES = 10_000;
@@ -35,6 +34,17 @@ const checkDeploy = optionsCheck<DeployOptions>('deploy', {
   worker: true,
   config: true,
 });
+
+/** What the instances on one thread share. */
+export interface InstanceHost extends InstrumentHost {
+  readonly shared: SharedClient;
+  readonly instruments: Instruments;
+  /** Function verticles, while they are being deployed. */
+  readonly functions: Map<number, { verticle: Verticle; base: string }>;
+  readonly listeners: Map<number, (connection: Connection) => void>;
+  /** The values of `perThread`. */
+  readonly slots: Map<unknown, unknown>;
+}
 
 /** One running verticle, as its thread sees it. */
 export class LocalInstance {
@@ -48,7 +58,7 @@ export class LocalInstance {
   readonly #blocking: BlockingCalls;
 
   constructor(
-    readonly host: Host,
+    readonly host: InstanceHost,
     readonly spec: Omit<InstanceSpec, 'code'>,
     /** The URL that relative paths start from. */
     readonly base: string,
@@ -56,7 +66,7 @@ export class LocalInstance {
     this.log = spec.id ? host.log.child({ verticle: spec.name, instance: spec.index }) : host.log;
     this.scope = new Scope(this.log);
     this.bus = new VerticleBus(host.bus, this.scope.report, spec.name, this);
-    this.#blocking = new BlockingCalls(host, base);
+    this.#blocking = new BlockingCalls(host.supervisor, () => host.bus.nextId(), base);
     this.context = this.#createContext();
   }
 

@@ -23,8 +23,8 @@ import {
   Vital,
 } from '../protocol.js';
 import { Rpc, type Wire } from '../rpc.js';
-import type { DrainNotice, Verticle } from '../types.js';
-import { LocalInstance } from './context.js';
+import type { DrainNotice } from '../types.js';
+import { type InstanceHost, LocalInstance } from './context.js';
 import { Instruments } from './instruments.js';
 import { LeakWatch } from './leaks.js';
 
@@ -35,11 +35,9 @@ export class Host implements HostCalls {
   readonly bus: ThreadBus;
   readonly shared: SharedClient;
   readonly instances: Map<number, LocalInstance> = new Map();
-  /** Function verticles, while they are being deployed. */
-  readonly functions: Map<number, { verticle: Verticle; base: string }> = new Map();
-  readonly listeners: Map<number, (connection: Connection) => void> = new Map();
-  /** What features keep once for each thread, such as a pool that its verticles share. */
-  readonly slots: Map<unknown, unknown> = new Map();
+  readonly functions: InstanceHost['functions'] = new Map();
+  readonly listeners: InstanceHost['listeners'] = new Map();
+  readonly slots: InstanceHost['slots'] = new Map();
   readonly instruments: Instruments = new Instruments(this);
   readonly ready: Promise<void>;
   #leakWatch: LeakWatch | undefined;

@@ -1,8 +1,8 @@
-import type { Ambient, HostId, Probes } from '../../bus/index.js';
+import type { Ambient, HostId, Probes, ThreadBus } from '../../bus/index.js';
 import { nodeOf } from '../../bus/index.js';
 import type { Logger } from '../log/types.js';
-import type { InstrumentSpec, Overview } from '../protocol.js';
-import type { Host } from './host.js';
+import type { HostSetup, InstrumentSpec, Overview, SupervisorCalls } from '../protocol.js';
+import type { Rpc } from '../rpc.js';
 
 /** One value of a metric. Samples with the same name and labels are summed over instances. */
 export interface Sample {
@@ -45,12 +45,21 @@ export interface Instrument {
   stop?(): unknown;
 }
 
+export interface InstrumentHost {
+  readonly setup: HostSetup;
+  readonly supervisor: Rpc<SupervisorCalls>;
+  readonly log: Logger;
+  readonly bus: ThreadBus;
+  readonly instances: ReadonlyMap<number, { metrics: Set<SampleReader> }>;
+  expectCompiledModules(): void;
+}
+
 /** The toolkit's modules that run once on every thread of the node, outside any verticle. */
 export class Instruments {
   readonly #starting = new Map<string, Promise<Instrument>>();
   readonly #started: Instrument[] = [];
 
-  constructor(private readonly host: Host) {}
+  constructor(private readonly host: InstrumentHost) {}
 
   async start(spec: InstrumentSpec): Promise<void> {
     if (!this.#starting.has(spec.name)) {

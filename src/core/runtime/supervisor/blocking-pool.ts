@@ -7,7 +7,7 @@ import type { LogSetup } from '../log/types.js';
 import type { BlockingRequest, BlockingThreadCalls, SupervisorCalls } from '../protocol.js';
 import { Rpc } from '../rpc.js';
 import type { Settings } from '../settings.js';
-import { spawn } from './thread.js';
+import { spawn } from './spawn.js';
 
 const ENTRY = new URL('../host/blocking-thread.js', import.meta.url);
 const IDLE_TIME = 60_000;

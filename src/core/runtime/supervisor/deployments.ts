@@ -4,13 +4,13 @@ import { fileURLToPath } from 'node:url';
 import { VerticleError } from '../../../base/errors/index.js';
 import { isInstalled } from '../loader/module.js';
 import type { Logger } from '../log/types.js';
-import type { DeployRequest, InstanceSpec, ServiceRequest } from '../protocol.js';
+import type { DeployRequest, InstanceSpec, Overview, ServiceRequest } from '../protocol.js';
 import type { Settings } from '../settings.js';
 import type { DrainNotice } from '../types.js';
 import type { Generation } from './generation.js';
 import { stopTrees } from './stop.js';
-import type { Thread } from './thread.js';
 import type { Threads } from './threads.js';
+import type { Thread } from './tree.js';
 import { type DeploymentRecord, Instance } from './tree.js';
 
 export interface DeploymentSurroundings {
@@ -41,6 +41,14 @@ export class Deployments {
     this.root = new Instance(0, main, undefined, 0);
     this.system = new Instance(-1, main, undefined, 0);
     this.instances.set(0, this.root);
+  }
+
+  list(): Overview['instances'] {
+    return [...this.records.values()].flatMap(({ id: deploymentId, name, parent, instances }) =>
+      [...instances].map(({ id, index, thread, state }) => {
+        return { id, index, state, thread: thread.id, deploymentId, name, parent: parent.id };
+      }),
+    );
   }
 
   async deploy(parentId: number, request: DeployRequest): Promise<string> {

@@ -7,7 +7,7 @@ import { Vital } from '../protocol.js';
 import type { RuntimeOptions } from '../types.js';
 import { Relay } from './relay.js';
 import type { Scratch } from './scratch.js';
-import type { Thread } from './thread.js';
+import type { Thread } from './tree.js';
 
 const DUPLICATE_CLOSE_ON_EXEC: Partial<Record<NodeJS.Platform, number>> = {
   linux: 1030,

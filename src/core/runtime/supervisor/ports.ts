@@ -3,8 +3,7 @@ import type { Logger } from '../log/types.js';
 import type { ListenRequest, Overview } from '../protocol.js';
 import type { Handover } from './handover.js';
 import { inUse, type Member, Port } from './port.js';
-import type { Thread } from './thread.js';
-import type { Instance } from './tree.js';
+import type { Instance, Thread } from './tree.js';
 
 /** Decides who may share which port, and closes a port when its last member has left. */
 export class Ports {

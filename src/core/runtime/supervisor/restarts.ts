@@ -6,8 +6,7 @@ import type { Deployments } from './deployments.js';
 import type { Generation } from './generation.js';
 import type { Journal } from './journal.js';
 import type { Ports } from './ports.js';
-import type { Thread } from './thread.js';
-import type { DeploymentRecord, Instance } from './tree.js';
+import type { DeploymentRecord, Instance, Thread } from './tree.js';
 
 const MAX_DELAY = 2000;
 

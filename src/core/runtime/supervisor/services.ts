@@ -1,8 +1,8 @@
 import type { ServiceRequest } from '../protocol.js';
 import type { Deployments } from './deployments.js';
 import type { Generation } from './generation.js';
-import type { Thread } from './thread.js';
 import type { Threads } from './threads.js';
+import type { Thread } from './tree.js';
 
 interface Group {
   holds: { thread: Thread; hold: number }[];

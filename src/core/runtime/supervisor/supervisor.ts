@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
+import { unlinkSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import { VerticleError } from '../../../base/errors/index.js';
 import { within } from '../../../base/util/index.js';
@@ -9,7 +10,7 @@ import type { Spare } from '../loader/esbuild.js';
 import { loadPino } from '../log/logger.js';
 import { closeLog, openLog } from '../log/sink.js';
 import type { Logger, LogSetup } from '../log/types.js';
-import type { Overview } from '../protocol.js';
+import type { Overview, SupervisorCalls } from '../protocol.js';
 import { loopback } from '../rpc.js';
 import { type Settings, settingsOf } from '../settings.js';
 import type { RuntimeOptions } from '../types.js';
@@ -22,11 +23,9 @@ import { Ports } from './ports.js';
 import { Reloads } from './reloads.js';
 import { Restarts } from './restarts.js';
 import { Scratch } from './scratch.js';
-import { serveThread } from './serve-thread.js';
 import { Services } from './services.js';
-import type { Thread } from './thread.js';
 import { Threads } from './threads.js';
-import type { Instance } from './tree.js';
+import type { Instance, Thread } from './tree.js';
 import { startWatchdog } from './watchdog.js';
 
 const LEAVE_TIMEOUT = 2000;
@@ -71,7 +70,7 @@ export class Supervisor {
       properties: { ...options.properties },
     };
     this.threads = new Threads(this.node, common, this.settings, {
-      born: (thread) => this.#farewells.set(thread, serveThread(this, thread)),
+      born: (thread) => this.#farewells.set(thread, this.#serve(thread)),
       gone: (thread, death) => this.#bury(thread, death),
     });
     const [supervisorEnd, hostEnd] = loopback();
@@ -145,17 +144,7 @@ export class Supervisor {
       events: [...this.journal.events],
       threads: [...this.threads.all.values()].map(({ id, name }) => ({ id, name })),
       ports: this.ports.list(),
-      instances: [...this.deployments.records.values()].flatMap((record) =>
-        [...record.instances].map(({ id, index, thread, state }) => ({
-          id,
-          index,
-          state,
-          thread: thread.id,
-          deploymentId: record.id,
-          name: record.name,
-          parent: record.parent.id,
-        })),
-      ),
+      instances: this.deployments.list(),
     };
   }
 
@@ -199,6 +188,60 @@ export class Supervisor {
     closeLog(this.#logSetup);
   }
 
+  /** Answers one thread's calls. Returns what frees the thread's locks, blocking calls and files once it has gone. */
+  #serve(thread: Thread): () => void {
+    const shared = this.shared.session((attempt) => thread.rpc.notify('lockLost', [attempt]));
+    const blockingCalls = new Map<number, AbortController>();
+    const files = new Set<string>();
+    const generation = (): Generation => thread.generation ?? this.generation;
+
+    thread.rpc.serve<SupervisorCalls>({
+      ...shared.calls,
+      snapshot: () => this.host.bus.snapshot(),
+      deploy: (parent, request) => this.deployments.deploy(parent, request),
+      undeploy: (caller, id) => this.deployments.undeploy(caller, id),
+      startService: (request) => this.services.start(request, generation()),
+      holdServices: (group, hold, lasting) => this.services.hold(group, thread, hold, lasting),
+      releaseServices: (group, hold) => this.services.release(group, thread, hold),
+      instrument: (spec) => this.threads.instrument(spec),
+      askInstrument: async (id, name, message) => {
+        const asked = id === 'main' ? this.deployments.root.thread : this.threads.all.get(id);
+        return asked?.rpc.call('askInstrument', name, message);
+      },
+      load: async (specifier, from) => (await generation().loader.load(specifier, from)).module,
+      listen: async (id, listener, request) => {
+        const instance = this.deployments.instances.get(id);
+        if (instance && !instance.stopped)
+          return this.ports.listen({ instance, listener }, request);
+        throw new VerticleError('STOPPED', 'The verticle is stopping, so it cannot listen.');
+      },
+      unlisten: async (listener) =>
+        this.ports.leave((m) => m.instance.thread === thread && m.listener === listener),
+      holdFile: (path, held) => void (held ? files.add(path) : files.delete(path)),
+      block: (call, request) => {
+        const cancel = new AbortController();
+        blockingCalls.set(call, cancel);
+        return generation()
+          .blocking.run(request, cancel.signal)
+          .finally(() => blockingCalls.delete(call));
+      },
+      cancelBlock: (call) => blockingCalls.get(call)?.abort(),
+      toCluster: (to, frames) => this.gateway.send(thread.id, to, frames),
+      syncCluster: () => this.gateway.sync(),
+      callCluster: (name, args) => this.gateway.call(name, args),
+      overview: () => this.overview(),
+      logged: (line) => this.options.log?.onRecord?.(JSON.parse(line)),
+      exit: (code) => this.exit(code),
+    });
+
+    return () => {
+      shared.close();
+      this.services.lose(thread);
+      for (const call of blockingCalls.values()) call.abort();
+      for (const path of files) removeFile(path);
+    };
+  }
+
   async #reportLeaks(report: (leaks: string[]) => void): Promise<void> {
     const threads = [...this.threads.all.values()];
     const asked = threads.map(({ rpc }) => rpc.call('leaks').then(report));
@@ -216,5 +259,13 @@ export class Supervisor {
     this.ports.lose(thread);
     this.#farewells.get(thread)?.();
     this.#farewells.delete(thread);
+  }
+}
+
+function removeFile(path: string): void {
+  try {
+    unlinkSync(path);
+  } catch {
+    // It was moved, or never made.
   }
 }

@@ -6,8 +6,8 @@ import type { HostSetup, InstrumentSpec } from '../protocol.js';
 import type { Wire } from '../rpc.js';
 import type { Settings } from '../settings.js';
 import type { Generation } from './generation.js';
-import { spawn, Thread, type ThreadKind } from './thread.js';
-import type { DeploymentRecord } from './tree.js';
+import { spawn } from './spawn.js';
+import { type DeploymentRecord, Thread, type ThreadKind } from './tree.js';
 
 const ENTRY = new URL('../host/thread.js', import.meta.url);
 const RETIRE_TIMEOUT = 1500;

@@ -1,5 +1,38 @@
-import type { DeployRequest } from '../protocol.js';
-import type { Thread } from './thread.js';
+// The supervisor's picture of the node: deployments, their instances, and the threads that those run on.
+import type { HostId } from '../../bus/index.js';
+import type { DeployRequest, HostCalls, HostSetup } from '../protocol.js';
+import { Rpc, type Wire } from '../rpc.js';
+import type { Generation } from './generation.js';
+
+export type ThreadKind = 'main' | 'eventLoop' | 'worker';
+
+/** A thread that runs verticles, as the supervisor sees it. */
+export class Thread {
+  readonly id: HostId;
+  readonly name: string;
+  readonly rpc: Rpc<HostCalls>;
+  readonly instances: Set<Instance> = new Set();
+  /** Set once it is ended on purpose, so that its exit is no death. */
+  retired = false;
+  gone = false;
+
+  constructor(
+    readonly kind: ThreadKind,
+    readonly setup: HostSetup,
+    readonly wire: Wire,
+    /** Absent on a thread that a reload keeps. */
+    readonly generation: Generation | undefined,
+  ) {
+    this.id = setup.bus.host;
+    this.name = setup.name;
+    this.rpc = new Rpc(wire);
+  }
+
+  /** The verticles on it, for a log line. */
+  get tenants(): string {
+    return [...this.instances].map(({ label }) => label).join(', ') || 'no verticle';
+  }
+}
 
 /** One call of `deploy`. Restarts and reloads replace its instances. */
 export interface DeploymentRecord {

@@ -1,8 +1,8 @@
 import type { Logger } from '../log/types.js';
 import { HEARTBEAT_PERIOD, Vital } from '../protocol.js';
 import type { Settings } from '../settings.js';
-import type { Thread } from './thread.js';
 import type { Threads } from './threads.js';
+import type { Thread } from './tree.js';
 
 interface Pulse {
   beats: number;
