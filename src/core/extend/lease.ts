@@ -18,9 +18,9 @@ import {
   type ServiceAccess,
   serviceAccess,
 } from '../runtime/index.js';
-import { Backlog } from './backlog.js';
 import { type Attach, Channel, serviceAddress } from './channel.js';
 import type { CallOptions, Lease, LeaseOptions, Service } from './types.js';
+import { Backlog } from './waiting-calls.js';
 
 const WRAPPER = new URL('./service.js', import.meta.url);
 const MAX_CONCURRENCY = 10_000;

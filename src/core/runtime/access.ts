@@ -2,7 +2,7 @@
 import { invalidArgument } from '../../base/errors/index.js';
 import { pack } from '../../base/values/index.js';
 import { type Ambient, nodeOf, type Probes } from '../bus/index.js';
-import { LocalInstance } from './host/context.js';
+import { LocalInstance } from './host/instance.js';
 import type { SampleReader } from './host/instruments.js';
 import type { Overview } from './protocol.js';
 import type { AnyContext } from './types.js';

@@ -1,6 +1,6 @@
 import { pathToFileURL } from 'node:url';
 import { pack } from '../../base/values/index.js';
-import { LocalInstance } from './host/context.js';
+import { LocalInstance } from './host/instance.js';
 import type { Runtime, RuntimeOptions } from './types.js';
 
 export interface Started {

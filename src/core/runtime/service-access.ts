@@ -1,6 +1,6 @@
 import { pack } from '../../base/values/index.js';
 import { VerticleBus } from '../bus/index.js';
-import { LocalInstance } from './host/context.js';
+import { LocalInstance } from './host/instance.js';
 import type { ServiceRequest } from './protocol.js';
 import type { AnyContext } from './types.js';
 

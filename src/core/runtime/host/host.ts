@@ -24,7 +24,7 @@ import {
 } from '../protocol.js';
 import { Rpc, type Wire } from '../rpc.js';
 import type { DrainNotice } from '../types.js';
-import { type InstanceHost, LocalInstance } from './context.js';
+import { type InstanceHost, LocalInstance } from './instance.js';
 import { Instruments } from './instruments.js';
 import { LeakWatch } from './leaks.js';
 

@@ -2,7 +2,7 @@ import { connect, Socket, type SocketConstructorOpts } from 'node:net';
 import { checkInteger, invalidArgument, type OptionKeys } from '../../../base/errors/index.js';
 import type { Connection } from '../protocol.js';
 import type { AnyContext } from '../types.js';
-import { LocalInstance } from './context.js';
+import { LocalInstance } from './instance.js';
 
 /** Where a server of any kind listens. */
 export interface ListenOptions {

@@ -1,5 +1,5 @@
 import type { AnyContext, DrainNotice } from '../types.js';
-import { LocalInstance } from './context.js';
+import { LocalInstance } from './instance.js';
 import { type Acceptor, type ListenOptions, listen } from './listen.js';
 
 export interface Server {

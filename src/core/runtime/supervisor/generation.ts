@@ -6,7 +6,7 @@ import type { Spare } from '../loader/esbuild.js';
 import type { LogSetup } from '../log/types.js';
 import type { Settings } from '../settings.js';
 import { BlockingPool } from './blocking-pool.js';
-import type { Scratch } from './scratch.js';
+import type { Scratch } from './temp-folder.js';
 
 /** One version of the user's code. Node cannot unload a module, so each has threads of its own. */
 export class Generation {

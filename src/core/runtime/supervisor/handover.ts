@@ -6,7 +6,7 @@ import { Fifo } from '../../../base/util/index.js';
 import { Vital } from '../protocol.js';
 import type { RuntimeOptions } from '../types.js';
 import { Relay } from './relay.js';
-import type { Scratch } from './scratch.js';
+import type { Scratch } from './temp-folder.js';
 import type { Thread } from './tree.js';
 
 const DUPLICATE_CLOSE_ON_EXEC: Partial<Record<NodeJS.Platform, number>> = {

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { createServer, type Server, type Socket } from 'node:net';
 import { join } from 'node:path';
 import type { Connection } from '../protocol.js';
-import type { Scratch } from './scratch.js';
+import type { Scratch } from './temp-folder.js';
 
 const TICKET_LENGTH = 32;
 /** How long a connection waits for its thread to fetch it. */

@@ -1,9 +1,9 @@
 import { messageOf, VerticleError } from '../../../base/errors/index.js';
 import type { Settings } from '../settings.js';
+import { reclaim } from './collect-garbage.js';
 import { type Deployments, indexesOf } from './deployments.js';
+import type { Journal } from './event-history.js';
 import type { Generation } from './generation.js';
-import type { Journal } from './journal.js';
-import { reclaim } from './reclaim.js';
 import type { Threads } from './threads.js';
 import type { DeploymentRecord, Instance } from './tree.js';
 

@@ -3,8 +3,8 @@ import { backOff } from '../../../base/util/index.js';
 import type { Logger } from '../log/types.js';
 import type { Settings } from '../settings.js';
 import type { Deployments } from './deployments.js';
+import type { Journal } from './event-history.js';
 import type { Generation } from './generation.js';
-import type { Journal } from './journal.js';
 import type { Ports } from './ports.js';
 import type { DeploymentRecord, Instance, Thread } from './tree.js';
 

@@ -1,7 +1,7 @@
 import { within } from '../../../base/util/index.js';
 import type { Overview, ThreadAccess } from '../../../core/runtime/index.js';
+import type { Vitals } from './event-loop.js';
 import { type Series, Totals } from './series.js';
-import type { Vitals } from './vitals.js';
 import { gauge } from './watch.js';
 
 /** How long a scrape waits for a thread. */

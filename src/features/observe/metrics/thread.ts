@@ -2,11 +2,11 @@
 import type { Instrument, ThreadAccess } from '../../../core/runtime/index.js';
 import { watchBus } from './bus.js';
 import { Collector, type Question, type Report } from './collector.js';
+import { watchLoop } from './event-loop.js';
 import { Exposed } from './exposed.js';
 import { watchHttp } from './http.js';
 import type { Series } from './series.js';
 import { watchSql } from './sql.js';
-import { watchLoop } from './vitals.js';
 
 export default function (thread: ThreadAccess): Instrument {
   const loop = watchLoop(thread);

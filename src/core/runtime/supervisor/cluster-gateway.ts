@@ -3,7 +3,7 @@ import { type HostId, nodeOf, type ThreadBus } from '../../bus/index.js';
 import type { ClusterMembership } from '../cluster.js';
 import type { Logger } from '../log/types.js';
 import type { Cluster } from '../types.js';
-import { Exports } from './exports.js';
+import { Exports } from './exported-consumers.js';
 import type { Threads } from './threads.js';
 
 /** Stands between this node's threads and its cluster. Without one, it does nothing. */
