@@ -39,7 +39,7 @@ interface Call {
 }
 
 /** One end of a lease, for as long as both ends live: a consumer of its own, and calls to the other's. */
-export class Channel {
+export class LeaseChannel {
   methods: object = {};
   /** At the service's end. The client waits until `request` is answered. */
   onRelease: ((request: Message) => void) | undefined;

@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
+import { INTERNAL_PREFIX } from '../../base/address/index.js';
 import { checkInteger, invalidArgument, optionsCheck } from '../../base/errors/index.js';
 import { within } from '../../base/util/index.js';
-import type { AnyContext } from '../runtime/index.js';
-import { LISTINGS, type Listing, type Verdict } from './health-listings.js';
+import { type AnyContext, consumerLookup } from '../runtime/index.js';
 
 /** It fails by throwing, by giving `false`, or by taking too long, when `signal` aborts. */
 export type HealthCheck = (probe: { signal: AbortSignal }) => unknown;
@@ -14,6 +14,20 @@ export interface HealthCheckOptions {
   liveness?: boolean;
 }
 
+/** The note by which a check is found. */
+interface CheckNote {
+  timeout: number;
+  liveness: boolean;
+  id: string;
+  address: string;
+}
+
+/** Why it is down, or nothing. */
+export type Verdict = string | undefined;
+
+const CHECKS = `${INTERNAL_PREFIX}health`;
+/** How much longer than a check's own timeout its thread may take to answer. */
+const GRACE = 250;
 const BUILT_IN = ['lifecycle', 'cluster'];
 
 const checkOptions = optionsCheck<HealthCheckOptions>('addHealthCheck', {
@@ -61,13 +75,30 @@ export function addHealthCheck(
     });
     return running;
   };
-  const address = `${LISTINGS}.${randomUUID()}`;
-  const listing: Listing = { id, address, timeout, liveness: options.liveness ?? false };
+  const address = `${CHECKS}.${randomUUID()}`;
+  const note: CheckNote = { id, address, timeout, liveness: options.liveness ?? false };
   const consumers = [
     ctx.bus.consumer(address, answer, { localOnly: true }),
-    ctx.bus.consumer(LISTINGS, () => undefined, { localOnly: true, note: JSON.stringify(listing) }),
+    ctx.bus.consumer(CHECKS, () => undefined, { localOnly: true, note: JSON.stringify(note) }),
   ];
   return () => {
     for (const consumer of consumers) void consumer.unregister();
   };
+}
+
+/** Asks each check on this node. */
+export function runHealthChecks(
+  ctx: AnyContext,
+  livenessOnly: boolean,
+): Promise<[string, Verdict][]> {
+  const checks: CheckNote[] = consumerLookup(ctx)
+    .notes(CHECKS)
+    .map((note) => JSON.parse(note));
+  const ask = ({ id, address, timeout }: CheckNote): Promise<[string, Verdict]> =>
+    ctx.bus.request<Verdict>(address, undefined, { timeout: timeout + GRACE }).then(
+      ({ body }) => [id, body],
+      // Any other failure means that the check has gone, with its verticle or its thread.
+      ({ code }) => [id, code === 'TIMEOUT' || code === 'QUEUE_FULL' ? 'timeout' : undefined],
+    );
+  return Promise.all(checks.filter(({ liveness }) => liveness || !livenessOnly).map(ask));
 }

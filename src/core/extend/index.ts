@@ -1,9 +1,14 @@
-export { perThread, reportError } from '../runtime/index.js';
-export { addHealthCheck, type HealthCheck, type HealthCheckOptions } from './health.js';
+export { type MetricSample, perThread, reportError } from '../runtime/index.js';
 /** @internal */
-export { runHealthChecks, type Verdict } from './health-listings.js';
+export {
+  addHealthCheck,
+  type HealthCheck,
+  type HealthCheckOptions,
+  runHealthChecks,
+  type Verdict,
+} from './health.js';
 export { leaseService } from './lease.js';
-export { exposeMetrics, type MetricSample } from './metrics.js';
+export { exposeMetrics } from './metrics.js';
 export { traceContext, withTraceContext } from './trace-context.js';
 export type {
   AcceptClient,

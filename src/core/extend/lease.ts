@@ -18,9 +18,9 @@ import {
   type ServiceAccess,
   serviceAccess,
 } from '../runtime/index.js';
-import { type Attach, Channel, serviceAddress } from './channel.js';
+import { type Attach, LeaseChannel, serviceAddress } from './channel.js';
 import type { CallOptions, Lease, LeaseOptions, Service } from './types.js';
-import { Backlog } from './waiting-calls.js';
+import { WaitingCalls } from './waiting-calls.js';
 
 const WRAPPER = new URL('./service.js', import.meta.url);
 const MAX_CONCURRENCY = 10_000;
@@ -67,12 +67,12 @@ export async function leaseService<S extends Service>(
 class ClientLease {
   readonly #access: ServiceAccess;
   readonly #terms: Omit<Attach, 'address' | 'hello'>;
-  readonly #backlog: Backlog;
+  readonly #waiting: WaitingCalls;
   readonly #closing = new AbortController();
   readonly #disown: () => void;
   readonly #held: ReturnType<ServiceAccess['hold']>;
   /** Absent while the service restarts, and from `close` on. */
-  #channel: Channel | undefined;
+  #channel: LeaseChannel | undefined;
   #closed: Promise<void> | undefined;
 
   constructor(
@@ -93,7 +93,7 @@ class ClientLease {
     const { maxSendBytes } = options;
     if (maxSendBytes !== undefined) checkInteger('maxSendBytes', maxSendBytes, 1);
     this.#terms = { name, config, timeout, concurrency, maxSendBytes };
-    this.#backlog = new Backlog(`the service ${name}`);
+    this.#waiting = new WaitingCalls(`the service ${name}`);
     this.#disown = ctx.own({ name: `lease on the service ${name}`, close: () => this.close() });
     const lasting = !options.stopWhenUnused;
     this.#held = this.#access.hold({
@@ -138,7 +138,7 @@ class ClientLease {
 
   #later(method: string, args: unknown[], options?: CallOptions): Promise<unknown> {
     const { aborted, reason } = this.#closing.signal;
-    return aborted ? Promise.reject(reason) : this.#backlog.add(method, args, options);
+    return aborted ? Promise.reject(reason) : this.#waiting.add(method, args, options);
   }
 
   async #close(): Promise<void> {
@@ -146,7 +146,7 @@ class ClientLease {
     const text = `The lease on the service ${this.#terms.name} is closed.`;
     this.#channel = undefined;
     this.#closing.abort(new VerticleError('LEASE_CLOSED', text));
-    this.#backlog.fail(this.#closing.signal.reason);
+    this.#waiting.fail(this.#closing.signal.reason);
     await channel?.release(Date.now() + this.#access.timeouts.stop);
     channel?.close();
     // A verticle that has stopped closes the lease before it has a hold.
@@ -169,7 +169,7 @@ class ClientLease {
       const address = `${INTERNAL_PREFIX}${this.#terms.name.slice(0, 16)}.${uniqueId()}`;
       const attach: Attach = { ...this.#terms, address, hello: this.options.hello?.() };
       const bus = openBus();
-      const channel = new Channel(bus, 'client', attach, this.#report);
+      const channel = new LeaseChannel(bus, 'client', attach, this.#report);
       channel.methods = this.options.methods ?? {};
       const ask = (): Promise<unknown> => bus.request(target, attach, { timeout: 0, signal });
       try {
@@ -188,11 +188,11 @@ class ClientLease {
         void this.#restore(channel);
         void channel.settled().then(undo);
       });
-      return this.#backlog.start(channel);
+      return this.#waiting.start(channel);
     }
   }
 
-  async #restore(lost: Channel): Promise<void> {
+  async #restore(lost: LeaseChannel): Promise<void> {
     const { signal } = this.#closing;
     if (signal.aborted) return;
     this.#channel = undefined;

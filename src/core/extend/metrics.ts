@@ -1,16 +1,5 @@
 import { invalidArgument } from '../../base/errors/index.js';
-import { type AnyContext, exposeSamples } from '../runtime/index.js';
-
-/** One value of a metric of your own. Samples with the same name and labels are summed. */
-export interface MetricSample {
-  /** As Prometheus shows it, such as `shop_orders_total`. */
-  name: string;
-  help: string;
-  /** A counter is what this instance has counted since it started. */
-  kind: 'counter' | 'gauge';
-  labels?: Record<string, string>;
-  value: number;
-}
+import { type AnyContext, exposeSamples, type MetricSample } from '../runtime/index.js';
 
 const NAME = /^(?!verticle_|process_|__)[a-z_]\w*$/i;
 const LABEL = /^(?!__)[a-z_]\w*$/i;

@@ -5,7 +5,7 @@ import { VerticleError } from '../../base/errors/index.js';
 import { copy } from '../../base/values/index.js';
 import type { Message } from '../bus/index.js';
 import { type Context, reportError, serviceAccess } from '../runtime/index.js';
-import { type Attach, Channel, neverArrived, serviceAddress } from './channel.js';
+import { type Attach, LeaseChannel, neverArrived, serviceAddress } from './channel.js';
 import type { AcceptClient, CallOptions, ServiceClient } from './types.js';
 
 export default async function (ctx: Context, service: (ctx: Context) => unknown): Promise<void> {
@@ -29,7 +29,7 @@ export default async function (ctx: Context, service: (ctx: Context) => unknown)
         `The service ${body.name} keeps the config that it started with. A lease gave another.`,
       );
     }
-    const channel = new Channel(openBus(), 'service', body, report);
+    const channel = new LeaseChannel(openBus(), 'service', body, report);
     const client = new AttachedClient(channel, body.name, report, () => clients.delete(client));
     clients.add(client);
     try {
@@ -67,7 +67,7 @@ class AttachedClient {
   #closed: Promise<void> | undefined;
 
   constructor(
-    private readonly channel: Channel,
+    private readonly channel: LeaseChannel,
     name: string,
     private readonly report: (error: unknown) => void,
     private readonly forget: () => void,

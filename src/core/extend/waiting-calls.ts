@@ -1,7 +1,7 @@
 import { checkDuration } from '../../base/errors/index.js';
 import { deadline } from '../../base/util/index.js';
 import { copy, Measure } from '../../base/values/index.js';
-import { type Channel, timedOut, tooManyCalls } from './channel.js';
+import { type LeaseChannel, timedOut, tooManyCalls } from './channel.js';
 import type { CallOptions } from './types.js';
 
 /** As at a sender on the bus, so that a channel can take them all at once. */
@@ -9,8 +9,8 @@ const MAX_PLACES = 10_000;
 const BYTES_PER_PLACE = 64 * 1024;
 
 /** The calls and sends that wait, in order, while a service restarts. */
-export class Backlog {
-  readonly #waiting = new Set<{ start(channel: Channel): void; fail(error: unknown): void }>();
+export class WaitingCalls {
+  readonly #waiting = new Set<{ start(channel: LeaseChannel): void; fail(error: unknown): void }>();
   #places = 0;
 
   constructor(private readonly peer: string) {}
@@ -33,7 +33,7 @@ export class Backlog {
         this.#places -= places;
       };
       const entry = {
-        start(channel: Channel): void {
+        start(channel: LeaseChannel): void {
           leave();
           const left = { signal, timeout: timeout && Math.max(1, due - Date.now()) };
           resolve(options ? channel.call(method, args, left) : channel.send(method, args));
@@ -50,7 +50,7 @@ export class Backlog {
     });
   }
 
-  start(channel: Channel): void {
+  start(channel: LeaseChannel): void {
     for (const entry of this.#waiting) entry.start(channel);
   }
 

@@ -91,10 +91,10 @@ export function reportError(ctx: AnyContext, error: unknown): void {
  * ```
  */
 export function perThread<T>(ctx: AnyContext, key: string | symbol | object, make: () => T): T {
-  const { slots } = LocalInstance.of(ctx).host;
+  const { threadValues } = LocalInstance.of(ctx).host;
   if (typeof make !== 'function') throw invalidArgument('perThread needs a key and a function.');
-  if (!slots.has(key)) slots.set(key, make());
-  return slots.get(key) as T;
+  if (!threadValues.has(key)) threadValues.set(key, make());
+  return threadValues.get(key) as T;
 }
 
 /** `exposeMetrics` with no checks, so that names may start with `verticle_`. */

@@ -20,17 +20,17 @@ export interface HostSetup {
   properties: Record<string, string>;
   instruments: InstrumentSpec[];
   /** Counters that the main thread can read while this one is blocked, or dead. */
-  vitals: Int32Array;
+  counters: Int32Array;
 }
 
-export const Vital = { HEARTBEAT: 0, CONNECTIONS_TAKEN: 1 } as const;
+export const Counter = { HEARTBEAT: 0, CONNECTIONS_TAKEN: 1 } as const;
 export const HEARTBEAT_PERIOD = 250;
 
 /** A file or package, by where it is named from; or a function that its thread keeps. */
-export type Source = { specifier: string; from: string } | { fn: number; name: string };
+export type CodeSource = { specifier: string; from: string } | { fn: number; name: string };
 
 export interface DeployRequest {
-  source: Source;
+  source: CodeSource;
   instances: number;
   worker: boolean;
   config: Packed;

@@ -4,7 +4,7 @@ import { describeThrown, reviveThrown, type Thrown } from '../../base/values/ind
 type Method = (...args: never[]) => unknown;
 type Methods<T> = { [Name in keyof T]: Method };
 
-export interface Wire {
+export interface RpcPort {
   postMessage(message: unknown, transfer?: readonly TransferListItem[]): void;
   on(event: 'message', listener: (message: Packet) => void): unknown;
 }
@@ -19,7 +19,7 @@ export class Rpc<Remote extends Methods<Remote>> {
   #lastId = 0;
   #closed: Error | undefined;
 
-  constructor(private readonly wire: Wire) {}
+  constructor(private readonly wire: RpcPort) {}
 
   serve<Local extends Methods<Local>>(methods: Local): void {
     this.wire.on('message', async (packet) => {
@@ -70,9 +70,9 @@ export class Rpc<Remote extends Methods<Remote>> {
 }
 
 /** Two ends of a wire within one thread, so that the main thread is served like any other. */
-export function loopback(): [Wire, Wire] {
+export function loopback(): [RpcPort, RpcPort] {
   const listeners: ((message: Packet) => void)[] = [];
-  const end = (own: number): Wire => ({
+  const end = (own: number): RpcPort => ({
     // A turn of the event loop, as a real port takes: a loop of calls must not starve I/O.
     postMessage: (message) => void setImmediate(() => listeners[1 - own]?.(message as Packet)),
     on: (_event, listener) => {

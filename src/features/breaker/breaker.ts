@@ -12,7 +12,7 @@ import {
   errorReporter,
   exposeSamples,
   instanceInfo,
-  type Sample,
+  type MetricSample,
 } from '../../core/runtime/index.js';
 import { Call, Calls } from './call.js';
 import { Circuit } from './circuit.js';
@@ -193,7 +193,7 @@ export class CircuitBreaker<Substitute = never> {
       .catch((err) => this.#ctx.log.debug({ err }, `A snapshot of breaker ${this.name} was lost`));
   }
 
-  #samples(): Sample[] {
+  #samples(): MetricSample[] {
     const { name } = this;
     const totals = this.#calls.metrics.totals();
     return [

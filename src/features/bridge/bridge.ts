@@ -6,7 +6,7 @@ import {
   errorReporter,
   exposeSamples,
   LoginWatch,
-  type Sample,
+  type MetricSample,
 } from '../../core/runtime/index.js';
 import { type Channel, checkTime, type FrameLimits, frameLimitsOf } from '../sockjs/index.js';
 import type { Dialect } from './dialect.js';
@@ -70,10 +70,10 @@ export class Bridge {
     }
   }
 
-  #samples(): Sample[] {
+  #samples(): MetricSample[] {
     const bridge = this.dialect.name;
     const frames = Object.entries(this.counts).map(
-      ([outcome, value]): Sample => ({
+      ([outcome, value]): MetricSample => ({
         name: 'verticle_bridge_frames_total',
         help: 'Frames from clients, messages to them, and refusals',
         kind: 'counter',

@@ -14,15 +14,15 @@ import { createLogger } from '../log/logger.js';
 import type { Logger } from '../log/types.js';
 import {
   type Connection,
+  Counter,
   type HostCalls,
   type HostSetup,
   type InstanceSpec,
   type InstrumentSpec,
   type StopPhase,
   type SupervisorCalls,
-  Vital,
 } from '../protocol.js';
-import { Rpc, type Wire } from '../rpc.js';
+import { Rpc, type RpcPort } from '../rpc.js';
 import type { DrainNotice } from '../types.js';
 import { type InstanceHost, LocalInstance } from './instance.js';
 import { Instruments } from './instruments.js';
@@ -37,14 +37,14 @@ export class Host implements HostCalls {
   readonly instances: Map<number, LocalInstance> = new Map();
   readonly functions: InstanceHost['functions'] = new Map();
   readonly listeners: InstanceHost['listeners'] = new Map();
-  readonly slots: InstanceHost['slots'] = new Map();
+  readonly threadValues: InstanceHost['threadValues'] = new Map();
   readonly instruments: Instruments = new Instruments(this);
   readonly ready: Promise<void>;
   #leakWatch: LeakWatch | undefined;
 
   constructor(
     readonly setup: HostSetup,
-    wire: Wire,
+    wire: RpcPort,
   ) {
     const supervisor = new Rpc<SupervisorCalls>(wire);
     this.supervisor = supervisor;
@@ -123,7 +123,7 @@ export class Host implements HostCalls {
   }
 
   connection(listener: number, connection: Connection): void {
-    if ('fd' in connection) Atomics.add(this.setup.vitals, Vital.CONNECTIONS_TAKEN, 1);
+    if ('fd' in connection) Atomics.add(this.setup.counters, Counter.CONNECTIONS_TAKEN, 1);
     this.listeners.get(listener)?.(connection);
   }
 

@@ -9,7 +9,7 @@ import { type Bus, VerticleBus } from '../../bus/index.js';
 import type { SharedClient, SharedData } from '../../shared/index.js';
 import { isFirstToSay } from '../log/sink.js';
 import type { Logger } from '../log/types.js';
-import type { Connection, InstanceSpec, Source, StopPhase } from '../protocol.js';
+import type { CodeSource, Connection, InstanceSpec, StopPhase } from '../protocol.js';
 import type {
   AnyContext,
   BlockingOptions,
@@ -43,7 +43,7 @@ export interface InstanceHost extends InstrumentHost {
   readonly functions: Map<number, { verticle: Verticle; base: string }>;
   readonly listeners: Map<number, (connection: Connection) => void>;
   /** The values of `perThread`. */
-  readonly slots: Map<unknown, unknown>;
+  readonly threadValues: Map<unknown, unknown>;
 }
 
 /** One running verticle, as its thread sees it. */
@@ -145,7 +145,7 @@ export class LocalInstance {
       worker,
       config: pack(config, 'config'),
     };
-    const send = (source: Source): Promise<string> =>
+    const send = (source: CodeSource): Promise<string> =>
       host.supervisor.call('deploy', this.spec.id, { ...request, source });
     if (typeof verticle === 'string' || verticle instanceof URL) {
       return send({ specifier: String(verticle), from: this.base });

@@ -4,17 +4,18 @@ import type { Logger } from '../log/types.js';
 import type { HostSetup, InstrumentSpec, Overview, SupervisorCalls } from '../protocol.js';
 import type { Rpc } from '../rpc.js';
 
-/** One value of a metric. Samples with the same name and labels are summed over instances. */
-export interface Sample {
-  /** As Prometheus shows it, such as `verticle_mqtt_clients`. */
+/** One value of a metric. Samples with the same name and labels are summed. */
+export interface MetricSample {
+  /** As Prometheus shows it, such as `shop_orders_total`. */
   name: string;
   help: string;
+  /** A counter is what this instance has counted since it started. */
   kind: 'counter' | 'gauge';
   labels?: Record<string, string>;
   value: number;
 }
 
-export type SampleReader = () => Sample[] | Promise<Sample[]>;
+export type SampleReader = () => MetricSample[] | Promise<MetricSample[]>;
 
 /** What an instrument's module is given, on each thread. */
 export interface ThreadAccess {

@@ -2,12 +2,12 @@
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
 import { serveCompiledModules } from '../loader/prologue.js';
 import { writeConsoleDirectly } from '../log/sink.js';
-import { HEARTBEAT_PERIOD, type HostSetup, Vital } from '../protocol.js';
+import { Counter, HEARTBEAT_PERIOD, type HostSetup } from '../protocol.js';
 import { Host } from './host.js';
 
 const setup: HostSetup = workerData;
 const host = new Host(setup, parentPort as MessagePort);
-const beat = (): number => Atomics.add(setup.vitals, Vital.HEARTBEAT, 1);
+const beat = (): number => Atomics.add(setup.counters, Counter.HEARTBEAT, 1);
 
 writeConsoleDirectly(setup.log);
 serveCompiledModules((specifier, from) => host.supervisor.call('load', specifier, from));

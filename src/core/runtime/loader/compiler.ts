@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { writeFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import { Esbuild, type Spare } from './esbuild.js';
+import { Esbuild, type StoppedEsbuilds } from './esbuild.js';
 import { isInstalled, linkModule, needsNoFile, readModule, type Transpiled } from './module.js';
 
 export interface Loaded {
@@ -33,9 +33,9 @@ export class Compiler implements Loader {
 
   constructor(
     private readonly directory: () => string,
-    spare?: Spare,
+    stopped?: StoppedEsbuilds,
   ) {
-    this.#esbuild = new Esbuild(spare);
+    this.#esbuild = new Esbuild(stopped);
   }
 
   load(specifier: string, from: string): Promise<Loaded> {

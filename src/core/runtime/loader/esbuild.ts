@@ -12,9 +12,9 @@ const TOOLKIT = /^verticle(?:\/|$)/;
 const SHIPPED = /^zod(?:\/|$)/;
 const IDLE_TIME = 200;
 
-export type Spare = (typeof Api)[];
+export type StoppedEsbuilds = (typeof Api)[];
 
-interface Service {
+interface EsbuildProcess {
   api: typeof Api;
   context: Api.BuildContext;
   resolver: Api.PluginBuild;
@@ -22,12 +22,12 @@ interface Service {
 
 /** esbuild's process, started on demand and ended when idle, so that it holds no memory in service. */
 export class Esbuild {
-  #service: Promise<Service> | undefined;
+  #service: Promise<EsbuildProcess> | undefined;
   #users = 0;
   #idle: NodeJS.Timeout | undefined;
 
-  /** `spare` holds stopped copies of the library, so that each reload need not compile another. */
-  constructor(private readonly spare: Spare = []) {}
+  /** `stopped` holds ended copies of the library, so that each reload need not compile another. */
+  constructor(private readonly stopped: StoppedEsbuilds = []) {}
 
   async using<T>(work: () => Promise<T>): Promise<T> {
     this.#users++;
@@ -114,12 +114,12 @@ export class Esbuild {
     const { api, context } = await service;
     await context.dispose();
     await api.stop();
-    this.spare.push(api);
+    this.stopped.push(api);
   }
 
-  #start(): Promise<Service> {
+  #start(): Promise<EsbuildProcess> {
     this.#service ??= (async () => {
-      const api = this.spare.pop() ?? privateEsbuild();
+      const api = this.stopped.pop() ?? privateEsbuild();
       let resolver: Api.PluginBuild | undefined;
       const context = await api.context({
         bundle: true,

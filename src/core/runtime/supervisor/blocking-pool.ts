@@ -13,7 +13,7 @@ const ENTRY = new URL('../host/blocking-thread.js', import.meta.url);
 const IDLE_TIME = 60_000;
 const END_TIMEOUT = 1000;
 
-interface Runner {
+interface BlockingThread {
   worker: Worker;
   rpc: Rpc<BlockingThreadCalls>;
   /** Set while it has no call. */
@@ -22,9 +22,9 @@ interface Runner {
 
 /** Runs each blocking call alone on a thread, so that cancelling one can end that thread. */
 export class BlockingPool {
-  readonly #runners = new Set<Runner>();
+  readonly #threads = new Set<BlockingThread>();
   /** Each verticle limits its own calls, which bounds this. */
-  readonly #waiting = new Set<(runner: Runner) => void>();
+  readonly #waiting = new Set<(thread: BlockingThread) => void>();
   readonly #modules = new Map<string, string>();
   #started = 0;
 
@@ -41,33 +41,33 @@ export class BlockingPool {
     const key = `${from}\0${specifier}`;
     const module = this.#modules.get(key) ?? (await this.loader.load(specifier, from)).module;
     this.#modules.set(key, module);
-    const runner = await this.#acquire(signal);
-    const end = (): unknown => runner.worker.terminate();
+    const thread = await this.#acquire(signal);
+    const end = (): unknown => thread.worker.terminate();
     signal.addEventListener('abort', end);
     try {
       if (signal.aborted) end();
-      return await runner.rpc.call('run', module, name, args);
+      return await thread.rpc.call('run', module, name, args);
     } finally {
       signal.removeEventListener('abort', end);
-      if (!signal.aborted && this.#runners.has(runner)) this.#release(runner);
+      if (!signal.aborted && this.#threads.has(thread)) this.#release(thread);
     }
   }
 
   async close(): Promise<void> {
     this.#waiting.clear();
-    await within(END_TIMEOUT, Promise.all([...this.#runners].map((r) => r.worker.terminate())));
+    await within(END_TIMEOUT, Promise.all([...this.#threads].map((r) => r.worker.terminate())));
   }
 
-  #acquire(signal: AbortSignal): Promise<Runner> {
+  #acquire(signal: AbortSignal): Promise<BlockingThread> {
     return new Promise((resolve, reject) => {
       signal.throwIfAborted();
-      const free = [...this.#runners].find(({ idle }) => idle);
+      const free = [...this.#threads].find(({ idle }) => idle);
       if (free) {
         clearTimeout(free.idle);
         free.idle = undefined;
         return resolve(free);
       }
-      if (this.#runners.size < this.settings.workers) return resolve(this.#start());
+      if (this.#threads.size < this.settings.workers) return resolve(this.#start());
       this.#waiting.add(resolve);
       signal.addEventListener('abort', () => {
         this.#waiting.delete(resolve);
@@ -76,32 +76,32 @@ export class BlockingPool {
     });
   }
 
-  #release(runner: Runner): void {
+  #release(thread: BlockingThread): void {
     const [next] = this.#waiting;
     if (next) {
       this.#waiting.delete(next);
-      next(runner);
+      next(thread);
       return;
     }
-    runner.idle = setTimeout(() => {
-      runner.idle = undefined;
-      void runner.worker.terminate();
+    thread.idle = setTimeout(() => {
+      thread.idle = undefined;
+      void thread.worker.terminate();
     }, IDLE_TIME).unref();
   }
 
-  #start(): Runner {
+  #start(): BlockingThread {
     const name = `blocking-${++this.#started}`;
     const worker = spawn(ENTRY, name, this.log, this.settings.maxHeapMb, (death) => {
-      clearTimeout(runner.idle);
-      this.#runners.delete(runner);
-      runner.rpc.close(death);
+      clearTimeout(thread.idle);
+      this.#threads.delete(thread);
+      thread.rpc.close(death);
       if (this.#waiting.size > 0) this.#release(this.#start());
     });
-    const runner: Runner = { worker, rpc: new Rpc(worker), idle: undefined };
-    runner.rpc.serve<Pick<SupervisorCalls, 'load'>>({
+    const thread: BlockingThread = { worker, rpc: new Rpc(worker), idle: undefined };
+    thread.rpc.serve<Pick<SupervisorCalls, 'load'>>({
       load: async (specifier, from) => (await this.loader.load(specifier, from)).module,
     });
-    this.#runners.add(runner);
-    return runner;
+    this.#threads.add(thread);
+    return thread;
   }
 }

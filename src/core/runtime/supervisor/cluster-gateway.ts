@@ -3,17 +3,17 @@ import { type HostId, nodeOf, type ThreadBus } from '../../bus/index.js';
 import type { ClusterMembership } from '../cluster.js';
 import type { Logger } from '../log/types.js';
 import type { Cluster } from '../types.js';
-import { Exports } from './exported-consumers.js';
+import { ExportedConsumers } from './exported-consumers.js';
 import type { Threads } from './threads.js';
 
 /** Stands between this node's threads and its cluster. Without one, it does nothing. */
-export class Gateway {
+export class ClusterGateway {
   membership: ClusterMembership | undefined;
-  readonly #exports: Exports;
+  readonly #exports: ExportedConsumers;
   #due: NodeJS.Immediate | undefined;
 
   constructor(private readonly bus: ThreadBus) {
-    this.#exports = new Exports(bus);
+    this.#exports = new ExportedConsumers(bus);
   }
 
   async join(cluster: Cluster, threads: Threads, log: Logger): Promise<ClusterMembership> {

@@ -13,13 +13,13 @@ import type { Threads } from './threads.js';
 import type { Thread } from './tree.js';
 import { type DeploymentRecord, Instance } from './tree.js';
 
-export interface DeploymentSurroundings {
+export interface DeploymentNeeds {
   readonly threads: Threads;
   readonly settings: Settings;
   readonly log: Logger;
   readonly generation: Generation;
   /** Resolves when no reload is under way. */
-  readonly steady: Promise<unknown>;
+  readonly reloadSettled: Promise<unknown>;
   released(instance: Instance): void;
   /** The main thread has nothing to do until other threads have loaded their code. */
   warmUp(): void;
@@ -35,7 +35,7 @@ export class Deployments {
   #lastInstance = 0;
 
   constructor(
-    private readonly world: DeploymentSurroundings,
+    private readonly supervisor: DeploymentNeeds,
     main: Thread,
   ) {
     this.root = new Instance(0, main, undefined, 0);
@@ -54,7 +54,8 @@ export class Deployments {
   async deploy(parentId: number, request: DeployRequest): Promise<string> {
     const parent = this.instances.get(parentId);
     // What the main thread deploys in mid-reload belongs on the threads that will stay.
-    if (parent?.thread.kind === 'main' && 'specifier' in request.source) await this.world.steady;
+    if (parent?.thread.kind === 'main' && 'specifier' in request.source)
+      await this.supervisor.reloadSettled;
     const { source } = request;
     const name = 'fn' in source ? source.name : basename(source.specifier);
     return this.#deploy(parent, request, name);
@@ -106,7 +107,7 @@ export class Deployments {
           return thread.rpc.call('start', { ...spec, service: record.service !== undefined });
         }),
       );
-      if (!('fn' in source || record.service)) this.world.warmUp();
+      if (!('fn' in source || record.service)) this.supervisor.warmUp();
       await started;
       if (instances.some(({ state }) => state === 'gone' && !record.undeploying)) {
         throw new VerticleError(
@@ -124,13 +125,13 @@ export class Deployments {
   }
 
   stop(tops: Instance[], reason: DrainNotice['reason']): Promise<void> {
-    const { settings, log } = this.world;
+    const { settings, log } = this.supervisor;
     const forget = (instance: Instance): void => {
       for (const child of instance.children) this.records.delete(child.id);
       this.instances.delete(instance.id);
       instance.deployment?.instances.delete(instance);
       instance.thread.instances.delete(instance);
-      this.world.released(instance);
+      this.supervisor.released(instance);
     };
     return stopTrees(tops, { reason, timeout: settings.stopTimeout, log, forget });
   }
@@ -143,13 +144,13 @@ export class Deployments {
     generation?: Generation,
   ): Promise<string> {
     if (!parent || parent.stopped) throw stoppedError(name);
-    const taken = new Set([...parent.children].map(({ lineage }) => lineage));
-    const stem = `${parent.lineage}#${parent.index}/${name}:`;
+    const taken = new Set([...parent.children].map(({ treePath }) => treePath));
+    const stem = `${parent.treePath}#${parent.index}/${name}:`;
     let ordinal = 0;
     while (taken.has(stem + ordinal)) ordinal++;
     const record: DeploymentRecord = {
       id: randomUUID(),
-      lineage: stem + ordinal,
+      treePath: stem + ordinal,
       instances: new Set(),
       name,
       parent,
@@ -162,7 +163,7 @@ export class Deployments {
       await this.launch(
         record,
         indexesOf(record),
-        generation ?? parent.thread.generation ?? this.world.generation,
+        generation ?? parent.thread.generation ?? this.supervisor.generation,
       );
     } catch (error) {
       const removed = this.#remove(record);
@@ -181,7 +182,7 @@ export class Deployments {
   }
 
   #create(record: DeploymentRecord, index: number, generation: Generation): Instance {
-    const { threads } = this.world;
+    const { threads } = this.supervisor;
     const { source, worker } = record.request;
     let thread: Thread;
     if ('fn' in source || record.service === 'main') thread = record.parent.thread;

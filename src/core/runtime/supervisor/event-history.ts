@@ -4,7 +4,7 @@ const MAX_EVENTS = 50;
 const MAX_TEXT_LENGTH = 500;
 
 /** Counts what befalls the node, and keeps the latest of it. */
-export class Journal {
+export class EventHistory {
   readonly counts: Overview['counts'] = { reload: 0, 'failed-reload': 0, death: 0, restart: 0 };
   readonly events: RuntimeEvent[] = [];
   #last = 0;

@@ -8,7 +8,7 @@ const keyOf = ({ host, id }: Pick<Registration, 'host' | 'id'>): string => `${ho
  * The consumers that other nodes see: those that a send on this node could reach. So a reload shows
  * them the new code's consumers, in place of the old, only once it has finished starting.
  */
-export class Exports {
+export class ExportedConsumers {
   readonly #byKey = new Map<string, Registration>();
   readonly #byAddress = new Map<string, Registration[]>();
   /** Addresses whose consumers may have changed. */

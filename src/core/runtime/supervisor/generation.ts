@@ -2,11 +2,11 @@ import { mkdirSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { Compiler, type Loader } from '../loader/compiler.js';
-import type { Spare } from '../loader/esbuild.js';
+import type { StoppedEsbuilds } from '../loader/esbuild.js';
 import type { LogSetup } from '../log/types.js';
 import type { Settings } from '../settings.js';
 import { BlockingPool } from './blocking-pool.js';
-import type { Scratch } from './temp-folder.js';
+import type { TempFolder } from './temp-folder.js';
 
 /** One version of the user's code. Node cannot unload a module, so each has threads of its own. */
 export class Generation {
@@ -16,18 +16,18 @@ export class Generation {
 
   constructor(
     readonly number: number,
-    scratch: Scratch,
+    tempFolder: TempFolder,
     settings: Settings,
     log: LogSetup,
     loader: Loader | undefined,
-    spare: Spare,
+    stopped: StoppedEsbuilds,
   ) {
     this.loader =
       loader ??
       new Compiler(() => {
-        this.#directory ??= mkdirSync(join(scratch.path, `code-${number}`), { recursive: true });
+        this.#directory ??= mkdirSync(join(tempFolder.path, `code-${number}`), { recursive: true });
         return this.#directory as string;
-      }, spare);
+      }, stopped);
     this.blocking = new BlockingPool(this.loader, settings, log);
   }
 

@@ -3,10 +3,10 @@ import { Socket } from 'node:net';
 import type { TransferListItem } from 'node:worker_threads';
 import { VerticleError } from '../../../base/errors/index.js';
 import { Fifo } from '../../../base/util/index.js';
-import { Vital } from '../protocol.js';
+import { Counter } from '../protocol.js';
 import type { RuntimeOptions } from '../types.js';
 import { Relay } from './relay.js';
-import type { Scratch } from './temp-folder.js';
+import type { TempFolder } from './temp-folder.js';
 import type { Thread } from './tree.js';
 
 const DUPLICATE_CLOSE_ON_EXEC: Partial<Record<NodeJS.Platform, number>> = {
@@ -15,7 +15,7 @@ const DUPLICATE_CLOSE_ON_EXEC: Partial<Record<NodeJS.Platform, number>> = {
 };
 
 /** Descriptors that were sent to a thread, and that it may not have taken yet. */
-interface Underway {
+interface InTransit {
   sent: number;
   descriptors: Fifo<{ fd: number; redeal(socket: Socket): void }>;
 }
@@ -23,13 +23,13 @@ interface Underway {
 /** Moves an accepted connection to the thread that will serve it, in the best way that there is. */
 export class Handover {
   readonly #duplicate: ((fd: number) => number) | undefined;
-  readonly #underway = new WeakMap<Thread, Underway>();
+  readonly #inTransit = new WeakMap<Thread, InTransit>();
   #canTransfer: boolean;
   #relay: Relay | undefined;
 
   constructor(
     private readonly way: RuntimeOptions['handover'],
-    private readonly scratch: Scratch,
+    private readonly tempFolder: TempFolder,
   ) {
     this.#duplicate = (way ?? 'descriptor') === 'descriptor' ? loadDuplicate() : undefined;
     this.#canTransfer = way !== 'relay';
@@ -46,14 +46,14 @@ export class Handover {
     const fd = this.#duplicate?.(Reflect.get(socket, '_handle').fd) ?? -1;
     if (fd >= 0) {
       socket.destroy();
-      const underway = this.#untaken(thread);
-      underway.sent++;
-      underway.descriptors.push({ fd, redeal });
+      const inTransit = this.#untaken(thread);
+      inTransit.sent++;
+      inTransit.descriptors.push({ fd, redeal });
       thread.rpc.notify('connection', [listener, { fd }]);
     } else if (thread.kind === 'main' && this.way !== 'relay') {
       thread.rpc.notify('connection', [listener, { socket }]);
     } else if (!this.#transfer(socket, thread, listener)) {
-      this.#relay ??= new Relay(this.scratch);
+      this.#relay ??= new Relay(this.tempFolder);
       thread.rpc.notify('connection', [listener, this.#relay.offer(socket)]);
     }
   }
@@ -94,13 +94,13 @@ export class Handover {
     return this.#canTransfer;
   }
 
-  #untaken(thread: Thread): Underway {
-    const underway = this.#underway.get(thread) ?? { sent: 0, descriptors: new Fifo() };
-    this.#underway.set(thread, underway);
+  #untaken(thread: Thread): InTransit {
+    const inTransit = this.#inTransit.get(thread) ?? { sent: 0, descriptors: new Fifo() };
+    this.#inTransit.set(thread, inTransit);
     const untaken =
-      (underway.sent - Atomics.load(thread.setup.vitals, Vital.CONNECTIONS_TAKEN)) | 0;
-    while (underway.descriptors.length > untaken) underway.descriptors.shift();
-    return underway;
+      (inTransit.sent - Atomics.load(thread.setup.counters, Counter.CONNECTIONS_TAKEN)) | 0;
+    while (inTransit.descriptors.length > untaken) inTransit.descriptors.shift();
+    return inTransit;
   }
 }
 

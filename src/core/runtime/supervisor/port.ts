@@ -17,7 +17,7 @@ export interface Member {
   listener: number;
 }
 
-export interface PortSurroundings {
+export interface PortNeeds {
   readonly handover: Handover;
   readonly log: Logger;
   /** The number of the generation that gets new connections. */
@@ -38,8 +38,8 @@ export class Port {
   constructor(
     readonly request: ListenRequest,
     /** Whose port it is: the deployment that joined last. */
-    public lineage: string,
-    private readonly world: PortSurroundings,
+    public treePath: string,
+    private readonly needs: PortNeeds,
   ) {
     this.number = request.port;
     this.#server = createServer(
@@ -68,7 +68,7 @@ export class Port {
 
   async #bind(): Promise<AddressInfo> {
     const { path, protocol } = this.request;
-    const { log } = this.world;
+    const { log } = this.needs;
     try {
       if (path) await removeStaleSocket(path);
       await bind(this.#server, this.request);
@@ -91,7 +91,7 @@ export class Port {
   }
 
   readonly #deal = (socket: Socket): void => {
-    const { handover, log } = this.world;
+    const { handover, log } = this.needs;
     const members = this.#serving();
     for (let tried = 0; tried < members.length; tried++) {
       const turn = this.#turn % members.length;
@@ -112,7 +112,7 @@ export class Port {
 
   /** In a reload, the old code serves until all of the new has started. */
   #serving(): Member[] {
-    const current = this.world.generation();
+    const current = this.needs.generation();
     const serving = this.members.filter(
       ({ instance }) => (instance.thread.generation?.number ?? current) === current,
     );

@@ -8,7 +8,7 @@ import type { Instance, Thread } from './tree.js';
 /** Decides who may share which port, and closes a port when its last member has left. */
 export class Ports {
   readonly #ports = new Set<Port>();
-  readonly #held = new Set<{ lineage: string }>();
+  readonly #held = new Set<{ treePath: string }>();
   #handover: Handover | undefined;
 
   constructor(
@@ -31,21 +31,21 @@ export class Ports {
       : asked;
     const anyPort = request.port === 0 && !request.path;
     let port = [...this.#ports].find((open) =>
-      anyPort ? isTwin(open, request, instance) : isAt(open, request),
+      anyPort ? isSameServer(open, request, instance) : isAt(open, request),
     );
     if (port && !mayJoin(port, request, instance)) {
       throw inUse(port.place, port.members[0]?.instance.label ?? 'a verticle that is restarting');
     }
     if (!port) {
       const { generation } = this;
-      port = new Port(request, instance.lineage, {
+      port = new Port(request, instance.treePath, {
         handover: this.handover(),
         log: this.log,
         generation,
       });
       this.#ports.add(port);
     }
-    port.lineage = instance.lineage;
+    port.treePath = instance.treePath;
     port.join(member);
     try {
       return await port.bound;
@@ -67,7 +67,7 @@ export class Ports {
   leave(leaves: (member: Member) => boolean): void {
     for (const port of this.#ports) {
       port.members = port.members.filter((member) => !leaves(member));
-      const held = [...this.#held].some(({ lineage }) => port.lineage.startsWith(lineage));
+      const held = [...this.#held].some(({ treePath }) => port.treePath.startsWith(treePath));
       if (port.members.length > 0 || held) continue;
       this.#ports.delete(port);
       port.close();
@@ -81,8 +81,8 @@ export class Ports {
   }
 
   /** Keeps the ports of a deployment and of all below it open, with or without members. */
-  hold(lineage: string): () => void {
-    const hold = { lineage };
+  hold(treePath: string): () => void {
+    const hold = { treePath };
     this.#held.add(hold);
     return () => {
       this.#held.delete(hold);
@@ -102,14 +102,14 @@ function isAt({ request, number }: Port, { path, host, port }: ListenRequest): b
 }
 
 /** The free port that another instance of the same deployment got for the same server. */
-function isTwin(port: Port, request: ListenRequest, instance: Instance): boolean {
+function isSameServer(port: Port, request: ListenRequest, instance: Instance): boolean {
   return (
     port.request.port === 0 &&
     !port.request.path &&
     port.request.host === request.host &&
     port.request.protocol === request.protocol &&
     port.request.wanted === request.wanted &&
-    (port.lineage === instance.lineage || Boolean(request.wanted && request.share)) &&
+    (port.treePath === instance.treePath || Boolean(request.wanted && request.share)) &&
     !port.members.some((member) => member.instance === instance)
   );
 }
@@ -124,6 +124,6 @@ function mayJoin(port: Port, request: ListenRequest, instance: Instance): boolea
     );
   if (request.share && port.request.share && port.request.protocol === request.protocol)
     return true;
-  if (port.members.length === 0) return port.lineage === instance.lineage;
-  return rivals.every((rival) => rival !== instance && rival.lineage === instance.lineage);
+  if (port.members.length === 0) return port.treePath === instance.treePath;
+  return rivals.every((rival) => rival !== instance && rival.treePath === instance.treePath);
 }

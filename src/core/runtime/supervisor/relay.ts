@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { createServer, type Server, type Socket } from 'node:net';
 import { join } from 'node:path';
 import type { Connection } from '../protocol.js';
-import type { Scratch } from './temp-folder.js';
+import type { TempFolder } from './temp-folder.js';
 
 const TICKET_LENGTH = 32;
 /** How long a connection waits for its thread to fetch it. */
@@ -18,8 +18,8 @@ export class Relay {
   readonly #unfetched = new Map<string, Socket>();
   readonly #sockets = new Set<Socket>();
 
-  constructor(scratch: Scratch) {
-    const file = join(scratch.path, 'relay');
+  constructor(tempFolder: TempFolder) {
+    const file = join(tempFolder.path, 'relay');
     this.#path = process.platform === 'win32' ? join('\\\\?\\pipe', file) : file;
     this.#server = createServer({ allowHalfOpen: true }, (inner) => this.#pair(inner));
     this.#server.listen({ path: this.#path, backlog: 4096 });

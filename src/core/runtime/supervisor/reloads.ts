@@ -1,16 +1,16 @@
 import { messageOf, VerticleError } from '../../../base/errors/index.js';
 import type { Settings } from '../settings.js';
-import { reclaim } from './collect-garbage.js';
+import { collectGarbage } from './collect-garbage.js';
 import { type Deployments, indexesOf } from './deployments.js';
-import type { Journal } from './event-history.js';
+import type { EventHistory } from './event-history.js';
 import type { Generation } from './generation.js';
 import type { Threads } from './threads.js';
 import type { DeploymentRecord, Instance } from './tree.js';
 
-export interface ReloadSurroundings {
+export interface ReloadNeeds {
   readonly deployments: Deployments;
   readonly threads: Threads;
-  readonly journal: Journal;
+  readonly history: EventHistory;
   readonly settings: Settings;
   readonly stopping: AbortSignal;
   createGeneration(number: number): Generation;
@@ -22,7 +22,7 @@ export interface ReloadSurroundings {
 export class Reloads {
   current: Generation;
   /** Resolves when no reload is starting. */
-  steady: Promise<unknown> = Promise.resolve();
+  reloadSettled: Promise<unknown> = Promise.resolve();
   /** The user's files as of the last attempt, failed or not. */
   #attempted: string[] = [];
   readonly #retiring = new Set<Promise<void>>();
@@ -31,8 +31,8 @@ export class Reloads {
   #queued: Promise<void> | undefined;
   #starting: { overdue: boolean; abandon(reason: Error): void } | undefined;
 
-  constructor(private readonly world: ReloadSurroundings) {
-    this.current = world.createGeneration(0);
+  constructor(private readonly supervisor: ReloadNeeds) {
+    this.current = supervisor.createGeneration(0);
   }
 
   files(): string[] {
@@ -41,31 +41,31 @@ export class Reloads {
 
   reload(): Promise<void> {
     if (!this.#queued) {
-      this.#queued = this.steady.then(() => {
+      this.#queued = this.reloadSettled.then(() => {
         this.#queued = undefined;
         return this.#replace();
       });
-      this.steady = this.#queued.catch(() => undefined);
+      this.reloadSettled = this.#queued.catch(() => undefined);
     }
-    this.#makeWay();
+    this.#abandonIfOverdue();
     return this.#queued;
   }
 
   async close(): Promise<void> {
     this.#starting?.abandon(closed());
-    await this.steady;
+    await this.reloadSettled;
     this.#retire(this.current, 'stop');
     await Promise.all(this.#retiring);
   }
 
   async #replace(): Promise<void> {
-    const { stopping, journal } = this.world;
+    const { stopping, history } = this.supervisor;
     if (stopping.aborted) throw closed();
-    const next = this.world.createGeneration(++this.#lastNumber);
+    const next = this.supervisor.createGeneration(++this.#lastNumber);
     try {
       await this.#start(next);
     } catch (error) {
-      journal.note('failed-reload', `The old code keeps serving: ${messageOf(error)}`);
+      history.note('failed-reload', `The old code keeps serving: ${messageOf(error)}`);
       this.#retire(next, 'stop');
       throw error;
     } finally {
@@ -73,20 +73,20 @@ export class Reloads {
     }
     const old = this.current;
     this.current = next;
-    this.world.promote(next);
-    journal.note('reload', `Generation ${next.number} has replaced generation ${old.number}`);
+    this.supervisor.promote(next);
+    history.note('reload', `Generation ${next.number} has replaced generation ${old.number}`);
     this.#retire(old, 'reload');
   }
 
   #start(next: Generation): Promise<unknown> {
-    const { deployments, settings } = this.world;
+    const { deployments, settings } = this.supervisor;
     let timer: NodeJS.Timeout;
     return new Promise((resolve, abandon) => {
       const starting = { overdue: false, abandon };
       this.#starting = starting;
       timer = setTimeout(() => {
         starting.overdue = true;
-        this.#makeWay();
+        this.#abandonIfOverdue();
       }, settings.stopTimeout);
       const launches = this.#tops().map((top) => deployments.launch(top, indexesOf(top), next));
       Promise.all(launches).then(resolve, abandon);
@@ -97,30 +97,30 @@ export class Reloads {
   }
 
   /** A start may take as long as it likes, but one that hangs must not keep out the code that mends it. */
-  #makeWay(): void {
+  #abandonIfOverdue(): void {
     if (!this.#queued || !this.#starting?.overdue) return;
-    const { stopTimeout } = this.world.settings;
+    const { stopTimeout } = this.supervisor.settings;
     const text = `The new code had not started after ${stopTimeout} ms, and a later reload takes its place.`;
     this.#starting.abandon(new VerticleError('STOPPED', text));
   }
 
   /** The files that the main thread deployed. Their new code deploys the rest. */
   #tops(): DeploymentRecord[] {
-    return [...this.world.deployments.records.values()].filter(
+    return [...this.supervisor.deployments.records.values()].filter(
       ({ parent, request, service, undeploying }) =>
         parent.thread.kind === 'main' && 'specifier' in request.source && !service && !undeploying,
     );
   }
 
   #retire(generation: Generation, reason: 'stop' | 'reload'): void {
-    const { deployments, threads } = this.world;
+    const { deployments, threads } = this.supervisor;
     const instances = threads.of(generation).flatMap((thread): Instance[] => [...thread.instances]);
     const tops = instances.filter(({ deployment }) => !deployment?.parent.thread.generation);
     const retiring = deployments
       .stop(tops, reason)
       .then(() => threads.retire(threads.of(generation)))
       .then(() => generation.close())
-      .then(() => void (reason === 'reload' && reclaim()))
+      .then(() => void (reason === 'reload' && collectGarbage()))
       .finally(() => this.#retiring.delete(retiring));
     this.#retiring.add(retiring);
   }

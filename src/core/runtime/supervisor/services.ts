@@ -20,7 +20,7 @@ export class Services {
   readonly #groups = new Map<string, Group>();
   #closing = false;
 
-  constructor(private readonly world: { deployments: Deployments; threads: Threads }) {}
+  constructor(private readonly supervisor: { deployments: Deployments; threads: Threads }) {}
 
   /** `generation` is the asker's, whose code may be the first to have the service's file. */
   start(request: ServiceRequest, generation?: Generation): Promise<string> {
@@ -29,7 +29,7 @@ export class Services {
     if (group !== undefined) this.#groups.get(group)?.members.add(key);
     let started = this.#started.get(key);
     if (!started) {
-      started = this.world.deployments.deployService(request, generation);
+      started = this.supervisor.deployments.deployService(request, generation);
       this.#started.set(key, started);
       started.catch(() => this.#started.delete(key));
     }
@@ -74,7 +74,7 @@ export class Services {
 
   /** One by one, the first to start last. */
   async #stop({ members }: Group): Promise<void> {
-    const { deployments, threads } = this.world;
+    const { deployments, threads } = this.supervisor;
     for (const key of [...members].reverse()) {
       const id = await this.#started.get(key)?.catch(() => undefined);
       this.#started.delete(key);

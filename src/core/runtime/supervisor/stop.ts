@@ -54,10 +54,10 @@ async function run(tops: Instance[], members: Set<Instance>, plan: StopPlan): Pr
     Promise.all([...members].map((instance) => step(instance, phase, until(HANDLERS))));
   const quiesce = async (instance: Instance): Promise<void> => {
     await step(instance, 'quiesce', until(HANDLERS));
-    await Promise.all(instance.offspring.map(quiesce));
+    await Promise.all(instance.childInstances.map(quiesce));
   };
   const finish = async (instance: Instance): Promise<void> => {
-    const children = Promise.all(instance.offspring.map(finish));
+    const children = Promise.all(instance.childInstances.map(finish));
     await within(until(CHILD_HOOKS), children);
     await step(instance, 'hooks', until(1));
     await Promise.all([children, step(instance, 'close', Math.max(until(1), CLOSE_TIME))]);

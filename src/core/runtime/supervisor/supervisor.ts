@@ -6,7 +6,7 @@ import { VerticleError } from '../../../base/errors/index.js';
 import { within } from '../../../base/util/index.js';
 import { SharedService } from '../../shared/index.js';
 import { Host } from '../host/host.js';
-import type { Spare } from '../loader/esbuild.js';
+import type { StoppedEsbuilds } from '../loader/esbuild.js';
 import { loadPino } from '../log/logger.js';
 import { closeLog, openLog } from '../log/sink.js';
 import type { Logger, LogSetup } from '../log/types.js';
@@ -14,16 +14,16 @@ import type { Overview, SupervisorCalls } from '../protocol.js';
 import { loopback } from '../rpc.js';
 import { type Settings, settingsOf } from '../settings.js';
 import type { RuntimeOptions } from '../types.js';
-import { Gateway } from './cluster-gateway.js';
+import { ClusterGateway } from './cluster-gateway.js';
 import { Deployments } from './deployments.js';
-import { Journal } from './event-history.js';
+import { EventHistory } from './event-history.js';
 import { Generation } from './generation.js';
 import { Handover } from './handover.js';
 import { Ports } from './ports.js';
 import { Reloads } from './reloads.js';
 import { Restarts } from './restarts.js';
 import { Services } from './services.js';
-import { Scratch } from './temp-folder.js';
+import { TempFolder } from './temp-folder.js';
 import { Threads } from './threads.js';
 import type { Instance, Thread } from './tree.js';
 import { startWatchdog } from './watchdog.js';
@@ -40,15 +40,15 @@ export class Supervisor {
   readonly deployments: Deployments;
   readonly ports: Ports;
   readonly reloads: Reloads;
-  readonly gateway: Gateway;
+  readonly gateway: ClusterGateway;
   readonly shared: SharedService = new SharedService();
-  readonly journal: Journal = new Journal();
+  readonly history: EventHistory = new EventHistory();
   readonly services: Services = new Services(this);
   readonly #restarts = new Restarts(this);
-  readonly #scratch = new Scratch();
-  readonly #spareCompilers: Spare = [];
+  readonly #tempFolder = new TempFolder();
+  readonly #stoppedEsbuilds: StoppedEsbuilds = [];
   readonly #stopping = new AbortController();
-  readonly #farewells = new Map<Thread, () => void>();
+  readonly #cleanUps = new Map<Thread, () => void>();
   readonly #logSetup: LogSetup;
   readonly #watchdog: NodeJS.Timeout;
   #closed: Promise<void> | undefined;
@@ -70,8 +70,8 @@ export class Supervisor {
       properties: { ...options.properties },
     };
     this.threads = new Threads(this.node, common, this.settings, {
-      born: (thread) => this.#farewells.set(thread, this.#serve(thread)),
-      gone: (thread, death) => this.#bury(thread, death),
+      started: (thread) => this.#cleanUps.set(thread, this.#serve(thread)),
+      ended: (thread, death) => this.#onThreadEnded(thread, death),
     });
     const [supervisorEnd, hostEnd] = loopback();
     const main = this.threads.adoptMain(supervisorEnd);
@@ -79,9 +79,9 @@ export class Supervisor {
     this.log = this.host.log;
     this.deployments = new Deployments(this, main);
     this.reloads = new Reloads(this);
-    this.gateway = new Gateway(this.host.bus);
+    this.gateway = new ClusterGateway(this.host.bus);
     this.ports = new Ports(
-      () => new Handover(options.handover, this.#scratch),
+      () => new Handover(options.handover, this.#tempFolder),
       this.log,
       () => this.generation.number,
       common.testing,
@@ -93,8 +93,8 @@ export class Supervisor {
     return this.reloads.current;
   }
 
-  get steady(): Promise<unknown> {
-    return this.reloads.steady;
+  get reloadSettled(): Promise<unknown> {
+    return this.reloads.reloadSettled;
   }
 
   get stopping(): AbortSignal {
@@ -113,11 +113,11 @@ export class Supervisor {
     const loader = this.options.createLoader?.();
     return new Generation(
       number,
-      this.#scratch,
+      this.#tempFolder,
       this.settings,
       this.#logSetup,
       loader,
-      this.#spareCompilers,
+      this.#stoppedEsbuilds,
     );
   }
 
@@ -140,8 +140,8 @@ export class Supervisor {
       node: this.node,
       generation: this.generation.number,
       stopping: this.stopping.aborted,
-      counts: { ...this.journal.counts },
-      events: [...this.journal.events],
+      counts: { ...this.history.counts },
+      events: [...this.history.events],
       threads: [...this.threads.all.values()].map(({ id, name }) => ({ id, name })),
       ports: this.ports.list(),
       instances: this.deployments.list(),
@@ -184,7 +184,7 @@ export class Supervisor {
     host.bus.close();
     host.supervisor.close(new VerticleError('CLOSED', 'The runtime is closed.'));
     this.shared.close();
-    this.#scratch.remove();
+    this.#tempFolder.remove();
     closeLog(this.#logSetup);
   }
 
@@ -248,17 +248,17 @@ export class Supervisor {
     await within(this.settings.stopTimeout, Promise.allSettled(asked));
   }
 
-  #bury(thread: Thread, death: VerticleError): void {
+  #onThreadEnded(thread: Thread, death: VerticleError): void {
     if (!thread.retired) {
-      const text = `${death.message}. It ran ${thread.tenants}`;
+      const text = `${death.message}. It ran ${thread.verticleNames}`;
       this.log.error({ err: death.cause }, text);
-      this.journal.note('death', text);
+      this.history.note('death', text);
       this.#restarts.recover(thread);
     }
     this.host.bus.registry.announce({ type: 'lost', host: thread.id });
     this.ports.lose(thread);
-    this.#farewells.get(thread)?.();
-    this.#farewells.delete(thread);
+    this.#cleanUps.get(thread)?.();
+    this.#cleanUps.delete(thread);
   }
 }
 

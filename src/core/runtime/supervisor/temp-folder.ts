@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 
 /** A runtime's temporary folder, which only its user can open. It is made on first use. */
-export class Scratch {
+export class TempFolder {
   #path: string | undefined;
 
   get path(): string {

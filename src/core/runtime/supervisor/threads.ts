@@ -3,7 +3,7 @@ import type { VerticleError } from '../../../base/errors/index.js';
 import { within } from '../../../base/util/index.js';
 import type { HostId } from '../../bus/index.js';
 import type { HostSetup, InstrumentSpec } from '../protocol.js';
-import type { Wire } from '../rpc.js';
+import type { RpcPort } from '../rpc.js';
 import type { Settings } from '../settings.js';
 import type { Generation } from './generation.js';
 import { spawn } from './spawn.js';
@@ -16,8 +16,8 @@ const INSTRUMENT_TIMEOUT = 3000;
 
 export interface ThreadEvents {
   /** Serve its calls. */
-  born(thread: Thread): void;
-  gone(thread: Thread, death: VerticleError): void;
+  started(thread: Thread): void;
+  ended(thread: Thread, death: VerticleError): void;
 }
 
 /** Starts threads on demand, links each to every other, and chooses where an instance runs. */
@@ -28,16 +28,16 @@ export class Threads {
 
   constructor(
     private readonly node: string,
-    private readonly common: Omit<HostSetup, 'name' | 'vitals' | 'bus' | 'instruments'>,
+    private readonly common: Omit<HostSetup, 'name' | 'counters' | 'bus' | 'instruments'>,
     private readonly settings: Settings,
     private readonly events: ThreadEvents,
     private readonly shared = {
-      registry: { channel: `verticle:${node}`, version: counters(1) },
-      losses: counters(2),
+      registry: { channel: `verticle:${node}`, version: sharedCounters(1) },
+      losses: sharedCounters(2),
     },
   ) {}
 
-  adoptMain(wire: Wire): Thread {
+  adoptMain(wire: RpcPort): Thread {
     return this.#add(new Thread('main', this.#setup('main', undefined), wire, undefined));
   }
 
@@ -61,7 +61,7 @@ export class Threads {
       thread.gone = true;
       this.all.delete(thread.id);
       thread.rpc.close(death);
-      this.events.gone(thread, death);
+      this.events.ended(thread, death);
     });
     const thread = new Thread(kind, setup, worker, generation);
     for (const other of this.all.values()) {
@@ -101,7 +101,7 @@ export class Threads {
 
   #add(thread: Thread): Thread {
     this.all.set(thread.id, thread);
-    this.events.born(thread);
+    this.events.started(thread);
     return thread;
   }
 
@@ -111,7 +111,7 @@ export class Threads {
       ...this.common,
       name: kind === 'main' ? 'main' : `${kind === 'worker' ? 'worker' : 'loop'}-${number}`,
       instruments: [...this.#instruments.values()].map(({ spec }) => spec),
-      vitals: counters(2),
+      counters: sharedCounters(2),
       bus: {
         ...this.shared,
         host: `${this.node}:${number}`,
@@ -122,6 +122,6 @@ export class Threads {
   }
 }
 
-function counters(count: number): Int32Array {
+function sharedCounters(count: number): Int32Array {
   return new Int32Array(new SharedArrayBuffer(count * 4));
 }

@@ -1,7 +1,7 @@
 // The supervisor's picture of the node: deployments, their instances, and the threads that those run on.
 import type { HostId } from '../../bus/index.js';
 import type { DeployRequest, HostCalls, HostSetup } from '../protocol.js';
-import { Rpc, type Wire } from '../rpc.js';
+import { Rpc, type RpcPort } from '../rpc.js';
 import type { Generation } from './generation.js';
 
 export type ThreadKind = 'main' | 'eventLoop' | 'worker';
@@ -19,7 +19,7 @@ export class Thread {
   constructor(
     readonly kind: ThreadKind,
     readonly setup: HostSetup,
-    readonly wire: Wire,
+    readonly wire: RpcPort,
     /** Absent on a thread that a reload keeps. */
     readonly generation: Generation | undefined,
   ) {
@@ -29,7 +29,7 @@ export class Thread {
   }
 
   /** The verticles on it, for a log line. */
-  get tenants(): string {
+  get verticleNames(): string {
     return [...this.instances].map(({ label }) => label).join(', ') || 'no verticle';
   }
 }
@@ -41,7 +41,7 @@ export interface DeploymentRecord {
   readonly parent: Instance;
   readonly request: DeployRequest;
   /** Its place in the tree, which a restart or reload of its ancestors leaves the same. */
-  readonly lineage: string;
+  readonly treePath: string;
   /** Set on a service. */
   readonly service?: 'main' | 'own';
   /** Those that are starting, running or stopping; during a reload, of two generations. */
@@ -66,17 +66,17 @@ export class Instance {
     return this.deployment ? `${this.deployment.name}#${this.index}` : 'the root context';
   }
 
-  get lineage(): string {
-    return this.deployment?.lineage ?? '';
+  get treePath(): string {
+    return this.deployment?.treePath ?? '';
   }
 
-  get offspring(): Instance[] {
+  get childInstances(): Instance[] {
     return [...this.children].flatMap(({ instances }) => [...instances]);
   }
 
   /** Itself and all below it. */
   get tree(): Instance[] {
-    return [this, ...this.offspring.flatMap((child) => child.tree)];
+    return [this, ...this.childInstances.flatMap((child) => child.tree)];
   }
 
   descendsFrom(record: DeploymentRecord): boolean {

@@ -1,10 +1,10 @@
 import type { Logger } from '../log/types.js';
-import { HEARTBEAT_PERIOD, Vital } from '../protocol.js';
+import { Counter, HEARTBEAT_PERIOD } from '../protocol.js';
 import type { Settings } from '../settings.js';
 import type { Threads } from './threads.js';
 import type { Thread } from './tree.js';
 
-interface Pulse {
+interface Heartbeat {
   beats: number;
   since: number;
   warnAfter: number;
@@ -16,11 +16,11 @@ export function startWatchdog(
   limits: Settings['blockedLimit'],
   log: Logger,
 ): NodeJS.Timeout {
-  const pulses = new WeakMap<Thread, Pulse>();
+  const heartbeats = new WeakMap<Thread, Heartbeat>();
   let lastCheck = performance.now();
   const warn = (thread: Thread, ms: number): void =>
     log.warn(
-      `The thread ${thread.name} has been blocked for ${Math.round(ms)} ms. It runs ${thread.tenants}. ` +
+      `The thread ${thread.name} has been blocked for ${Math.round(ms)} ms. It runs ${thread.verticleNames}. ` +
         'Move slow work to ctx.blocking or a worker verticle.',
     );
   return setInterval(() => {
@@ -33,17 +33,17 @@ export function startWatchdog(
         if (late > limit && thread.instances.size > 0) warn(thread, late);
         continue;
       }
-      const beats = Atomics.load(thread.setup.vitals, Vital.HEARTBEAT);
-      const pulse = pulses.get(thread);
-      if (pulse?.beats !== beats || beats === 0) {
-        pulses.set(thread, {
+      const beats = Atomics.load(thread.setup.counters, Counter.HEARTBEAT);
+      const heartbeat = heartbeats.get(thread);
+      if (heartbeat?.beats !== beats || beats === 0) {
+        heartbeats.set(thread, {
           beats,
           since: now,
           warnAfter: Math.max(limit, HEARTBEAT_PERIOD * 1.5),
         });
-      } else if (now - pulse.since >= pulse.warnAfter) {
-        warn(thread, now - pulse.since);
-        pulse.warnAfter *= 2;
+      } else if (now - heartbeat.since >= heartbeat.warnAfter) {
+        warn(thread, now - heartbeat.since);
+        heartbeat.warnAfter *= 2;
       }
     }
     lastCheck = now;

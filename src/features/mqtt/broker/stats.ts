@@ -1,4 +1,4 @@
-import type { Logger, Sample } from '../../../core/runtime/index.js';
+import type { Logger, MetricSample } from '../../../core/runtime/index.js';
 
 /** What can be dropped, and what the log says of it. */
 const CAUSES = {
@@ -80,8 +80,8 @@ export class BrokerStats implements MqttStats {
     } else this.#warn(cause, count, subject);
   }
 
-  samples(broker: string): Sample[] {
-    const sample = (name: string, help: string, value: number, labels = {}): Sample => ({
+  samples(broker: string): MetricSample[] {
+    const sample = (name: string, help: string, value: number, labels = {}): MetricSample => ({
       name: `verticle_mqtt_${name}`,
       help,
       kind: name.endsWith('_total') ? 'counter' : 'gauge',

@@ -1,8 +1,9 @@
 import type { Posted, Tally } from '../../../core/bus/index.js';
 import type { ThreadAccess } from '../../../core/runtime/index.js';
 import { addressLabel, codeOf, remembering } from '../labels.js';
+import type { MetricSource } from './meter.js';
 import { type Cell, Meter } from './meter.js';
-import { gauge, type Watch } from './watch.js';
+import { gauge } from './series.js';
 
 type Meters = Record<'sent' | 'delivered' | 'errors' | 'failures' | 'lost' | 'requests', Meter>;
 
@@ -46,7 +47,7 @@ class AddressTally implements Tally {
   }
 }
 
-export function watchBus({ probes, inboxes }: ThreadAccess): Watch {
+export function watchBus({ probes, inboxes }: ThreadAccess): MetricSource {
   const labelOf = remembering(addressLabel);
   const counter = (name: string, help: string, ...labels: string[]): Meter =>
     new Meter('counter', `verticle_bus_${name}_total`, help, ['address', ...labels]);

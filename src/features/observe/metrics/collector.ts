@@ -1,11 +1,10 @@
 import { within } from '../../../base/util/index.js';
 import type { Overview, ThreadAccess } from '../../../core/runtime/index.js';
-import type { Vitals } from './event-loop.js';
-import { type Series, Totals } from './series.js';
-import { gauge } from './watch.js';
+import type { LoopStats } from './event-loop.js';
+import { gauge, type Series, Totals } from './series.js';
 
 /** How long a scrape waits for a thread. */
-const PATIENCE = 1000;
+const REPORT_TIMEOUT = 1000;
 
 export type Question = { type: 'report' } | { type: 'collect' } | { type: 'last'; rises: Series[] };
 
@@ -13,17 +12,17 @@ export interface Report {
   /** What counters and histograms have gained since the thread's last report. */
   rises: Series[];
   gauges: Series[];
-  vitals: Vitals;
+  vitals: LoopStats;
 }
 
 export interface Snapshot {
   series: Series[];
   overview: Overview;
   /** `silent` is for how many milliseconds a thread has left a question unanswered, else 0. */
-  threads: { id: string; name: string; vitals: Vitals | undefined; silent: number }[];
+  threads: { id: string; name: string; vitals: LoopStats | undefined; silent: number }[];
 }
 
-interface Source {
+interface ThreadState {
   latest?: Report;
   asked?: { at: number; answered: Promise<unknown> } | undefined;
 }
@@ -31,7 +30,7 @@ interface Source {
 /** Keeps the node's totals. Threads send only rises, so no total falls when a thread goes. */
 export class Collector {
   readonly #totals = new Totals();
-  readonly #sources = new Map<string, Source>();
+  readonly #sources = new Map<string, ThreadState>();
 
   constructor(private readonly main: ThreadAccess) {}
 
@@ -49,7 +48,7 @@ export class Collector {
     const threads = overview.threads.map(({ id, name }) => {
       const { latest, asked } = this.#sources.get(id) ?? {};
       const waited = asked ? Math.round(performance.now() - asked.at) : 0;
-      return { id, name, vitals: latest?.vitals, silent: waited > PATIENCE / 2 ? waited : 0 };
+      return { id, name, vitals: latest?.vitals, silent: waited > REPORT_TIMEOUT / 2 ? waited : 0 };
     });
     const current = new Totals().add(ofNode(overview, threads));
     for (const { latest } of this.#sources.values()) current.add(latest?.gauges ?? []);
@@ -76,7 +75,7 @@ export class Collector {
         .then(take, () => take(undefined)),
     };
     const { at, answered } = source.asked;
-    return within(at + PATIENCE - performance.now(), answered);
+    return within(at + REPORT_TIMEOUT - performance.now(), answered);
   }
 }
 

@@ -1,14 +1,15 @@
 import { performance } from 'node:perf_hooks';
 import { getHeapStatistics } from 'node:v8';
 import type { ThreadAccess } from '../../../core/runtime/index.js';
+import type { MetricSource } from './meter.js';
 import { Meter } from './meter.js';
-import { gauge, type Watch } from './watch.js';
+import { gauge } from './series.js';
 
 const PERIOD = 50;
 /** The samples of about a second. */
 const RECENT = 20;
 
-export interface Vitals {
+export interface LoopStats {
   /** The worst delay of the event loop lately, in milliseconds. */
   delay: number;
   /** The share of the last second or so in which the thread worked. */
@@ -17,7 +18,9 @@ export interface Vitals {
 }
 
 /** Measures how late a timer fires, which is how long any other event would have waited. */
-export function watchLoop({ name }: ThreadAccess): Watch & { vitals(): Vitals; stop(): void } {
+export function watchLoop({
+  name,
+}: ThreadAccess): MetricSource & { vitals(): LoopStats; stop(): void } {
   const pool = [name.replace(/-\d+$/, '')];
   const delays = new Meter(
     'histogram',

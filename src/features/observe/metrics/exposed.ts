@@ -1,11 +1,11 @@
 import { within } from '../../../base/util/index.js';
-import type { Logger, Sample, SampleReader } from '../../../core/runtime/index.js';
+import type { Logger, MetricSample, SampleReader } from '../../../core/runtime/index.js';
 import { keyOf, type Series, seriesOf, Totals } from './series.js';
 
 const READ_TIMEOUT = 700;
 
 /** Reads what verticles expose, and keeps by how much their counters have risen. */
-export class Exposed {
+export class ExposedSamples {
   readonly #seen = new WeakMap<SampleReader, Map<string, number>>();
   #rises = new Totals();
 
@@ -30,7 +30,7 @@ export class Exposed {
     return rises;
   }
 
-  #absorb(reader: SampleReader, samples: Sample[]): Series[] {
+  #absorb(reader: SampleReader, samples: MetricSample[]): Series[] {
     const all = new Totals().add(samples.map(seriesOf)).list();
     const before = this.#seen.get(reader);
     const now = new Map<string, number>();

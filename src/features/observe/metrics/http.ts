@@ -1,10 +1,11 @@
 import { clock } from '../../../base/util/index.js';
 import type { ThreadAccess } from '../../../core/runtime/index.js';
 import { methodLabel, statusOf } from '../labels.js';
+import type { MetricSource } from './meter.js';
 import { Meter } from './meter.js';
-import { gauge, type Watch } from './watch.js';
+import { gauge } from './series.js';
 
-export function watchHttp({ probes }: ThreadAccess): Watch {
+export function watchHttp({ probes }: ThreadAccess): MetricSource {
   const served = new Meter(
     'histogram',
     'verticle_http_request_duration_seconds',

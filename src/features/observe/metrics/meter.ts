@@ -87,3 +87,9 @@ export class Meter {
     return tree.get(last) as Cell;
   }
 }
+
+/** The metrics of one part of a thread. */
+export interface MetricSource {
+  meters: Meter[];
+  gauges(): Series[];
+}

@@ -1,4 +1,4 @@
-import type { Sample } from '../../../core/runtime/index.js';
+import type { MetricSample } from '../../../core/runtime/index.js';
 import { MAX_LABEL_LENGTH, OTHER } from '../labels.js';
 
 /** The upper bounds of every histogram's buckets, in seconds. One more bucket takes the rest. */
@@ -12,7 +12,7 @@ const MAX_METRICS = 1000;
 export interface Series {
   name: string;
   help: string;
-  kind: Sample['kind'] | 'histogram';
+  kind: MetricSample['kind'] | 'histogram';
   labels: Record<string, string>;
   /** Of a histogram, the sum. */
   value: number;
@@ -24,7 +24,7 @@ export function keyOf({ name, labels }: Pick<Series, 'name' | 'labels'>): string
   return name + JSON.stringify(Object.entries(labels).sort());
 }
 
-export function seriesOf({ name, help, kind, labels = {}, value }: Sample): Series {
+export function seriesOf({ name, help, kind, labels = {}, value }: MetricSample): Series {
   return {
     name,
     help,
@@ -33,6 +33,9 @@ export function seriesOf({ name, help, kind, labels = {}, value }: Sample): Seri
     labels: relabel(labels, (text) => text.slice(0, MAX_LABEL_LENGTH)),
   };
 }
+
+export const gauge = (name: string, help: string, value: number, labels = {}): Series =>
+  seriesOf({ name, help, kind: 'gauge', labels, value });
 
 /** Adds up series of the same name and labels. Those beyond a metric's limit are added into one. */
 export class Totals {

@@ -3,10 +3,10 @@ import type { ThreadAccess } from '../../../core/runtime/index.js';
 import { OTHER } from '../labels.js';
 import { withOutcome } from '../outcome.js';
 import { operationOf } from '../statements.js';
+import type { MetricSource } from './meter.js';
 import { Meter } from './meter.js';
-import type { Watch } from './watch.js';
 
-export function watchSql({ probes }: ThreadAccess): Watch {
+export function watchSql({ probes }: ThreadAccess): MetricSource {
   const queries = new Meter(
     'histogram',
     'verticle_db_query_duration_seconds',

@@ -3,24 +3,24 @@ import type { Instrument, ThreadAccess } from '../../../core/runtime/index.js';
 import { watchBus } from './bus.js';
 import { Collector, type Question, type Report } from './collector.js';
 import { watchLoop } from './event-loop.js';
-import { Exposed } from './exposed.js';
+import { ExposedSamples } from './exposed.js';
 import { watchHttp } from './http.js';
 import type { Series } from './series.js';
 import { watchSql } from './sql.js';
 
 export default function (thread: ThreadAccess): Instrument {
   const loop = watchLoop(thread);
-  const watches = [watchHttp(thread), watchBus(thread), watchSql(thread), loop];
-  const exposed = new Exposed(thread.log);
+  const sources = [watchHttp(thread), watchBus(thread), watchSql(thread), loop];
+  const exposed = new ExposedSamples(thread.log);
   const collector = thread.name === 'main' ? new Collector(thread) : undefined;
 
   const rises = (): Series[] => [
-    ...watches.flatMap(({ meters }) => meters.flatMap((meter) => meter.take())),
+    ...sources.flatMap(({ meters }) => meters.flatMap((meter) => meter.take())),
     ...exposed.take(),
   ];
   const read = (): Promise<Series[][]> => Promise.all(thread.readers().map((r) => exposed.read(r)));
   const report = async (): Promise<Report> => {
-    const gauges = [...(await read()), ...watches.map((watch) => watch.gauges())].flat();
+    const gauges = [...(await read()), ...sources.map((source) => source.gauges())].flat();
     return { rises: rises(), gauges, vitals: loop.vitals() };
   };
   const handOver = (): Promise<unknown> => {

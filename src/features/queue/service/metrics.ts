@@ -1,16 +1,20 @@
 import { within } from '../../../base/util/index.js';
-import type { Sample } from '../../../core/runtime/index.js';
+import type { MetricSample } from '../../../core/runtime/index.js';
 import type { QueueStore } from '../stores/store.js';
 import type { Tally } from './pump.js';
 
 /** A store that does not answer must not hold up all other metrics. */
 const COUNT_TIMEOUT = 500;
 
-export async function samplesOf(queue: string, store: QueueStore, tally: Tally): Promise<Sample[]> {
+export async function samplesOf(
+  queue: string,
+  store: QueueStore,
+  tally: Tally,
+): Promise<MetricSample[]> {
   const counted = store.counts().catch(() => ({}));
   const counts: object = (await within(COUNT_TIMEOUT, counted)) ? await counted : {};
   const events = Object.entries(tally).map(
-    ([event, value]): Sample => ({
+    ([event, value]): MetricSample => ({
       name: 'verticle_queue_events_total',
       help: 'What has happened to jobs on this node',
       kind: 'counter',
@@ -19,7 +23,7 @@ export async function samplesOf(queue: string, store: QueueStore, tally: Tally):
     }),
   );
   const depths = Object.entries(counts).map(
-    ([state, value]): Sample => ({
+    ([state, value]): MetricSample => ({
       name: 'verticle_queue_jobs',
       help: 'Jobs in the whole queue',
       kind: 'gauge',
