@@ -71,17 +71,21 @@ export class RecordCopiers<State> {
     const fields = keys
       .map((key) => JSON.stringify(key))
       .map((key) => `${key}: field(source[${key}], ${key}, source, depth, state)`);
-    try {
-      // Once V8 has looked for a key, it knows the prototype without the call to its runtime.
-      const code = `return (source, depth, state) =>
-        'constructor' in source && Object.getPrototypeOf(source) === Object.prototype
-          ? { ${fields.join(', ')} }
-          : undefined;`;
-      return new Function('field', code)(this.copyField);
-    } catch (error) {
-      // Node was told to compile no text.
-      if (error instanceof EvalError) return undefined;
-      throw error;
-    }
+    // Once V8 has looked for a key, it knows the prototype without the call to its runtime.
+    const code = `return (source, depth, state) =>
+      'constructor' in source && Object.getPrototypeOf(source) === Object.prototype
+        ? { ${fields.join(', ')} }
+        : undefined;`;
+    return compile<(field: FieldCopier<State>) => Copier<State>>('field', code)?.(this.copyField);
+  }
+}
+
+/** A function of one parameter, unless Node was told to compile no text. */
+export function compile<Compiled>(parameter: string, body: string): Compiled | undefined {
+  try {
+    return new Function(parameter, body) as Compiled;
+  } catch (error) {
+    if (error instanceof EvalError) return undefined;
+    throw error;
   }
 }

@@ -1,4 +1,4 @@
-import { type ErrorCode, httpErrorOf, ReplyError, VerticleError } from '../../base/errors/index.js';
+import { type ErrorCode, httpErrorOf, ReplyError } from '../../base/errors/index.js';
 import { describeThrown, reviveThrown } from '../../base/values/index.js';
 
 export function busError(code: ErrorCode, message: string): ReplyError {
@@ -28,10 +28,4 @@ export function handlerFailed(thrown: unknown): ReplyError {
   const cause = reviveThrown(describeThrown(thrown));
   const failureCode = httpErrorOf(cause)?.status;
   return new ReplyError('RECIPIENT_FAILURE', cause.message, { cause, failureCode });
-}
-
-/** Gives a refusal at the sender the class that callers of the bus expect. */
-export function asBusError(error: unknown): unknown {
-  const refused = error instanceof VerticleError && error.code === 'UNSUPPORTED_VALUE';
-  return refused ? busError(error.code, error.message) : error;
 }

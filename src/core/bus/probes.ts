@@ -54,17 +54,18 @@ export interface Attempted {
 }
 
 /** Counts one verticle's traffic at one address. The bus calls it directly: an `Around` costs as much as a message. */
-export interface Tally {
+export interface BusMeter {
   posted(kind: Posted['kind']): void;
-  /** A request has its reply, or has failed. */
-  settled(ms: number): void;
+  now(): number;
+  /** A request has its reply, or has failed. `sentAt` is what `now` gave. */
+  settled(sentAt: number): void;
   failed(error: unknown): void;
   delivered(): void;
   handlerThrew(): void;
 }
 
 /** `null` for an address that is not watched. */
-export type Tallies = (address: string) => Tally | null;
+export type BusMeters = (address: string) => BusMeter | null;
 
 interface Subjects {
   post: Posted;
@@ -85,7 +86,7 @@ export class Probes {
   call: Around<Called> | undefined = undefined;
   query: Around<Queried> | undefined = undefined;
   attempt: Around<Attempted> | undefined = undefined;
-  tallies: ((verticle: string) => Tallies) | undefined = undefined;
+  busMeters: ((verticle: string) => BusMeters) | undefined = undefined;
   log: ((line: string) => void) | undefined = undefined;
 
   /** It stays for the life of the thread. */

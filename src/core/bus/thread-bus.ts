@@ -1,23 +1,19 @@
-import { checkDuration, invalidArgument } from '../../base/errors/index.js';
+import { invalidArgument, VerticleError } from '../../base/errors/index.js';
 import { identityOf } from '../../base/identity/index.js';
 import { Deadlines } from '../../base/util/index.js';
-import { copy, describeThrown, isRecord, Measure, pack } from '../../base/values/index.js';
+import { copy, isRecord, Measure } from '../../base/values/index.js';
 import { Ambient } from './ambient.js';
-import type { Inbox } from './delivery/inbox.js';
-import type { Owner } from './delivery/message.js';
 import { Scheduler } from './delivery/scheduler.js';
-import { type Envelope, Letter } from './envelope.js';
-import { asBusError, busError, noHandlers } from './failures.js';
-import { Probes, type Tally } from './probes.js';
-import { Pending } from './request.js';
+import { type Destination, Envelope, type Metadata } from './envelope.js';
+import { busError } from './failures.js';
+import { Probes } from './probes.js';
 import { Dispatcher } from './routing/dispatcher.js';
 import { type RegistryChange, RegistryFeed, type RegistrySetup } from './routing/registry.js';
 import { Route } from './routing/route.js';
 import { RouteTable } from './routing/route-table.js';
-import { Kind } from './transport/frame.js';
-import type { HostId, Link } from './transport/peer.js';
-import { Links } from './transport/transport.js';
-import type { BusOptions, Message, RequestOptions, SendOptions } from './types.js';
+import type { HostId, PeerLink } from './transport/peer.js';
+import { Transport } from './transport/transport.js';
+import type { BusOptions, SendOptions } from './types.js';
 
 export interface ThreadBusSetup {
   host: HostId;
@@ -29,31 +25,31 @@ export interface ThreadBusSetup {
   losses: Int32Array;
 }
 
-/** What the thread needs from the thread around it. */
+/** What the bus needs from the thread around it. */
 export interface Surroundings {
   warn(message: string): void;
-  linkToOtherNode(host: HostId): Link;
+  linkToOtherNode(host: HostId): PeerLink;
   /** Resolves once the other nodes know of this thread's changes so far. */
   syncCluster(): Promise<void>;
 }
 
 /** A body takes one more place in a queue for each of these, so that a queue is bounded in bytes. */
 const BYTES_PER_PLACE = 64 * 1024;
-const BRIEF_SIZE = 1024;
+const SMALL_RECORD_BYTES = 1024;
 
-/** One thread's end of the bus: its consumers, its open requests, and its links to other threads. */
+/** One thread's end of the bus. It puts messages into envelopes, and joins the parts that carry them. */
 export class ThreadBus {
   readonly ambient: Ambient = new Ambient();
   readonly probes: Probes = new Probes();
   readonly deadlines: Deadlines = new Deadlines();
   readonly scheduler: Scheduler = new Scheduler();
-  readonly registry: RegistryFeed;
-  readonly dispatcher: Dispatcher;
-  readonly inboxes: Map<number, Inbox> = new Map();
+  readonly inboxes: Map<number, Destination & { address: string; queued: number }> = new Map();
   /** Told of each change after it has been applied. */
   readonly watchers: Set<(change: RegistryChange) => void> = new Set();
+  readonly registry: RegistryFeed;
   readonly routes: RouteTable;
-  readonly transport: Links = new Links(this);
+  readonly dispatcher: Dispatcher;
+  readonly transport: Transport;
   readonly #measure = Measure.forReuse();
   #lastId = 0;
   #closed = false;
@@ -62,15 +58,11 @@ export class ThreadBus {
     readonly setup: ThreadBusSetup,
     readonly surroundings: Surroundings,
   ) {
+    const { warn, linkToOtherNode } = surroundings;
     this.routes = new RouteTable(setup.generation);
     this.registry = new RegistryFeed(setup.registry, (change) => this.#apply(change));
-    this.dispatcher = new Dispatcher(
-      this.routes,
-      this.registry,
-      setup.losses,
-      surroundings.warn,
-      this.probes,
-    );
+    this.dispatcher = new Dispatcher(this.routes, this.registry, setup.losses, warn, this.probes);
+    this.transport = new Transport(setup.host, this.dispatcher, this.inboxes, linkToOtherNode);
   }
 
   nextId(): number {
@@ -83,14 +75,15 @@ export class ThreadBus {
     return this.routes.snapshot();
   }
 
-  /** Copies a body, with its options, into a letter. Throws if it cannot be sent. */
-  write(address: string, body: unknown, options: SendOptions | undefined): Letter {
-    const envelope = options || this.ambient.active ? this.#envelope(options) : undefined;
+  /** Copies a body, with its options, into an envelope. Throws if it cannot be sent. */
+  wrap(address: string, body: unknown, options: SendOptions | undefined): Envelope {
+    const metadata = options || this.ambient.active ? this.#metadata(options) : undefined;
     const copied = this.copyBody(address, body, options?.maxBytes);
     const { size, rich } = this.#measure;
-    const letter = new Letter(address, copied, rich, 1 + ((size / BYTES_PER_PLACE) | 0), envelope);
-    letter.brief = !rich && size < BRIEF_SIZE && isRecord(copied);
-    return letter;
+    const weight = 1 + ((size / BYTES_PER_PLACE) | 0);
+    const envelope = new Envelope(address, copied, rich, weight, metadata);
+    envelope.smallRecord = !rich && size < SMALL_RECORD_BYTES && isRecord(copied);
+    return envelope;
   }
 
   copyBody(address: string, body: unknown, maxBytes = this.setup.options.maxBodyBytes): unknown {
@@ -106,49 +99,6 @@ export class ThreadBus {
     return copied;
   }
 
-  /** Makes a request. It goes to a consumer, or with `post` elsewhere, as a dialogue's turn does. */
-  ask<Answer>(
-    owner: Owner,
-    address: string,
-    body: unknown,
-    options: RequestOptions | undefined,
-    tally: Tally | undefined,
-    post?: (letter: Letter) => void,
-  ): Promise<Message<Answer>> {
-    return new Promise((resolve, reject) => {
-      this.#ask(new Pending(owner, address, resolve, reject, tally), body, options, post);
-    });
-  }
-
-  reply(request: Letter, reply: Letter): void {
-    if (request.from) this.transport.transmit(request.from, Kind.REPLY, request.replyId, reply);
-    else this.answer(request.pending, reply);
-  }
-
-  /** Hands a reply to its request, if that still waits. */
-  answer(pending: Pending | undefined, reply: Letter): void {
-    if (pending && !pending.settled) pending.answer(reply.address, reply.body, reply);
-    else if (reply.expectsReply) this.reject(reply, noHandlers(`${reply.address} (asker gone)`));
-  }
-
-  reject(request: Letter, error: Error): void {
-    if (!request.from) request.pending?.fail(error);
-    else if (request.replyId !== 0) {
-      request.from.push(Kind.FAILURE, request.replyId, 0, '', pack(describeThrown(error)));
-    }
-  }
-
-  /** Gives back a letter that its consumer will not handle, for another consumer to get. */
-  giveBack(letter: Letter): void {
-    if (letter.published) this.dispatcher.lose(letter);
-    else if (!letter.from) this.dispatcher.reroute(letter);
-    else if (letter.from.closed) this.#adopt(letter);
-    else {
-      const { replyId, address, envelope, weight } = letter;
-      letter.from.push(Kind.RETURNED, 0, replyId, address, letter.pack(), envelope, weight);
-    }
-  }
-
   close(): void {
     this.transport.close();
     this.#closed = true;
@@ -156,83 +106,48 @@ export class ThreadBus {
     this.deadlines.close();
   }
 
-  #ask(
-    pending: Pending,
-    body: unknown,
-    options: RequestOptions | undefined,
-    post: ((letter: Letter) => void) | undefined,
-  ): void {
-    try {
-      const signal = options?.signal;
-      signal?.throwIfAborted();
-      const given = options?.timeout;
-      const timeout =
-        given === undefined ? this.setup.options.timeout : checkDuration('timeout', given);
-      const letter = this.write(pending.address, body, options);
-      letter.pending = pending;
-      if (timeout > 0) this.deadlines.start(pending, timeout);
-      if (signal) pending.abortOn(signal);
-      if (post) post(letter);
-      else this.dispatcher.send(letter);
-    } catch (error) {
-      pending.fail(error);
-    }
-  }
-
-  #envelope(options: SendOptions = {}): Envelope | undefined {
-    const { headers, user, localOnly, near } = options;
+  #metadata({ headers, user, localOnly, near }: SendOptions = {}): Metadata | undefined {
     const carried = this.ambient.current;
     if (!(headers || user || localOnly || near || carried)) return undefined;
-    const envelope: Envelope = {};
-    if (headers) envelope.headers = checkHeaders(headers);
-    if (user) envelope.user = copy(identityOf(user), 'user');
-    if (carried) envelope.carried = carried;
-    if (localOnly) envelope.localOnly = true;
-    if (near) envelope.near = true;
-    return envelope;
+    const metadata: Metadata = {};
+    if (headers) metadata.headers = checkHeaders(headers);
+    if (user) metadata.user = copy(identityOf(user), 'user');
+    if (carried) metadata.carried = carried;
+    if (localOnly) metadata.localOnly = true;
+    if (near) metadata.near = true;
+    return metadata;
   }
-
-  /** Routes a send whose sender has gone. Nobody is left to await the answer to a request. */
-  #adopt(letter: Letter): void {
-    if (letter.replyId !== 0) return;
-    letter.from = undefined;
-    this.dispatcher.reroute(letter);
-  }
-
-  readonly #deliver = (route: Route, letter: Letter): void => {
-    const { id } = route.consumer;
-    letter.waiter?.resolve();
-    if (route.peer) {
-      this.transport.transmit(route.peer, letter.published ? Kind.PUBLISH : Kind.SEND, id, letter);
-    } else {
-      letter.route = route;
-      route.inbox ??= this.inboxes.get(id) as Inbox;
-      route.inbox.push(letter);
-    }
-  };
 
   #apply(change: RegistryChange): void {
+    const { routes, dispatcher, transport } = this;
     if (change.type === 'add') {
-      const { host, id } = change.consumer;
-      if (this.routes.get(host, id)) return;
-      const peer = host === this.setup.host ? undefined : this.transport.peer(host);
-      this.routes.add(
-        new Route(change.consumer, peer, this.transport.onThisNode(host), this.#deliver),
+      const { consumer } = change;
+      const { host, id } = consumer;
+      if (routes.get(host, id)) return;
+      const destination = transport.destinationOf(host, id);
+      routes.add(
+        new Route(consumer, destination, host === this.setup.host, transport.onThisNode(host)),
       );
     } else if (change.type === 'remove') {
-      const route = this.routes.get(change.host, change.id);
-      if (route) this.dispatcher.retire([route]);
+      const route = routes.get(change.host, change.id);
+      if (route) dispatcher.retire([route]);
     } else if (change.type === 'lost') {
       // What a thread of another node held is failed later, behind its last replies.
-      if (this.transport.onThisNode(change.host)) this.transport.lose(change.host);
-      else this.dispatcher.retire(this.routes.onHost(change.host));
+      if (transport.onThisNode(change.host)) transport.lose(change.host);
+      else dispatcher.retire(routes.onHost(change.host));
     } else if (change.type === 'link') {
-      this.routes.linkUp = change.up;
-      this.routes.stranded = new Set(change.stranded);
-    } else if (change.type === 'promote') this.routes.promote(change.generation);
+      routes.linkUp = change.up;
+      routes.stranded = new Set(change.stranded);
+    } else if (change.type === 'promote') routes.promote(change.generation);
     else for (const part of change.changes) this.#apply(part);
     for (const watcher of this.watchers) watcher(change);
   }
+}
+
+/** Gives a refusal at the sender the class that callers of the bus expect. */
+function asBusError(error: unknown): unknown {
+  const refused = error instanceof VerticleError && error.code === 'UNSUPPORTED_VALUE';
+  return refused ? busError(error.code, error.message) : error;
 }
 
 function bodyTooLarge(address: string, size: number, limit: number): Error {

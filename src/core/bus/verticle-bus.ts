@@ -5,11 +5,14 @@ import {
   VerticleError,
   type Warned,
 } from '../../base/errors/index.js';
-import { BusConsumer, type ConsumerOwner, StreamConsumer } from './delivery/consumer.js';
-import type { BusMessage } from './delivery/message.js';
+import { BusConsumer, StreamConsumer } from './delivery/consumer.js';
+import type { Handle } from './delivery/inbox.js';
+import type { BusMessage, Recipient } from './delivery/message.js';
+import type { Envelope } from './envelope.js';
 import { receiverLost } from './failures.js';
-import type { Tallies, Tally } from './probes.js';
-import { checkBody } from './schemas.js';
+import type { BusMeter, BusMeters } from './probes.js';
+import { PendingRequest } from './request.js';
+import { checkBody, sendChecked } from './schemas.js';
 import type { ThreadBus } from './thread-bus.js';
 import type {
   Bus,
@@ -37,16 +40,16 @@ const checkStreamOptions = optionsCheck<Pick<ConsumerOptions, 'maxQueued' | 'loc
   { maxQueued: true, localOnly: true },
 );
 
-type Handle = (message: BusMessage) => unknown;
 type Target = string | Address;
+type Verb = Outgoing['kind'];
 
 /** The bus as one verticle sees it. It owns that verticle's consumers and interceptors. */
-export class VerticleBus implements Bus, ConsumerOwner {
+export class VerticleBus implements Bus, Recipient {
   readonly consumers: Set<BusConsumer> = new Set();
   readonly unanswered: Set<BusMessage> = new Set();
   #outbound: readonly OutboundInterceptor[] = [];
   #inbound: readonly InboundInterceptor[] = [];
-  #tallies: Tallies | undefined;
+  #busMeters: BusMeters | undefined;
   #stopped = false;
 
   constructor(
@@ -100,11 +103,23 @@ export class VerticleBus implements Bus, ConsumerOwner {
     return this.thread.dispatcher.losses();
   }
 
-  tallyOf(address: string): Tally | undefined {
-    const { tallies } = this.thread.probes;
-    if (tallies === undefined) return undefined;
-    this.#tallies ??= tallies(this.verticle);
-    return this.#tallies(address) ?? undefined;
+  meterOf(address: string): BusMeter | undefined {
+    const { busMeters } = this.thread.probes;
+    if (busMeters === undefined) return undefined;
+    this.#busMeters ??= busMeters(this.verticle);
+    return this.#busMeters(address) ?? undefined;
+  }
+
+  ask(
+    address: string,
+    body: unknown,
+    options: RequestOptions | undefined,
+    meter: BusMeter | undefined,
+    post?: (envelope: Envelope) => void,
+  ): Promise<Message<never>> {
+    return new Promise((resolve, reject) => {
+      new PendingRequest(this, address, resolve, reject, meter).send(body, options, post);
+    });
   }
 
   /** Resolves when the messages that are here now have been handled. */
@@ -151,99 +166,54 @@ export class VerticleBus implements Bus, ConsumerOwner {
         : chain(this.#inbound, message, checked.bind(undefined, message));
   }
 
-  #submit(
-    kind: Outgoing['kind'],
-    target: Target,
-    body: unknown,
-    options?: RequestOptions,
-  ): unknown {
+  #submit(kind: Verb, target: Target, body: unknown, options?: RequestOptions): unknown {
     try {
-      // The common case skips the steps for interceptors, schemas and probes.
-      const plain = typeof target === 'string' && this.#outbound.length === 0;
-      if (plain && this.thread.probes.post === undefined) {
-        return this.#dispatch(kind, target, body, options);
-      }
       const address = nameOf(target);
-      if (this.#outbound.length === 0) return this.#check(kind, target, address, body, options);
-      return this.#intercepted(
-        { kind, address, body, headers: { ...options?.headers } },
-        target,
-        options,
-      );
+      const unchecked = typeof target === 'string' || !(target.request || target.reply);
+      // The common case skips the steps that need closures, and so allocates none.
+      return unchecked && this.#outbound.length === 0 && this.thread.probes.post === undefined
+        ? this.#dispatch(kind, address, body, options)
+        : this.#screen(kind, target, address, body, options);
     } catch (error) {
       return Promise.reject(error);
     }
   }
 
-  /** What needs a closure has a method of its own, here and below: the plain path then allocates none. */
-  #intercepted(
-    out: Outgoing,
-    target: Target,
-    options: RequestOptions | undefined,
-  ): Promise<unknown> {
-    const { kind } = out;
-    return chain(this.#outbound, out, () =>
-      this.#check(kind, target, out.address, out.body, { ...options, headers: out.headers }),
-    );
-  }
-
-  #check(
-    kind: Outgoing['kind'],
+  /** Interceptors come first, then schemas, then the probe. */
+  #screen(
+    kind: Verb,
     target: Target,
     address: string,
     body: unknown,
-    options: RequestOptions | undefined,
-  ): Promise<unknown> {
-    const plain = typeof target === 'string' || !(target.request || target.reply);
-    if (plain) return this.#post(kind, address, body, options);
-    return this.#validated(kind, target, address, body, options);
-  }
-
-  #validated(
-    kind: Outgoing['kind'],
-    target: Address,
-    address: string,
-    body: unknown,
-    options: RequestOptions | undefined,
-  ): Promise<unknown> {
-    const refuse = (error: Error): Promise<unknown> => Promise.reject(error);
-    const post = (): Promise<unknown> => this.#post(kind, address, body, options);
-    const { request, reply } = target;
-    const sent = request
-      ? checkBody(request, body, `A message to ${address}`, post, refuse)
-      : post();
-    if (!reply || kind !== 'request') return sent;
-    return (sent as Promise<Message>).then((answer) => {
-      const accept = async (output: unknown): Promise<unknown> =>
-        Object.assign(answer, { body: output });
-      return checkBody(reply, answer.body, `The reply from ${address}`, accept, refuse);
-    });
-  }
-
-  #post(
-    kind: Outgoing['kind'],
-    address: string,
-    body: unknown,
-    options: RequestOptions | undefined,
-  ): Promise<unknown> {
-    const { post } = this.thread.probes;
-    if (post === undefined) return this.#dispatch(kind, address, body, options);
-    // Bound, because a closure here would cost an allocation even with no probe.
-    const work = this.#dispatch.bind(this, kind, address, body, options);
-    return post({ verticle: this.verticle, address, kind }, work);
+    options?: RequestOptions,
+  ): unknown {
+    const checked = (address: string, body: unknown, options?: RequestOptions): unknown => {
+      const { post } = this.thread.probes;
+      const dispatch = (): Promise<unknown> => this.#dispatch(kind, address, body, options);
+      const send = post
+        ? () => post({ verticle: this.verticle, address, kind }, dispatch)
+        : dispatch;
+      if (typeof target === 'string') return send();
+      const reply = kind === 'request' ? target.reply : undefined;
+      return sendChecked(target.request, reply, address, body, send);
+    };
+    if (this.#outbound.length === 0) return checked(address, body, options);
+    const out: Outgoing = { kind, address, body, headers: { ...options?.headers } };
+    const last = (): unknown =>
+      checked(out.address, out.body, { ...options, headers: out.headers });
+    return chain(this.#outbound, out, last);
   }
 
   #dispatch(
-    kind: Outgoing['kind'],
+    kind: Verb,
     address: string,
     body: unknown,
-    options: RequestOptions | undefined,
+    options?: RequestOptions,
   ): Promise<unknown> {
-    const { thread } = this;
-    const tally = this.tallyOf(address);
-    tally?.posted(kind);
-    if (kind === 'request') return thread.ask(this, address, body, options, tally);
-    return thread.dispatcher[kind](thread.write(address, body, options));
+    const meter = this.meterOf(address);
+    meter?.posted(kind);
+    if (kind === 'request') return this.ask(address, body, options, meter);
+    return this.thread.dispatcher[kind](this.thread.wrap(address, body, options));
   }
 }
 

@@ -1,57 +1,30 @@
-import { checkInteger, VerticleError } from '../../../base/errors/index.js';
+import { VerticleError } from '../../../base/errors/index.js';
 import type { Consumer, ConsumerOptions, Message, MessageStream } from '../types.js';
-import { Inbox } from './inbox.js';
-import type { BusMessage, Owner } from './message.js';
+import { type Handle, Inbox } from './inbox.js';
+import type { Recipient } from './message.js';
 
-const DEFAULT_CONCURRENCY = 1000;
-const DEFAULT_MAX_QUEUED = 1000;
+type ConsumerOwner = Recipient & { readonly consumers: Set<BusConsumer> };
 
-export interface ConsumerOwner extends Owner {
-  readonly consumers: Set<BusConsumer>;
-}
-
-/** A consumer's registration, from its announcement until its queue has run empty. */
-export class BusConsumer implements Consumer {
+/** An inbox that senders know of, from its announcement until it has run empty. */
+export class BusConsumer extends Inbox implements Consumer {
   readonly #owner: ConsumerOwner;
-  readonly #inbox: Inbox;
   readonly #local: boolean;
   #ready: Promise<void> | undefined;
   #withdrawn = false;
-  #paused = false;
 
-  constructor(
-    owner: ConsumerOwner,
-    readonly address: string,
-    handle: (message: BusMessage) => unknown,
-    options: ConsumerOptions,
-  ) {
-    const { thread } = owner;
-    const { concurrency = DEFAULT_CONCURRENCY, maxQueued = DEFAULT_MAX_QUEUED } = options;
+  constructor(owner: ConsumerOwner, address: string, handle: Handle, options: ConsumerOptions) {
+    super(owner, address, handle, options);
+    const { inboxes, registry, setup } = owner.thread;
+    const { id, maxQueued } = this;
+    const { host } = setup;
+    const generation = options.everyGeneration ? undefined : setup.generation;
+    const local = options.localOnly ?? false;
     this.#owner = owner;
-    this.#local = options.localOnly ?? false;
-    this.#inbox = new Inbox(owner, {
-      address,
-      handle,
-      autoReply: options.autoReply ?? true,
-      concurrency: checkInteger('concurrency', concurrency, 1),
-      maxQueued: checkInteger('maxQueued', maxQueued, 1),
-    });
-    const { id } = this.#inbox;
-    const { host, generation } = thread.setup;
-    thread.inboxes.set(id, this.#inbox);
+    this.#local = local;
+    inboxes.set(id, this);
     owner.consumers.add(this);
-    thread.registry.announce({
-      type: 'add',
-      consumer: {
-        host,
-        id,
-        address,
-        maxQueued,
-        local: this.#local,
-        generation: options.everyGeneration ? undefined : generation,
-        note: options.note,
-      },
-    });
+    const consumer = { host, id, address, maxQueued, local, generation, note: options.note };
+    registry.announce({ type: 'add', consumer });
   }
 
   get ready(): Promise<void> {
@@ -59,23 +32,9 @@ export class BusConsumer implements Consumer {
     return this.#ready;
   }
 
-  get queued(): number {
-    return this.#inbox.queued;
-  }
-
-  pause(): void {
-    this.#paused = true;
-    this.updateFlow();
-  }
-
-  resume(): void {
-    this.#paused = false;
-    this.updateFlow();
-  }
-
   unregister(): Promise<void> {
     if (this.withdraw()) {
-      this.#owner.thread.inboxes.delete(this.#inbox.id);
+      this.#owner.thread.inboxes.delete(this.id);
       void this.settled().then(() => this.close());
     }
     return this.#everyoneKnows();
@@ -86,28 +45,15 @@ export class BusConsumer implements Consumer {
     if (this.#withdrawn) return false;
     this.#withdrawn = true;
     const { registry, setup } = this.#owner.thread;
-    registry.announce({ type: 'remove', host: setup.host, id: this.#inbox.id });
+    registry.announce({ type: 'remove', host: setup.host, id: this.id });
     return true;
-  }
-
-  settled(): Promise<void> {
-    return this.#inbox.settled();
   }
 
   close(): void {
     this.withdraw();
-    const { thread, consumers } = this.#owner;
-    thread.inboxes.delete(this.#inbox.id);
-    consumers.delete(this);
-    for (const letter of this.#inbox.takeQueued()) thread.giveBack(letter);
-  }
-
-  protected updateFlow(): void {
-    this.#inbox.paused = this.#paused || !this.wantsMore();
-  }
-
-  protected wantsMore(): boolean {
-    return true;
+    this.#owner.thread.inboxes.delete(this.id);
+    this.#owner.consumers.delete(this);
+    this.giveQueueBack();
   }
 
   #everyoneKnows(): Promise<void> {
@@ -115,9 +61,12 @@ export class BusConsumer implements Consumer {
   }
 }
 
+/** A message for the loop, and what tells the inbox that the loop is done with it. */
+type Turn = { message: Message; finish(): void };
+
 /** A consumer that is read with `for await`. The loop's body counts as its running handler. */
 export class StreamConsumer extends BusConsumer implements MessageStream {
-  #reader: ((delivery?: { message: Message; finish(): void }) => void) | undefined;
+  #reader: ((turn?: Turn) => void) | undefined;
   #reading = false;
   #ended = false;
 
@@ -125,17 +74,13 @@ export class StreamConsumer extends BusConsumer implements MessageStream {
     owner: ConsumerOwner,
     address: string,
     /** Puts schemas and interceptors in front of the hand-over to the loop. */
-    guard: (handle: (message: BusMessage) => unknown) => (message: BusMessage) => unknown,
+    guard: (handle: Handle) => Handle,
     options: ConsumerOptions,
   ) {
-    const handle = guard((message) => {
-      return new Promise<void>((finish) => {
-        if (this.#reader) this.#reader({ message, finish });
-        else finish();
-      });
-    });
-    super(owner, address, handle, { ...options, autoReply: false, concurrency: 1 });
-    this.updateFlow();
+    const handOver: Handle = (message) =>
+      new Promise<void>((finish) => (this.#reader ? this.#reader({ message, finish }) : finish()));
+    super(owner, address, guard(handOver), { ...options, autoReply: false, concurrency: 1 });
+    this.hold(true);
   }
 
   async *[Symbol.asyncIterator](): AsyncGenerator<Message> {
@@ -143,24 +88,20 @@ export class StreamConsumer extends BusConsumer implements MessageStream {
       throw new VerticleError('ALREADY_READ', `One loop alone can read ${this.address}.`);
     }
     this.#reading = true;
-    let finish: (() => void) | undefined;
+    this.hold(false);
+    let turn: Turn | undefined;
     try {
       while (!this.#ended) {
-        const delivery = await new Promise<{ message: Message; finish(): void } | undefined>(
-          (resolve) => {
-            this.#reader = resolve;
-            this.updateFlow();
-            finish?.();
-          },
-        );
-        if (!delivery) return;
-        finish = delivery.finish;
-        yield delivery.message;
+        turn = await new Promise<Turn | undefined>((resolve) => {
+          this.#reader = resolve;
+          turn?.finish();
+        });
+        if (turn) yield turn.message;
       }
     } finally {
       this.#reading = false;
-      this.updateFlow();
-      finish?.();
+      this.hold(true);
+      turn?.finish();
       await this.unregister();
     }
   }
@@ -169,9 +110,5 @@ export class StreamConsumer extends BusConsumer implements MessageStream {
     super.close();
     this.#ended = true;
     this.#reader?.();
-  }
-
-  protected override wantsMore(): boolean {
-    return this.#reading;
   }
 }

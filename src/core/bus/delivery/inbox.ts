@@ -1,74 +1,83 @@
-import { httpErrorOf } from '../../../base/errors/index.js';
+import { checkInteger, httpErrorOf } from '../../../base/errors/index.js';
 import { Fifo } from '../../../base/util/index.js';
 import type { Ambient } from '../ambient.js';
-import type { Letter } from '../envelope.js';
+import type { Destination, Envelope } from '../envelope.js';
 import { handlerFailed } from '../failures.js';
-import type { Around, Delivered, Probes, Tally } from '../probes.js';
+import type { Around, BusMeter, Delivered, Probes } from '../probes.js';
 import { Kind } from '../transport/frame.js';
 import type { Peer } from '../transport/peer.js';
-import { BusMessage, type Owner } from './message.js';
+import type { ConsumerOptions } from '../types.js';
+import { BusMessage, type Recipient } from './message.js';
 import type { Runnable } from './scheduler.js';
 
-export interface InboxOptions {
-  address: string;
-  autoReply: boolean;
-  concurrency: number;
-  maxQueued: number;
-  handle(message: BusMessage): unknown;
-}
+export type Handle = (message: BusMessage) => unknown;
 
 /** One consumer's queue, and the running of its handler. */
-export class Inbox implements Runnable {
+export class Inbox implements Destination, Runnable {
   scheduled = false;
-  readonly id: number;
-  readonly #queue = new Fifo<Letter>();
+  readonly #queue = new Fifo<Envelope>();
   /** Credit goes back to other threads in lumps, not with each message. */
   readonly #owed = new WeakMap<Peer, { weight: number }>();
+  readonly #recipient: Recipient;
   readonly #ambient: Ambient;
   readonly #probes: Probes;
+  readonly #handle: Handle;
+  readonly #autoReply: boolean;
+  readonly #concurrency: number;
+  protected readonly maxQueued: number;
+  protected readonly id: number;
   #paused = false;
+  /** A loop holds its messages back until it reads. */
+  #held = false;
   #running = 0;
   /** Messages are numbered as they leave the queue. */
   #begun = 0;
   /** Each waits for the messages numbered up to `last`, of which `left` have not ended. */
   #watchers: { last: number; left: number; resolve(): void }[] = [];
-  #tally: Tally | undefined;
+  #meter: BusMeter | undefined;
 
   constructor(
-    private readonly owner: Owner,
-    readonly options: InboxOptions,
+    recipient: Recipient,
+    readonly address: string,
+    handle: Handle,
+    { autoReply, concurrency = 1000, maxQueued = 1000 }: ConsumerOptions,
   ) {
-    this.id = owner.thread.nextId();
-    this.#ambient = owner.thread.ambient;
-    this.#probes = owner.thread.probes;
+    this.#recipient = recipient;
+    this.#ambient = recipient.thread.ambient;
+    this.#probes = recipient.thread.probes;
+    this.#handle = handle;
+    this.#autoReply = autoReply ?? true;
+    this.#concurrency = checkInteger('concurrency', concurrency, 1);
+    this.maxQueued = checkInteger('maxQueued', maxQueued, 1);
+    this.id = recipient.thread.nextId();
   }
 
   get queued(): number {
     return this.#queue.length;
   }
 
-  get paused(): boolean {
-    return this.#paused;
-  }
-
-  set paused(paused: boolean) {
-    this.#paused = paused;
-    this.#wake();
+  pause(): void {
+    this.#paused = true;
     this.#notify();
   }
 
-  push(letter: Letter): void {
-    this.#queue.push(letter);
+  resume(): void {
+    this.#paused = false;
+    this.#wake();
+  }
+
+  push(envelope: Envelope): void {
+    this.#queue.push(envelope);
     this.#wake();
   }
 
   step(): boolean {
     if (!this.#ready()) return false;
-    const letter = this.#queue.shift() as Letter;
-    if (letter.from) this.#repay(letter.from, letter.weight);
-    else letter.route?.credit(letter.weight);
-    if (letter.envelope !== undefined || this.#ambient.active) this.#deliverInContext(letter);
-    else this.#deliver(letter);
+    const envelope = this.#queue.shift() as Envelope;
+    if (envelope.from) this.#repay(envelope.from, envelope.weight);
+    else envelope.route?.credit(envelope.weight);
+    if (envelope.metadata !== undefined || this.#ambient.active) this.#deliverInContext(envelope);
+    else this.#deliver(envelope);
     return this.#ready();
   }
 
@@ -81,52 +90,56 @@ export class Inbox implements Runnable {
     });
   }
 
-  takeQueued(): Letter[] {
-    const letters = this.#queue.takeAll();
+  protected hold(held: boolean): void {
+    this.#held = held;
+    this.#wake();
     this.#notify();
-    return letters;
+  }
+
+  /** For other consumers to get. */
+  protected giveQueueBack(): void {
+    for (const envelope of this.#queue.takeAll())
+      this.#recipient.thread.transport.giveBack(envelope);
+    this.#notify();
   }
 
   #ready(): boolean {
-    return this.#queue.length > 0 && !this.#paused && this.#running < this.options.concurrency;
+    const stopped = this.#paused || this.#held;
+    return this.#queue.length > 0 && !stopped && this.#running < this.#concurrency;
   }
 
   #wake(): void {
-    if (!this.scheduled && this.#ready()) this.owner.thread.scheduler.wake(this);
+    if (!this.scheduled && this.#ready()) this.#recipient.thread.scheduler.wake(this);
   }
 
   #repay(peer: Peer, weight: number): void {
-    let owed = this.#owed.get(peer);
-    if (!owed) {
-      owed = { weight: 0 };
-      this.#owed.set(peer, owed);
-    }
+    const owed = this.#owed.get(peer) ?? { weight: 0 };
+    if (owed.weight === 0) this.#owed.set(peer, owed);
     owed.weight += weight;
-    if (owed.weight * 4 < this.options.maxQueued) return;
+    if (owed.weight * 4 < this.maxQueued) return;
     peer.push(Kind.CREDIT, this.id, owed.weight);
     owed.weight = 0;
   }
 
-  #deliverInContext(letter: Letter): void {
-    const carried = letter.envelope?.carried;
+  #deliverInContext(envelope: Envelope): void {
+    const carried = envelope.metadata?.carried;
     // Once storage is on, a handler would otherwise inherit the context of whoever woke the scheduler.
     // Bound, because a closure here would cost an allocation even with it off.
     if (carried || this.#ambient.active)
-      this.#ambient.run(carried, this.#deliver.bind(this, letter));
-    else this.#deliver(letter);
+      this.#ambient.run(carried, this.#deliver.bind(this, envelope));
+    else this.#deliver(envelope);
   }
 
-  #deliver(letter: Letter): void {
-    const message = new BusMessage(this.owner, letter.address, letter.body, letter);
+  #deliver(envelope: Envelope): void {
+    const message = new BusMessage(this.#recipient, envelope.address, envelope.body, envelope);
     const number = ++this.#begun;
     this.#running++;
-    this.#tally ??= this.owner.tallyOf(this.options.address);
-    this.#tally?.delivered();
+    this.#meter ??= this.#recipient.meterOf(this.address);
+    this.#meter?.delivered();
     let result: unknown;
     try {
       const { deliver } = this.#probes;
-      result =
-        deliver === undefined ? this.options.handle(message) : this.#probed(deliver, message);
+      result = deliver === undefined ? this.#handle(message) : this.#probed(deliver, message);
     } catch (error) {
       this.#failed(message, number, error);
       return;
@@ -145,20 +158,20 @@ export class Inbox implements Runnable {
   }
 
   #probed(probe: Around<Delivered>, message: BusMessage): unknown {
-    const subject = { verticle: this.owner.verticle, address: message.address };
-    return probe(subject, () => this.options.handle(message));
+    const subject = { verticle: this.#recipient.verticle, address: message.address };
+    return probe(subject, () => this.#handle(message));
   }
 
   #succeeded(message: BusMessage, number: number, result: unknown): void {
-    if (this.options.autoReply) message.reply(result);
+    if (this.#autoReply) message.reply(result);
     else message.track();
     this.#done(number);
   }
 
   #failed(message: BusMessage, number: number, error: unknown): void {
-    this.#tally?.handlerThrew();
+    this.#meter?.handlerThrew();
     // An HttpError that reaches a caller is an answer, not a fault.
-    if (!message.expectsReply || !httpErrorOf(error)) this.owner.report(error);
+    if (!message.expectsReply || !httpErrorOf(error)) this.#recipient.report(error);
     if (message.expectsReply) message.reject(handlerFailed(error));
     this.#done(number);
   }

@@ -1,20 +1,28 @@
 import { ReplyError } from '../../../base/errors/index.js';
 import { createUser, type User } from '../../../base/identity/index.js';
-import type { Letter } from '../envelope.js';
+import type { Envelope } from '../envelope.js';
 import { noHandlers } from '../failures.js';
-import type { Tally } from '../probes.js';
+import type { BusMeter } from '../probes.js';
 import type { ThreadBus } from '../thread-bus.js';
 import type { Message, MessageHeaders, ReplyOptions, RequestOptions } from '../types.js';
 
 /** The verticle that a message was handed to. */
-export interface Owner {
+export interface Recipient {
   readonly thread: ThreadBus;
   readonly verticle: string;
   /** Requests that it has yet to answer, to be failed if it stops first. */
   readonly unanswered: Set<BusMessage>;
   report(error: unknown): void;
+  /** Makes a request. See `PendingRequest.send`. */
+  ask(
+    address: string,
+    body: unknown,
+    options: RequestOptions | undefined,
+    meter: BusMeter | undefined,
+    post?: (envelope: Envelope) => void,
+  ): Promise<Message<never>>;
   /** Where its traffic at an address is counted, while metrics are on. */
-  tallyOf(address: string): Tally | undefined;
+  meterOf(address: string): BusMeter | undefined;
 }
 
 /** A verticle that ignores more requests than this leaves the oldest to their timeouts. */
@@ -23,34 +31,39 @@ const MAX_TRACKED = 10_000;
 export class BusMessage<Body = unknown> implements Message<Body> {
   readonly address: string;
   body: Body;
-  readonly #owner: Owner;
+  readonly #recipient: Recipient;
   /** Absent for a reply from this thread that is only a body. */
-  readonly #letter: Letter | undefined;
+  readonly #envelope: Envelope | undefined;
   #open: boolean;
   #tracked = false;
   #headers: MessageHeaders | undefined;
 
-  constructor(owner: Owner, address: string, body: unknown, letter: Letter | undefined) {
+  constructor(
+    recipient: Recipient,
+    address: string,
+    body: unknown,
+    envelope: Envelope | undefined,
+  ) {
     this.address = address;
     this.body = body as Body;
-    this.#owner = owner;
-    this.#letter = letter;
-    this.#open = letter?.expectsReply === true;
+    this.#recipient = recipient;
+    this.#envelope = envelope;
+    this.#open = envelope?.expectsReply === true;
   }
 
   get headers(): MessageHeaders {
-    this.#headers ??= { ...this.#letter?.envelope?.headers };
+    this.#headers ??= { ...this.#envelope?.metadata?.headers };
     return this.#headers;
   }
 
   get user(): User | undefined {
-    const envelope = this.#letter?.envelope;
-    const identity = envelope?.user ?? envelope?.carried?.user;
+    const metadata = this.#envelope?.metadata;
+    const identity = metadata?.user ?? metadata?.carried?.user;
     return identity && createUser(identity);
   }
 
   get published(): boolean {
-    return this.#letter?.published === true;
+    return this.#envelope?.published === true;
   }
 
   get expectsReply(): boolean {
@@ -59,32 +72,32 @@ export class BusMessage<Body = unknown> implements Message<Body> {
 
   reply(body: unknown, options?: ReplyOptions): void {
     if (!this.#open) return;
-    const { thread } = this.#owner;
-    const request = this.#letter as Letter;
-    // A bare body for this thread needs no letter.
-    const bare = !(request.from || options || thread.ambient.current?.user);
-    const asker = bare ? request.pending : undefined;
+    const { thread } = this.#recipient;
+    const envelope = this.#envelope as Envelope;
+    // A bare body for this thread needs no envelope.
+    const bare = !(envelope.from || options || thread.ambient.current?.user);
+    const asker = bare ? envelope.request : undefined;
     let reply: unknown;
     try {
       reply = asker
         ? thread.copyBody(this.address, body)
-        : thread.write(this.address, body, options);
+        : thread.wrap(this.address, body, options);
     } catch (error) {
       this.reject(error as Error);
-      this.#owner.report(error);
+      this.#recipient.report(error);
       return;
     }
     BusMessage.#close(this);
-    if (!asker) thread.reply(request, reply as Letter);
+    if (!asker) thread.transport.reply(envelope, reply as Envelope);
     else if (!asker.settled) asker.answer(this.address, reply);
   }
 
   request<Answer>(body: unknown, options?: RequestOptions): Promise<Message<Answer>> {
     if (!this.#open) return Promise.reject(noHandlers(`${this.address} (nobody awaits a reply)`));
-    const { thread } = this.#owner;
-    return thread.ask(this.#owner, this.address, body, options, undefined, (reply) => {
+    const { transport } = this.#recipient.thread;
+    return this.#recipient.ask(this.address, body, options, undefined, (reply) => {
       BusMessage.#close(this);
-      thread.reply(this.#letter as Letter, reply);
+      transport.reply(this.#envelope as Envelope, reply);
     });
   }
 
@@ -95,13 +108,13 @@ export class BusMessage<Body = unknown> implements Message<Body> {
   reject(error: Error): void {
     if (!this.#open) return;
     BusMessage.#close(this);
-    this.#owner.thread.reject(this.#letter as Letter, error);
+    this.#recipient.thread.transport.reject(this.#envelope as Envelope, error);
   }
 
   /** Called only when the answer is not given at once, so that the quick path pays nothing. */
   track(): void {
     if (!this.#open || this.#tracked) return;
-    const { unanswered } = this.#owner;
+    const { unanswered } = this.#recipient;
     if (unanswered.size >= MAX_TRACKED) unanswered.delete(unanswered.keys().next().value as never);
     unanswered.add(this);
     this.#tracked = true;
@@ -110,6 +123,6 @@ export class BusMessage<Body = unknown> implements Message<Body> {
   /** Static, because a private method would give each message one more field to set. */
   static #close(message: BusMessage): void {
     message.#open = false;
-    if (message.#tracked) message.#owner.unanswered.delete(message);
+    if (message.#tracked) message.#recipient.unanswered.delete(message);
   }
 }

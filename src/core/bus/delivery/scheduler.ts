@@ -17,8 +17,8 @@ export class Scheduler {
   #running = false;
   readonly #slice = new TimeSlice(() => this.#running && this.#run());
 
+  /** For a task that is not `scheduled`. */
   wake(task: Runnable): void {
-    if (task.scheduled) return;
     task.scheduled = true;
     this.#ready.push(task);
     if (this.#running) return;

@@ -1,6 +1,6 @@
 import { warningLimiter } from '../../../base/util/index.js';
 import { copy } from '../../../base/values/index.js';
-import { Letter } from '../envelope.js';
+import { Envelope } from '../envelope.js';
 import { busError, noHandlers, stranded } from '../failures.js';
 import type { Lost, Probes } from '../probes.js';
 import type { Losses } from '../types.js';
@@ -12,37 +12,38 @@ const NO_CONSUMER = 0;
 const QUEUE_FULL = 1;
 const QUEUED = Promise.resolve();
 
-/** Chooses where a letter goes, holds it while there is no room, and counts what is lost. */
+/** Chooses where an envelope goes, holds it while there is no room, and counts what is lost. */
 export class Dispatcher {
   readonly #mayWarn = warningLimiter();
 
   constructor(
-    private readonly routes: RouteTable,
+    readonly routes: RouteTable,
     private readonly registry: RegistryFeed,
     private readonly counters: Int32Array,
     private readonly warn: (message: string) => void,
     private readonly probes: Probes,
   ) {}
 
-  /** A request's fate goes to its `Pending`; a send's, to the promise. */
-  send(letter: Letter): Promise<void> {
+  /** A request's fate goes to its `request`; a send's, to the promise. */
+  send(envelope: Envelope): Promise<void> {
     this.registry.catchUp();
-    const route = this.routes.next(letter.address, letter.envelope);
-    if (route) return this.#offer(route, letter);
-    const error = this.lose(letter);
-    return error && !letter.pending ? tolerated(Promise.reject(error)) : QUEUED;
+    const route = this.routes.next(envelope.address, envelope.metadata);
+    if (route) return this.#offer(route, envelope);
+    const error = this.lose(envelope);
+    return error && !envelope.request ? tolerated(Promise.reject(error)) : QUEUED;
   }
 
-  publish(letter: Letter): Promise<void> {
+  publish(envelope: Envelope): Promise<void> {
     this.registry.catchUp();
-    const routes = this.routes.everyone(letter.address, letter.envelope);
-    if (routes.length === 0) this.lose(letter);
+    const { address, body, rich, weight, metadata } = envelope;
+    const routes = this.routes.everyone(address, metadata);
+    if (routes.length === 0) this.lose(envelope);
     let waits: Promise<void>[] | undefined;
     for (const route of routes) {
-      const body = route.peer || routes.length === 1 ? letter.body : copy(letter.body);
-      const own = new Letter(letter.address, body, letter.rich, letter.weight, letter.envelope);
+      const shares = route.onThisThread && routes.length > 1;
+      const own = new Envelope(address, shares ? copy(body) : body, rich, weight, metadata);
       own.published = true;
-      if (route.peer) own.packed = letter.pack();
+      if (!route.onThisThread) own.packed = envelope.pack();
       const queued = this.#offer(route, own);
       if (queued === QUEUED) continue;
       waits ??= [];
@@ -56,25 +57,25 @@ export class Dispatcher {
     return this.routes.everyone(address, { localOnly }).length > 0;
   }
 
-  /** Finds another consumer for a letter that was accepted once, and so is never refused. */
-  reroute(letter: Letter): void {
-    if (letter.pending?.settled) return;
+  /** Finds another consumer for an envelope that was accepted once, and so is never refused. */
+  reroute(envelope: Envelope): void {
+    if (envelope.request?.settled) return;
     this.registry.catchUp();
-    this.#reroute(letter);
+    this.#reroute(envelope);
   }
 
   /** Takes consumers out of turn, and moves on what waited for them. */
   retire(gone: Route[]): void {
     for (const route of gone) this.routes.remove(route);
-    for (const letter of gone.flatMap((route) => route.takeWaiting())) this.#reroute(letter);
+    for (const envelope of gone.flatMap((route) => route.takeWaiting())) this.#reroute(envelope);
   }
 
   /** Returns an error if there may be a consumer, but beyond a link that is down. */
-  lose(letter: Letter): Error | undefined {
-    const { address, pending, published, envelope, waiter } = letter;
-    const cutOff = this.routes.stranded.has(address) && !published && !envelope?.localOnly;
+  lose(envelope: Envelope): Error | undefined {
+    const { address, request, published, metadata, waiter } = envelope;
+    const cutOff = this.routes.stranded.has(address) && !published && !metadata?.localOnly;
     const error = cutOff ? stranded(address) : undefined;
-    if (pending) pending.fail(error ?? noHandlers(address));
+    if (request) request.fail(error ?? noHandlers(address));
     else this.#count({ address, cause: 'no_consumer' }, NO_CONSUMER);
     if (error) waiter?.reject(error);
     else waiter?.resolve();
@@ -93,37 +94,39 @@ export class Dispatcher {
     this.probes.lose?.(lost, () => undefined);
   }
 
-  #reroute(letter: Letter): void {
-    const route = letter.published ? undefined : this.routes.next(letter.address, letter.envelope);
-    if (!route) this.lose(letter);
-    else if (route.hasRoom) route.send(letter);
-    else route.wait(letter);
+  #reroute(envelope: Envelope): void {
+    const route = envelope.published
+      ? undefined
+      : this.routes.next(envelope.address, envelope.metadata);
+    if (!route) this.lose(envelope);
+    else if (route.hasRoom) route.send(envelope);
+    else route.wait(envelope);
   }
 
-  #offer(route: Route, letter: Letter): Promise<void> {
+  #offer(route: Route, envelope: Envelope): Promise<void> {
     if (route.hasRoom) {
-      route.send(letter);
+      route.send(envelope);
       return QUEUED;
     }
-    if (!route.canWait) return this.#refuse(letter);
-    route.wait(letter);
-    if (letter.pending) return QUEUED;
+    if (!route.canWait) return this.#refuse(envelope);
+    route.wait(envelope);
+    if (envelope.request) return QUEUED;
     return tolerated(
       new Promise((resolve, reject) => {
-        letter.waiter = { resolve, reject };
+        envelope.waiter = { resolve, reject };
       }),
     );
   }
 
-  #refuse(letter: Letter): Promise<void> {
+  #refuse(envelope: Envelope): Promise<void> {
     const error = busError(
       'QUEUE_FULL',
-      `The consumer of ${letter.address} is full, and ${MAX_WAITING} more messages wait for it. Await each send, or add consumers.`,
+      `The consumer of ${envelope.address} is full, and ${MAX_WAITING} more messages wait for it. Await each send, or add consumers.`,
     );
-    this.#count({ address: letter.address, cause: 'queue_full' }, QUEUE_FULL);
+    this.#count({ address: envelope.address, cause: 'queue_full' }, QUEUE_FULL);
     if (this.#mayWarn()) this.warn(error.message);
-    if (!letter.pending) return tolerated(Promise.reject(error));
-    letter.pending.fail(error);
+    if (!envelope.request) return tolerated(Promise.reject(error));
+    envelope.request.fail(error);
     return QUEUED;
   }
 }

@@ -1,9 +1,9 @@
-import type { Envelope } from '../envelope.js';
+import type { Metadata } from '../envelope.js';
 import type { HostId } from '../transport/peer.js';
 import type { Registration, RegistryChange } from './registry.js';
 import type { Route } from './route.js';
 
-interface Entry {
+interface AddressRoutes {
   readonly all: Set<Route>;
   /** Those of `all` that get messages now; worked out again after a change. */
   active: Route[] | undefined;
@@ -14,7 +14,7 @@ const NONE: readonly Route[] = [];
 
 /** Every consumer that this thread knows of, and whose turn it is. */
 export class RouteTable {
-  readonly #byAddress = new Map<string, Entry>();
+  readonly #byAddress = new Map<string, AddressRoutes>();
   readonly #byHost = new Map<HostId, Map<number, Route>>();
   /** The generation that gets messages. A newer one, still starting, talks among itself. */
   current = 0;
@@ -76,17 +76,17 @@ export class RouteTable {
   }
 
   /** The consumers that a publish reaches. */
-  everyone(address: string, envelope: Envelope | undefined): readonly Route[] {
+  everyone(address: string, metadata: Metadata | undefined): readonly Route[] {
     const entry = this.#byAddress.get(address);
-    return entry ? this.#candidates(entry, envelope) : NONE;
+    return entry ? this.#candidates(entry, metadata) : NONE;
   }
 
   /** The next consumer in turn that has room, or just the next if none has. */
-  next(address: string, envelope: Envelope | undefined): Route | undefined {
+  next(address: string, metadata: Metadata | undefined): Route | undefined {
     const entry = this.#byAddress.get(address);
     if (!entry) return undefined;
-    let routes = this.#candidates(entry, envelope);
-    if (envelope?.near || !this.linkUp) routes = nearest(routes);
+    let routes = this.#candidates(entry, metadata);
+    if (metadata?.near || !this.linkUp) routes = nearest(routes);
     if (routes.length < 2) return routes[0];
     for (let tried = 0; ; tried++) {
       const turn = entry.turn % routes.length;
@@ -96,9 +96,9 @@ export class RouteTable {
     }
   }
 
-  #candidates(entry: Entry, envelope: Envelope | undefined): readonly Route[] {
+  #candidates(entry: AddressRoutes, metadata: Metadata | undefined): readonly Route[] {
     entry.active ??= this.#visible([...entry.all]);
-    return envelope?.localOnly ? entry.active.filter((route) => route.onThisNode) : entry.active;
+    return metadata?.localOnly ? entry.active.filter((route) => route.onThisNode) : entry.active;
   }
 
   /** One generation only, so that nothing is heard twice. An old one keeps addresses of its own. */

@@ -1,22 +1,35 @@
-import {
-  CLONED,
-  CONSTANT,
-  LIST,
-  NEW_RECORD,
-  NUMBER,
-  RECORD,
-  SHAPES,
-  TAG_BITS,
-  type Tape,
-  TEXT,
-} from '../tape/format.js';
+import { compile } from '../../../base/values/index.js';
 import { type Batch, FRAME_LENGTH, Slot } from './frame.js';
 
+/**
+ * A batch on its way to another thread. Cloning costs by the object and by the string, so numbers and
+ * structure go in one array, short strings in one text, and only the rest is left to the clone.
+ */
+export type EncodedBatch = [cells: Float64Array, text: string, cloned: unknown[]];
+
+/** The low bits of a value's first cell. The high bits hold a length, or the slot of a shape. */
+const NUMBER = 0;
+const TEXT = 1;
+const CONSTANT = 2;
+const LIST = 3;
+const RECORD = 4;
+/** A record whose keys come along, and take over a slot. */
+const NEW_RECORD = 5;
+const CLONED = 6;
+const TAG_BITS = 3;
+const TAG_MASK = 7;
+
+const CONSTANTS: readonly unknown[] = [undefined, null, true, false];
+/** How many lists of keys the two ends of a link remember. */
+const SHAPES = 16;
 /** V8 copies a slice that is shorter than this. A longer one would keep the whole text alive. */
 const SHORT_TEXT = 13;
+/** Compiling costs as much as some hundred records, so keys that keep changing never pay for it. */
+const WORTH_COMPILING = 500;
+const NO_CELLS = new Float64Array(0);
 
-/** One link's sending end. Its reader must get every tape, in order. */
-export class TapeWriter {
+/** One link's sending end. Its decoder must get every batch, in order. */
+export class BatchEncoder {
   #cells = new Float64Array(1024);
   #at = 0;
   #text = '';
@@ -25,13 +38,13 @@ export class TapeWriter {
   #lastUsed = 0;
   #shapesSeen = 0;
 
-  write(batch: Batch): Tape {
+  encode(batch: Batch): EncodedBatch {
     let lastAddress: unknown;
     this.#put(batch.length / FRAME_LENGTH);
     for (let at = 0; at < batch.length; at += FRAME_LENGTH) {
       const address = batch[at + Slot.ADDRESS];
       const body = batch[at + Slot.BODY];
-      const envelope = batch[at + Slot.ENVELOPE];
+      const metadata = batch[at + Slot.METADATA];
       this.#put(batch[at + Slot.KIND] as number);
       this.#put(batch[at + Slot.TARGET] as number);
       this.#put(batch[at + Slot.REPLY_ID] as number);
@@ -39,16 +52,16 @@ export class TapeWriter {
       else this.#value(address);
       if (Array.isArray(body)) this.#clone(body);
       else this.#value(body);
-      if (envelope) this.#clone(envelope);
+      if (metadata) this.#clone(metadata);
       else this.#put(CONSTANT);
       this.#put(batch[at + Slot.WEIGHT] as number);
       lastAddress = address;
     }
-    const tape: Tape = [this.#cells.slice(0, this.#at), this.#text, this.#cloned];
+    const encoded: EncodedBatch = [this.#cells.slice(0, this.#at), this.#text, this.#cloned];
     this.#at = 0;
     this.#text = '';
     this.#cloned = [];
-    return tape;
+    return encoded;
   }
 
   /** Takes JSON values. */
@@ -74,7 +87,7 @@ export class TapeWriter {
     const known = this.#slotOf(record);
     if (known >= 0) this.#put(RECORD | (known << TAG_BITS));
     else if (Object.hasOwn(record, '__proto__')) {
-      // The reader assigns, which for this key would set the prototype.
+      // The decoder assigns, which for this key would set the prototype.
       this.#clone(record);
       return;
     } else {
@@ -122,4 +135,94 @@ function hasKeys(record: object, keys: string[]): boolean {
   let at = 0;
   for (const key in record) if (at === keys.length || key !== keys[at++]) return false;
   return at === keys.length;
+}
+
+/** One link's receiving end. */
+export class BatchDecoder {
+  readonly #shapes: Shape[] = [];
+  #cells: Float64Array = NO_CELLS;
+  #text = '';
+  #cloned: unknown[] = [];
+  #at = 0;
+  #textAt = 0;
+  #clonedAt = 0;
+
+  decode(encoded: EncodedBatch): Batch {
+    this.#load(encoded);
+    const batch: Batch = new Array(this.number() * FRAME_LENGTH);
+    let address: unknown;
+    for (let at = 0; at < batch.length; at += FRAME_LENGTH) {
+      batch[at + Slot.KIND] = this.number();
+      batch[at + Slot.TARGET] = this.number();
+      batch[at + Slot.REPLY_ID] = this.number();
+      address = this.value() ?? address;
+      batch[at + Slot.ADDRESS] = address;
+      batch[at + Slot.BODY] = this.value();
+      batch[at + Slot.METADATA] = this.value();
+      batch[at + Slot.WEIGHT] = this.number();
+    }
+    this.#load([NO_CELLS, '', []]);
+    return batch;
+  }
+
+  /** A whole number comes out as one, which V8 keeps without a box. */
+  number(): number {
+    const cell = this.#cells[this.#at++] as number;
+    return (cell | 0) === cell ? cell | 0 : cell;
+  }
+
+  value(): unknown {
+    const cell = (this.#cells[this.#at++] as number) | 0;
+    const size = cell >> TAG_BITS;
+    switch (cell & TAG_MASK) {
+      case NUMBER:
+        return this.number();
+      case TEXT:
+        this.#textAt += size;
+        return this.#text.slice(this.#textAt - size, this.#textAt);
+      case CONSTANT:
+        return CONSTANTS[size];
+      default:
+        return this.#compound(cell & TAG_MASK, size);
+    }
+  }
+
+  #compound(tag: number, size: number): unknown {
+    if (tag === NEW_RECORD) this.#shapes[size] = new Shape(this.#nextCloned() as string[]);
+    if (tag === RECORD || tag === NEW_RECORD) return (this.#shapes[size] as Shape).make(this);
+    if (tag !== LIST) return this.#nextCloned();
+    const list: unknown[] = [];
+    while (list.length < size) list.push(this.value());
+    return list;
+  }
+
+  #nextCloned(): unknown {
+    return this.#cloned[this.#clonedAt++];
+  }
+
+  #load([cells, text, cloned]: EncodedBatch): void {
+    this.#cells = cells;
+    this.#text = text;
+    this.#cloned = cloned;
+    this.#at = this.#textAt = this.#clonedAt = 0;
+  }
+}
+
+/** Makes records that have these keys. None is `__proto__`. */
+class Shape {
+  make: (from: BatchDecoder) => object = this.#byAssigning;
+  #made = 0;
+
+  constructor(private readonly keys: string[]) {}
+
+  #byAssigning(from: BatchDecoder): object {
+    if (++this.#made === WORTH_COMPILING) {
+      // An object literal is several times faster. As JSON, a key is a string literal and no code.
+      const fields = this.keys.map((key) => `${JSON.stringify(key)}: from.value()`);
+      this.make = compile('from', `return { ${fields.join(', ')} };`) ?? this.make;
+    }
+    const record: Record<string, unknown> = {};
+    for (const key of this.keys) record[key] = from.value();
+    return record;
+  }
 }

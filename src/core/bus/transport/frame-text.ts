@@ -17,9 +17,9 @@ const isCount = (value: unknown): boolean => Number.isSafeInteger(value) && (val
 export function writeFrames(batch: Batch): string {
   for (let at = 0; at < batch.length; at += FRAME_LENGTH) {
     const body = batch[at + Slot.BODY];
-    const envelope = batch[at + Slot.ENVELOPE];
+    const metadata = batch[at + Slot.METADATA];
     if (Array.isArray(body)) batch[at + Slot.BODY] = toText(body as Packed);
-    batch[at + Slot.ENVELOPE] = envelope ? toText(pack(envelope)) : '';
+    batch[at + Slot.METADATA] = metadata ? toText(pack(metadata)) : '';
   }
   return JSON.stringify(batch);
 }
@@ -28,7 +28,7 @@ export function readFrames(text: string): Batch {
   const batch: Batch = JSON.parse(text);
   for (let at = 0; at < batch.length; at += FRAME_LENGTH) {
     const body = batch[at + Slot.BODY];
-    const envelope = batch[at + Slot.ENVELOPE];
+    const metadata = batch[at + Slot.METADATA];
     const sound =
       isCount(batch[at + Slot.KIND]) &&
       isCount(batch[at + Slot.TARGET]) &&
@@ -38,7 +38,7 @@ export function readFrames(text: string): Batch {
       (typeof body === 'string' || isRecord(body));
     if (!sound) throw new SyntaxError('A frame is malformed');
     if (typeof body === 'string') batch[at + Slot.BODY] = fromText(body);
-    batch[at + Slot.ENVELOPE] = envelope ? unpack(fromText(envelope as string)) : undefined;
+    batch[at + Slot.METADATA] = metadata ? unpack(fromText(metadata as string)) : undefined;
   }
   return batch;
 }

@@ -22,7 +22,7 @@ export const Slot = {
   REPLY_ID: 2,
   ADDRESS: 3,
   BODY: 4,
-  ENVELOPE: 5,
+  METADATA: 5,
   WEIGHT: 6,
 } as const;
 export const FRAME_LENGTH = 7;

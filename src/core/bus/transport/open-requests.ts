@@ -1,4 +1,5 @@
-import type { Pending } from '../request.js';
+import type { OpenRequest } from '../envelope.js';
+import type { Peer } from './peer.js';
 
 const SLOTS = 2048;
 
@@ -7,28 +8,33 @@ const SLOTS = 2048;
  * a `Map` that turns over this fast rebuilds its table all the time, and keeps the collector busy.
  */
 export class OpenRequests {
-  readonly #ring: (Pending | undefined)[] = Array.from({ length: SLOTS });
+  readonly #ring: (OpenRequest | undefined)[] = Array.from({ length: SLOTS });
   /** Those whose slot an older request still holds. */
-  readonly #displaced = new Map<number, Pending>();
+  readonly #displaced = new Map<number, OpenRequest>();
+  #lastId = 0;
 
-  add(pending: Pending): void {
-    const slot = pending.id & (SLOTS - 1);
-    if (this.#ring[slot]) this.#displaced.set(pending.id, pending);
-    else this.#ring[slot] = pending;
+  add(request: OpenRequest, peer: Peer): void {
+    request.id = ++this.#lastId;
+    request.peer = peer;
+    const slot = request.id & (SLOTS - 1);
+    if (this.#ring[slot]) this.#displaced.set(request.id, request);
+    else this.#ring[slot] = request;
   }
 
-  get(id: number): Pending | undefined {
-    const pending = this.#ring[id & (SLOTS - 1)];
-    return pending?.id === id ? pending : this.#displaced.get(id);
+  get(id: number): OpenRequest | undefined {
+    const request = this.#ring[id & (SLOTS - 1)];
+    return request?.id === id ? request : this.#displaced.get(id);
   }
 
-  delete(pending: Pending): void {
-    const slot = pending.id & (SLOTS - 1);
-    if (this.#ring[slot] === pending) this.#ring[slot] = undefined;
-    else this.#displaced.delete(pending.id);
+  delete(request: OpenRequest): void {
+    const slot = request.id & (SLOTS - 1);
+    if (this.#ring[slot] === request) this.#ring[slot] = undefined;
+    else this.#displaced.delete(request.id);
+    request.peer = undefined;
   }
 
-  values(): Pending[] {
-    return [...this.#ring.filter((pending) => pending !== undefined), ...this.#displaced.values()];
+  heldBy(peer: Peer): OpenRequest[] {
+    const all = [...this.#ring, ...this.#displaced.values()];
+    return all.filter((request): request is OpenRequest => request?.peer === peer);
   }
 }

@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks';
-import type { Envelope } from '../envelope.js';
-import { type Batch, FRAME_LENGTH, type FrameBody } from './frame.js';
+import { within } from '../../../base/util/index.js';
+import { type Batch, FRAME_LENGTH, type FrameBody, Kind } from './frame.js';
 
 /** Names a thread: `<node>:<number>`. The main thread is number 0. */
 export type HostId = string;
@@ -13,9 +13,11 @@ const MAX_BATCH = 128 * FRAME_LENGTH;
 /** After a turn with this many frames, the next are taken to be a stream for this many milliseconds. */
 const STREAM_FRAMES = 16;
 const STREAM_TIME = 2;
+/** How long a stop waits to hear that another thread has nothing more on its way here. */
+const PING_TIMEOUT = 1000;
 
 /** Carries batches to one other thread, in order. */
-export interface Link {
+export interface PeerLink {
   post(batch: Batch): void;
   /** Takes in what has arrived but was not read yet, then lets go of the link. */
   close(): void;
@@ -23,10 +25,13 @@ export interface Link {
 
 /** Another thread, here or on another node. A lone frame leaves at once; those behind it, together. */
 export class Peer {
-  #link: Link | undefined;
+  #link: PeerLink | undefined;
   #batch: Batch = [];
   #framesInTurn = 0;
   #streamingUntil = 0;
+  #lastPing = 0;
+  /** What each ping's pong calls. */
+  readonly pings: Map<number, () => void> = new Map();
   closed = false;
 
   constructor(
@@ -35,7 +40,7 @@ export class Peer {
   ) {}
 
   /** A thread's consumers can be known before its link is; frames wait for the link. */
-  attach(link: Link): void {
+  attach(link: PeerLink): void {
     this.#link = link;
     this.flush();
   }
@@ -46,17 +51,24 @@ export class Peer {
     replyId = 0,
     address = '',
     body: FrameBody = '',
-    envelope: Envelope | undefined = undefined,
+    metadata: object | undefined = undefined,
     weight = 0,
   ): void {
     if (this.closed) return;
-    const length = this.#batch.push(kind, target, replyId, address, body, envelope, weight);
+    const length = this.#batch.push(kind, target, replyId, address, body, metadata, weight);
     if (this.#framesInTurn++ === 0) {
       setImmediate(this.#endTurn);
       // In a stream, the first frame is not lone, and would cost a wake-up of its own.
       if (this.#streamingUntil === 0 || performance.now() > this.#streamingUntil) this.flush();
     }
     if (length >= MAX_BATCH || weight > 1) this.flush();
+  }
+
+  async ping(): Promise<void> {
+    const id = ++this.#lastPing;
+    this.push(Kind.PING, id);
+    await within(PING_TIMEOUT, new Promise<void>((done) => this.pings.set(id, done)));
+    this.pings.delete(id);
   }
 
   flush(): void {
@@ -70,6 +82,7 @@ export class Peer {
     this.flush();
     this.closed = true;
     this.#link?.close();
+    for (const done of this.pings.values()) done();
   }
 
   readonly #endTurn = (): void => {

@@ -1,32 +1,33 @@
 import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
-import type { Tape } from '../tape/format.js';
-import { TapeReader } from '../tape/reader.js';
-import { TapeWriter } from './batch-codec.js';
+import { BatchDecoder, BatchEncoder, type EncodedBatch } from './batch-codec.js';
 import { type Batch, FRAME_LENGTH } from './frame.js';
 import type { HostId } from './peer.js';
-import type { Links } from './transport.js';
+import type { Transport } from './transport.js';
 
 /** Fewer frames than this are quicker to clone as they are. */
-const WORTH_A_TAPE = 4 * FRAME_LENGTH;
+const WORTH_ENCODING = 4 * FRAME_LENGTH;
 
 /** Joins this thread to another of this process. */
-export function linkPort(links: Links, id: HostId, port: MessagePort): void {
-  const peer = links.peer(id);
-  const reader = new TapeReader();
-  const receive = (message: Batch | Tape): void => {
-    links.receive(peer, typeof message[0] === 'object' ? reader.read(message as Tape) : message);
+export function linkPort(transport: Transport, id: HostId, port: MessagePort): void {
+  const peer = transport.peer(id);
+  const decoder = new BatchDecoder();
+  const receive = (message: Batch | EncodedBatch): void => {
+    transport.receive(
+      peer,
+      typeof message[0] === 'object' ? decoder.decode(message as EncodedBatch) : message,
+    );
   };
-  let writer: TapeWriter | undefined;
+  let encoder: BatchEncoder | undefined;
   let closed = false;
   port.on('message', receive).on('close', () => {
     closed = true;
-    links.lose(id);
+    transport.lose(id);
   });
   peer.attach({
     post(batch) {
-      if (batch.length < WORTH_A_TAPE) return port.postMessage(batch);
-      writer ??= new TapeWriter();
-      port.postMessage(writer.write(batch));
+      if (batch.length < WORTH_ENCODING) return port.postMessage(batch);
+      encoder ??= new BatchEncoder();
+      port.postMessage(encoder.encode(batch));
     },
     close() {
       // Node 20 crashes when a port is read after its close event.

@@ -1,87 +1,102 @@
 import {
+  describeThrown,
   isRecord,
   type Packed,
+  pack,
   reviveThrown,
-  type Thrown,
   unpack,
 } from '../../../base/values/index.js';
-import { type Envelope, Letter } from '../envelope.js';
-import { receiverLost } from '../failures.js';
-import type { Pending } from '../request.js';
-import type { ThreadBus } from '../thread-bus.js';
+import { type Destination, Envelope, type Metadata, type OpenRequest } from '../envelope.js';
+import { noHandlers, receiverLost } from '../failures.js';
+import type { Dispatcher } from '../routing/dispatcher.js';
 import { type Batch, FRAME_LENGTH, type FrameBody, Kind, Slot } from './frame.js';
 import { OpenRequests } from './open-requests.js';
-import { type HostId, nodeOf, Peer } from './peer.js';
+import { type HostId, nodeOf, Peer, type PeerLink } from './peer.js';
 
-/** How long a stop waits to hear that another thread has nothing more on its way here. */
-const BARRIER_TIMEOUT = 1000;
-
-/** An thread's dealings with other threads: letters into frames and back, and the requests that are out. */
-export class Links {
+/** Takes an envelope to its consumer and the answer back: by a call on this thread, in frames to another. */
+export class Transport {
+  readonly away: OpenRequests = new OpenRequests();
   readonly #peers = new Map<HostId, Peer>();
-  readonly #away = new OpenRequests();
-  readonly #pings = new Map<number, { peer: Peer; done(): void }>();
 
-  constructor(private readonly thread: ThreadBus) {}
+  constructor(
+    private readonly host: HostId,
+    private readonly dispatcher: Dispatcher,
+    private readonly inboxes: ReadonlyMap<number, Destination>,
+    private readonly linkToOtherNode: (host: HostId) => PeerLink,
+  ) {}
+
+  onThisNode(host: HostId): boolean {
+    return nodeOf(host) === nodeOf(this.host);
+  }
 
   peer(host: HostId): Peer {
     let peer = this.#peers.get(host);
     if (!peer) {
       peer = new Peer(host, this.onThisNode(host));
       this.#peers.set(host, peer);
-      if (!peer.onThisNode) peer.attach(this.thread.surroundings.linkToOtherNode(host));
+      if (!peer.onThisNode) peer.attach(this.linkToOtherNode(host));
     }
     return peer;
   }
 
-  onThisNode(host: HostId): boolean {
-    return nodeOf(host) === nodeOf(this.thread.setup.host);
+  destinationOf(host: HostId, consumer: number): Destination {
+    if (host === this.host) return this.inboxes.get(consumer) as Destination;
+    const peer = this.peer(host);
+    return {
+      push: (envelope) =>
+        this.#transmit(peer, envelope.published ? Kind.PUBLISH : Kind.SEND, consumer, envelope),
+    };
   }
 
-  transmit(peer: Peer, kind: number, target: number, letter: Letter): void {
-    const { pending, address, envelope, weight } = letter;
-    if (pending) {
-      pending.id = this.thread.nextId();
-      pending.peer = peer;
-      this.#away.add(pending);
-    }
-    const body = letter.brief ? (letter.body as FrameBody) : letter.pack();
-    peer.push(kind, target, pending ? pending.id : 0, address, body, envelope, weight);
-    if (peer.closed) pending?.fail(receiverLost(address, 'went away'));
+  reply(to: Envelope, reply: Envelope): void {
+    if (to.from) this.#transmit(to.from, Kind.REPLY, to.replyId, reply);
+    else this.#answer(to.request, reply);
+  }
+
+  reject({ from, request, replyId }: Envelope, error: Error): void {
+    if (!from) request?.fail(error);
+    else if (replyId !== 0) from.push(Kind.FAILURE, replyId, 0, '', pack(describeThrown(error)));
+  }
+
+  /** Gives back what its consumer will not handle, for another consumer to get. */
+  giveBack(envelope: Envelope): void {
+    const { from, replyId, address, metadata, weight } = envelope;
+    if (envelope.published) this.dispatcher.lose(envelope);
+    else if (!from) this.dispatcher.reroute(envelope);
+    else if (!from.closed)
+      from.push(Kind.RETURNED, 0, replyId, address, envelope.pack(), metadata, weight);
+    // Its sender has gone. A send is routed from here, but nobody is left to await an answer.
+    else if (replyId === 0) this.#adopt(envelope, undefined);
   }
 
   receive(from: Peer, batch: Batch): void {
-    const { thread } = this;
     for (let at = 0; at < batch.length; at += FRAME_LENGTH) {
       const kind = batch[at + Slot.KIND] as number;
       const target = batch[at + Slot.TARGET] as number;
+      const replyId = batch[at + Slot.REPLY_ID] as number;
       if (kind <= Kind.PUBLISH) {
-        const letter = arrived(from, batch, at);
-        const inbox = thread.inboxes.get(target);
-        if (inbox) inbox.push(letter);
-        else thread.giveBack(letter);
+        const inbox = this.inboxes.get(target);
+        if (inbox) inbox.push(envelopeAt(from, batch, at));
+        else this.giveBack(envelopeAt(from, batch, at));
       } else if (kind === Kind.REPLY) {
-        thread.answer(this.#away.get(target), arrived(from, batch, at));
+        this.#answer(this.away.get(target), envelopeAt(from, batch, at));
       } else if (kind === Kind.FAILURE) {
-        this.#away.get(target)?.fail(reviveThrown(unpack<Thrown>(batch[at + Slot.BODY] as Packed)));
+        this.away.get(target)?.fail(reviveThrown(unpack(batch[at + Slot.BODY] as Packed)));
       } else if (kind === Kind.CREDIT) {
-        thread.routes.get(from.id, target)?.credit(batch[at + Slot.REPLY_ID] as number);
-      } else if (kind === Kind.RETURNED) this.#takeBack(arrived(from, batch, at));
-      else if (kind === Kind.PING) from.push(Kind.PONG, target);
-      else if (kind === Kind.PONG) this.#pings.get(target)?.done();
+        this.dispatcher.routes.get(from.id, target)?.credit(replyId);
+      } else if (kind === Kind.RETURNED) {
+        const request = this.away.get(replyId);
+        if (request || replyId === 0) this.#adopt(envelopeAt(from, batch, at), request);
+      } else if (kind === Kind.PING) from.push(Kind.PONG, target);
+      else if (kind === Kind.PONG) from.pings.get(target)?.();
     }
-  }
-
-  forget(pending: Pending): void {
-    this.#away.delete(pending);
-    pending.peer = undefined;
   }
 
   /** Resolves once all that was sent so far, to or by this thread, has arrived. */
   async barrier(): Promise<void> {
-    const { linkUp } = this.thread.routes;
+    const { linkUp } = this.dispatcher.routes;
     const peers = [...this.#peers.values()].filter((peer) => peer.onThisNode || linkUp);
-    await Promise.all(peers.map((peer) => this.#ping(peer)));
+    await Promise.all(peers.map((peer) => peer.ping()));
   }
 
   flush(): void {
@@ -90,58 +105,51 @@ export class Links {
 
   /** Forgets a thread that has gone, and fails the requests that it held. */
   lose(host: HostId): void {
-    const { dispatcher, routes } = this.thread;
-    dispatcher.retire(routes.onHost(host));
+    this.dispatcher.retire(this.dispatcher.routes.onHost(host));
     const peer = this.#peers.get(host);
     if (!peer) return;
     this.#peers.delete(host);
     peer.close();
-    for (const pending of this.#away.values()) {
-      if (pending.peer === peer) pending.fail(receiverLost(pending.address, 'went away'));
+    for (const request of this.away.heldBy(peer)) {
+      request.fail(receiverLost(request.address, 'went away'));
     }
-    for (const ping of this.#pings.values()) if (ping.peer === peer) ping.done();
   }
 
   close(): void {
     for (const host of [...this.#peers.keys()]) this.lose(host);
   }
 
-  #ping(peer: Peer): Promise<void> {
-    return new Promise((resolve) => {
-      const id = this.thread.nextId();
-      const done = (): void => {
-        clearTimeout(timer);
-        this.#pings.delete(id);
-        resolve();
-      };
-      const timer = setTimeout(done, BARRIER_TIMEOUT);
-      this.#pings.set(id, { peer, done });
-      peer.push(Kind.PING, id);
-    });
+  #transmit(peer: Peer, kind: number, target: number, envelope: Envelope): void {
+    const { request, address, metadata, weight } = envelope;
+    if (request) this.away.add(request, peer);
+    const body = envelope.smallRecord ? (envelope.body as FrameBody) : envelope.pack();
+    peer.push(kind, target, request ? request.id : 0, address, body, metadata, weight);
+    if (peer.closed) request?.fail(receiverLost(address, 'went away'));
   }
 
-  #takeBack(letter: Letter): void {
-    const pending = this.#away.get(letter.replyId);
-    if (letter.replyId !== 0 && !pending) return;
-    if (pending) this.forget(pending);
-    letter.pending = pending;
-    letter.from = undefined;
-    letter.replyId = 0;
-    this.thread.dispatcher.reroute(letter);
+  #answer(request: OpenRequest | undefined, reply: Envelope): void {
+    if (request && !request.settled) request.answer(reply.address, reply.body, reply);
+    else if (reply.expectsReply) this.reject(reply, noHandlers(`${reply.address} (asker gone)`));
+  }
+
+  /** Routes what came from another thread as if it had been sent here. */
+  #adopt(envelope: Envelope, request: OpenRequest | undefined): void {
+    if (request) this.away.delete(request);
+    this.dispatcher.reroute(Object.assign(envelope, { request, from: undefined, replyId: 0 }));
   }
 }
 
-function arrived(from: Peer, batch: Batch, at: number): Letter {
+function envelopeAt(from: Peer, batch: Batch, at: number): Envelope {
   const body = batch[at + Slot.BODY] as FrameBody;
-  const letter = new Letter(
+  const envelope = new Envelope(
     batch[at + Slot.ADDRESS] as string,
     isRecord(body) ? body : unpack(body),
     Array.isArray(body),
     batch[at + Slot.WEIGHT] as number,
-    batch[at + Slot.ENVELOPE] as Envelope | undefined,
+    batch[at + Slot.METADATA] as Metadata | undefined,
   );
-  letter.from = from;
-  letter.replyId = batch[at + Slot.REPLY_ID] as number;
-  letter.published = batch[at + Slot.KIND] === Kind.PUBLISH;
-  return letter;
+  envelope.from = from;
+  envelope.replyId = batch[at + Slot.REPLY_ID] as number;
+  envelope.published = batch[at + Slot.KIND] === Kind.PUBLISH;
+  return envelope;
 }

@@ -104,7 +104,7 @@ export class Instruments {
       ambient: bus.ambient,
       readers: () => [...instances.values()].flatMap(({ metrics }) => [...metrics]),
       inboxes: () =>
-        [...bus.inboxes.values()].map(({ options: { address }, queued }) => ({
+        [...bus.inboxes.values()].map(({ address, queued }) => ({
           address,
           queued,
         })),

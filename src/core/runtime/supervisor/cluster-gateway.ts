@@ -38,7 +38,7 @@ export class ClusterGateway {
       giveBack: (from, to, frames) => notify(to, from, frames, true),
       emit(address, body) {
         if (!bus.dispatcher.hasConsumer(address, true)) return;
-        void bus.dispatcher.publish(bus.write(address, body, { localOnly: true }));
+        void bus.dispatcher.publish(bus.wrap(address, body, { localOnly: true }));
       },
     });
     bus.watchers.add((change) => {

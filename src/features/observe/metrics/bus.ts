@@ -1,4 +1,5 @@
-import type { Posted, Tally } from '../../../core/bus/index.js';
+import { clock } from '../../../base/util/index.js';
+import type { BusMeter, Posted } from '../../../core/bus/index.js';
 import type { ThreadAccess } from '../../../core/runtime/index.js';
 import { addressLabel, codeOf, remembering } from '../labels.js';
 import type { MetricSource } from './meter.js';
@@ -8,7 +9,7 @@ import { gauge } from './series.js';
 type Meters = Record<'sent' | 'delivered' | 'errors' | 'failures' | 'lost' | 'requests', Meter>;
 
 /** Holds on to the cells that each message is counted in, from their first use. */
-class AddressTally implements Tally {
+class AddressMeter implements BusMeter {
   readonly #sent: Record<Posted['kind'], Cell | undefined> = {
     send: undefined,
     publish: undefined,
@@ -28,9 +29,13 @@ class AddressTally implements Tally {
     this.#sent[kind].count();
   }
 
-  settled(ms: number): void {
+  now(): number {
+    return clock();
+  }
+
+  settled(sentAt: number): void {
     this.#durations ??= this.meters.requests.cell([this.address]);
-    this.#durations.time(ms);
+    this.#durations.time(clock() - sentAt);
   }
 
   failed(error: unknown): void {
@@ -65,10 +70,10 @@ export function watchBus({ probes, inboxes }: ThreadAccess): MetricSource {
     ),
   };
 
-  probes.tallies = (verticle) =>
+  probes.busMeters = (verticle) =>
     remembering((address) => {
       const label = addressLabel(address);
-      return label === null ? null : new AddressTally(meters, label, verticle);
+      return label === null ? null : new AddressMeter(meters, label, verticle);
     });
   probes.add('lose', ({ address, cause }, work) => {
     const label = labelOf(address);
