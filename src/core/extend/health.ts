@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
-import { INTERNAL_PREFIX } from '../../base/address/index.js';
 import { checkInteger, invalidArgument, optionsCheck } from '../../base/errors/index.js';
 import { within } from '../../base/util/index.js';
-import { type AnyContext, consumerLookup } from '../runtime/index.js';
+import type { AnyContext } from '../runtime/index.js';
+import { CHECKS, type CheckNote, type Verdict } from './run-checks.js';
 
 /** It fails by throwing, by giving `false`, or by taking too long, when `signal` aborts. */
 export type HealthCheck = (probe: { signal: AbortSignal }) => unknown;
@@ -14,20 +14,6 @@ export interface HealthCheckOptions {
   liveness?: boolean;
 }
 
-/** The note by which a check is found. */
-interface CheckNote {
-  timeout: number;
-  liveness: boolean;
-  id: string;
-  address: string;
-}
-
-/** Why it is down, or nothing. */
-export type Verdict = string | undefined;
-
-const CHECKS = `${INTERNAL_PREFIX}health`;
-/** How much longer than a check's own timeout its thread may take to answer. */
-const GRACE = 250;
 const BUILT_IN = ['lifecycle', 'cluster'];
 
 const checkOptions = optionsCheck<HealthCheckOptions>('addHealthCheck', {
@@ -84,21 +70,4 @@ export function addHealthCheck(
   return () => {
     for (const consumer of consumers) void consumer.unregister();
   };
-}
-
-/** Asks each check on this node. */
-export function runHealthChecks(
-  ctx: AnyContext,
-  livenessOnly: boolean,
-): Promise<[string, Verdict][]> {
-  const checks: CheckNote[] = consumerLookup(ctx)
-    .notes(CHECKS)
-    .map((note) => JSON.parse(note));
-  const ask = ({ id, address, timeout }: CheckNote): Promise<[string, Verdict]> =>
-    ctx.bus.request<Verdict>(address, undefined, { timeout: timeout + GRACE }).then(
-      ({ body }) => [id, body],
-      // Any other failure means that the check has gone, with its verticle or its thread.
-      ({ code }) => [id, code === 'TIMEOUT' || code === 'QUEUE_FULL' ? 'timeout' : undefined],
-    );
-  return Promise.all(checks.filter(({ liveness }) => liveness || !livenessOnly).map(ask));
 }

@@ -1,14 +1,9 @@
 export { type MetricSample, perThread, reportError } from '../runtime/index.js';
-/** @internal */
-export {
-  addHealthCheck,
-  type HealthCheck,
-  type HealthCheckOptions,
-  runHealthChecks,
-  type Verdict,
-} from './health.js';
+export { addHealthCheck, type HealthCheck, type HealthCheckOptions } from './health.js';
 export { leaseService } from './lease.js';
 export { exposeMetrics } from './metrics.js';
+/** @internal */
+export { runHealthChecks, type Verdict } from './run-checks.js';
 export { traceContext, withTraceContext } from './trace-context.js';
 export type {
   AcceptClient,

@@ -10,10 +10,11 @@ export {
   livenessRoute,
   readinessRoute,
 } from './health.js';
-/** @internal */
-export { collectMetrics, enableMetrics, metricsRoute } from './metrics/api.js';
+export { metricsRoute } from './metrics/api.js';
 /** @internal */
 export type { Snapshot } from './metrics/collector.js';
+/** @internal */
+export { collectMetrics, enableMetrics } from './metrics/node.js';
 /** @internal */
 export { BOUNDS, keyOf, type Series } from './metrics/series.js';
 export { serveTelemetry } from './serve.js';

@@ -1,13 +1,7 @@
-import {
-  type AnyContext,
-  askInstrument,
-  callCluster,
-  instanceInfo,
-  startInstrument,
-} from '../../../core/runtime/index.js';
+import { type AnyContext, callCluster, instanceInfo } from '../../../core/runtime/index.js';
 import type { Handler } from '../../../io/http/index.js';
 import type { ClusterStatus } from '../../cluster/index.js';
-import type { Question, Snapshot } from './collector.js';
+import { collectMetrics, enableMetrics } from './node.js';
 import { gauge } from './series.js';
 import { CONTENT_TYPE, toPrometheusText } from './text.js';
 
@@ -31,13 +25,4 @@ export async function metricsRoute(ctx: AnyContext): Promise<Handler> {
     res.header('content-type', CONTENT_TYPE).header('cache-control', 'no-store');
     return toPrometheusText(series);
   };
-}
-
-/** Starts counting on every thread of the node. */
-export function enableMetrics(ctx: AnyContext): Promise<void> {
-  return startInstrument(ctx, 'metrics', new URL('./thread.js', import.meta.url));
-}
-
-export function collectMetrics(ctx: AnyContext): Promise<Snapshot> {
-  return askInstrument(ctx, 'metrics', { type: 'collect' } satisfies Question);
 }
