@@ -120,7 +120,10 @@ export function openApiFiles(model: ModelDescription): Record<string, string> {
         operations,
         listedAlone,
         findBy: fields.filter(({ findBy }) => findBy).map(({ name }) => name),
-        readOnly: fields.filter(({ readOnly }) => readOnly).map(({ name }) => name),
+        // Left out if empty, so that code from an earlier release stays fresh for `--check`.
+        ...(fields.some(({ readOnly }) => readOnly) && {
+          readOnly: fields.filter(({ readOnly }) => readOnly).map(({ name }) => name),
+        }),
         parents: fields.flatMap(({ name, parent }) => (parent ? [{ field: name, ...parent }] : [])),
       }),
     ),
