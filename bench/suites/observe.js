@@ -14,16 +14,12 @@ const expect = '{"text":"Hello world"}';
 
 /** Each check for a probe or a trace on the paths that are measured, and what is left without it. */
 const CHECKS = [
-  [
-    /return this\.#post\(kind, address, body, options\);/,
-    'return this.#dispatch(kind, address, body, options);',
-  ],
-  [/const \{ deliver \} = [^;]+;\s+result = [^;]+;/, 'result = this.options.handle(message);'],
-  [/const tally = this\.tallyOf\(address\);/, 'const tally = undefined;'],
-  [/this\.#tally \?\?= [^;]+;\s+this\.#tally\?\.delivered\(\);/, ''],
+  [/const \{ deliver \} = [^;]+;\s+result = [^;]+;/, 'result = this.#handle(message);'],
+  [/const meter = this\.meterOf\(address\);/, 'const meter = undefined;'],
+  [/this\.#meter \?\?= [^;]+;\s+this\.#meter\?\.delivered\(\);/, ''],
   [/options \|\| this\.ambient\.active/, 'options'],
   [/ \|\| thread\.ambient\.current\?\.user/, ''],
-  [/if \([^)]+\) this\.#deliverInContext\(letter\);\s+else /, ''],
+  [/if \([^)]+\) this\.#deliverInContext\(envelope\);\s+else /, ''],
   [/ && this\.thread\.probes\.post === (undefined|void 0)/, ''],
   [/const \{ probes, verticle \} = [^;]+;\s+if \([^)]+\) ([^;]+;)\s+else [^;]+;/, '$1'],
 ];
