@@ -11,11 +11,23 @@ import { filesUnder, folderOf, inDist, root, src, tool } from './project.js';
 import { vendored } from './vendored.js';
 
 const RECORD = join(root, 'dist/.built.json');
+const FOR_BROWSERS = {
+  bundle: true,
+  minify: true,
+  target: 'es2022',
+  write: false,
+  logLevel: 'error',
+};
 
 const sources = filesUnder('src');
 /** A folder named assets is shipped as it is. */
 const assets = sources.filter((file) => file.includes(`${sep}assets${sep}`));
-const modules = sources.filter((file) => file.endsWith('.ts') && !assets.includes(file));
+const PAGES = join(src, 'tools/pages');
+/** All of the pages' folder but its index runs in a browser, and ships only in bundles. */
+const pageSources = filesUnder('.', PAGES).filter((file) => file !== join(PAGES, 'index.ts'));
+const modules = sources.filter(
+  (file) => file.endsWith('.ts') && !assets.includes(file) && !pageSources.includes(file),
+);
 const manifest = JSON.parse(readFileSync(join(root, 'package.json')));
 const entries = new Set([
   join(src, 'tools/cli/main.ts'),
@@ -63,9 +75,22 @@ async function compileFolder(folder, own) {
 /** A file named *.script.ts also becomes one self-contained file for a <script> tag. */
 async function bundleScript(file) {
   const outfile = inDist(file).replace(/\.script\.js$/, '.min.js');
-  const options = { bundle: true, minify: true, target: 'es2022', write: false, logLevel: 'error' };
-  const { outputFiles } = await build({ entryPoints: [file], outfile, ...options });
+  const { outputFiles } = await build({ entryPoints: [file], outfile, ...FOR_BROWSERS });
   return write(outfile, outputFiles[0].contents);
+}
+
+/** One script for each *.page.tsx, and the stylesheet that they share. */
+async function bundlePages() {
+  const scripts = pageSources.filter((file) => file.endsWith('.page.tsx'));
+  const { outputFiles } = await build({
+    entryPoints: [...scripts, join(PAGES, 'style.css')],
+    outdir: join(root, 'dist/tools/pages/assets'),
+    entryNames: '[name]',
+    format: 'esm',
+    banner: { js: '/*! Includes Preact. MIT licence, copyright (c) 2015-present Jason Miller. */' },
+    ...FOR_BROWSERS,
+  });
+  return outputFiles.map(({ path, contents }) => write(path, contents));
 }
 
 const kept = [
@@ -84,6 +109,7 @@ await Promise.all(
     return step(`folder ${folder}`, digest, () => compileFolder(folder, own));
   }),
 );
+await step('pages', digestOf(pageSources, toolchain), bundlePages);
 
 const declarations = modules.map((file) => inDist(file).replace(/\.js$/, '.d.ts'));
 if (process.argv.includes('--types')) {

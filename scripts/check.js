@@ -13,6 +13,7 @@ const script = (name) => async () => (await import(`./checks/${name}.js`)).defau
 const checks = {
   biome: command('biome', 'ci', '--error-on-warnings', '.'),
   types: command('tsc'),
+  pages: command('tsc', '--project', 'src/tools/pages'),
   layers: script('layers'),
   publint: command('publint', '--strict'),
   samples: script('samples'),

@@ -8,6 +8,8 @@ const PACKAGES = {
     files: ['standalone.mjs', 'plugins/babel.mjs', 'plugins/estree.mjs'],
     licences: ['LICENSE', 'THIRD-PARTY-NOTICES.md'],
   },
+  // Its code is in the pages' bundles.
+  preact: { to: 'tools/pages/assets/preact', files: [], licences: ['LICENSE'] },
   'sockjs-client': {
     to: 'features/sockjs/assets/sockjs-client',
     files: ['dist/sockjs.min.js'],

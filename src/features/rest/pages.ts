@@ -5,16 +5,11 @@ import type { Handler } from '../../io/http/index.js';
 
 export type PageName = 'docs' | 'admin';
 
-const SHARED = {
-  style: new URL('./assets/page.css', import.meta.url),
-  scripts: [new URL('./assets/page.js', import.meta.url)],
-};
-const SCRIPTS: Record<PageName, URL[]> = {
-  docs: [new URL('./assets/docs.js', import.meta.url)],
-  admin: [
-    new URL('./assets/admin-form.js', import.meta.url),
-    new URL('./assets/admin.js', import.meta.url),
-  ],
+// Built from tools/pages. Each URL is written out, so that `verticle bundle` finds it.
+const STYLE = new URL('../../tools/pages/assets/style.css', import.meta.url);
+const SCRIPTS: Record<PageName, URL> = {
+  docs: new URL('../../tools/pages/assets/docs.page.js', import.meta.url),
+  admin: new URL('../../tools/pages/assets/admin.page.js', import.meta.url),
 };
 
 /** Makes a reply once, when it is first asked for. */
@@ -44,10 +39,7 @@ export function pageHandler(name: PageName, path: string, openApi: URL): Handler
   }
   const page = once(async () => {
     const read = (file: URL): Promise<string> => readFile(file, 'utf8');
-    const style = await read(SHARED.style);
-    const parts = await Promise.all([...SHARED.scripts, ...SCRIPTS[name]].map(read));
-    // The modules are joined into one, so what they import from each other is there already.
-    const script = parts.join('\n').replace(/^import [^;]*;$/gm, '');
+    const [style, script] = await Promise.all([read(STYLE), read(SCRIPTS[name])]);
     const root = `./${'../'.repeat(path.split('/').length - 2)}`;
     const data = JSON.stringify({ root, api: JSON.parse(await read(openApi)) });
     const hash = (text: string) => `'sha256-${createHash('sha256').update(text).digest('base64')}'`;

@@ -1,15 +1,8 @@
+import type { Link } from '../pages/index.js';
 import type { Readings } from './readings.js';
 import { HTTP } from './tables.js';
 
 const MAX_LINKS = 200;
-
-export interface Link {
-  /** A verticle's name, or `null` for clients over HTTP. */
-  from: string | null;
-  to: string;
-  rate: number;
-  addresses: string[];
-}
 
 /** Who talks to whom. What an address delivers is shared among its senders as they send. */
 export function linksOf(readings: Readings): Link[] {

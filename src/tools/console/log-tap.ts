@@ -1,6 +1,7 @@
 // Runs on every thread, and passes its log lines to the main thread, which keeps the newest.
 import type { Instrument, LogRecord, ThreadAccess } from '../../core/runtime/index.js';
-import { keep, type LogLine } from './protocol.js';
+import type { LogLine } from '../pages/index.js';
+import { keep } from './protocol.js';
 
 const PERIOD = 250;
 /** In each period, for warnings and errors and again for the rest, so that chatter hides no error. */

@@ -1,18 +1,6 @@
 import { INTERNAL_PREFIX } from '../../base/address/index.js';
 import type { Snapshot } from '../../features/observe/index.js';
-
-export interface LogLine {
-  /** Rises with each line. */
-  number: number;
-  time: number;
-  level: string;
-  message: string;
-  thread: string;
-  verticle: string | undefined;
-  traceId: string | undefined;
-  /** The stack and the other fields, as text. */
-  detail: string;
-}
+import type { LogLine } from '../pages/index.js';
 
 /** What a node tells a console. */
 export interface NodeReport extends Snapshot {

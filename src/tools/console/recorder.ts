@@ -1,4 +1,4 @@
-import type { AnyContext, RuntimeEvent } from '../../core/runtime/index.js';
+import type { AnyContext } from '../../core/runtime/index.js';
 import {
   type ClusterEvent,
   type ClusterStatus,
@@ -6,7 +6,8 @@ import {
   type NodeInfo,
   onClusterEvent,
 } from '../../features/cluster/index.js';
-import { keep, type LogLine, type NodeReport, reportAddress } from './protocol.js';
+import type { ConsoleEvent, LogLine } from '../pages/index.js';
+import { keep, type NodeReport, reportAddress } from './protocol.js';
 import { type Reading, Readings, readingsOf } from './readings.js';
 import { report } from './report.js';
 import { HTTP, SERVER_ERROR } from './tables.js';
@@ -28,13 +29,6 @@ export interface Point {
   httpLatency: number[];
   busLatency: number[];
   delays: number[];
-}
-
-export interface ConsoleEvent {
-  time: number;
-  node: string;
-  type: RuntimeEvent['type'] | 'join' | 'leave' | 'link';
-  text: string;
 }
 
 export class WatchedNode {

@@ -1,6 +1,7 @@
 import { type AnyContext, askInstrument, startInstrument } from '../../core/runtime/index.js';
 import { collectMetrics, enableMetrics } from '../../features/observe/index.js';
-import type { LogLine, NodeReport } from './protocol.js';
+import type { LogLine } from '../pages/index.js';
+import type { NodeReport } from './protocol.js';
 
 const SHOWN = /^(?:verticle_(?:http|bus|breaker|queue)_|process_resident)/;
 

@@ -2,6 +2,7 @@ import { INTERNAL_PREFIX, jsonForm } from '../../base/address/index.js';
 import { HttpError, messageOf, type ReplyError } from '../../base/errors/index.js';
 import type { MessageHeaders } from '../../core/bus/index.js';
 import { type AnyContext, consumerLookup } from '../../core/runtime/index.js';
+import type { SendResult } from '../pages/index.js';
 
 const TIMEOUT = 10_000;
 
@@ -13,7 +14,7 @@ interface Form {
 }
 
 /** Sends what the page's form holds, and describes how that ended. */
-export async function send(ctx: AnyContext, form: unknown): Promise<object> {
+export async function send(ctx: AnyContext, form: unknown): Promise<SendResult> {
   const { kind, address, body, headers }: Form = Object(form);
   if (kind !== 'request' && kind !== 'send' && kind !== 'publish') {
     throw new HttpError(400, 'The kind must be request, send or publish.');

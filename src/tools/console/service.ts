@@ -1,7 +1,6 @@
 // The service that serves the console, on the main thread.
 import { randomBytes } from 'node:crypto';
-import { readdir, readFile } from 'node:fs/promises';
-import { extname } from 'node:path';
+import { readFile } from 'node:fs/promises';
 import type { Context } from '../../core/runtime/index.js';
 import { HttpError, serveHttp } from '../../io/http/index.js';
 import { admit } from './guard.js';
@@ -10,14 +9,14 @@ import { startReporting } from './report.js';
 import { send } from './send.js';
 import { viewOf } from './view.js';
 
-const ASSETS = new URL('./assets/', import.meta.url);
 const MAX_FORM_BYTES = 1024 * 1024;
-const TYPES: Record<string, string> = {
-  '.html': 'text/html; charset=utf-8',
-  '.css': 'text/css; charset=utf-8',
-  '.js': 'text/javascript; charset=utf-8',
-  '.svg': 'image/svg+xml',
-};
+const SCRIPT = new URL('../pages/assets/console.page.js', import.meta.url);
+const FILES = new Map<string, [type: string, file: URL]>([
+  ['/', ['text/html; charset=utf-8', new URL('console.html', SCRIPT)]],
+  ['/main.js', ['text/javascript; charset=utf-8', SCRIPT]],
+  ['/style.css', ['text/css; charset=utf-8', new URL('style.css', SCRIPT)]],
+  ['/icon.svg', ['image/svg+xml', new URL('icon.svg', SCRIPT)]],
+]);
 const HEADERS = Object.entries({
   'content-security-policy':
     "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'",
@@ -30,7 +29,6 @@ const HEADERS = Object.entries({
 export default async function (ctx: Context<{ port: number }>): Promise<() => { url(): string }> {
   const { port } = ctx.config;
   const secret = randomBytes(24).toString('base64url');
-  const files = new Set(await readdir(ASSETS));
   const recorder = new Recorder(ctx);
   await startReporting(ctx);
   await recorder.start();
@@ -45,10 +43,11 @@ export default async function (ctx: Context<{ port: number }>): Promise<() => { 
     if (req.method !== 'GET') throw new HttpError(405, undefined, { headers: { allow: 'GET' } });
     if (path === '') return res.status(308).header('location', `/${secret}/`);
     if (path === '/view') return viewOf(recorder, req.query.node, Number(req.query.line) || 0);
-    const file = path.slice(1) || 'index.html';
-    if (!files.has(file)) throw new HttpError(404);
-    res.header('content-type', `${TYPES[extname(file)]}`);
-    return readFile(new URL(file, ASSETS));
+    const found = FILES.get(path === '/index.html' ? '/' : path);
+    if (!found) throw new HttpError(404);
+    const [type, file] = found;
+    res.header('content-type', type);
+    return readFile(file);
   });
   return () => ({ url: () => `http://${server.host}:${server.port}/${secret}/` });
 }

@@ -1,10 +1,9 @@
+import type { TrafficRow as Row } from '../pages/index.js';
 import { quantile, type Readings } from './readings.js';
 
 export const HTTP = 'http_request_duration_seconds';
 export const SERVER_ERROR: RegExp = /^5/;
 const MAX_ROWS = 100;
-
-type Row = { name: string; total: number } & Record<string, string | number | null>;
 
 /** The busiest, in an order that does not jump about. */
 function busiest(rows: Row[]): Row[] {

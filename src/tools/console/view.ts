@@ -1,10 +1,15 @@
+import type { ChartValues, ConsoleView, NodeView } from '../pages/index.js';
 import { linksOf } from './links.js';
 import { addBuckets, quantile, Readings, sum } from './readings.js';
 import type { Point, Recorder, WatchedNode } from './recorder.js';
 import { addressesOf, breakersOf, queuesOf, routesOf } from './tables.js';
 
 /** All that the page shows. `only` narrows all but the tree and the map to one node. */
-export function viewOf(recorder: Recorder, only: string | undefined, lastLine: number): object {
+export function viewOf(
+  recorder: Recorder,
+  only: string | undefined,
+  lastLine: number,
+): ConsoleView {
   const chosen = (node: string): boolean => !only || node === only;
   const nodes = [...recorder.nodes.values()];
   const readingsOf = (some: WatchedNode[]): Readings =>
@@ -29,7 +34,7 @@ export function viewOf(recorder: Recorder, only: string | undefined, lastLine: n
   };
 }
 
-function describe({ info, reports, readings, silent }: WatchedNode): object {
+function describe({ info, reports, readings, silent }: WatchedNode): NodeView {
   const latest = reports.at(-1);
   const state = latest?.overview.stopping ? 'stopping' : latest ? 'up' : 'starting';
   return {
@@ -42,7 +47,7 @@ function describe({ info, reports, readings, silent }: WatchedNode): object {
   };
 }
 
-function merged(points: Point[]): object {
+function merged(points: Point[]): ChartValues {
   const http = addBuckets(points.map(({ httpLatency }) => httpLatency));
   const delays = points.flatMap((point) => point.delays);
   return {

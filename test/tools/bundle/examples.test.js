@@ -33,6 +33,7 @@ test('the bookshop runs away from the checkout, with no sources and no compiler'
   assert.deepEqual(JSON.parse(await get(`${url}/util/search/1`)).data, { id: 1, ...book });
   assert.ok(JSON.parse(await get(`${url}/openapi.json`)).paths['/book']);
   assert.match(await get(`${url}/admin`), /<script/);
+  assert.ok(files.some((file) => file.endsWith('pages/assets/preact/LICENSE')));
   assert.equal(await app.stop(), 0);
 });
 

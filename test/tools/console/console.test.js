@@ -170,6 +170,22 @@ describe('in Chromium', needsChromium(), () => {
     assert.equal((await send('send', 'nobody'))[0], 'unheard');
     assert.equal(await page.locator('#injected, img[src=x]').count(), 0);
 
+    await page.route('**/send', () => {});
+    await page.getByRole('button', { name: 'Send' }).click();
+    await see('#reply[data-outcome=waiting]');
+    assert.equal(await page.textContent('#reply'), '', 'the reply before it is cleared');
+
+    const isCut = (cell) => cell.scrollWidth > cell.clientWidth;
+    for (const width of [1280, 390]) {
+      await page.setViewportSize({ width, height: 800 });
+      assert.equal(await page.$eval('#addresses [data-name^="<img"] td', isCut), false);
+    }
+
+    await page.route('**/view?*', (route) => route.abort());
+    await see('[role=alert]', 'run it again with --console');
+    await page.unroute('**/view?*');
+    await see('#status[data-state=live]');
+
     assert.equal(await app.stop(), 0);
     await see('#status[data-state=offline]');
     assert.deepEqual(faults, []);
