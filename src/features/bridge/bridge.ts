@@ -9,10 +9,10 @@ import {
   type MetricSample,
 } from '../../core/runtime/index.js';
 import { type Channel, checkTime, type FrameLimits, frameLimitsOf } from '../sockjs/index.js';
-import type { Dialect } from './dialect.js';
+import type { Dialect } from './frame-format.js';
 import { Rules } from './rules.js';
-import type { Soon } from './sequence.js';
-import type { Topic } from './topic.js';
+import type { Soon } from './serial-queue.js';
+import type { Topic } from './shared-consumer.js';
 import type { BridgeEvent, BridgeOptions } from './types.js';
 
 interface OpenConnection {

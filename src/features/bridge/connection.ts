@@ -3,12 +3,12 @@ import { identityOf, LOGIN_ENDED_CLOSE, type User } from '../../base/identity/in
 import { type BusMessage, noHandlers, receiverLost } from '../../core/bus/index.js';
 import { type Channel, type ChannelListener, clientTooSlow, Parcel } from '../sockjs/index.js';
 import type { Bridge } from './bridge.js';
-import type { Refusal } from './dialect.js';
-import { Questions } from './questions.js';
+import type { Refusal } from './frame-format.js';
+import { Questions } from './pending-replies.js';
 import { ReceiveEvent } from './receive-event.js';
 import { denialOf, type Permit } from './rules.js';
-import { Sequence, type Soon, then } from './sequence.js';
-import type { Topic } from './topic.js';
+import { Sequence, type Soon, then } from './serial-queue.js';
+import type { Topic } from './shared-consumer.js';
 import type { BridgeEvent, BridgeSocket, Frame } from './types.js';
 
 /** Reading stops while frames of this many bytes wait for a hook or for the bus. */

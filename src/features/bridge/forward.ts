@@ -1,9 +1,9 @@
 import { isRecord } from '../../base/values/index.js';
 import type { BusMessage, Message, MessageHeaders, RequestOptions } from '../../core/bus/index.js';
 import type { Connection } from './connection.js';
-import type { Refusal } from './dialect.js';
+import type { Refusal } from './frame-format.js';
 import { permitFor } from './rules.js';
-import type { Soon } from './sequence.js';
+import type { Soon } from './serial-queue.js';
 import type { Frame } from './types.js';
 
 export type Addressed = Frame & { address: string };

@@ -5,10 +5,10 @@ import { instanceInfo } from '../../core/runtime/index.js';
 import type { Channel } from '../sockjs/index.js';
 import type { Bridge } from './bridge.js';
 import { Connection } from './connection.js';
-import type { Refusal } from './dialect.js';
 import { type Addressed, forward, hasRoom } from './forward.js';
-import { type Soon, then } from './sequence.js';
-import { Topic } from './topic.js';
+import type { Refusal } from './frame-format.js';
+import { type Soon, then } from './serial-queue.js';
+import { Topic } from './shared-consumer.js';
 import type { BridgeEvent, Frame } from './types.js';
 
 /** As long as the UUIDs of Vert.x's clients. */

@@ -9,7 +9,7 @@ import {
   serveChannels,
 } from '../sockjs/index.js';
 import { Bridge } from './bridge.js';
-import { SOCKJS } from './dialect.js';
+import { SOCKJS } from './frame-format.js';
 import { acceptClient } from './frames.js';
 import { BRIDGE_KEYS, type BridgeOptions } from './types.js';
 

@@ -17,7 +17,7 @@ import {
 import { clientCertificateOf, serverTls, type TlsOptions } from '../../io/tls/index.js';
 import { closeAfterWork, type FrameLimits } from '../sockjs/index.js';
 import { Bridge } from './bridge.js';
-import { TCP } from './dialect.js';
+import { TCP } from './frame-format.js';
 import { acceptClient } from './frames.js';
 import { TcpChannel } from './tcp-channel.js';
 import { BRIDGE_KEYS, type BridgeOptions } from './types.js';

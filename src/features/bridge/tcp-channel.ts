@@ -8,7 +8,7 @@ import {
   Parcel,
   type Peer,
 } from '../sockjs/index.js';
-import { TCP } from './dialect.js';
+import { TCP } from './frame-format.js';
 
 const PREFIX = 4;
 /** How long a client gets to read the rest and close its side. */

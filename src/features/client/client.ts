@@ -1,8 +1,8 @@
 import { checkDuration, invalidArgument, messageOf, ReplyError } from '../../base/errors/index.js';
 import { deadline } from '../../base/util/index.js';
 import { clientError, errorOf } from './errors.js';
-import { encode, Link, retryDelay } from './link.js';
 import { createMessage } from './message.js';
+import { encode, Link, retryDelay } from './reconnecting-socket.js';
 import { Subscriptions } from './subscriptions.js';
 import type {
   BusClient,

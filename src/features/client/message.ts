@@ -1,5 +1,5 @@
 import { ReplyError } from '../../base/errors/index.js';
-import { encode, type Link } from './link.js';
+import { encode, type Link } from './reconnecting-socket.js';
 import type { Frame, Message, RequestOptions } from './types.js';
 
 export function createMessage(

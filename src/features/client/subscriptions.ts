@@ -1,5 +1,5 @@
 import { errorOf } from './errors.js';
-import { encode, type Link } from './link.js';
+import { encode, type Link } from './reconnecting-socket.js';
 import type { Consumer, Frame, Message, SendOptions } from './types.js';
 
 type Handle = (message: Message) => void;

@@ -3,6 +3,7 @@ import { INTERNAL_PREFIX } from '../../base/address/index.js';
 import type { AnyContext } from '../../core/runtime/index.js';
 import { type Handler, HttpError, type Request, type Response } from '../../io/http/index.js';
 import type { Channel } from './channel.js';
+import { Sessions } from './open-channels.js';
 import { type Settings, type SockjsOptions, settingsOf } from './options.js';
 import { admit, framePolicy, peerOf } from './origins.js';
 import {
@@ -15,8 +16,7 @@ import {
   TEXT,
   YEAR,
 } from './pages.js';
-import { Relay } from './relay.js';
-import { Sessions } from './sessions.js';
+import { Relay } from './request-forwarder.js';
 import { Refusal, ROUTES, type Route } from './transports.js';
 
 const SESSION_PATH = /^\/[^/.]+\/([^/.]+)\/([a-z_]+)$/;

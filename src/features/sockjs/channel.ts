@@ -2,7 +2,7 @@ import { VerticleError } from '../../base/errors/index.js';
 import type { User } from '../../base/identity/index.js';
 import { within } from '../../base/util/index.js';
 import type { DrainNotice } from '../../core/runtime/index.js';
-import type { Parcel } from './parcel.js';
+import type { Parcel } from './encoded-message.js';
 
 /** Who is at the other end, as of the request or connection that opened it. */
 export interface Peer {

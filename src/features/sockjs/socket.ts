@@ -3,7 +3,7 @@ import { StringDecoder } from 'node:string_decoder';
 import { invalidArgument } from '../../base/errors/index.js';
 import type { User } from '../../base/identity/index.js';
 import { type Channel, clientTooSlow } from './channel.js';
-import { Parcel } from './parcel.js';
+import { Parcel } from './encoded-message.js';
 
 /** Writers are held back while the channel has this many bytes unsent. */
 const HIGH_WATER = 64 * 1024;

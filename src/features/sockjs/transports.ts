@@ -1,7 +1,7 @@
 import type { Request } from '../../io/http/index.js';
+import { escapeUnit, quote } from './encoded-message.js';
 import type { Transport } from './options.js';
 import { HTML, htmlfilePage, JAVASCRIPT } from './pages.js';
-import { escapeUnit, quote } from './parcel.js';
 
 /** An answer whose status and plain text the protocol lays down. */
 export class Refusal extends Error {

@@ -8,8 +8,8 @@ import {
   frameTooLarge,
   type Peer,
 } from './channel.js';
+import { closeFrame, type Parcel } from './encoded-message.js';
 import type { Settings } from './options.js';
-import { closeFrame, type Parcel } from './parcel.js';
 
 /**
  * What an instance that holds one of a session's requests asks of the session's owner. This is on the

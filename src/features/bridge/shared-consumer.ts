@@ -1,7 +1,7 @@
 import { type BusMessage, type Consumer, noHandlers } from '../../core/bus/index.js';
 import type { AnyContext } from '../../core/runtime/index.js';
 import { Parcel } from '../sockjs/index.js';
-import type { Dialect } from './dialect.js';
+import type { Dialect } from './frame-format.js';
 import { type Permit, permitFor } from './rules.js';
 import type { Frame } from './types.js';
 

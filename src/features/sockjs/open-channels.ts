@@ -3,9 +3,9 @@ import { within } from '../../base/util/index.js';
 import { type AnyContext, type DrainNotice, exposeSamples } from '../../core/runtime/index.js';
 import { HttpError, type Request, type Response, upgrade } from '../../io/http/index.js';
 import { type Channel, closeAfterWork, type Peer } from './channel.js';
+import { Session } from './http-channel.js';
 import type { Settings } from './options.js';
-import { Session } from './session.js';
-import { WebSocketChannel } from './websocket.js';
+import { WebSocketChannel } from './websocket-channel.js';
 
 /** How long a stop waits for clients to acknowledge their close frame. */
 const STOP_FAREWELL = 1000;

@@ -3,10 +3,10 @@ import type { WebSocket } from 'ws';
 import { VerticleError } from '../../base/errors/index.js';
 import type { AnyContext } from '../../core/runtime/index.js';
 import { webSocketFrame } from '../../io/http/index.js';
+import { BatchedChannel } from './batched-channel.js';
 import { frameTooLarge, type Peer } from './channel.js';
+import { closeFrame, type Framing, type Parcel, parseMessages } from './encoded-message.js';
 import type { Settings } from './options.js';
-import { BatchedChannel } from './outbox.js';
-import { closeFrame, type Framing, type Parcel, parseMessages } from './parcel.js';
 
 /** How long a client gets to read the rest and answer a close frame. */
 const FAREWELL = 5000;

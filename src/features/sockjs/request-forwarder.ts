@@ -2,10 +2,10 @@ import { randomUUID } from 'node:crypto';
 import { HttpError, ReplyError } from '../../base/errors/index.js';
 import type { AnyContext } from '../../core/runtime/index.js';
 import type { Request, Response } from '../../io/http/index.js';
+import { closeFrame, parseMessages } from './encoded-message.js';
+import type { Call, Posted, Taken } from './http-channel.js';
 import type { Settings } from './options.js';
 import { TEXT } from './pages.js';
-import { closeFrame, parseMessages } from './parcel.js';
-import type { Call, Posted, Taken } from './session.js';
 import { type Carrier, Refusal } from './transports.js';
 
 /** How much longer than a heartbeat the owner of a session may take to answer. */
