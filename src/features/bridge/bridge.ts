@@ -8,15 +8,15 @@ import {
   LoginWatch,
   type MetricSample,
 } from '../../core/runtime/index.js';
-import { type Channel, checkTime, type FrameLimits, frameLimitsOf } from '../sockjs/index.js';
-import type { Dialect } from './frame-format.js';
+import { type ClientChannel, checkTime, type FrameLimits, frameLimitsOf } from '../sockjs/index.js';
+import type { FrameFormat } from './frame-format.js';
 import { Rules } from './rules.js';
-import type { Soon } from './serial-queue.js';
-import type { Topic } from './shared-consumer.js';
+import type { MaybePromise } from './serial-queue.js';
+import type { SharedConsumer } from './shared-consumer.js';
 import type { BridgeEvent, BridgeOptions } from './types.js';
 
 interface OpenConnection {
-  readonly channel: Channel;
+  readonly channel: ClientChannel;
   checkIdle(): void;
 }
 
@@ -32,12 +32,12 @@ export class Bridge {
   readonly ambient: Ambient;
   readonly logins: LoginWatch;
   readonly connections: Set<OpenConnection> = new Set();
-  readonly topics: Map<string, Topic> = new Map();
+  readonly consumers: Map<string, SharedConsumer> = new Map();
   readonly counts = { received: 0, delivered: 0, refused: 0 };
 
   constructor(
     readonly ctx: AnyContext,
-    readonly dialect: Dialect,
+    readonly format: FrameFormat,
     readonly options: BridgeOptions & FrameLimits,
   ) {
     const { maxAddressLength = 200, maxHandlersPerSocket = 1000, replyTimeout = 30_000 } = options;
@@ -56,7 +56,7 @@ export class Bridge {
   }
 
   /** Whether the hook lets an event pass. One that throws does not. */
-  allows(event: BridgeEvent): Soon<boolean> {
+  allows(event: BridgeEvent): MaybePromise<boolean> {
     const refuse = (error: unknown): boolean => {
       this.report(error);
       return false;
@@ -71,7 +71,7 @@ export class Bridge {
   }
 
   #samples(): MetricSample[] {
-    const bridge = this.dialect.name;
+    const bridge = this.format.name;
     const frames = Object.entries(this.counts).map(
       ([outcome, value]): MetricSample => ({
         name: 'verticle_bridge_frames_total',

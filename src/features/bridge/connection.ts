@@ -1,14 +1,19 @@
 import { jsonForm } from '../../base/address/index.js';
 import { identityOf, LOGIN_ENDED_CLOSE, type User } from '../../base/identity/index.js';
 import { type BusMessage, noHandlers, receiverLost } from '../../core/bus/index.js';
-import { type Channel, type ChannelListener, clientTooSlow, Parcel } from '../sockjs/index.js';
+import {
+  type ChannelListener,
+  type ClientChannel,
+  clientTooSlow,
+  EncodedMessage,
+} from '../sockjs/index.js';
 import type { Bridge } from './bridge.js';
 import type { Refusal } from './frame-format.js';
-import { Questions } from './pending-replies.js';
+import { PendingReplies } from './pending-replies.js';
 import { ReceiveEvent } from './receive-event.js';
-import { denialOf, type Permit } from './rules.js';
-import { Sequence, type Soon, then } from './serial-queue.js';
-import type { Topic } from './shared-consumer.js';
+import type { CompiledRule } from './rules.js';
+import { type MaybePromise, SerialQueue, then } from './serial-queue.js';
+import type { SharedConsumer } from './shared-consumer.js';
 import type { BridgeEvent, BridgeSocket, Frame } from './types.js';
 
 /** Reading stops while frames of this many bytes wait for a hook or for the bus. */
@@ -25,18 +30,18 @@ type WithoutSocket<Event> = Event extends unknown ? Omit<Event, 'socket'> : neve
 export class Connection implements ChannelListener {
   /** Who is logged in, until that login ends. */
   user: User | undefined;
-  readonly topics: Map<string, Topic> = new Map();
+  readonly consumers: Map<string, SharedConsumer> = new Map();
   /** The client's requests that wait for their reply. */
   requests: Set<Promise<void>> | undefined;
-  questions: Questions | undefined;
+  pendingReplies: PendingReplies | undefined;
   /** Sends that the bus has not queued yet. */
   sending = 0;
   closed = false;
   /** Idle checks since the last sign of life. */
   #silence = 0;
   #unwatchLogin: (() => void) | undefined;
-  readonly #incoming: Sequence;
-  #outgoing: Sequence | undefined;
+  readonly #incoming: SerialQueue;
+  #outgoing: SerialQueue | undefined;
   #socket: BridgeSocket | undefined;
   #admitted = false;
   /** The client closes by itself when it is told to move, so that no frame crosses the close. */
@@ -46,13 +51,13 @@ export class Connection implements ChannelListener {
 
   constructor(
     readonly bridge: Bridge,
-    readonly channel: Channel,
+    readonly channel: ClientChannel,
     private readonly handleFrame: (connection: Connection, text: string) => unknown,
   ) {
-    this.#incoming = new Sequence(bridge.report, () => channel.resume());
+    this.#incoming = new SerialQueue(bridge.report, () => channel.resume());
     channel.listener = this;
     bridge.connections.add(this);
-    const { user } = channel.peer;
+    const { user } = channel.client;
     if (user && !this.logIn(user) && bridge.options.closeOnLoginEnd) this.#loginEnded();
     this.#ask({ type: 'SOCKET_CREATED' }, (allowed) => {
       this.#admitted = allowed;
@@ -67,7 +72,7 @@ export class Connection implements ChannelListener {
   }
 
   /** With no hook, no `socket` is made. */
-  allows(event: WithoutSocket<BridgeEvent>): Soon<boolean> {
+  allows(event: WithoutSocket<BridgeEvent>): MaybePromise<boolean> {
     return !this.bridge.options.hook || this.bridge.allows({ ...event, socket: this.socket });
   }
 
@@ -96,8 +101,8 @@ export class Connection implements ChannelListener {
 
   onEnd(): Promise<unknown> {
     this.#incoming.run(() => {
-      this.#drop([...this.topics.keys()]);
-      this.questions?.close();
+      this.#drop([...this.consumers.keys()]);
+      this.pendingReplies?.close();
     });
     return this.#finished();
   }
@@ -108,9 +113,9 @@ export class Connection implements ChannelListener {
     this.#onGone?.();
     bridge.connections.delete(this);
     this.#unwatchLogin?.();
-    this.#drop([...this.topics.keys()]);
+    this.#drop([...this.consumers.keys()]);
     // Behind the frames that arrived before, which may hold the last replies.
-    this.#incoming.run(() => this.questions?.close());
+    this.#incoming.run(() => this.pendingReplies?.close());
     if (error) bridge.ctx.log.debug({ err: error }, 'A client of a bridge was closed');
     if (error) this.#ask({ type: 'SOCKET_ERROR', error });
     this.#ask({ type: 'SOCKET_CLOSED' });
@@ -128,9 +133,13 @@ export class Connection implements ChannelListener {
     );
   }
 
-  denial(permit: Permit | undefined): Refusal | undefined {
+  denial(rule: CompiledRule | undefined): Refusal | undefined {
+    if (!rule) return 'access_denied';
+    if (!rule.login) return undefined;
+    if (!this.user) return 'not_logged_in';
     try {
-      return denialOf(permit, this.user);
+      const allowed = rule.authority === undefined || this.user.has(rule.authority) === true;
+      return allowed ? undefined : 'access_denied';
     } catch (error) {
       this.bridge.report(error);
       return 'auth_error';
@@ -138,14 +147,14 @@ export class Connection implements ChannelListener {
   }
 
   /** Why none of an address's rules can let anything reach this client, if that is so. */
-  denialOfAll(permits: readonly Permit[]): Refusal | undefined {
-    const denials = permits.map((permit) => this.denial(permit));
+  denialOfAll(rules: readonly CompiledRule[]): Refusal | undefined {
+    const denials = rules.map((rule) => this.denial(rule));
     return denials.includes(undefined) ? undefined : (denials[0] ?? 'access_denied');
   }
 
   leave(address: string): boolean {
-    this.topics.get(address)?.remove(this);
-    return this.topics.delete(address);
+    this.consumers.get(address)?.remove(this);
+    return this.consumers.delete(address);
   }
 
   /** False, with nothing changed, if this login is over already. */
@@ -172,8 +181,8 @@ export class Connection implements ChannelListener {
 
   /** Ends and names the registrations that the user may not have, or that needed a login which is over. */
   dropForbidden(loginIsOver: boolean): string[] {
-    const forbidden = [...this.topics.values()].filter(({ permits }) =>
-      loginIsOver ? permits.every(({ login }) => login) : this.denialOfAll(permits),
+    const forbidden = [...this.consumers.values()].filter(({ rules }) =>
+      loginIsOver ? rules.every(({ login }) => login) : this.denialOfAll(rules),
     );
     return this.#drop(forbidden.map(({ address }) => address));
   }
@@ -185,40 +194,43 @@ export class Connection implements ChannelListener {
         message.reject(receiverLost(message.address, 'disconnected'));
         return;
       }
-      this.questions ??= new Questions(this.bridge.maxHandlersPerSocket, this.bridge.replyTimeout);
-      frame.replyAddress = this.questions.add(message);
+      this.pendingReplies ??= new PendingReplies(
+        this.bridge.maxHandlersPerSocket,
+        this.bridge.replyTimeout,
+      );
+      frame.replyAddress = this.pendingReplies.add(message);
       if (!frame.replyAddress) return;
     }
-    this.receive(new Parcel(JSON.stringify(frame), true), frame.replyAddress);
+    this.receive(new EncodedMessage(JSON.stringify(frame), true), frame.replyAddress);
   }
 
   /** Sends a message of the bus, if the hook agrees. */
-  receive(parcel: Parcel, replyAddress?: string): void {
+  receive(encoded: EncodedMessage, replyAddress?: string): void {
     const { bridge, channel } = this;
     bridge.counts.delivered++;
     if (!bridge.options.hook) {
-      channel.send(parcel);
+      channel.send(encoded);
       return;
     }
-    const event = new ReceiveEvent(this.socket, parcel);
+    const event = new ReceiveEvent(this.socket, encoded);
     const finish = (allowed: boolean): void => {
       if (allowed) channel.send(event.outcome());
       else if (replyAddress) {
-        const message = this.questions?.take(replyAddress);
+        const message = this.pendingReplies?.take(replyAddress);
         message?.reject(noHandlers(message.address));
       }
     };
     const ask = (): unknown => this.closed || then(bridge.allows(event), finish);
-    this.#inOrder(ask, parcel.data.length);
+    this.#inOrder(ask, encoded.data.length);
   }
 
   write(frame: object): void {
-    const parcel = new Parcel(JSON.stringify(frame), true);
-    this.#inOrder(() => this.channel.send(parcel), parcel.data.length);
+    const encoded = new EncodedMessage(JSON.stringify(frame), true);
+    this.#inOrder(() => this.channel.send(encoded), encoded.data.length);
   }
 
   refuse(why: Refusal, details?: object): void {
-    const frame = this.bridge.dialect.refusal(why);
+    const frame = this.bridge.format.refusal(why);
     if (!frame) return;
     this.bridge.counts.refused++;
     this.write({ ...frame, ...details });
@@ -249,7 +261,7 @@ export class Connection implements ChannelListener {
 
   #inOrder(task: () => unknown, size: number): void {
     const { maxBufferedBytes } = this.bridge.limits;
-    this.#outgoing ??= new Sequence(this.bridge.report);
+    this.#outgoing ??= new SerialQueue(this.bridge.report);
     if (this.#outgoing.size > maxBufferedBytes)
       this.channel.destroy(clientTooSlow(maxBufferedBytes));
     else this.#outgoing.run(task, size + FRAME_OVERHEAD);
@@ -267,7 +279,7 @@ export class Connection implements ChannelListener {
 function socketOf(connection: Connection): BridgeSocket {
   const { channel } = connection;
   return {
-    ...channel.peer,
+    ...channel.client,
     get user(): User | undefined {
       return connection.user;
     },

@@ -2,8 +2,8 @@ import { isRecord } from '../../base/values/index.js';
 import type { BusMessage, Message, MessageHeaders, RequestOptions } from '../../core/bus/index.js';
 import type { Connection } from './connection.js';
 import type { Refusal } from './frame-format.js';
-import { permitFor } from './rules.js';
-import type { Soon } from './serial-queue.js';
+import { ruleFor } from './rules.js';
+import type { MaybePromise } from './serial-queue.js';
 import type { Frame } from './types.js';
 
 export type Addressed = Frame & { address: string };
@@ -13,8 +13,8 @@ const MAX_SENDING = 16;
 /** Within the bus's own limit on nesting. */
 const MAX_DEPTH = 127;
 
-export function hasRoom({ topics, requests, bridge }: Connection): boolean {
-  return topics.size + (requests?.size ?? 0) < bridge.maxHandlersPerSocket;
+export function hasRoom({ consumers, requests, bridge }: Connection): boolean {
+  return consumers.size + (requests?.size ?? 0) < bridge.maxHandlersPerSocket;
 }
 
 /** Puts a client's message on the bus: as a reply if that is what its address is for, else by the rules. */
@@ -22,14 +22,14 @@ export function forward(
   connection: Connection,
   frame: Addressed,
   kind: 'send' | 'publish',
-): Soon<Refusal | undefined> {
-  const { bridge, questions } = connection;
+): MaybePromise<Refusal | undefined> {
+  const { bridge, pendingReplies } = connection;
   const { address, body } = frame;
   const replyAddress = kind === 'send' ? (frame.replyAddress ?? undefined) : undefined;
   const headers = headersOf(frame.headers ?? {});
   if (!headers) return 'invalid_headers';
-  const isReply = kind === 'send' && questions?.has(address);
-  const denial = !isReply && connection.denial(permitFor(bridge.inbound.forAddress(address), body));
+  const isReply = kind === 'send' && pendingReplies?.has(address);
+  const denial = !isReply && connection.denial(ruleFor(bridge.inbound.forAddress(address), body));
   if (denial) return denial;
   if (nestsDeeper(body, MAX_DEPTH)) return 'invalid_body';
   if (replyAddress !== undefined && !hasRoom(connection)) return 'max_handlers_reached';
@@ -37,20 +37,18 @@ export function forward(
   const options: RequestOptions = {
     timeout: bridge.replyTimeout,
     headers,
-    ...bridge.dialect.options?.(headers),
+    ...bridge.format.options?.(headers),
     user: connection.user,
   };
   const { bus } = bridge.ctx;
-  const question = isReply ? questions?.take(address) : undefined;
-  const post = (): Soon<Refusal | undefined> => {
-    if (question && Number.isInteger(frame.failureCode)) {
-      question.fail(frame.failureCode as number, textOf(frame.message) ?? '');
+  const pending = isReply ? pendingReplies?.take(address) : undefined;
+  const post = (): MaybePromise<Refusal | undefined> => {
+    if (pending && Number.isInteger(frame.failureCode)) {
+      pending.fail(frame.failureCode as number, textOf(frame.message) ?? '');
     } else if (replyAddress !== undefined) {
-      const reply = question
-        ? question.request(body, options)
-        : bus.request(address, body, options);
+      const reply = pending ? pending.request(body, options) : bus.request(address, body, options);
       awaitReply(connection, address, replyAddress, reply);
-    } else if (question) question.reply(body, options);
+    } else if (pending) pending.reply(body, options);
     else return awaitRoom(connection, bus[kind](address, body, options));
     return undefined;
   };
@@ -65,19 +63,19 @@ function awaitReply(
   replyAddress: string,
   reply: Promise<Message>,
 ): void {
-  const { dialect, report } = connection.bridge;
+  const { format, report } = connection.bridge;
   const answered: Promise<void> = reply
     .then((message) => {
-      connection.deliver(dialect.delivery(replyAddress, message), message as BusMessage);
+      connection.deliver(format.delivery(replyAddress, message), message as BusMessage);
     })
-    .catch((error) => connection.write(dialect.failure(replyAddress, address, error)))
+    .catch((error) => connection.write(format.failure(replyAddress, address, error)))
     .catch(report)
     .finally(() => connection.requests?.delete(answered));
   connection.requests ??= new Set();
   connection.requests.add(answered);
 }
 
-function awaitRoom(connection: Connection, queued: Promise<void>): Soon<undefined> {
+function awaitRoom(connection: Connection, queued: Promise<void>): MaybePromise<undefined> {
   const settled = queued
     .catch((error) => {
       if (error?.code === 'QUEUE_FULL') connection.refuse('queue_full');

@@ -26,7 +26,7 @@ export type Refusal =
   | 'unknown_address';
 
 /** All in which the two bridges' frames differ. */
-export interface Dialect {
+export interface FrameFormat {
   readonly name: 'sockjs' | 'tcp';
   delivery(address: string, message: Message): Frame;
   failure(replyAddress: string, sourceAddress: string, error: unknown): Frame;
@@ -37,7 +37,7 @@ export interface Dialect {
   options?(headers: MessageHeaders): RequestOptions;
 }
 
-export const SOCKJS: Dialect = {
+export const SOCKJS: FrameFormat = {
   name: 'sockjs',
   delivery(address, { body, headers }) {
     const frame: Frame = { type: 'rec', address, body: jsonForm(body) ?? null };
@@ -53,7 +53,7 @@ const TCP_WORDS: Partial<Record<Refusal, string>> = {
   rejected: 'blocked by bridgeEvent handler',
 };
 
-export const TCP: Dialect = {
+export const TCP: FrameFormat = {
   name: 'tcp',
   delivery: (address, { body, headers, published }) => ({
     type: 'message',

@@ -2,19 +2,19 @@ import { httpErrorOf } from '../../base/errors/index.js';
 import { identityOf } from '../../base/identity/index.js';
 import { isRecord } from '../../base/values/index.js';
 import { instanceInfo } from '../../core/runtime/index.js';
-import type { Channel } from '../sockjs/index.js';
+import type { ClientChannel } from '../sockjs/index.js';
 import type { Bridge } from './bridge.js';
 import { Connection } from './connection.js';
 import { type Addressed, forward, hasRoom } from './forward.js';
 import type { Refusal } from './frame-format.js';
-import { type Soon, then } from './serial-queue.js';
-import { Topic } from './shared-consumer.js';
+import { type MaybePromise, then } from './serial-queue.js';
+import { SharedConsumer } from './shared-consumer.js';
 import type { BridgeEvent, Frame } from './types.js';
 
 /** As long as the UUIDs of Vert.x's clients. */
 const MAX_REPLY_ADDRESS = 36;
 
-type Outcome = Soon<Refusal | undefined>;
+type Outcome = MaybePromise<Refusal | undefined>;
 type Action = (connection: Connection, frame: Addressed) => Outcome;
 
 const ACTIONS = new Map<string, ['SEND' | 'PUBLISH' | 'REGISTER' | 'UNREGISTER', Action]>([
@@ -24,12 +24,12 @@ const ACTIONS = new Map<string, ['SEND' | 'PUBLISH' | 'REGISTER' | 'UNREGISTER',
   ['unregister', ['UNREGISTER', unregister]],
 ]);
 
-export function acceptClient(bridge: Bridge, channel: Channel): void {
+export function acceptClient(bridge: Bridge, channel: ClientChannel): void {
   new Connection(bridge, channel, handleFrame);
 }
 
 /** Does what one frame from a client asks, or tells the client why not. */
-function handleFrame(connection: Connection, text: string): Soon {
+function handleFrame(connection: Connection, text: string): MaybePromise {
   const frame = parse(text);
   if (!frame) return connection.refuse('invalid_json');
   const { replyAddress } = frame;
@@ -58,7 +58,10 @@ function dispatch(connection: Connection, frame: Frame): Outcome {
 function act(connection: Connection, frame: Frame, action: Action): Outcome {
   const { address, replyAddress } = frame;
   if (typeof address !== 'string') return 'missing_address';
-  if (address.length > connection.bridge.maxAddressLength && !connection.questions?.has(address)) {
+  if (
+    address.length > connection.bridge.maxAddressLength &&
+    !connection.pendingReplies?.has(address)
+  ) {
     return 'max_address_length_reached';
   }
   if (replyAddress != null && !isReplyAddress(replyAddress)) return 'invalid_reply_address';
@@ -67,30 +70,30 @@ function act(connection: Connection, frame: Frame, action: Action): Outcome {
 
 function ping(connection: Connection): Outcome {
   const { bridge } = connection;
-  if (bridge.dialect.pong) connection.write(bridge.dialect.pong);
+  if (bridge.format.pong) connection.write(bridge.format.pong);
   return then(connection.allows({ type: 'SOCKET_PING' }), () => undefined);
 }
 
 function register(connection: Connection, frame: Addressed): Outcome {
-  const { bridge, topics } = connection;
+  const { bridge, consumers } = connection;
   const { address } = frame;
   if (connection.closed) return undefined;
   if (!hasRoom(connection)) return 'max_handlers_reached';
-  let topic = bridge.topics.get(address);
-  const permits = topic?.permits ?? bridge.outbound.forAddress(address);
-  const denial = connection.denialOfAll(permits);
+  let shared = bridge.consumers.get(address);
+  const rules = shared?.rules ?? bridge.outbound.forAddress(address);
+  const denial = connection.denialOfAll(rules);
   if (denial) return denial;
-  if (topics.has(address)) return 'address_already_registered';
+  if (consumers.has(address)) return 'address_already_registered';
   try {
-    topic ??= new Topic(bridge, address, permits);
+    shared ??= new SharedConsumer(bridge, address, rules);
   } catch (error) {
     bridge.report(error);
     return 'registration_failure';
   }
-  topic.add(connection);
-  topics.set(address, topic);
+  shared.add(connection);
+  consumers.set(address, shared);
   // Threads see a consumer at once. Other nodes must too, before the client's next frame counts.
-  const known = instanceInfo(bridge.ctx).clustered ? topic.consumer.ready : undefined;
+  const known = instanceInfo(bridge.ctx).clustered ? shared.consumer.ready : undefined;
   return then(known, () => then(connection.allows({ type: 'REGISTERED', frame }), () => undefined));
 }
 

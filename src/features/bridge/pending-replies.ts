@@ -7,7 +7,7 @@ import { type BusMessage, busError, receiverLost } from '../../core/bus/index.js
 const REPLY_PREFIX = `${INTERNAL_PREFIX}reply.`;
 
 /** The messages that one client has yet to answer, by the reply address that it was given. */
-export class Questions {
+export class PendingReplies {
   readonly #open = new Map<string, { message: BusMessage; timer: NodeJS.Timeout }>();
 
   constructor(
@@ -36,10 +36,10 @@ export class Questions {
   }
 
   take(address: string): BusMessage | undefined {
-    const question = this.#open.get(address);
+    const pending = this.#open.get(address);
     this.#open.delete(address);
-    clearTimeout(question?.timer);
-    return question?.message;
+    clearTimeout(pending?.timer);
+    return pending?.message;
   }
 
   close(): void {

@@ -1,22 +1,22 @@
 import { jsonForm } from '../../base/address/index.js';
-import { Parcel } from '../sockjs/index.js';
+import { EncodedMessage } from '../sockjs/index.js';
 import type { BridgeSocket, Frame } from './types.js';
 
 /** A hook that looks at the frame gets a copy of its own. Otherwise the shared encoding is sent. */
 export class ReceiveEvent {
   readonly type = 'RECEIVE';
-  readonly #parcel: Parcel;
+  readonly #encoded: EncodedMessage;
   #frame: Frame | undefined;
 
   constructor(
     readonly socket: BridgeSocket,
-    parcel: Parcel,
+    encoded: EncodedMessage,
   ) {
-    this.#parcel = parcel;
+    this.#encoded = encoded;
   }
 
   get frame(): Frame {
-    this.#frame ??= JSON.parse(this.#parcel.data as string) as Frame;
+    this.#frame ??= JSON.parse(this.#encoded.data as string) as Frame;
     return this.#frame;
   }
 
@@ -24,7 +24,9 @@ export class ReceiveEvent {
     this.#frame = frame;
   }
 
-  outcome(): Parcel {
-    return this.#frame ? new Parcel(JSON.stringify(jsonForm(this.#frame)), true) : this.#parcel;
+  outcome(): EncodedMessage {
+    return this.#frame
+      ? new EncodedMessage(JSON.stringify(jsonForm(this.#frame)), true)
+      : this.#encoded;
   }
 }

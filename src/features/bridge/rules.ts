@@ -1,6 +1,5 @@
 import { INTERNAL_PREFIX, jsonForm } from '../../base/address/index.js';
 import { invalidArgument, messageOf, nearestOf } from '../../base/errors/index.js';
-import type { User } from '../../base/identity/index.js';
 import { isRecord } from '../../base/values/index.js';
 
 /** What may pass. Every field that is given must hold, so `{}` lets everything through. */
@@ -16,14 +15,12 @@ export interface Rule {
   requiredAuthority?: string;
 }
 
-export interface Permit {
+export interface CompiledRule {
   covers(address: string): boolean;
   readonly match: Record<string, unknown> | undefined;
   readonly login: boolean;
   readonly authority: string | undefined;
 }
-
-export type Denial = 'access_denied' | 'not_logged_in';
 
 const FIELDS: Record<keyof Rule, (value: unknown) => boolean> = {
   address: (value) => typeof value === 'string' || typeof Object(value).name === 'string',
@@ -35,36 +32,28 @@ const FIELDS: Record<keyof Rule, (value: unknown) => boolean> = {
 
 /** The rules of one direction. The first whose address and `match` fit a message decides. */
 export class Rules {
-  readonly #permits: Permit[];
+  readonly #rules: CompiledRule[];
 
   constructor(name: string, rules: readonly Rule[] = []) {
     if (!Array.isArray(rules)) throw invalidArgument(`${name} is a list of rules.`);
-    this.#permits = rules.map((rule, at) => compile(`${name}[${at}]`, rule));
+    this.#rules = rules.map((rule, at) => compile(`${name}[${at}]`, rule));
   }
 
   /** Those that can decide for some body, in order. */
-  forAddress(address: string): Permit[] {
-    const found: Permit[] = [];
+  forAddress(address: string): CompiledRule[] {
+    const found: CompiledRule[] = [];
     if (address.startsWith(INTERNAL_PREFIX)) return found;
-    for (const permit of this.#permits) {
-      if (!permit.covers(address)) continue;
-      found.push(permit);
-      if (!permit.match) break;
+    for (const rule of this.#rules) {
+      if (!rule.covers(address)) continue;
+      found.push(rule);
+      if (!rule.match) break;
     }
     return found;
   }
 }
 
-export function permitFor(permits: readonly Permit[], body: unknown): Permit | undefined {
-  return permits.find(({ match }) => !match || fits(match, body, false));
-}
-
-export function denialOf(permit: Permit | undefined, user: User | undefined): Denial | undefined {
-  if (!permit) return 'access_denied';
-  if (!permit.login) return undefined;
-  if (!user) return 'not_logged_in';
-  const allowed = permit.authority === undefined || user.has(permit.authority) === true;
-  return allowed ? undefined : 'access_denied';
+export function ruleFor(rules: readonly CompiledRule[], body: unknown): CompiledRule | undefined {
+  return rules.find(({ match }) => !match || fits(match, body, false));
 }
 
 /** Objects may have more fields than are wanted, except inside a list, which must be equal. */
@@ -80,7 +69,7 @@ function fits(wanted: unknown, given: unknown, exactly: boolean): boolean {
   return keys.every((key) => Object.hasOwn(given, key) && fits(wanted[key], given[key], exactly));
 }
 
-function compile(name: string, rule: Rule): Permit {
+function compile(name: string, rule: Rule): CompiledRule {
   if (!isPlain(rule)) {
     throw invalidArgument(`${name} must be a rule, such as { address: 'news' }.`);
   }
@@ -102,7 +91,7 @@ function compile(name: string, rule: Rule): Permit {
   const { match, requiresLogin = false, requiredAuthority: authority } = rule;
   return {
     covers: addressTest(name, rule),
-    match: jsonForm(match) as Permit['match'],
+    match: jsonForm(match) as CompiledRule['match'],
     login: requiresLogin || authority !== undefined,
     authority,
   };
@@ -120,7 +109,7 @@ function isComparable(value: unknown): boolean {
   return !(value instanceof RegExp || value instanceof Promise || typeof value === 'function');
 }
 
-function addressTest(name: string, { address, addressRegex }: Rule): Permit['covers'] {
+function addressTest(name: string, { address, addressRegex }: Rule): CompiledRule['covers'] {
   if (address !== undefined) {
     const exact = typeof address === 'string' ? address : address.name;
     return (given) => given === exact;

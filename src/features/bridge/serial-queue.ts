@@ -1,14 +1,17 @@
 import { Fifo } from '../../base/util/index.js';
 
 /** A value now, or later. Work that needs no wait stays synchronous, and allocates no promise. */
-export type Soon<T = void> = T | Promise<T>;
+export type MaybePromise<T = void> = T | Promise<T>;
 
-export function then<T, U>(value: Soon<T>, next: (value: T) => Soon<U>): Soon<U> {
+export function then<T, U>(
+  value: MaybePromise<T>,
+  next: (value: T) => MaybePromise<U>,
+): MaybePromise<U> {
   return value instanceof Promise ? value.then(next) : next(value);
 }
 
 /** Runs tasks in order, each after the one before has finished. */
-export class Sequence {
+export class SerialQueue {
   /** The sum of the sizes of the tasks that wait, for the owner to bound. */
   size = 0;
   busy = false;

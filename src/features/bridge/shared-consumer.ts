@@ -1,62 +1,66 @@
 import { type BusMessage, type Consumer, noHandlers } from '../../core/bus/index.js';
 import type { AnyContext } from '../../core/runtime/index.js';
-import { Parcel } from '../sockjs/index.js';
-import type { Dialect } from './frame-format.js';
-import { type Permit, permitFor } from './rules.js';
+import { EncodedMessage } from '../sockjs/index.js';
+import type { FrameFormat } from './frame-format.js';
+import { type CompiledRule, ruleFor } from './rules.js';
 import type { Frame } from './types.js';
 
 interface Subscriber {
-  denial(permit: Permit | undefined): string | undefined;
+  denial(rule: CompiledRule | undefined): string | undefined;
   deliver(frame: Frame, message: BusMessage): void;
-  receive(parcel: Parcel): void;
+  receive(encoded: EncodedMessage): void;
 }
 
 /** All clients of one instance that registered an address. They share one consumer and one encoding. */
-export class Topic {
+export class SharedConsumer {
   readonly consumer: Consumer;
   /** In the order of their turns. */
-  readonly #members = new Set<Subscriber>();
+  readonly #subscribers = new Set<Subscriber>();
 
   constructor(
-    private readonly bridge: { ctx: AnyContext; dialect: Dialect; topics: Map<string, Topic> },
+    private readonly bridge: {
+      ctx: AnyContext;
+      format: FrameFormat;
+      consumers: Map<string, SharedConsumer>;
+    },
     readonly address: string,
-    readonly permits: readonly Permit[],
+    readonly rules: readonly CompiledRule[],
   ) {
     const deliver = (message: unknown): void => this.#deliver(message as BusMessage);
     this.consumer = bridge.ctx.bus.consumer(address, deliver, { autoReply: false });
-    bridge.topics.set(address, this);
+    bridge.consumers.set(address, this);
   }
 
-  add(member: Subscriber): void {
-    this.#members.add(member);
+  add(subscriber: Subscriber): void {
+    this.#subscribers.add(subscriber);
   }
 
-  remove(member: Subscriber): void {
-    this.#members.delete(member);
-    if (this.#members.size > 0) return;
-    this.bridge.topics.delete(this.address);
+  remove(subscriber: Subscriber): void {
+    this.#subscribers.delete(subscriber);
+    if (this.#subscribers.size > 0) return;
+    this.bridge.consumers.delete(this.address);
     // Paused, so that what is queued goes to the address's other consumers.
     this.consumer.pause();
     void this.consumer.unregister();
   }
 
   #deliver(message: BusMessage): void {
-    const frame = this.bridge.dialect.delivery(this.address, message);
-    const permit = permitFor(this.permits, frame.body);
-    const members = this.#members;
+    const frame = this.bridge.format.delivery(this.address, message);
+    const rule = ruleFor(this.rules, frame.body);
+    const subscribers = this.#subscribers;
     if (!message.published) {
-      for (const member of permit ? members : []) {
-        if (member.denial(permit)) continue;
-        members.delete(member);
-        members.add(member);
-        member.deliver(frame, message);
+      for (const subscriber of rule ? subscribers : []) {
+        if (subscriber.denial(rule)) continue;
+        subscribers.delete(subscriber);
+        subscribers.add(subscriber);
+        subscriber.deliver(frame, message);
         return;
       }
       if (message.expectsReply) message.reject(noHandlers(this.address));
-    } else if (permit) {
-      const parcel = new Parcel(JSON.stringify(frame), true);
-      for (const member of members) {
-        if (!permit.login || !member.denial(permit)) member.receive(parcel);
+    } else if (rule) {
+      const encoded = new EncodedMessage(JSON.stringify(frame), true);
+      for (const subscriber of subscribers) {
+        if (!rule.login || !subscriber.denial(rule)) subscriber.receive(encoded);
       }
     }
   }

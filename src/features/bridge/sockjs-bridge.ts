@@ -24,7 +24,17 @@ const checkOptions = optionsCheck<SockjsBridgeOptions>('sockjsBridge', {
   pingTimeout: true,
 });
 
-/** The event bus for browsers, to mount on a router. Nothing passes but what the rules name. */
+/**
+ * The event bus for browsers, to mount on a router. Nothing passes but what the rules name.
+ *
+ * @example
+ * ```ts
+ * import { sockjsBridge } from 'verticle/bridge';
+ * import { Router } from 'verticle/web';
+ * const bridge = sockjsBridge(ctx, { outbound: [{ address: 'news' }] });
+ * const router = new Router().mount('/eventbus', bridge);
+ * ```
+ */
 export function sockjsBridge(ctx: AnyContext, options: SockjsBridgeOptions = {}): Handler {
   checkOptions(options, ctx);
   const pingTimeout = checkTime('pingTimeout', options.pingTimeout ?? 10_000);

@@ -54,7 +54,15 @@ const checkOptions = optionsCheck<TcpBridgeOptions>(
 
 const KEEP_ALIVE = 30_000;
 
-/** The event bus for programs in any language, in the frames of Vert.x's TCP bridge. */
+/**
+ * The event bus for programs in any language, in the frames of Vert.x's TCP bridge.
+ *
+ * @example
+ * ```ts
+ * import { serveTcpBridge } from 'verticle/bridge';
+ * await serveTcpBridge(ctx, { host: '127.0.0.1', port: 7000, inbound: [{ address: 'orders' }] });
+ * ```
+ */
 export async function serveTcpBridge(ctx: AnyContext, options: TcpBridgeOptions): Promise<Server> {
   checkOptions(options, ctx);
   const { authenticate, maxConnections = 50_000 } = options;
@@ -71,8 +79,8 @@ export async function serveTcpBridge(ctx: AnyContext, options: TcpBridgeOptions)
       return;
     }
     const { remoteAddress } = socket;
-    const peer = { transport: 'tcp', url: '', headers: {}, remoteAddress, user };
-    acceptClient(bridge, new TcpChannel(ctx, peer, socket, bridge.limits));
+    const client = { transport: 'tcp', url: '', headers: {}, remoteAddress, user };
+    acceptClient(bridge, new TcpChannel(ctx, client, socket, bridge.limits));
   };
 
   const engine = await serverTls(ctx, options.tls, {

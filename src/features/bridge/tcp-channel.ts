@@ -2,17 +2,17 @@ import type { Socket } from 'node:net';
 import type { AnyContext } from '../../core/runtime/index.js';
 import {
   BatchedChannel,
+  type ClientInfo,
+  EncodedMessage,
   type FrameLimits,
   type Framing,
   frameTooLarge,
-  Parcel,
-  type Peer,
 } from '../sockjs/index.js';
 import { TCP } from './frame-format.js';
 
 const PREFIX = 4;
 /** How long a client gets to read the rest and close its side. */
-const FAREWELL = 1000;
+const CLOSE_TIMEOUT = 1000;
 
 const lengthFirst: Framing = ({ data }) => {
   const length = Buffer.byteLength(data);
@@ -28,8 +28,8 @@ export class TcpChannel extends BatchedChannel {
   #length: number | undefined;
   #paused = false;
 
-  constructor(ctx: AnyContext, peer: Peer, socket: Socket, limits: Required<FrameLimits>) {
-    super(ctx, peer, socket, limits);
+  constructor(ctx: AnyContext, client: ClientInfo, socket: Socket, limits: Required<FrameLimits>) {
+    super(ctx, client, socket, limits);
     socket.on('readable', () => this.#read());
     socket.on('end', () => this.#answerAndClose());
     socket.on('close', () => this.finish());
@@ -39,8 +39,8 @@ export class TcpChannel extends BatchedChannel {
     return this.socket.writable;
   }
 
-  send(parcel: Parcel): void {
-    this.write(parcel.framed(lengthFirst));
+  send(encoded: EncodedMessage): void {
+    this.write(encoded.framed(lengthFirst));
   }
 
   /** The system's keep-alive does this. */
@@ -59,7 +59,7 @@ export class TcpChannel extends BatchedChannel {
   close(): void {
     this.flush();
     this.socket.end();
-    this.destroyAfter(FAREWELL);
+    this.destroyAfter(CLOSE_TIMEOUT);
   }
 
   closed(): Promise<unknown> | undefined {
@@ -83,7 +83,7 @@ export class TcpChannel extends BatchedChannel {
       if (this.#length === undefined) this.listener.onMessage(bytes);
       else if (this.#length > this.limits.maxFrameBytes) {
         this.error = frameTooLarge(this.limits.maxFrameBytes);
-        this.send(new Parcel(JSON.stringify(TCP.refusal('frame_too_large'))));
+        this.send(new EncodedMessage(JSON.stringify(TCP.refusal('frame_too_large'))));
         this.close();
       }
     }

@@ -2,7 +2,7 @@ import { checkDuration, invalidArgument, messageOf, ReplyError } from '../../bas
 import { deadline } from '../../base/util/index.js';
 import { clientError, errorOf } from './errors.js';
 import { createMessage } from './message.js';
-import { encode, Link, retryDelay } from './reconnecting-socket.js';
+import { encode, ReconnectingSocket, retryDelay } from './reconnecting-socket.js';
 import { Subscriptions } from './subscriptions.js';
 import type {
   BusClient,
@@ -40,7 +40,7 @@ export function openClient(url: string | URL, options: ClientOptions): BusClient
 class Client {
   state: BusState = 'connecting';
   readonly #options: ClientOptions;
-  readonly #link: Link;
+  readonly #link: ReconnectingSocket;
   readonly #subscriptions: Subscriptions;
   readonly #queued = new Map<string, Outgoing>();
   readonly #inFlight = new Map<string, Outgoing>();
@@ -55,7 +55,7 @@ class Client {
 
   constructor(url: URL, options: ClientOptions) {
     this.#options = options;
-    this.#link = new Link(url, options, {
+    this.#link = new ReconnectingSocket(url, options, {
       opened: () => this.#restore(),
       received: (frame) => this.#receive(frame),
       dropped: () => this.#drop(),

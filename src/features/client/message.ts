@@ -1,11 +1,11 @@
 import { ReplyError } from '../../base/errors/index.js';
-import { encode, type Link } from './reconnecting-socket.js';
+import { encode, type ReconnectingSocket } from './reconnecting-socket.js';
 import type { Frame, Message, RequestOptions } from './types.js';
 
 export function createMessage(
   { body, headers = {}, replyAddress }: Frame,
   address: string,
-  link: Link,
+  link: ReconnectingSocket,
   bus: { request(address: string, body: unknown, options?: RequestOptions): Promise<unknown> },
 ): Message {
   const { epoch } = link;

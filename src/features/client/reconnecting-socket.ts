@@ -16,7 +16,7 @@ interface Socket {
   close(): void;
 }
 
-export interface LinkEvents {
+export interface SocketEvents {
   opened(): void;
   received(frame: Frame): void;
   dropped(): void;
@@ -38,7 +38,7 @@ export function retryDelay(options: ClientOptions, attempt: number): number {
 }
 
 /** A socket to the bridge that is replaced whenever it drops or falls silent. */
-export class Link {
+export class ReconnectingSocket {
   /** Counts sockets, so that work for one that has gone can tell. */
   epoch = 0;
   up = false;
@@ -46,7 +46,7 @@ export class Link {
   extended = false;
   readonly #url: URL;
   readonly #options: ClientOptions;
-  readonly #events: LinkEvents;
+  readonly #events: SocketEvents;
   readonly #decoder = new TextDecoder();
   #socket: Socket | undefined;
   #answers: ((answer?: Frame) => void)[] = [];
@@ -55,7 +55,7 @@ export class Link {
   #silence = 0;
   #timer: ReturnType<typeof setTimeout> | undefined;
 
-  constructor(url: URL, options: ClientOptions, events: LinkEvents) {
+  constructor(url: URL, options: ClientOptions, events: SocketEvents) {
     this.#url = url;
     this.#options = options;
     this.#events = events;

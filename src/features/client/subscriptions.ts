@@ -1,5 +1,5 @@
 import { errorOf } from './errors.js';
-import { encode, type Link } from './reconnecting-socket.js';
+import { encode, type ReconnectingSocket } from './reconnecting-socket.js';
 import type { Consumer, Frame, Message, SendOptions } from './types.js';
 
 type Handle = (message: Message) => void;
@@ -21,11 +21,11 @@ export class Subscriptions {
   readonly #byAddress = new Map<string, Subscription>();
   /** Registrations that await the bridge's answer, by the reply address that a refusal would name. */
   readonly #asked = new Map<string, Frame | undefined>();
-  readonly #link: Link;
+  readonly #link: ReconnectingSocket;
   readonly #report: (error: unknown) => void;
   #lastId = 0;
 
-  constructor(link: Link, report: (error: unknown) => void) {
+  constructor(link: ReconnectingSocket, report: (error: unknown) => void) {
     this.#link = link;
     this.#report = report;
   }

@@ -11,7 +11,7 @@ const LOCAL = { localOnly: true };
 export default function announcer(ctx: Context): AcceptClient<{ announce(): void }> {
   const { onConsumersChange, hasConsumer } = consumerLookup(ctx);
   const directory = Directory.of(ctx);
-  let before = directory.listings();
+  let before = directory.entries();
   let due = false;
 
   const tell = (record: object): void => void ctx.bus.publish(ANNOUNCE, record, LOCAL);
@@ -20,7 +20,7 @@ export default function announcer(ctx: Context): AcceptClient<{ announce(): void
   function announce(): void {
     due = false;
     const old = before;
-    const now = directory.listings();
+    const now = directory.entries();
     before = now;
     // Nobody has to listen, so an announcement that nobody hears must not count as a lost message.
     if (now === old || !hasConsumer(ANNOUNCE, true)) return;

@@ -21,7 +21,7 @@ export class Balancer {
   readonly #directory: Directory;
   readonly #matches: (record: ServiceRecord) => boolean;
   readonly #hasConsumer: ConsumerLookup['hasConsumer'];
-  #listings: unknown;
+  #entries: unknown;
   #targets: Target[] = [];
   #turn = Math.floor(Math.random() * 1000);
 
@@ -64,7 +64,7 @@ export class Balancer {
 
   close(): void {
     for (const target of this.#targets.splice(0)) this.#announce('release', target);
-    this.#listings = undefined;
+    this.#entries = undefined;
   }
 
   #next(tried: Set<string>): Target | undefined {
@@ -82,12 +82,12 @@ export class Balancer {
   }
 
   #refresh(): void {
-    const listings = this.#directory.listings();
-    if (listings === this.#listings) return;
+    const entries = this.#directory.entries();
+    if (entries === this.#entries) return;
     const records = this.#directory.select(
       (record) => record.type === this.type && this.#matches(record),
     );
-    this.#listings = listings;
+    this.#entries = entries;
     const live = new Map(records.map((record) => [String(record.location.endpoint), record]));
     const known = new Map(this.#targets.map((target) => [target.endpoint, target]));
     for (const target of this.#targets)

@@ -10,26 +10,26 @@ export const RECORDS: string = `${INTERNAL_PREFIX}discovery.records`;
 
 const MAX_RECORD_LENGTH = 64 * 1024;
 
-export interface Listing {
+export interface VersionedRecord {
   /** Rises with each update. During one, both versions are there for a moment. */
   version: number;
   record: ServiceRecord;
 }
 
-export function noteOf(listing: Listing): string {
-  const note = toText(pack(listing, 'record'));
+export function noteOf(entry: VersionedRecord): string {
+  const note = toText(pack(entry, 'record'));
   if (note.length <= MAX_RECORD_LENGTH) return note;
   throw new VerticleError(
     'VALUE_TOO_LARGE',
-    `The record "${listing.record.name}" has ${note.length} characters; the limit is ${MAX_RECORD_LENGTH}.`,
+    `The record "${entry.record.name}" has ${note.length} characters; the limit is ${MAX_RECORD_LENGTH}.`,
   );
 }
 
 /** All live records, as one thread sees them. Reading asks no other thread. */
 export class Directory {
   readonly #notes: (address: string) => string[];
-  #parsed = new Map<string, Listing | undefined>();
-  #listings = new Map<string, Listing>();
+  #parsed = new Map<string, VersionedRecord | undefined>();
+  #entries = new Map<string, VersionedRecord>();
 
   private constructor(ctx: AnyContext) {
     this.#notes = consumerLookup(ctx).notes;
@@ -40,31 +40,30 @@ export class Directory {
   }
 
   /** By registration. The same object comes back until something changes. */
-  listings(): ReadonlyMap<string, Listing> {
+  entries(): ReadonlyMap<string, VersionedRecord> {
     const notes = this.#notes(RECORDS);
     const known = this.#parsed;
-    if (notes.length === known.size && notes.every((note) => known.has(note)))
-      return this.#listings;
+    if (notes.length === known.size && notes.every((note) => known.has(note))) return this.#entries;
     this.#parsed = new Map(notes.map((note) => [note, known.get(note) ?? parse(note)]));
-    this.#listings = new Map();
-    for (const listing of this.#parsed.values()) {
-      if (!listing) continue;
-      const { registration } = listing.record;
-      const rival = this.#listings.get(registration);
-      if (!rival || rival.version < listing.version) this.#listings.set(registration, listing);
+    this.#entries = new Map();
+    for (const entry of this.#parsed.values()) {
+      if (!entry) continue;
+      const { registration } = entry.record;
+      const rival = this.#entries.get(registration);
+      if (!rival || rival.version < entry.version) this.#entries.set(registration, entry);
     }
-    return this.#listings;
+    return this.#entries;
   }
 
   select(matches: (record: ServiceRecord) => boolean): ServiceRecord[] {
-    return [...this.listings().values()].map(({ record }) => record).filter(matches);
+    return [...this.entries().values()].map(({ record }) => record).filter(matches);
   }
 }
 
 /** A malformed record, from a node in another language, must not hide the others. */
-function parse(note: string): Listing | undefined {
+function parse(note: string): VersionedRecord | undefined {
   try {
-    const { version, record } = unpack<Listing>(fromText(note));
+    const { version, record } = unpack<VersionedRecord>(fromText(note));
     return { version, record: complete(record, String(record.registration)) };
   } catch {
     return undefined;

@@ -62,7 +62,17 @@ export interface Discovery {
   proxy<Service>(filter: ServiceFilter, options?: ProxyOptions): ServiceProxy<Service>;
 }
 
-/** The records of this runtime, or of its whole cluster. */
+/**
+ * The records of this runtime, or of its whole cluster.
+ *
+ * @example
+ * ```ts
+ * import { httpEndpoint, openDiscovery } from 'verticle/discovery';
+ * const discovery = await openDiscovery(ctx);
+ * await discovery.publish(httpEndpoint('shop', { host: '127.0.0.1', port: 8080 }));
+ * const shop = await discovery.httpClient('shop');
+ * ```
+ */
 export async function openDiscovery(ctx: AnyContext): Promise<Discovery> {
   const announcer = await leaseAnnouncer(ctx);
   const directory = Directory.of(ctx);

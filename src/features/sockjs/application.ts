@@ -2,10 +2,10 @@ import { createHash, randomInt } from 'node:crypto';
 import { INTERNAL_PREFIX } from '../../base/address/index.js';
 import type { AnyContext } from '../../core/runtime/index.js';
 import { type Handler, HttpError, type Request, type Response } from '../../io/http/index.js';
-import type { Channel } from './channel.js';
-import { Sessions } from './open-channels.js';
+import type { ClientChannel } from './channel.js';
+import { OpenChannels } from './open-channels.js';
 import { type Settings, type SockjsOptions, settingsOf } from './options.js';
-import { admit, framePolicy, peerOf } from './origins.js';
+import { admitOrigin, clientInfoOf, framePolicy } from './origins.js';
 import {
   cacheForYear,
   fixedPage,
@@ -16,8 +16,8 @@ import {
   TEXT,
   YEAR,
 } from './pages.js';
-import { Relay } from './request-forwarder.js';
-import { Refusal, ROUTES, type Route } from './transports.js';
+import { RequestForwarder } from './request-forwarder.js';
+import { PlainTextError, ROUTES, type TransportRoute } from './transports.js';
 
 const SESSION_PATH = /^\/[^/.]+\/([^/.]+)\/([a-z_]+)$/;
 const LIBRARY = 'sockjs.min.js';
@@ -27,24 +27,24 @@ const IFRAME_PATH = /^\/iframe[\w.-]*\.html$/;
 export function serveChannels(
   ctx: AnyContext,
   options: SockjsOptions,
-  accept: (channel: Channel) => void,
+  accept: (channel: ClientChannel) => void,
 ): Handler {
   return new Application(ctx, settingsOf(options), accept).handle;
 }
 
 /** The protocol's URLs below one mount. */
 class Application {
-  readonly #sessions: Sessions;
-  readonly #relay: Relay;
+  readonly #channels: OpenChannels;
+  readonly #forwarder: RequestForwarder;
   readonly #library = scriptFile(new URL('./assets/sockjs-client/sockjs.min.js', import.meta.url));
 
   constructor(
     ctx: AnyContext,
     private readonly settings: Settings,
-    accept: (channel: Channel) => void,
+    accept: (channel: ClientChannel) => void,
   ) {
-    this.#sessions = new Sessions(ctx, settings, accept);
-    this.#relay = new Relay(ctx, settings);
+    this.#channels = new OpenChannels(ctx, settings, accept);
+    this.#forwarder = new RequestForwarder(ctx, settings);
   }
 
   readonly handle: Handler = (req, res) => {
@@ -76,7 +76,7 @@ class Application {
 
   #info(req: Request, res: Response): unknown {
     const { origins, disabledTransports, insertJSESSIONID } = this.settings;
-    admit(req, res, origins, false);
+    admitOrigin(req, res, origins, false);
     if (req.method === 'OPTIONS') return preflight(req, res, 'GET');
     checkGet(req, res);
     noCache(res).header('content-type', 'application/json; charset=UTF-8');
@@ -88,21 +88,21 @@ class Application {
     };
   }
 
-  #transport(req: Request, res: Response, route: Route, session?: string): unknown {
-    const { transport, method, receiver } = route;
+  #transport(req: Request, res: Response, route: TransportRoute, session?: string): unknown {
+    const { transport, method, name = transport } = route;
     const jsonp = transport === 'jsonp';
-    const trusted = admit(req, res, this.settings.origins, jsonp && method === 'GET');
+    const trusted = admitOrigin(req, res, this.settings.origins, jsonp && method === 'GET');
     if (req.method === 'OPTIONS' && transport === 'xhr') return preflight(req, res, method);
     if (req.method !== method) throw notAllowed(res, method);
     if (transport === 'websocket') {
       if (req.header('upgrade')?.toLowerCase() !== 'websocket') {
-        throw new Refusal(400, 'Can "Upgrade" only to "WebSocket".');
+        throw new PlainTextError(400, 'Can "Upgrade" only to "WebSocket".');
       }
       if (!/\bupgrade\b/i.test(req.header('connection') ?? '')) {
-        throw new Refusal(400, '"Connection" must be "Upgrade".');
+        throw new PlainTextError(400, '"Connection" must be "Upgrade".');
       }
-      const peer = peerOf(req, session ? 'websocket' : 'plain-websocket', trusted);
-      return afterMiddleware(res, () => this.#sessions.openWebSocket(req, res, peer));
+      const client = clientInfoOf(req, session ? 'websocket' : 'plain-websocket', trusted);
+      return afterMiddleware(res, () => this.#channels.openWebSocket(req, res, client));
     }
     noCache(res).header('x-content-type-options', 'nosniff');
     if (this.settings.insertJSESSIONID) {
@@ -110,13 +110,13 @@ class Application {
       res.appendHeader('set-cookie', `JSESSIONID=${given?.[1] ?? 'dummy'}; path=/`);
     }
     const address = addressOf(req, session as string);
-    if (!receiver)
-      return this.#relay.post(req, res, address, jsonp).catch((error) => refuse(res, error));
+    if (!route.format)
+      return this.#forwarder.post(req, res, address, jsonp).catch((error) => refuse(res, error));
     if (transport === 'htmlfile') this.#framable(res);
-    const carrier = receiver.carrier(req);
+    const format = route.format(req);
     const create = (): Promise<void> =>
-      this.#sessions.openSession(address, peerOf(req, receiver.name, trusted));
-    return afterMiddleware(res, () => this.#relay.receive(req, res, address, carrier, create));
+      this.#channels.openSession(address, clientInfoOf(req, name, trusted));
+    return afterMiddleware(res, () => this.#forwarder.receive(req, res, address, format, create));
   }
 
   #framable(res: Response): Response {
@@ -163,14 +163,14 @@ function preflight(req: Request, res: Response, method: string): void {
 }
 
 function refuse(res: Response, error: unknown): void {
-  if (!(error instanceof Refusal)) throw error;
+  if (!(error instanceof PlainTextError)) throw error;
   if (error.message) res.status(error.status).header('content-type', TEXT).end(error.message);
   else res.status(error.status).end();
 }
 
-function notAllowed(res: Response, method: string): Refusal {
+function notAllowed(res: Response, method: string): PlainTextError {
   res.header('allow', method);
-  return new Refusal(405, '');
+  return new PlainTextError(405, '');
 }
 
 function checkGet(req: Request, res: Response): void {

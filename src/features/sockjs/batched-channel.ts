@@ -1,14 +1,14 @@
 import type { Socket } from 'node:net';
 import { perThread } from '../../core/extend/index.js';
 import type { AnyContext } from '../../core/runtime/index.js';
-import { type ChannelListener, clientTooSlow, type Peer } from './channel.js';
+import { type ChannelListener, type ClientInfo, clientTooSlow } from './channel.js';
 import type { FrameLimits } from './options.js';
 
 /** A socket's batch is written at once when it reaches this many bytes. */
 const FULL_BATCH = 64 * 1024;
 
 /** Gathers what one turn of the event loop sends to each socket into one system call. */
-class Outbox {
+class WriteBatcher {
   #waiting: BatchedChannel[] = [];
   #lastBatch: Buffer[] = [];
   #lastJoined: Buffer | undefined;
@@ -47,15 +47,15 @@ export abstract class BatchedChannel {
   #batch: Buffer[] | undefined;
   #batchBytes = 0;
   #closeTimer: NodeJS.Timeout | undefined;
-  readonly #outbox: Outbox;
+  readonly #batcher: WriteBatcher;
 
   constructor(
     ctx: AnyContext,
-    readonly peer: Peer,
+    readonly client: ClientInfo,
     protected readonly socket: Socket,
     protected readonly limits: Required<FrameLimits>,
   ) {
-    this.#outbox = perThread(ctx, Outbox, () => new Outbox());
+    this.#batcher = perThread(ctx, WriteBatcher, () => new WriteBatcher());
   }
 
   protected abstract get open(): boolean;
@@ -79,15 +79,15 @@ export abstract class BatchedChannel {
     const { maxBufferedBytes } = this.limits;
     if (socket.writableLength > maxBufferedBytes) this.destroy(clientTooSlow(maxBufferedBytes));
     // A callback costs a tick for each write, so only a listener that waits gets one.
-    else if (this.listener.onDrain) socket.write(this.#outbox.join(batch), () => this.written());
-    else socket.write(this.#outbox.join(batch));
+    else if (this.listener.onDrain) socket.write(this.#batcher.join(batch), () => this.written());
+    else socket.write(this.#batcher.join(batch));
   }
 
   protected write(bytes: Buffer): void {
     if (this.#batch) this.#batch.push(bytes);
     else {
       this.#batch = [bytes];
-      this.#outbox.schedule(this);
+      this.#batcher.schedule(this);
     }
     this.#batchBytes += bytes.length;
     if (this.#batchBytes >= FULL_BATCH) this.flush();

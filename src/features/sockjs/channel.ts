@@ -2,10 +2,10 @@ import { VerticleError } from '../../base/errors/index.js';
 import type { User } from '../../base/identity/index.js';
 import { within } from '../../base/util/index.js';
 import type { DrainNotice } from '../../core/runtime/index.js';
-import type { Parcel } from './encoded-message.js';
+import type { EncodedMessage } from './encoded-message.js';
 
 /** Who is at the other end, as of the request or connection that opened it. */
-export interface Peer {
+export interface ClientInfo {
   readonly transport: string;
   readonly url: string;
   readonly headers: Readonly<Record<string, string | undefined>>;
@@ -28,14 +28,14 @@ export interface ChannelListener {
 }
 
 /** Messages to and from one client, over any transport. Far lighter than a stream. */
-export interface Channel {
-  readonly peer: Peer;
+export interface ClientChannel {
+  readonly client: ClientInfo;
   /** Whoever accepts the channel sets this at once. */
   listener: ChannelListener;
   /** Bytes that wait for the client to read. */
   readonly unsent: number;
   /** Closes the channel instead if the client is too far behind. */
-  send(parcel: Parcel): void;
+  send(encoded: EncodedMessage): void;
   /** Asks for a sign of life that needs no timer in the client. */
   probe(): void;
   pause(): void;
@@ -65,7 +65,7 @@ const WORK_SHARE = 0.8;
 
 /** Closes each channel once its running work is done, with a code that invites its client back. */
 export async function closeAfterWork(
-  channels: readonly Channel[],
+  channels: readonly ClientChannel[],
   { reason, deadline }: DrainNotice,
 ): Promise<void> {
   const workTime = (deadline - Date.now()) * WORK_SHARE;

@@ -9,10 +9,10 @@ export const quote = (text: string): string => JSON.stringify(text).replace(FRAG
 export const closeFrame = (code: number, reason: string): string => `c[${code},${quote(reason)}]`;
 
 /** Turns a message into the bytes that go on one kind of connection. */
-export type Framing = (parcel: Parcel) => Buffer;
+export type Framing = (encoded: EncodedMessage) => Buffer;
 
 /** One outgoing message. It keeps its encodings, so that many clients cost one encoding. */
-export class Parcel {
+export class EncodedMessage {
   #quoted: string | undefined;
   #framed: Map<Framing, Buffer> | undefined;
 

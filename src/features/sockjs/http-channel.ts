@@ -2,13 +2,13 @@ import { Fifo } from '../../base/util/index.js';
 import type { Consumer, Message } from '../../core/bus/index.js';
 import type { AnyContext } from '../../core/runtime/index.js';
 import {
-  type Channel,
   type ChannelListener,
+  type ClientChannel,
+  type ClientInfo,
   clientTooSlow,
   frameTooLarge,
-  type Peer,
 } from './channel.js';
-import { closeFrame, type Parcel } from './encoded-message.js';
+import { closeFrame, type EncodedMessage } from './encoded-message.js';
 import type { Settings } from './options.js';
 
 /**
@@ -16,7 +16,7 @@ import type { Settings } from './options.js';
  * bus and not on a lease, since a request may reach any node, also one of an earlier release, and a
  * lease stays on its own. So these calls and their replies are a wire format.
  */
-export type Call = { userId: string | undefined } & (
+export type SessionCall = { userId: string | undefined } & (
   | { kind: 'take'; receiver: string; room: number }
   | { kind: 'release' | 'abort'; receiver: string }
   | { kind: 'post'; messages: string[] }
@@ -24,16 +24,16 @@ export type Call = { userId: string | undefined } & (
 );
 
 /** The answer to `take`. After the last frame, the session is free for the client's next request. */
-export interface Taken {
+export interface TakeReply {
   /** Empty if a stream is accepted, but there is nothing to send yet. */
   frame: string;
   last: boolean;
 }
 
 /** The status that a sending request is answered with. */
-export type Posted = 204 | 404 | 429;
+export type PostStatus = 204 | 404 | 429;
 
-type Received<Kind> = Message<Call & { kind: Kind }>;
+type Received<Kind> = Message<SessionCall & { kind: Kind }>;
 
 const MAX_FRAME_LENGTH = 256 * 1024;
 /** Sending requests that may wait while the application does not read. A client has one at a time. */
@@ -43,49 +43,49 @@ const MAX_HELD_POSTS = 8;
  * A session over plain HTTP requests, which any instance may get. Those reach it on a bus address of
  * its own, and take one frame at a time, so what a slow client has not read waits here.
  */
-export class Session implements Channel {
+export class HttpChannel implements ClientChannel {
   listener!: ChannelListener;
   unsent = 0;
   readonly consumer: Consumer;
-  readonly #queue = new Fifo<Parcel>();
+  readonly #queue = new Fifo<EncodedMessage>();
   readonly #heldPosts: Received<'post'>[] = [];
   /** The latest receiving request, and whether it is still there. */
   #receiver: string | undefined;
   #attached = false;
-  #taker: Received<'take'> | undefined;
+  #openTake: Received<'take'> | undefined;
   #opened = false;
   #releasing = false;
   #paused = false;
   #flushing = false;
-  #farewell: string | undefined;
+  #closeWith: string | undefined;
   #gone = false;
   #timer: NodeJS.Timeout | undefined;
 
   constructor(
     private readonly ctx: AnyContext,
     address: string,
-    readonly peer: Peer,
+    readonly client: ClientInfo,
     private readonly settings: Settings,
     /** Told when the client has had the close frame, and again when nothing of the session is left. */
     private readonly onFinish: (gone: boolean) => void,
   ) {
-    this.consumer = ctx.bus.consumer<Call>(address, (call) => this.#answer(call), {
+    this.consumer = ctx.bus.consumer<SessionCall>(address, (call) => this.#answer(call), {
       autoReply: false,
     });
     this.#after(settings.sessionTimeout, () => this.destroy());
   }
 
-  send(parcel: Parcel): void {
-    if (this.#farewell) return;
+  send(encoded: EncodedMessage): void {
+    if (this.#closeWith) return;
     const { maxBufferedBytes } = this.settings;
     if (this.unsent > maxBufferedBytes) this.#flush();
     if (this.unsent > maxBufferedBytes) {
       this.#interrupt(clientTooSlow(maxBufferedBytes));
       return;
     }
-    this.#queue.push(parcel);
-    this.unsent += Buffer.byteLength(parcel.quoted);
-    if (this.#flushing || !this.#taker) return;
+    this.#queue.push(encoded);
+    this.unsent += Buffer.byteLength(encoded.quoted);
+    if (this.#flushing || !this.#openTake) return;
     this.#flushing = true;
     setImmediate(() => {
       this.#flushing = false;
@@ -111,9 +111,9 @@ export class Session implements Channel {
   }
 
   close(code: number, reason: string, error?: Error): void {
-    if (this.#farewell) return;
-    this.#farewell = closeFrame(code, reason);
-    for (const post of this.#heldPosts.splice(0)) post.reply(404 satisfies Posted);
+    if (this.#closeWith) return;
+    this.#closeWith = closeFrame(code, reason);
+    for (const post of this.#heldPosts.splice(0)) post.reply(404 satisfies PostStatus);
     this.#flush();
     process.nextTick(() => this.listener.onClose(error));
   }
@@ -135,12 +135,12 @@ export class Session implements Channel {
     this.#flush();
   }
 
-  #answer(message: Message<Call>): void {
+  #answer(message: Message<SessionCall>): void {
     const call = message.body;
-    const { user } = this.peer;
+    const { user } = this.client;
     if (user && user.id !== call.userId) {
-      const refusal: Taken = { frame: closeFrame(1008, 'Not your session'), last: true };
-      message.reply(call.kind === 'take' ? refusal : (404 satisfies Posted));
+      const refusal: TakeReply = { frame: closeFrame(1008, 'Not your session'), last: true };
+      message.reply(call.kind === 'take' ? refusal : (404 satisfies PostStatus));
     } else if (call.kind === 'take') this.#take(message as Received<'take'>);
     else if (call.kind === 'post') this.#post(message as Received<'post'>);
     else {
@@ -149,7 +149,7 @@ export class Session implements Channel {
     }
   }
 
-  #note(call: Exclude<Call, { kind: 'take' | 'post' }>): void {
+  #note(call: Exclude<SessionCall, { kind: 'take' | 'post' }>): void {
     if (call.kind === 'oversize') {
       this.close(1009, 'Frame too large', frameTooLarge(this.settings.maxFrameBytes));
     } else if (call.receiver === this.#receiver) {
@@ -165,49 +165,49 @@ export class Session implements Channel {
     const first = receiver !== this.#receiver;
     if (first) {
       if (this.#attached) {
-        const frame = this.#farewell ?? closeFrame(2010, 'Another connection still open');
-        message.reply({ frame, last: true } satisfies Taken);
+        const frame = this.#closeWith ?? closeFrame(2010, 'Another connection still open');
+        message.reply({ frame, last: true } satisfies TakeReply);
         return;
       }
       this.#receiver = receiver;
       this.#attached = true;
-      if (!this.#farewell) this.listener.onAlive?.();
+      if (!this.#closeWith) this.listener.onAlive?.();
     }
-    this.#taker = message;
-    this.#after(this.settings.heartbeatInterval, () => this.#give('h'));
+    this.#openTake = message;
+    this.#after(this.settings.heartbeatInterval, () => this.#replyWith('h'));
     this.#flush();
     // A stream's head must not wait for its first frame.
-    if (first && room > 0 && this.#taker) this.#give('');
+    if (first && room > 0 && this.#openTake) this.#replyWith('');
   }
 
   #post(message: Received<'post'>): void {
-    if (this.#farewell) message.reply(404 satisfies Posted);
+    if (this.#closeWith) message.reply(404 satisfies PostStatus);
     else if (!this.#paused) {
-      message.reply(204 satisfies Posted);
+      message.reply(204 satisfies PostStatus);
       for (const text of message.body.messages) this.listener.onMessage(text);
     } else if (this.#heldPosts.length < MAX_HELD_POSTS) this.#heldPosts.push(message);
-    else message.reply(429 satisfies Posted);
+    else message.reply(429 satisfies PostStatus);
   }
 
   #flush(): void {
-    if (!this.#taker) return;
+    if (!this.#openTake) return;
     if (!this.#opened) {
       this.#opened = true;
-      this.#give('o');
+      this.#replyWith('o');
     } else if (this.#queue.length > 0) {
-      this.#give(this.#nextFrame());
+      this.#replyWith(this.#nextFrame());
       this.listener.onDrain?.();
-    } else if (this.#farewell) {
+    } else if (this.#closeWith) {
       this.#releasing = true;
-      this.#give(this.#farewell);
+      this.#replyWith(this.#closeWith);
       this.onFinish(false);
-    } else if (this.#releasing) this.#give('h');
+    } else if (this.#releasing) this.#replyWith('h');
   }
 
   #nextFrame(): string {
     const items: string[] = [];
     for (let length = 0; this.#queue.length > 0 && length < MAX_FRAME_LENGTH; ) {
-      const { quoted } = this.#queue.shift() as Parcel;
+      const { quoted } = this.#queue.shift() as EncodedMessage;
       items.push(quoted);
       length += quoted.length;
       this.unsent -= Buffer.byteLength(quoted);
@@ -215,11 +215,11 @@ export class Session implements Channel {
     return `a[${items.join(',')}]`;
   }
 
-  #give(frame: string): void {
-    const taker = this.#taker as Received<'take'>;
-    const last = this.#releasing || Buffer.byteLength(frame) >= taker.body.room;
-    this.#taker = undefined;
-    taker.reply({ frame, last } satisfies Taken);
+  #replyWith(frame: string): void {
+    const openTake = this.#openTake as Received<'take'>;
+    const last = this.#releasing || Buffer.byteLength(frame) >= openTake.body.room;
+    this.#openTake = undefined;
+    openTake.reply({ frame, last } satisfies TakeReply);
     if (last) this.#detach();
     else {
       // If it takes no more, its client has stopped reading or its thread has died.

@@ -5,7 +5,7 @@ export { BatchedChannel } from './batched-channel.js';
 /** @internal */
 export * from './channel.js';
 /** @internal */
-export { type Framing, Parcel } from './encoded-message.js';
+export { EncodedMessage, type Framing } from './encoded-message.js';
 export type { FrameLimits, SockjsOptions, Transport } from './options.js';
 /** @internal */
 export { checkTime, frameLimitsOf, SOCKJS_KEYS } from './options.js';

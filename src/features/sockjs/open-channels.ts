@@ -2,19 +2,19 @@ import type { Socket } from 'node:net';
 import { within } from '../../base/util/index.js';
 import { type AnyContext, type DrainNotice, exposeSamples } from '../../core/runtime/index.js';
 import { HttpError, type Request, type Response, upgrade } from '../../io/http/index.js';
-import { type Channel, closeAfterWork, type Peer } from './channel.js';
-import { Session } from './http-channel.js';
+import { type ClientChannel, type ClientInfo, closeAfterWork } from './channel.js';
+import { HttpChannel } from './http-channel.js';
 import type { Settings } from './options.js';
 import { WebSocketChannel } from './websocket-channel.js';
 
 /** How long a stop waits for clients to acknowledge their close frame. */
-const STOP_FAREWELL = 1000;
+const STOP_CLOSE_TIMEOUT = 1000;
 
 /** The sessions that one application has open on this instance. */
-export class Sessions {
+export class OpenChannels {
   /** Those whose client has not been told of their end. */
-  readonly #open = new Set<WebSocketChannel | Session>();
-  readonly #byAddress = new Map<string, Session>();
+  readonly #open = new Set<WebSocketChannel | HttpChannel>();
+  readonly #byAddress = new Map<string, HttpChannel>();
   readonly #heartbeat: NodeJS.Timeout;
   #sockets = 0;
   #draining = false;
@@ -23,7 +23,7 @@ export class Sessions {
   constructor(
     private readonly ctx: AnyContext,
     private readonly settings: Settings,
-    private readonly accept: (channel: Channel) => void,
+    private readonly accept: (channel: ClientChannel) => void,
   ) {
     exposeSamples(ctx, () => [
       {
@@ -51,13 +51,13 @@ export class Sessions {
         });
   }
 
-  async openWebSocket(req: Request, res: Response, peer: Peer): Promise<void> {
+  async openWebSocket(req: Request, res: Response, client: ClientInfo): Promise<void> {
     this.#checkRoom();
     this.#sockets++;
     try {
       const { ws, socket } = await upgrade(req, res, { maxPayload: this.settings.maxFrameBytes });
-      const channel = new WebSocketChannel(this.ctx, peer, ws, socket as Socket, this.settings);
-      this.#adopt(channel, req.exchange.server);
+      const channel = new WebSocketChannel(this.ctx, client, ws, socket as Socket, this.settings);
+      this.#track(channel, req.exchange.server);
     } catch (error) {
       this.#sockets--;
       throw error;
@@ -65,14 +65,20 @@ export class Sessions {
   }
 
   /** Resolves once every instance can reach the session. */
-  openSession(address: string, peer: Peer): Promise<void> {
+  openSession(address: string, client: ClientInfo): Promise<void> {
     const existing = this.#byAddress.get(address);
     if (existing) return existing.consumer.ready;
     this.#checkRoom();
-    const session: Session = new Session(this.ctx, address, peer, this.settings, (gone) => {
-      if (gone) this.#byAddress.delete(address);
-      this.#finished(session);
-    });
+    const session: HttpChannel = new HttpChannel(
+      this.ctx,
+      address,
+      client,
+      this.settings,
+      (gone) => {
+        if (gone) this.#byAddress.delete(address);
+        this.#finished(session);
+      },
+    );
     this.#byAddress.set(address, session);
     this.#start(session);
     return session.consumer.ready;
@@ -86,7 +92,7 @@ export class Sessions {
     const emptied = new Promise<void>((resolve) => {
       this.#onEmpty = resolve;
     });
-    await within(reason === 'stop' ? Math.min(left, STOP_FAREWELL) : left, emptied);
+    await within(reason === 'stop' ? Math.min(left, STOP_CLOSE_TIMEOUT) : left, emptied);
   }
 
   #close(): void {
@@ -95,14 +101,14 @@ export class Sessions {
     for (const channel of [...this.#open, ...this.#byAddress.values()]) channel.destroy();
   }
 
-  #start(channel: WebSocketChannel | Session): void {
+  #start(channel: WebSocketChannel | HttpChannel): void {
     this.#open.add(channel);
     this.accept(channel);
     if (this.#draining) channel.close(1012, 'Service restart');
   }
 
   /** Apart from `openWebSocket`, so that these closures keep no request alive. */
-  #adopt(channel: WebSocketChannel, server: Request['exchange']['server']): void {
+  #track(channel: WebSocketChannel, server: Request['exchange']['server']): void {
     const undo = server.onShutdown((notice) => this.#draining || closeAfterWork([channel], notice));
     channel.onGone = () => {
       undo();
@@ -112,7 +118,7 @@ export class Sessions {
     this.#start(channel);
   }
 
-  #finished(channel: WebSocketChannel | Session): void {
+  #finished(channel: WebSocketChannel | HttpChannel): void {
     if (this.#open.delete(channel) && this.#open.size === 0) this.#onEmpty?.();
   }
 }

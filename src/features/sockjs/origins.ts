@@ -1,12 +1,12 @@
 import { isOwnOrigin } from '../../base/util/index.js';
 import { HttpError, type Request, type Response } from '../../io/http/index.js';
-import type { Peer } from './channel.js';
+import type { ClientInfo } from './channel.js';
 
 /**
  * Refuses pages of origins that are not allowed, and sets the CORS headers for the rest. Says whether
  * the request's credentials count, since a browser adds them whichever site makes it ask.
  */
-export function admit(
+export function admitOrigin(
   req: Request,
   res: Response,
   allowed: readonly string[],
@@ -29,7 +29,7 @@ export function admit(
   return trusted;
 }
 
-export function peerOf(req: Request, transport: string, trusted: boolean): Peer {
+export function clientInfoOf(req: Request, transport: string, trusted: boolean): ClientInfo {
   const { url, headers, remoteAddress, user } = req;
   if (!trusted) {
     delete headers.cookie;

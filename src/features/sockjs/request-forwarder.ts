@@ -3,19 +3,19 @@ import { HttpError, ReplyError } from '../../base/errors/index.js';
 import type { AnyContext } from '../../core/runtime/index.js';
 import type { Request, Response } from '../../io/http/index.js';
 import { closeFrame, parseMessages } from './encoded-message.js';
-import type { Call, Posted, Taken } from './http-channel.js';
+import type { PostStatus, SessionCall, TakeReply } from './http-channel.js';
 import type { Settings } from './options.js';
 import { TEXT } from './pages.js';
-import { type Carrier, Refusal } from './transports.js';
+import { PlainTextError, type ResponseFormat } from './transports.js';
 
 /** How much longer than a heartbeat the owner of a session may take to answer. */
 const OWNER_SLACK = 30_000;
 /** An owner that stops along with this server has begun to by then, and has a close frame to send. */
 const OWNER_STOPS = 250;
-const INTERRUPTED: Taken = { frame: closeFrame(1002, 'Connection interrupted'), last: true };
+const INTERRUPTED: TakeReply = { frame: closeFrame(1002, 'Connection interrupted'), last: true };
 
 /** Carries the HTTP requests that this instance gets to and from their sessions, wherever those are. */
-export class Relay {
+export class RequestForwarder {
   constructor(
     private readonly ctx: AnyContext,
     private readonly settings: Settings,
@@ -26,11 +26,11 @@ export class Relay {
     req: Request,
     res: Response,
     address: string,
-    carrier: Carrier,
+    format: ResponseFormat,
     create: () => Promise<void>,
   ): Promise<void> {
     const { heartbeatInterval, sessionTimeout, maxBytesStreaming } = this.settings;
-    const { prelude, type, wrap } = carrier;
+    const { prelude, type, wrap } = format;
     const caller = { receiver: randomUUID(), userId: req.user?.id };
     const tell = (kind: 'release' | 'abort'): void => this.#tell(address, { ...caller, kind });
     let leaving = false;
@@ -39,14 +39,14 @@ export class Relay {
       if (!res.ended) tell('release');
     };
     let room = prelude === undefined ? 0 : maxBytesStreaming;
-    const take = (): Promise<Taken> => {
-      const call: Call = { ...caller, kind: 'take', room };
-      const taken = this.#ask<Taken>(address, call, heartbeatInterval + OWNER_SLACK);
+    const take = (): Promise<TakeReply> => {
+      const call: SessionCall = { ...caller, kind: 'take', room };
+      const taken = this.#ask<TakeReply>(address, call, heartbeatInterval + OWNER_SLACK);
       if (req.signal.aborted) tell('abort');
       else if (leaving) leave();
       return taken;
     };
-    const interrupted = (): Taken => {
+    const interrupted = (): TakeReply => {
       tell('abort');
       return INTERRUPTED;
     };
@@ -80,11 +80,11 @@ export class Relay {
     });
     const form = jsonp && /^application\/x-www-form-urlenc/i.test(req.header('content-type') ?? '');
     const payload = form ? new URLSearchParams(body).get('d') : body;
-    if (!payload) throw new Refusal(500, 'Payload expected.');
+    if (!payload) throw new PlainTextError(500, 'Payload expected.');
     const messages = parseMessages(payload);
-    if (!messages) throw new Refusal(500, 'Broken JSON encoding.');
-    const call: Call = { kind: 'post', messages, userId };
-    const status = await this.#ask<Posted>(address, call, 0, req.signal).catch((error) => {
+    if (!messages) throw new PlainTextError(500, 'Broken JSON encoding.');
+    const call: SessionCall = { kind: 'post', messages, userId };
+    const status = await this.#ask<PostStatus>(address, call, 0, req.signal).catch((error) => {
       if (error instanceof ReplyError) return 404;
       throw error;
     });
@@ -95,12 +95,17 @@ export class Relay {
     else res.status(204).end();
   }
 
-  async #ask<T>(address: string, call: Call, timeout: number, signal?: AbortSignal): Promise<T> {
+  async #ask<T>(
+    address: string,
+    call: SessionCall,
+    timeout: number,
+    signal?: AbortSignal,
+  ): Promise<T> {
     return (await this.ctx.bus.request<T>(address, call, { timeout, signal })).body;
   }
 
   /** As a request, so that a session that has gone is not counted as a lost message. */
-  #tell(address: string, call: Call): void {
+  #tell(address: string, call: SessionCall): void {
     this.#ask(address, call, OWNER_SLACK).catch(() => undefined);
   }
 }

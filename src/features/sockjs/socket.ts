@@ -2,8 +2,8 @@ import { Duplex } from 'node:stream';
 import { StringDecoder } from 'node:string_decoder';
 import { invalidArgument } from '../../base/errors/index.js';
 import type { User } from '../../base/identity/index.js';
-import { type Channel, clientTooSlow } from './channel.js';
-import { Parcel } from './encoded-message.js';
+import { type ClientChannel, clientTooSlow } from './channel.js';
+import { EncodedMessage } from './encoded-message.js';
 
 /** Writers are held back while the channel has this many bytes unsent. */
 const HIGH_WATER = 64 * 1024;
@@ -19,18 +19,18 @@ export class SockjsSocket extends Duplex {
   declare readonly headers: Readonly<Record<string, string | undefined>>;
   declare readonly remoteAddress: string | undefined;
   declare readonly user: User | undefined;
-  readonly #channel: Channel;
+  readonly #channel: ClientChannel;
   readonly #maxBufferedBytes: number;
   readonly #highWater: number;
-  #farewell: [code: number, reason: string] = [3000, 'Go away!'];
+  #closeWith: [code: number, reason: string] = [3000, 'Go away!'];
   #decoder: StringDecoder | undefined;
   #waiting: (() => void) | undefined;
   #closed = false;
 
   /** @internal */
-  constructor(channel: Channel, maxBufferedBytes: number, report: (error: unknown) => void) {
+  constructor(channel: ClientChannel, maxBufferedBytes: number, report: (error: unknown) => void) {
     super({ readableObjectMode: true, decodeStrings: false, allowHalfOpen: false });
-    Object.assign(this, channel.peer);
+    Object.assign(this, channel.client);
     this.#channel = channel;
     this.#maxBufferedBytes = maxBufferedBytes;
     this.#highWater = Math.min(HIGH_WATER, maxBufferedBytes);
@@ -54,7 +54,7 @@ export class SockjsSocket extends Duplex {
     if (!known || Buffer.byteLength(reason) > 123) {
       throw invalidArgument('Close with 1000 or 3000 to 4999, and a reason of 123 bytes at most.');
     }
-    this.#farewell = [code, reason];
+    this.#closeWith = [code, reason];
     this.end();
   }
 
@@ -74,18 +74,18 @@ export class SockjsSocket extends Duplex {
       setImmediate(done);
       return;
     }
-    this.#channel.send(new Parcel(this.#payload(chunk)));
+    this.#channel.send(new EncodedMessage(this.#payload(chunk)));
     if (this.#channel.unsent < this.#highWater) done();
     else this.#waiting = done;
   }
 
   override _final(done: () => void): void {
-    this.#channel.close(...this.#farewell);
+    this.#channel.close(...this.#closeWith);
     done();
   }
 
   override _destroy(error: Error | null, done: (error: Error | null) => void): void {
-    this.#channel.close(...this.#farewell);
+    this.#channel.close(...this.#closeWith);
     done(error);
   }
 

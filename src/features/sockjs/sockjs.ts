@@ -8,7 +8,17 @@ import { SockjsSocket } from './socket.js';
 
 const checkOptions = optionsCheck<SockjsOptions>('sockjs', SOCKJS_KEYS);
 
-/** A SockJS application, to mount on a router. `handler` gets each new client. */
+/**
+ * A SockJS application, to mount on a router. `handler` gets each new client.
+ *
+ * @example
+ * ```ts
+ * import { sockjs } from 'verticle/sockjs';
+ * import { Router } from 'verticle/web';
+ * const echo = sockjs(ctx, {}, (socket) => socket.pipe(socket));
+ * const router = new Router().mount('/echo', echo);
+ * ```
+ */
 export function sockjs(
   ctx: AnyContext,
   options: SockjsOptions,

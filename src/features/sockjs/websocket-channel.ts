@@ -4,15 +4,15 @@ import { VerticleError } from '../../base/errors/index.js';
 import type { AnyContext } from '../../core/runtime/index.js';
 import { webSocketFrame } from '../../io/http/index.js';
 import { BatchedChannel } from './batched-channel.js';
-import { frameTooLarge, type Peer } from './channel.js';
-import { closeFrame, type Framing, type Parcel, parseMessages } from './encoded-message.js';
+import { type ClientInfo, frameTooLarge } from './channel.js';
+import { closeFrame, type EncodedMessage, type Framing, parseMessages } from './encoded-message.js';
 import type { Settings } from './options.js';
 
 /** How long a client gets to read the rest and answer a close frame. */
-const FAREWELL = 5000;
+const CLOSE_TIMEOUT = 5000;
 
-const plainFraming: Framing = (parcel) => webSocketFrame(parcel.data, parcel.binary);
-const sockjsFraming: Framing = (parcel) => webSocketFrame(`a[${parcel.quoted}]`);
+const plainFraming: Framing = (encoded) => webSocketFrame(encoded.data, encoded.binary);
+const sockjsFraming: Framing = (encoded) => webSocketFrame(`a[${encoded.quoted}]`);
 
 /** A WebSocket, plain or with SockJS frames. Messages are framed here, so that clients can share the bytes. */
 export class WebSocketChannel extends BatchedChannel {
@@ -21,10 +21,16 @@ export class WebSocketChannel extends BatchedChannel {
   readonly #plain: boolean;
   #silent = false;
 
-  constructor(ctx: AnyContext, peer: Peer, ws: WebSocket, socket: Socket, settings: Settings) {
-    super(ctx, peer, socket, settings);
+  constructor(
+    ctx: AnyContext,
+    client: ClientInfo,
+    ws: WebSocket,
+    socket: Socket,
+    settings: Settings,
+  ) {
+    super(ctx, client, socket, settings);
     this.#ws = ws;
-    this.#plain = peer.transport === 'plain-websocket';
+    this.#plain = client.transport === 'plain-websocket';
     ws.on('message', (data, binary) => this.#receive(data as Buffer, binary));
     ws.on('pong', () => {
       this.#silent = false;
@@ -33,7 +39,7 @@ export class WebSocketChannel extends BatchedChannel {
     ws.on('error', (error: NodeJS.ErrnoException) => {
       const tooLarge = error.code === 'WS_ERR_UNSUPPORTED_MESSAGE_LENGTH';
       this.error ??= tooLarge ? frameTooLarge(settings.maxFrameBytes) : error;
-      this.destroyAfter(FAREWELL);
+      this.destroyAfter(CLOSE_TIMEOUT);
     });
     ws.on('close', () => {
       this.onGone?.();
@@ -46,8 +52,8 @@ export class WebSocketChannel extends BatchedChannel {
     return this.#ws.readyState === this.#ws.OPEN;
   }
 
-  send(parcel: Parcel): void {
-    this.write(parcel.framed(this.#plain ? plainFraming : sockjsFraming));
+  send(encoded: EncodedMessage): void {
+    this.write(encoded.framed(this.#plain ? plainFraming : sockjsFraming));
   }
 
   /** Drops a client that has not answered since the last beat, unless it is we who do not read. */
@@ -83,7 +89,7 @@ export class WebSocketChannel extends BatchedChannel {
     this.flush();
     this.#ws.resume();
     this.#ws.close(code, reason);
-    this.destroyAfter(FAREWELL);
+    this.destroyAfter(CLOSE_TIMEOUT);
   }
 
   protected override written(): void {
