@@ -194,10 +194,7 @@ export class Connection implements ChannelListener {
         message.reject(receiverLost(message.address, 'disconnected'));
         return;
       }
-      this.pendingReplies ??= new PendingReplies(
-        this.bridge.maxHandlersPerSocket,
-        this.bridge.replyTimeout,
-      );
+      this.pendingReplies ??= new PendingReplies(this.bridge);
       frame.replyAddress = this.pendingReplies.add(message);
       if (!frame.replyAddress) return;
     }

@@ -10,24 +10,22 @@ const REPLY_PREFIX = `${INTERNAL_PREFIX}reply.`;
 export class PendingReplies {
   readonly #open = new Map<string, { message: BusMessage; timer: NodeJS.Timeout }>();
 
-  constructor(
-    private readonly limit: number,
-    private readonly timeout: number,
-  ) {}
+  constructor(private readonly limits: { maxHandlersPerSocket: number; replyTimeout: number }) {}
 
   /** Gives the reply address, or fails the message if the client has too many. */
   add(message: BusMessage): string | undefined {
-    if (this.#open.size >= this.limit) {
-      const text = `A client of ${message.address} has ${this.limit} requests unanswered. Retry later.`;
+    const { maxHandlersPerSocket: limit, replyTimeout } = this.limits;
+    if (this.#open.size >= limit) {
+      const text = `A client of ${message.address} has ${limit} requests unanswered. Retry later.`;
       message.reject(busError('QUEUE_FULL', text));
       return undefined;
     }
     const address = REPLY_PREFIX + randomUUID();
     const expire = (): void => {
-      const text = `Timed out after waiting ${this.timeout}(ms) for a reply. repliedAddress: ${message.address}`;
+      const text = `Timed out after waiting ${replyTimeout}(ms) for a reply. repliedAddress: ${message.address}`;
       this.take(address)?.reject(new ReplyError('TIMEOUT', text));
     };
-    this.#open.set(address, { message, timer: setTimeout(expire, this.timeout) });
+    this.#open.set(address, { message, timer: setTimeout(expire, replyTimeout) });
     return address;
   }
 

@@ -1,5 +1,3 @@
-/** @internal */
-
 export type { ProxyOptions, ServiceProxy } from './bus-service.js';
 export {
   type Discovery,
@@ -9,6 +7,7 @@ export {
 } from './discovery.js';
 export type { HttpService, HttpServiceOptions } from './http-service.js';
 export type { RecordChanges } from './publication.js';
+/** @internal */
 export { leaseAnnouncer } from './publication.js';
 export {
   type HttpLocation,

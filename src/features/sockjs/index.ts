@@ -3,7 +3,9 @@ export { serveChannels } from './application.js';
 /** @internal */
 export { BatchedChannel } from './batched-channel.js';
 /** @internal */
-export * from './channel.js';
+export type { ChannelListener, ClientChannel, ClientInfo } from './channel.js';
+/** @internal */
+export { clientTooSlow, closeAfterWork, frameTooLarge } from './channel.js';
 /** @internal */
 export { EncodedMessage, type Framing } from './encoded-message.js';
 export type { FrameLimits, SockjsOptions, Transport } from './options.js';
