@@ -79,9 +79,8 @@ export function optionsCheck<Options>(
 /** The guard among `names` that an unknown key was meant to be, if any. */
 function guardMeant(key: string, value: unknown, names: string[]): string | undefined {
   if (typeof value === 'number') return undefined;
-  const nearest = nearestOf(key, names) ?? '';
-  const slips = editDistance(key.slice(0, 64).toLowerCase(), nearest.toLowerCase());
-  if (slips <= (nearest.length > 5 ? 2 : 1)) return GUARDS.includes(nearest) ? nearest : undefined;
+  const meant = misspeltName(key, names);
+  if (meant) return GUARDS.includes(meant) ? meant : undefined;
   return LIKE_LOGIN.test(key) ? LOGIN_GUARDS.find((name) => names.includes(name)) : undefined;
 }
 
@@ -129,6 +128,13 @@ export function nearestOf(given: string, names: readonly string[]): string | und
     return editDistance(slip, right) / Math.max(slip.length, right.length) / (contained ? 2 : 1);
   });
   return names[costs.indexOf(Math.min(...costs))];
+}
+
+/** The name that `given` differs from by a slip or two, if any. */
+export function misspeltName(given: string, names: readonly string[]): string | undefined {
+  const nearest = nearestOf(given, names) ?? '';
+  const slips = editDistance(given.slice(0, 64).toLowerCase(), nearest.toLowerCase());
+  return slips <= (nearest.length > 5 ? 2 : 1) ? nearest : undefined;
 }
 
 /** Two letters that have changed places count as one slip. */

@@ -1,3 +1,5 @@
+import { invalidArgument, misspeltName } from '../errors/index.js';
+
 /** Who made a request. */
 export interface User {
   readonly id: string;
@@ -39,7 +41,21 @@ class KnownUser implements User {
   }
 }
 
+const KEYS: (keyof Identity)[] = ['id', 'claims', 'authorities', 'expiresAt', 'token'];
+
+/** Other keys may come along, as in a database's row, but a misspelt `expiresAt` would make a login last for ever. */
 export function createUser(identity: Identity): User {
+  for (const [key, value] of Object.entries(identity)) {
+    if (value === undefined || KEYS.includes(key as keyof Identity)) continue;
+    const meant = misspeltName(key, KEYS) as keyof Identity | undefined;
+    if (!meant || identity[meant] !== undefined) continue;
+    throw invalidArgument(`A user has no key "${key}". The nearest is "${meant}".`);
+  }
+  return restoreUser(identity);
+}
+
+/** For an identity that was stored or has travelled, which must open as it is. */
+export function restoreUser(identity: Identity): User {
   return new KnownUser(identity);
 }
 

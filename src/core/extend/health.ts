@@ -21,7 +21,15 @@ const checkOptions = optionsCheck<HealthCheckOptions>('addHealthCheck', {
   liveness: true,
 });
 
-/** Adds a check to the health routes of the whole node, until the verticle stops or the result is called. */
+/**
+ * Adds a check to the health routes of the whole node, until the verticle stops or the result is called.
+ *
+ * @example
+ * ```ts
+ * import { addHealthCheck } from 'verticle/observe';
+ * addHealthCheck(ctx, 'stock', ({ signal }) => ctx.bus.request('stock.ping', null, { signal }));
+ * ```
+ */
 export function addHealthCheck(
   ctx: AnyContext,
   id: string,

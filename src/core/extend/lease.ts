@@ -45,9 +45,12 @@ const checkOptions = optionsCheck<LeaseOptions<Service>>('leaseService', {
  * reloads and its clients' threads. The lease outlives restarts of the service, and closes with `ctx`.
  *
  * @example
+ * ```ts
+ * import { leaseService } from 'verticle/extend';
  * type Counter = () => () => { add(amount: number): number }; // or `typeof` the file's default export
  * const counter = await leaseService<Counter>(ctx, new URL('./counter.ts', import.meta.url));
  * const total = await counter.call('add', [5]);
+ * ```
  */
 export async function leaseService<S extends Service>(
   ctx: AnyContext,

@@ -9,7 +9,16 @@ export interface Started {
   sourceFiles(): string[];
 }
 
-/** Starts a runtime in this process. Paths that its root context deploys start at the working directory. */
+/**
+ * Starts a runtime in this process. Paths that its root context deploys start at the working directory.
+ *
+ * @example
+ * ```ts
+ * import { createRuntime } from 'verticle';
+ * const runtime = await createRuntime();
+ * await runtime.deploy('./server.ts', { instances: 4 });
+ * ```
+ */
 export async function createRuntime(options: RuntimeOptions = {}): Promise<Runtime> {
   return (await startRuntime(options)).runtime;
 }

@@ -8,6 +8,12 @@ const checkOptions = optionsCheck<TelemetryOptions>('serveTelemetry', { port: tr
 /**
  * Serves `/health/live`, `/health/ready` and `/metrics` on a port of their own, once for the node. The
  * main thread answers, so it does through blocked threads and reloads, and until all else has stopped.
+ *
+ * @example
+ * ```ts
+ * import { serveTelemetry } from 'verticle/observe';
+ * await serveTelemetry(ctx, { port: 9464 });
+ * ```
  */
 export async function serveTelemetry(
   ctx: AnyContext,

@@ -7,7 +7,7 @@ import {
   optionsCheck,
   VerticleError,
 } from '../../base/errors/index.js';
-import { createUser } from '../../base/identity/index.js';
+import { restoreUser } from '../../base/identity/index.js';
 import { backOff } from '../../base/util/index.js';
 import {
   type AnyContext,
@@ -77,7 +77,7 @@ export function consume(
       id: stored.id,
       body: content.body as never,
       headers: content.headers ?? {},
-      user: identity && createUser(identity),
+      user: identity && restoreUser(identity),
       attempt: stored.failures + 1,
       addedAt: stored.addedAt,
       get signal() {

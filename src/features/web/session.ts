@@ -1,8 +1,8 @@
 import { HttpError, VerticleError } from '../../base/errors/index.js';
 import {
-  createUser,
   type Identity,
   identityOf,
+  restoreUser,
   SESSION_TIME_LEFT,
   type User,
 } from '../../base/identity/index.js';
@@ -59,7 +59,7 @@ export class Session<Data = SessionData> {
     const { identity } = this;
     if (!identity || (identity.expiresAt ?? Infinity) <= Date.now()) return undefined;
     const loginId = loginIdOf(this.#record) as string;
-    return Object.defineProperties(createUser(identity), {
+    return Object.defineProperties(restoreUser(identity), {
       loginId: { value: loginId },
       [SESSION_TIME_LEFT]: { value: this.#store.follow(this.#id as string, loginId) },
     });

@@ -25,7 +25,15 @@ export interface ReplEndpoint {
   close(): Promise<void>;
 }
 
-/** Starts a REPL endpoint in a worker verticle. Whoever attaches can run any code in this process. */
+/**
+ * Starts a REPL endpoint in a worker verticle. Whoever attaches can run any code in this process.
+ *
+ * @example
+ * ```ts
+ * import { serveRepl } from 'verticle/repl';
+ * if (ctx.instance === 0) await serveRepl(ctx, { path: '/run/shop/repl.sock' });
+ * ```
+ */
 export async function serveRepl(ctx: AnyContext, options: ReplOptions = {}): Promise<ReplEndpoint> {
   const { port, secret, path = port === undefined ? DEFAULT_PATH : undefined } = options;
   if (Object(options).host !== undefined)

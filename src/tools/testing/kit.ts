@@ -59,7 +59,18 @@ export interface TestKit extends AsyncDisposable {
   close(): Promise<void>;
 }
 
-/** Starts a runtime for one test. It needs no particular test runner. */
+/**
+ * Starts a runtime for one test. It needs no particular test runner.
+ *
+ * @example
+ * ```ts
+ * import { createTestKit } from 'verticle/testing';
+ * const kit = await createTestKit();
+ * const server = await kit.deploy('./server.ts');
+ * const response = await server.fetch('/hello');
+ * await kit.close();
+ * ```
+ */
 export async function createTestKit(options: RuntimeOptions = {}): Promise<TestKit> {
   const log = new Recorder<LogRecord>('a log record');
   const recorders: { close(): string[] }[] = [log];

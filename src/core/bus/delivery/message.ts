@@ -1,5 +1,5 @@
 import { ReplyError } from '../../../base/errors/index.js';
-import { createUser, type User } from '../../../base/identity/index.js';
+import { restoreUser, type User } from '../../../base/identity/index.js';
 import type { Envelope } from '../envelope.js';
 import { noHandlers } from '../failures.js';
 import type { BusMeter } from '../probes.js';
@@ -59,7 +59,7 @@ export class BusMessage<Body = unknown> implements Message<Body> {
   get user(): User | undefined {
     const metadata = this.#envelope?.metadata;
     const identity = metadata?.user ?? metadata?.carried?.user;
-    return identity && createUser(identity);
+    return identity && restoreUser(identity);
   }
 
   get published(): boolean {

@@ -1,5 +1,5 @@
 import { invalidArgument, messageOf } from '../../../base/errors/index.js';
-import { createUser, type Identity } from '../../../base/identity/index.js';
+import { type Identity, restoreUser } from '../../../base/identity/index.js';
 import type { Message as BusMessage, Consumer } from '../../../core/bus/index.js';
 import type { AnyContext } from '../../../core/runtime/index.js';
 import {
@@ -83,7 +83,7 @@ export class BusRules {
       if (name) headers[name] = level;
     }
     const address = rule.address.replace(PLACEHOLDER, (_, name) => headers[name] as string);
-    const options = { headers, user: user && createUser(user) };
+    const options = { headers, user: user && restoreUser(user) };
     await this.ctx.bus[rule.delivery](address, bodyOf(payload, rule.format), options);
   }
 

@@ -15,7 +15,15 @@ export interface TracingOptions {
 
 const checkOptions = optionsCheck<TracingOptions>('enableTracing', { ratio: true });
 
-/** Turns traces on for the whole node. `setup` is a file whose default export is a `TracingSetup`. */
+/**
+ * Turns traces on for the whole node. `setup` is a file whose default export is a `TracingSetup`.
+ *
+ * @example
+ * ```ts
+ * import { enableTracing } from 'verticle/observe';
+ * await enableTracing(ctx, new URL('./otel.ts', import.meta.url), { ratio: 0.01 });
+ * ```
+ */
 export async function enableTracing(
   ctx: AnyContext,
   setup: string | URL,
