@@ -10,7 +10,7 @@ import {
 import type { AnyContext } from '../../core/runtime/index.js';
 import { type Backend, type DatabaseKind, databaseClosed } from './backend.js';
 import { kyselyProps } from './executor.js';
-import { openSqlite } from './sqlite.js';
+import { openSqlite } from './sqlite/driver.js';
 import { databaseUrl } from './url.js';
 
 export interface DatabaseOptions {

@@ -4,8 +4,8 @@ export type { DatabaseKind } from './backend.js';
 export type { AnyTables, Database, DatabaseOptions } from './database.js';
 export { openDatabase } from './database.js';
 /** @internal */
-export { SqliteFile } from './sqlite-file.js';
+export { SqliteFile } from './sqlite/file.js';
 /** @internal */
-export { isSelect } from './sqlite-protocol.js';
+export { isSelect } from './sqlite/types.js';
 /** @internal */
 export { databaseUrl } from './url.js';

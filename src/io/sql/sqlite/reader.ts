@@ -1,8 +1,8 @@
 import { performance } from 'node:perf_hooks';
-import type { Message } from '../../core/bus/index.js';
-import { SqliteFile } from './sqlite-file.js';
-import type { ReadBatch, Statement, StreamRequest, Table, Tables } from './sqlite-protocol.js';
-import { checkRoomForStream, sendRows } from './sqlite-stream.js';
+import type { Message } from '../../../core/bus/index.js';
+import { SqliteFile } from './file.js';
+import type { ReadBatch, Statement, StreamRequest, Table, Tables } from './types.js';
+import { checkRoomForStream, sendRows } from './streams.js';
 
 /** Milliseconds after which a batch is answered as far as it has come. This bounds its size too. */
 const BATCH_TIME = 10;

@@ -2,10 +2,10 @@ import { mkdirSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname } from 'node:path';
 import type Libsql from 'libsql';
-import { invalidArgument, messageOf, VerticleError } from '../../base/errors/index.js';
-import { boundedCache } from '../../base/util/index.js';
-import { databaseClosed } from './backend.js';
-import { recordsOf, type Table } from './sqlite-protocol.js';
+import { invalidArgument, messageOf, VerticleError } from '../../../base/errors/index.js';
+import { boundedCache } from '../../../base/util/index.js';
+import { databaseClosed } from '../backend.js';
+import { recordsOf, type Table } from './types.js';
 
 export const IN_MEMORY = ':memory:';
 const MAX_STATEMENTS = 1000;

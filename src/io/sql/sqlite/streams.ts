@@ -4,10 +4,10 @@ import { closeSync, openSync, readSync, unlinkSync, writeFileSync } from 'node:f
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { deserialize, serialize } from 'node:v8';
-import { VerticleError } from '../../base/errors/index.js';
-import type { BusMessage, Message } from '../../core/bus/index.js';
-import type { Cursor } from './sqlite-file.js';
-import type { StreamRequest, Table } from './sqlite-protocol.js';
+import { VerticleError } from '../../../base/errors/index.js';
+import type { BusMessage, Message } from '../../../core/bus/index.js';
+import type { Cursor } from './file.js';
+import type { StreamRequest, Table } from './types.js';
 
 /** For each thread. More are refused: one that waited could be the one that the others wait for. */
 const MAX_STREAMS = 64;

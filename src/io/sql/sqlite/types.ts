@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { INTERNAL_PREFIX } from '../../base/address/index.js';
+import { INTERNAL_PREFIX } from '../../../base/address/index.js';
 
 export interface SqliteServiceConfig {
   path: string;

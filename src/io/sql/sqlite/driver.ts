@@ -7,11 +7,11 @@ import {
   SqliteIntrospector,
   SqliteQueryCompiler,
 } from 'kysely';
-import { type AnyContext, holdServices, startService } from '../../core/runtime/index.js';
-import { type Backend, DRIVER_BASE } from './backend.js';
-import { Connection, SqliteClient } from './sqlite-connection.js';
-import { IN_MEMORY } from './sqlite-file.js';
-import { addressesOf, type Begin, type SqliteServiceConfig } from './sqlite-protocol.js';
+import { type AnyContext, holdServices, startService } from '../../../core/runtime/index.js';
+import { type Backend, DRIVER_BASE } from '../backend.js';
+import { Connection, SqliteClient } from './client.js';
+import { IN_MEMORY } from './file.js';
+import { addressesOf, type Begin, type SqliteServiceConfig } from './types.js';
 
 export interface SqliteSettings {
   path: string;
@@ -51,7 +51,7 @@ async function startSqlite(
     startService(
       ctx,
       `SQLite ${name} of ${path}`,
-      new URL('./sqlite-service.js', import.meta.url),
+      new URL('./service.js', import.meta.url),
       {
         thread: 'own',
         config: { path, role },

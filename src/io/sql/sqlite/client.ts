@@ -1,8 +1,8 @@
 // The caller's end of the way to a SQLite file's threads.
 import { CompiledQuery, type DatabaseConnection, type QueryResult } from 'kysely';
-import { checkInteger, ReplyError, VerticleError } from '../../base/errors/index.js';
-import type { Bus, Message } from '../../core/bus/index.js';
-import { ReadBatches } from './sqlite-batches.js';
+import { checkInteger, ReplyError, VerticleError } from '../../../base/errors/index.js';
+import type { Bus, Message } from '../../../core/bus/index.js';
+import { ReadBatches } from './batches.js';
 import {
   type Begin,
   isSelect,
@@ -12,7 +12,7 @@ import {
   type StreamRequest,
   type Table,
   type Tables,
-} from './sqlite-protocol.js';
+} from './types.js';
 
 /** No timeout: a write that timed out in the queue would still be made. */
 const OPTIONS = { timeout: 0 };

@@ -1,5 +1,5 @@
 import type { QueryResult } from 'kysely';
-import { type ReadBatch, recordsOf, type Statement, type Tables } from './sqlite-protocol.js';
+import { type ReadBatch, recordsOf, type Statement, type Tables } from './types.js';
 
 const MAX_BATCH = 128;
 

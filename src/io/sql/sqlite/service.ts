@@ -1,7 +1,7 @@
 // Runs on a thread of its own: one writer for each file, and its readers.
-import type { Consumer, MessageHandler } from '../../core/bus/index.js';
-import type { Context } from '../../core/runtime/index.js';
-import { IN_MEMORY } from './sqlite-file.js';
+import type { Consumer, MessageHandler } from '../../../core/bus/index.js';
+import type { Context } from '../../../core/runtime/index.js';
+import { IN_MEMORY } from './file.js';
 import {
   addressesOf,
   type Begin,
@@ -9,9 +9,9 @@ import {
   type SqliteServiceConfig,
   type Statement,
   type StreamRequest,
-} from './sqlite-protocol.js';
-import { Reader } from './sqlite-reader.js';
-import { Writer } from './sqlite-writer.js';
+} from './types.js';
+import { Reader } from './reader.js';
+import { Writer } from './writer.js';
 
 export default function (ctx: Context<SqliteServiceConfig>): void {
   const { path, role } = ctx.config;

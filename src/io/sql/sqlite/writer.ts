@@ -1,14 +1,14 @@
-import { VerticleError } from '../../base/errors/index.js';
-import type { Message } from '../../core/bus/index.js';
-import { SqliteFile } from './sqlite-file.js';
+import { VerticleError } from '../../../base/errors/index.js';
+import type { Message } from '../../../core/bus/index.js';
+import { SqliteFile } from './file.js';
 import {
   type Begin,
   isSelect,
   type Statement,
   type StreamRequest,
   type Table,
-} from './sqlite-protocol.js';
-import { checkRoomForStream, SpoolingCursor, sendRows } from './sqlite-stream.js';
+} from './types.js';
+import { checkRoomForStream, SpoolingCursor, sendRows } from './streams.js';
 
 /** SQLite has one writer at a time. Taking turns here is fair, and needs no polling. */
 export class Writer {
