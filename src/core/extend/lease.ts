@@ -31,6 +31,7 @@ const checkOptions = optionsCheck<LeaseOptions<Service>>('leaseService', {
   config: true,
   thread: true,
   stopWhenUnused: true,
+  closeWithVerticle: true,
   hello: true,
   methods: true,
   timeout: true,
@@ -72,7 +73,7 @@ class ClientLease {
   readonly #terms: Omit<Attach, 'address' | 'hello'>;
   readonly #waiting: WaitingCalls;
   readonly #closing = new AbortController();
-  readonly #disown: () => void;
+  readonly #disown: (() => void) | undefined;
   readonly #held: ReturnType<ServiceAccess['hold']>;
   /** Absent while the service restarts, and from `close` on. */
   #channel: LeaseChannel | undefined;
@@ -97,7 +98,9 @@ class ClientLease {
     if (maxSendBytes !== undefined) checkInteger('maxSendBytes', maxSendBytes, 1);
     this.#terms = { name, config, timeout, concurrency, maxSendBytes };
     this.#waiting = new WaitingCalls(`the service ${name}`);
-    this.#disown = ctx.own({ name: `lease on the service ${name}`, close: () => this.close() });
+    if (options.closeWithVerticle !== false) {
+      this.#disown = ctx.own({ name: `lease on the service ${name}`, close: () => this.close() });
+    }
     const lasting = !options.stopWhenUnused;
     this.#held = this.#access.hold({
       name,
@@ -158,7 +161,7 @@ class ClientLease {
       ({ release }) => release(),
       () => undefined,
     );
-    this.#disown();
+    this.#disown?.();
   }
 
   /** Tries each life of the service, until one accepts or refuses. */
@@ -223,7 +226,7 @@ function check(ctx: AnyContext, file: URL, options: LeaseOptions<Service>): void
     throw invalidArgument("Name a service's file as new URL('./service.ts', import.meta.url).");
   }
   checkOptions(options, ctx);
-  checkFlags(options, 'stopWhenUnused');
+  checkFlags(options, 'stopWhenUnused', 'closeWithVerticle');
   const { name = 'default', thread = 'own', methods = {} } = options;
   if (typeof name !== 'string' || name === '') throw invalidArgument("A service's name is text.");
   if (thread !== 'own' && thread !== 'main') throw invalidArgument('thread is "own" or "main".');

@@ -68,6 +68,8 @@ export interface LeaseOptions<S extends Service> {
   thread?: 'own' | 'main' | undefined;
   /** Whether it stops with its last lease. Default: it runs until the runtime closes. */
   stopWhenUnused?: boolean | undefined;
+  /** With `false`, only `close` or the end of its thread ends the lease. Default `true`. */
+  closeWithVerticle?: boolean | undefined;
   /** What to tell the service first. It is asked again after each restart of the service. */
   hello?: (() => HelloOf<S>) | undefined;
   /** What the service may call. That can begin before `leaseService` has resolved. */

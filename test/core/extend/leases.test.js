@@ -257,6 +257,18 @@ test('stopWhenUnused stops it with the last lease, and the next starts it anew',
   assert.notEqual((await next.call('about', [])).life, life);
 });
 
+test('a lease that does not close with its verticle serves until it is closed', async () => {
+  const options = fresh({ thread: 'main', closeWithVerticle: false });
+  let ledger;
+  const owner = await ctx.deploy(async (own) => {
+    ledger = await leaseService(own, LEDGER, options);
+  });
+  await owner.undeploy();
+  assert.deepEqual(await ledger.call('notes', []), ['someone came']);
+  await ledger.close();
+  await assert.rejects(ledger.call('notes', []), { code: 'LEASE_CLOSED' });
+});
+
 test('when the runtime closes, a service outlives the services that use it', async () => {
   const own = await runtimeFor();
   await leaseService(own.ctx, fixture('user'));
