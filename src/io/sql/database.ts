@@ -45,7 +45,8 @@ export class Database<Tables = AnyTables> extends Kysely<Tables> {
   readonly #ctx: AnyContext;
   readonly #backend: Backend;
   readonly #closing: AbortController;
-  readonly #disown: () => void;
+  /** Absent if the verticle stopped while the database opened. */
+  readonly #disown: (() => void) | undefined;
   #closed: Promise<void> | undefined;
 
   /** @internal */
@@ -84,7 +85,7 @@ export class Database<Tables = AnyTables> extends Kysely<Tables> {
 
   /** Transactions that are still open are rolled back. */
   close(): Promise<void> {
-    this.#disown();
+    this.#disown?.();
     this.#closing.abort(databaseClosed());
     this.#closed ??= this.#backend.release();
     return this.#closed;

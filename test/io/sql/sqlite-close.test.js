@@ -71,6 +71,39 @@ test('writes that were begun before a close are made, and an open during it wait
   await again.close();
 });
 
+test('a verticle that stops has its statements run, and waits for no transaction of another', async () => {
+  const { url, open } = newFile();
+  const db = await open();
+  await add(db, 0);
+  const other = await db.startTransaction().execute();
+  let read;
+  let refused;
+  const stopping = await ctx.deploy(async (own) => {
+    const its = await openDatabase(own, { url, readers: 1 });
+    refused = assert.rejects(its.startTransaction().execute(), { code: 'DATABASE_CLOSED' });
+    own.onStop(() => {
+      read = sql`select n from t`.execute(its);
+    });
+  });
+  await stopping.undeploy();
+  await refused;
+  assert.deepEqual((await read).rows, [{ n: 0 }]);
+  await other.commit().execute();
+  await db.close();
+});
+
+test('a transaction commits while more writes wait for it than may run at once', async () => {
+  const db = await newFile().open();
+  await add(db, 0);
+  await sql`pragma synchronous = off`.execute(db);
+  const transaction = await db.startTransaction().execute();
+  const writes = Array.from({ length: 2500 }, () => sql`insert into t values (2)`.execute(db));
+  assert.deepEqual(await add(transaction, 1), [0, 1]);
+  await transaction.commit().execute();
+  await Promise.all(writes);
+  await db.close();
+});
+
 test('a file that cannot be opened leaves no thread', async () => {
   const before = await threads();
   const junk = join(tempFolder({ junk: 'This is no database. '.repeat(20) }), 'junk');

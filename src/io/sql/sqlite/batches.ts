@@ -1,31 +1,32 @@
-import type { QueryResult } from 'kysely';
-import { type ReadBatch, recordsOf, type Statement, type Tables } from './types.js';
+import type { Lease } from '../../../core/extend/index.js';
+import type readerService from './reader.js';
+import type { Table, Tables } from './types.js';
 
 const MAX_BATCH = 128;
 
+export type ReaderLease = Lease<typeof readerService>;
+
 interface Waiting {
   values: readonly unknown[];
-  resolve(result: QueryResult<never> | Promise<QueryResult<never>>): void;
-}
-
-export interface Senders {
-  one(statement: Statement): Promise<QueryResult<never>>;
-  many(batch: ReadBatch): Promise<Tables>;
+  resolve(table: Table | Promise<Table>): void;
 }
 
 /**
- * Sends the reads of one turn of the loop that have the same SQL together. A message, a wake-up and a
- * snapshot each cost about as much as finding a row.
+ * Spreads reads over a file's readers. Those of one turn of the loop that have the same SQL go together:
+ * a message, a wake-up and a snapshot each cost about as much as finding a row.
  */
-export class ReadBatches {
+export class Readers {
   #waiting = new Map<string, Waiting[]>();
+  #turn = 0;
 
-  constructor(
-    private readonly readers: number,
-    private readonly send: Senders,
-  ) {}
+  constructor(private readonly leases: ReaderLease[]) {}
 
-  read(sql: string, values: readonly unknown[]): Promise<QueryResult<never>> {
+  next(): ReaderLease {
+    this.#turn = (this.#turn + 1) % this.leases.length;
+    return this.leases[this.#turn] as ReaderLease;
+  }
+
+  read(sql: string, values: readonly unknown[]): Promise<Table> {
     return new Promise((resolve) => {
       if (this.#waiting.size === 0) setImmediate(this.#flush);
       const alike = this.#waiting.get(sql);
@@ -39,7 +40,7 @@ export class ReadBatches {
     this.#waiting = new Map();
     for (const [sql, reads] of waiting) {
       // Each reader gets a share, so that slow reads still run side by side.
-      const size = Math.min(Math.ceil(reads.length / this.readers), MAX_BATCH);
+      const size = Math.min(Math.ceil(reads.length / this.leases.length), MAX_BATCH);
       for (let at = 0; at < reads.length; at += size) this.#send(sql, reads.slice(at, at + size));
     }
   };
@@ -49,11 +50,12 @@ export class ReadBatches {
     const answer = ({ columns, results }: Tables): void => {
       for (const [at, { values, resolve }] of reads.entries()) {
         const rows = results[at];
-        resolve(rows ? { rows: recordsOf({ columns, rows }) } : this.send.one([sql, values]));
+        resolve(rows ? { columns, rows } : this.next().call('query', [sql, values]));
       }
     };
     const oneByOne = (): void => answer({ results: [] });
-    if (reads.length === 1) oneByOne();
-    else this.send.many([sql, reads.map(({ values }) => values)]).then(answer, oneByOne);
+    const runs = reads.map(({ values }) => values);
+    if (runs.length === 1) oneByOne();
+    else this.next().call('queryBatch', [sql, runs]).then(answer, oneByOne);
   }
 }

@@ -1,17 +1,20 @@
 import { resolve } from 'node:path';
 import {
   CompiledQuery,
+  type DatabaseConnection,
   type Dialect,
   type Driver,
+  type QueryResult,
   SqliteAdapter,
   SqliteIntrospector,
   SqliteQueryCompiler,
 } from 'kysely';
-import { type AnyContext, holdServices, startService } from '../../../core/runtime/index.js';
+import { checkInteger } from '../../../base/errors/index.js';
+import type { AnyContext } from '../../../core/runtime/index.js';
 import { type Backend, DRIVER_BASE } from '../backend.js';
-import { Connection, SqliteClient } from './client.js';
+import { leaseThreads, SqliteClient } from './client.js';
 import { IN_MEMORY } from './file.js';
-import { addressesOf, type Begin, type SqliteServiceConfig } from './types.js';
+import { isSelect, type Statement, type TransactionOptions } from './types.js';
 
 export interface SqliteSettings {
   path: string;
@@ -21,62 +24,31 @@ export interface SqliteSettings {
 
 export async function openSqlite(
   ctx: AnyContext,
-  { path: file, readers: wanted, transactionTimeout: timeout }: SqliteSettings,
+  { path, readers, transactionTimeout: timeout }: SqliteSettings,
   closed: AbortSignal,
 ): Promise<Backend> {
-  const path = file === IN_MEMORY ? file : resolve(file);
-  const readers = path === IN_MEMORY ? 0 : wanted;
-  const letGo = await startSqlite(ctx, path, readers);
-  const client = new SqliteClient(ctx.bus, addressesOf(path), timeout, closed, readers);
-  const alone = new Connection(client);
+  // No second connection can see a database in memory.
+  const leases = await (path === IN_MEMORY
+    ? leaseThreads(ctx, path, 0)
+    : leaseThreads(ctx, resolve(path), readers));
+  const client = new SqliteClient(leases, closed);
+  const connect = () => new Connection(client, timeout);
   return {
     kind: 'sqlite',
-    dialect: sqliteDialect(client, { timeout, changesSchema: false }),
-    schemaDialect: sqliteDialect(client, { timeout: 0, changesSchema: true }),
-    execute: (query) => alone.executeQuery(query),
-    release: () => client.settled().then(letGo),
+    dialect: sqliteDialect(connect, { timeout, changesSchema: false }),
+    schemaDialect: sqliteDialect(connect, { timeout: 0, changesSchema: true }),
+    execute: (query) => client.execute(query),
+    release: () => client.close(),
   };
 }
 
-/** Starts the threads of a file, unless they run. They end once all have called what this gives. */
-async function startSqlite(
-  ctx: AnyContext,
-  path: string,
-  readers: number,
-): Promise<() => Promise<void>> {
-  // A database in memory would lose its data with its thread, so that stays.
-  const group = path === IN_MEMORY ? undefined : `SQLite ${path}`;
-  const letGo = group ? await holdServices(ctx, group) : async () => {};
-  const start = (name: string, role: SqliteServiceConfig['role']) =>
-    startService(
-      ctx,
-      `SQLite ${name} of ${path}`,
-      new URL('./service.js', import.meta.url),
-      {
-        thread: 'own',
-        config: { path, role },
-        group,
-      },
-    );
-  try {
-    await Promise.all([
-      start('writer', 'writer'),
-      ...Array.from({ length: readers }, (_, index) => start(`reader ${index + 1}`, 'reader')),
-    ]);
-  } catch (error) {
-    await letGo();
-    throw error;
-  }
-  return letGo;
-}
-
-function sqliteDialect(client: SqliteClient, begin: Begin): Dialect {
+function sqliteDialect(connect: () => Connection, options: TransactionOptions): Dialect {
   const driver: Driver = {
     ...DRIVER_BASE,
-    acquireConnection: async () => new Connection(client),
+    acquireConnection: async () => connect(),
     // One writer at a time meets every isolation level.
     async beginTransaction(connection: Connection, { accessMode }) {
-      await connection.begin(begin);
+      await connection.begin(options);
       if (accessMode !== 'read only') return;
       await connection.executeQuery(CompiledQuery.raw('pragma query_only = on'));
     },
@@ -90,4 +62,50 @@ function sqliteDialect(client: SqliteClient, begin: Begin): Dialect {
     createQueryCompiler: () => new SqliteQueryCompiler(),
     createIntrospector: (db) => new SqliteIntrospector(db),
   };
+}
+
+class Connection implements DatabaseConnection {
+  #transaction: number | undefined;
+
+  constructor(
+    private readonly client: SqliteClient,
+    private readonly streamTimeout: number,
+  ) {}
+
+  executeQuery<Row>(query: CompiledQuery): Promise<QueryResult<Row>> {
+    return this.client.execute(query, this.#transaction);
+  }
+
+  async *streamQuery<Row>(
+    query: CompiledQuery,
+    chunkSize = 100,
+  ): AsyncIterableIterator<QueryResult<Row>> {
+    const { sql, parameters } = query;
+    checkInteger('chunkSize', chunkSize, 1);
+    // SQLite makes a whole write before it returns the first row.
+    if (query.query.kind !== 'SelectQueryNode' && !isSelect(sql)) {
+      yield await this.executeQuery(query);
+      return;
+    }
+    const transaction = this.#transaction;
+    const statement: Statement = transaction ? [sql, parameters, transaction] : [sql, parameters];
+    yield* this.client.stream<Row>(statement, { chunkSize, timeout: this.streamTimeout });
+  }
+
+  async begin(options: TransactionOptions): Promise<void> {
+    this.#transaction = await this.client.begin(options);
+  }
+
+  async end(ending: 'commit' | 'rollback'): Promise<void> {
+    // Closing has rolled it back.
+    const needed = ending === 'commit' || !this.client.closed.aborted;
+    if (needed) await this.executeQuery(CompiledQuery.raw(ending));
+    // `db.connection()` goes on after it.
+    this.release();
+    this.#transaction = undefined;
+  }
+
+  release(): void {
+    this.client.end(this.#transaction);
+  }
 }

@@ -1,68 +1,60 @@
+// A service: one of the threads that read a SQLite file.
 import { performance } from 'node:perf_hooks';
-import type { Message } from '../../../core/bus/index.js';
+import type { AcceptClient } from '../../../core/extend/index.js';
+import type { Context } from '../../../core/runtime/index.js';
 import { SqliteFile } from './file.js';
-import type { ReadBatch, Statement, StreamRequest, Table, Tables } from './types.js';
-import { checkRoomForStream, sendRows } from './streams.js';
+import { checkRoomForStream, Streams } from './streams.js';
+import type { QueryMethods, Tables } from './types.js';
 
 /** Milliseconds after which a batch is answered as far as it has come. This bounds its size too. */
 const BATCH_TIME = 10;
 
-/** What a reading thread does with its file. */
-export class Reader {
-  readonly #file: SqliteFile;
+export interface ReaderMethods extends QueryMethods {
+  /** Runs one select with each list of values. */
+  queryBatch(sql: string, runs: (readonly unknown[])[]): Tables;
+}
+
+export default function readerService(ctx: Context<{ path: string }>): AcceptClient<ReaderMethods> {
+  const connect = (): SqliteFile => {
+    const connection = new SqliteFile(ctx.config.path);
+    connection.exec('pragma query_only = on');
+    ctx.onStop(() => connection.close());
+    return connection;
+  };
+  const file = connect();
+  const streams = new Streams();
   /** A stream keeps its connection in the past, so each has its own. */
-  readonly #forStreams: SqliteFile[] = [];
-  readonly #idle: SqliteFile[] = [];
+  const idle: SqliteFile[] = [];
 
-  constructor(private readonly path: string) {
-    this.#file = this.#connect();
-  }
+  return ({ signal }) => ({
+    query: (sql, values) => file.query(sql, values),
+    queryBatch: (sql, runs) => queryBatch(file, sql, runs),
+    openStream([sql, values], options) {
+      checkRoomForStream(streams.size);
+      if (idle.length === 0) idle.push(connect());
+      const cursor = (idle.at(-1) as SqliteFile).open(sql, values);
+      const connection = idle.pop() as SqliteFile;
+      return streams.add(cursor, options, signal, () => idle.push(connection));
+    },
+    readStream: (id) => streams.read(id),
+    closeStream: (id) => streams.close(id),
+  });
+}
 
-  read([sql, values]: Statement): Table {
-    return this.#file.query(sql, values);
-  }
-
-  /** The runs share a snapshot. They were all sent before it was taken, so none misses a commit. */
-  readBatch([sql, runs]: ReadBatch): Tables {
-    const file = this.#file;
-    const tables: Tables = { results: [] };
-    const deadline = performance.now() + BATCH_TIME;
-    file.exec('begin');
-    try {
-      for (const values of runs) {
-        const { columns, rows } = file.query(sql, values);
-        if (columns) tables.columns = columns;
-        tables.results.push(rows);
-        if (performance.now() > deadline) break;
-      }
-    } finally {
-      if (file.inTransaction) file.exec('rollback');
+/** The runs share a snapshot. They were all sent before it was taken, so none misses a commit. */
+function queryBatch(file: SqliteFile, sql: string, runs: (readonly unknown[])[]): Tables {
+  const tables: Tables = { results: [] };
+  const deadline = performance.now() + BATCH_TIME;
+  file.exec('begin');
+  try {
+    for (const values of runs) {
+      const { columns, rows } = file.query(sql, values);
+      if (columns) tables.columns = columns;
+      tables.results.push(rows);
+      if (performance.now() > deadline) break;
     }
-    return tables;
+  } finally {
+    if (file.inTransaction) file.exec('rollback');
   }
-
-  async stream(request: Message<StreamRequest>): Promise<void> {
-    const [sql, values] = request.body.statement;
-    let file = this.#idle.pop();
-    if (!file) {
-      checkRoomForStream(this.#forStreams.length);
-      file = this.#connect();
-      this.#forStreams.push(file);
-    }
-    try {
-      await sendRows(request, file.open(sql, values));
-    } finally {
-      this.#idle.push(file);
-    }
-  }
-
-  close(): void {
-    for (const file of [...this.#forStreams, this.#file]) file.close();
-  }
-
-  #connect(): SqliteFile {
-    const file = new SqliteFile(this.path);
-    file.exec('pragma query_only = on');
-    return file;
-  }
+  return tables;
 }

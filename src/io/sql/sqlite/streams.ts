@@ -5,9 +5,9 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { deserialize, serialize } from 'node:v8';
 import { VerticleError } from '../../../base/errors/index.js';
-import type { BusMessage, Message } from '../../../core/bus/index.js';
+import { deadline } from '../../../base/util/index.js';
 import type { Cursor } from './file.js';
-import type { StreamRequest, Table } from './types.js';
+import type { StreamOptions, Table } from './types.js';
 
 /** For each thread. More are refused: one that waited could be the one that the others wait for. */
 const MAX_STREAMS = 64;
@@ -19,25 +19,46 @@ export function checkRoomForStream(open: number): void {
   throw new VerticleError('TOO_MANY_STREAMS', message);
 }
 
-/** Sends a chunk whenever the caller asks, until the rows end or it stops, dies or takes too long. */
-export async function sendRows(request: Message<StreamRequest>, cursor: Cursor): Promise<void> {
-  const { chunkSize, timeout } = request.body;
-  let asking: Message | undefined = request;
-  try {
-    while (asking?.expectsReply) {
+/** A thread's open streams. Each lasts until it is closed, its lease ends, or its caller takes too long. */
+export class Streams {
+  readonly #open = new Map<string, { read(): Table; close(): void }>();
+
+  get size(): number {
+    return this.#open.size;
+  }
+
+  add(
+    cursor: Cursor,
+    { chunkSize, timeout }: StreamOptions,
+    signal: AbortSignal,
+    onClose: () => void,
+  ): string {
+    const id = randomUUID();
+    const close = (): void => {
+      cancel();
+      this.#open.delete(id);
+      cursor.close();
+      onClose();
+    };
+    let cancel = deadline({ signal }, close);
+    const read = (): Table => {
       const chunk = cursor.read(chunkSize);
-      if (chunk.rows.length === 0) return asking.reply(chunk);
-      const asked: Message = asking;
-      asking = await asked.request(chunk, { timeout }).catch((error) => {
-        // It was never sent, being too large.
-        if (asked.expectsReply) throw error;
-        return undefined;
-      });
-    }
-  } catch (error) {
-    (asking as BusMessage).reject(error as Error);
-  } finally {
-    cursor.close();
+      cancel();
+      cancel = deadline({ timeout, signal }, close);
+      return chunk;
+    };
+    this.#open.set(id, { read, close });
+    return id;
+  }
+
+  read(id: string): Table {
+    const stream = this.#open.get(id);
+    if (stream) return stream.read();
+    throw new VerticleError('STREAM_ENDED', 'The stream was not read within transactionTimeout.');
+  }
+
+  close(id: string): void {
+    this.#open.get(id)?.close();
   }
 }
 

@@ -1,11 +1,3 @@
-import { createHash } from 'node:crypto';
-import { INTERNAL_PREFIX } from '../../../base/address/index.js';
-
-export interface SqliteServiceConfig {
-  path: string;
-  role: 'reader' | 'writer';
-}
-
 /** SQL, its values, and the transaction that it belongs to. */
 export type Statement = [sql: string, values: readonly unknown[], transaction?: number];
 
@@ -19,54 +11,32 @@ export interface Table {
   lastId?: number;
 }
 
-/** One select, and the values for each of its runs. */
-export type ReadBatch = [sql: string, values: (readonly unknown[])[]];
-
 export interface Tables extends Pick<Table, 'columns'> {
-  /** The rows of the first runs, which may not be all. */
+  /** The rows of the first runs of a select, which may not be all. */
   results: object[][];
 }
 
-export interface Begin {
+export interface TransactionOptions {
   /** Milliseconds that the transaction may stay open; 0 for no limit. */
   timeout: number;
   /** Foreign keys are checked at the end, so that a table can be rebuilt. */
   changesSchema: boolean;
 }
 
-/**
- * Begins a dialogue. Each chunk of rows comes as a request: the caller answers it with a request for
- * more, or with a plain reply to stop. A plain reply from the database is the end.
- */
-export interface StreamRequest {
-  statement: Statement;
+export interface StreamOptions {
   chunkSize: number;
   /** Milliseconds that the caller may take over a chunk; 0 for no limit. */
   timeout: number;
 }
 
-export interface SqliteAddresses {
-  read: string;
-  readBatch: string;
-  write: string;
-  begin: string;
-  /** Apart from `write`, whose queue may be full of statements that wait for this transaction. */
-  within: string;
-  stream: string;
-  streamWithin: string;
-}
-
-export function addressesOf(path: string): SqliteAddresses {
-  const base = `${INTERNAL_PREFIX}sql.${createHash('sha256').update(path).digest('hex').slice(0, 16)}`;
-  return {
-    read: `${base}.read`,
-    readBatch: `${base}.read.batch`,
-    write: `${base}.write`,
-    begin: `${base}.begin`,
-    within: `${base}.within`,
-    stream: `${base}.stream`,
-    streamWithin: `${base}.within.stream`,
-  };
+/** What each thread of a file offers. */
+export interface QueryMethods {
+  query(...statement: Statement): Table | Promise<Table>;
+  /** Gives the stream's id. */
+  openStream(statement: Statement, options: StreamOptions): string | Promise<string>;
+  /** No rows mean the end. */
+  readStream(id: string): Table;
+  closeStream(id: string): void;
 }
 
 /** Errs towards writing: a `with` may hold a write. */
