@@ -5,7 +5,7 @@ import { checkInteger, invalidArgument, optionsCheck } from '../../base/errors/i
 import { type AnyContext, ambientOf, instanceInfo } from '../../core/runtime/index.js';
 import { consume } from './consumer.js';
 import { checkJob, readContent, writeContent } from './content.js';
-import { sharedLease } from './lease.js';
+import { SharedLease } from './lease.js';
 import type { QueueCalls, StoredDeadLetter } from './stores/store.js';
 import type { DeadLetter, Queue, QueueOptions } from './types.js';
 
@@ -40,11 +40,14 @@ export async function openQueue<Body = unknown, Received = Body>(
   const file = clustered
     ? undefined
     : resolve(checkText('file', options.file ?? '.verticle/queues.db'));
-  const lease = await sharedLease(ctx, file);
+  const shared = await SharedLease.open(ctx, file);
   const call = <Name extends keyof QueueCalls>(
     method: Name,
     ...args: Parameters<QueueCalls[Name]>
-  ) => lease.call('callStore', [spec, method, args]) as ReturnType<QueueCalls[Name]>;
+  ) =>
+    shared.use((lease) => lease.call('callStore', [spec, method, args])) as ReturnType<
+      QueueCalls[Name]
+    >;
 
   return {
     name,

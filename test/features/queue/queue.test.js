@@ -22,6 +22,24 @@ test('a misspelt option is named in a warning', async (t) => {
   await logged(/consume has no option .*attempts.*maxAttempts/);
 });
 
+test('a queue serves after its verticle has stopped, until the runtime closes', async (t) => {
+  const { ctx } = await runtimeFor(t);
+  const options = { file: join(tempFolder(), 'queues.db') };
+  let stopped;
+  let queue;
+  const owner = await ctx.deploy(async (own) => {
+    stopped = own;
+    queue = await openQueue(own, 'q', options);
+  });
+  await owner.undeploy();
+  await Promise.all([queue.add(1), queue.add(2)]);
+  assert.equal((await queue.counts()).waiting, 2);
+  const another = await openQueue(stopped, 'q', { file: `${options.file}2` });
+  assert.equal((await another.counts()).waiting, 0);
+  await ctx.close();
+  await assert.rejects(queue.add(3), { code: 'CLOSED' });
+});
+
 const STARTER = new URL('./fixtures/starter.js', import.meta.url);
 
 test('the code of a reload takes no job until it serves', async (t) => {
