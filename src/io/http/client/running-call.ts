@@ -4,7 +4,7 @@ import { Readable } from 'node:stream';
 import { VerticleError } from '../../../base/errors/index.js';
 import type { Deadlines, Expiring, TimeoutList } from '../../../base/util/index.js';
 import { BufferList } from '../buffer-list.js';
-import { copyOf } from '../http1/input.js';
+import { copyOf } from '../socket.js';
 import { codingsOf, unpackSmall, unpackStream } from '../unpack.js';
 import { type Call, describe, failureOf, headOf, redirected } from './call.js';
 import type { ReplyHead } from './head.js';

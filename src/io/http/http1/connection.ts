@@ -4,10 +4,10 @@ import { BODY_STEP, Body, largestBody, tooLarge, tooSlow } from '../body.js';
 import { Http2Connection, PREFACE_START } from '../http2/connection.js';
 import type { Handler } from '../respond.js';
 import type { HttpServer, ServerConnection } from '../server.js';
+import { copyOf, handOn, heedHighWaterMark, setReading } from '../socket.js';
 import { LINGER, StallTimer } from '../stall-timer.js';
 import { type ExchangeOwner, Http1Exchange } from './exchange.js';
 import { RequestHead } from './head.js';
-import { copyOf, handOn, heedHighWaterMark, setReading } from './input.js';
 import { type ParserEvents, RequestParser } from './parser.js';
 import { Pipeline } from './pipeline.js';
 
