@@ -37,7 +37,18 @@ type Steps<Path extends string | RegExp> = [
   Handler<ParamsOf<Path>>,
 ];
 
-/** Chooses a handler by method and path. The most specific route wins, in whatever order they were added. */
+/**
+ * Chooses a handler by method and path. The most specific route wins, in whatever order they were
+ * added.
+ *
+ * @example
+ * ```ts
+ * import { serveHttp } from 'verticle/http';
+ * import { Router } from 'verticle/web';
+ * const router = new Router().get('/users/:id', (req) => ({ id: req.params.id }));
+ * await serveHttp(ctx, {}, router);
+ * ```
+ */
 export class Router {
   readonly #own: Definition = { routes: [], middleware: [], catchers: [], children: [] };
   readonly #parents: Router[] = [];
@@ -106,10 +117,10 @@ export class Router {
   mount(prefix: string, target: HandlerLike): this {
     const mount = checkPrefix(prefix);
     if (target instanceof Router) return this.#adopt(target, mount, undefined);
-    if (typeof target !== 'function' && typeof target?.handle !== 'function') {
-      throw invalidArgument(`Mount a router or a handler at ${prefix}. Did you forget an await?`);
-    }
-    const handler = toHandler(target);
+    const handler = toHandler(
+      target,
+      `Mount a router or a handler at ${prefix}. Did you forget an await?`,
+    );
     const method = traitsOf(handler).files ? 'GET' : ANY_METHOD;
     for (const path of mount ? [mount, `${mount}/*`] : ['/', '/*']) {
       this.#own.routes.push({ method, path, steps: [], handler, mount });

@@ -4,7 +4,7 @@ import { checkInteger, HttpError, LONGEST_DELAY, VerticleError } from '../../bas
 import { type Identity, LOGIN_ENDED } from '../../base/identity/index.js';
 import { Measure, pack } from '../../base/values/index.js';
 import { type AnyContext, consumerLookup } from '../../core/runtime/index.js';
-import type { SharedData, SharedMap } from '../../core/shared/index.js';
+import type { SharedMap } from '../../core/shared/index.js';
 import { SizeLimit } from './size-limit.js';
 
 const FORMAT = 1;
@@ -50,7 +50,6 @@ export function loginIdOf(record: SessionRecord | undefined): string | undefined
 /** Session records in shared data. Each write names the record that it replaces. */
 export class SessionStore {
   readonly #ctx: AnyContext;
-  readonly #shared: SharedData;
   readonly #name: string;
   readonly #map: SharedMap<SessionRecord>;
   /** The new id of each login whose session was lately renewed. */
@@ -64,7 +63,6 @@ export class SessionStore {
     const { idleTimeout = 30 * MINUTE, maxAge = 7 * 24 * 60 * MINUTE } = limits;
     const { maxSessions = 100_000, maxSessionBytes = 64 * 1024 } = limits;
     this.#ctx = ctx;
-    this.#shared = ctx.shared;
     this.#name = `${INTERNAL_PREFIX}sessions.${name}`;
     this.#map = ctx.shared.map(this.#name);
     this.#moves = ctx.shared.map(`${INTERNAL_PREFIX}session-moves.${name}`);
@@ -164,7 +162,7 @@ export class SessionStore {
   }
 
   withLock<T>(id: string, work: () => Promise<T>): Promise<T> {
-    return this.#shared.withLock(`${this.#name}.${id}`, work);
+    return this.#ctx.shared.withLock(`${this.#name}.${id}`, work);
   }
 
   size(): Promise<number> {

@@ -40,7 +40,16 @@ const checkCookie = optionsCheck<CookieJarOptions>("A session's cookie", JAR_KEY
   protects: true,
 });
 
-/** Sessions in shared data, which every instance and every node of a cluster sees. */
+/**
+ * Sessions in shared data, which every instance and every node of a cluster sees.
+ *
+ * @example
+ * ```ts
+ * import { createSessions, Router } from 'verticle/web';
+ * const sessions = createSessions(ctx);
+ * new Router().get('/', async (req, res) => (await sessions.load(req, res)).update('visits', (n = 0) => n + 1));
+ * ```
+ */
 export function createSessions<Data = SessionData>(
   ctx: AnyContext,
   options: SessionOptions = {},

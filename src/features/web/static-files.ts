@@ -50,7 +50,15 @@ const ABSENT = ['ENOENT', 'ENOTDIR', 'ENAMETOOLONG', 'ELOOP', 'EACCES'];
 /** Dot files and dot segments, and whatever a file system could read as more than one name. */
 const FORBIDDEN = /^\.|^$|[/\\\0]/;
 
-/** Serves a folder's files. A relative path starts at the working directory. */
+/**
+ * Serves a folder's files. A relative path starts at the working directory.
+ *
+ * @example
+ * ```ts
+ * import { Router, staticFiles } from 'verticle/web';
+ * new Router().mount('/assets', staticFiles('public', { maxAge: 3_600_000 }));
+ * ```
+ */
 export function staticFiles(directory: string | URL, options: StaticOptions = {}): StaticHandler {
   checkOptions(options);
   const { index = 'index.html', fallback, precompressed = true, immutable = false } = options;

@@ -44,7 +44,17 @@ const MAX_ISSUES = 100;
 /** How jQuery, axios, PHP and Rails mark the items of a list. */
 const BRACKETS = /\[\d*\]$/;
 
-/** A handler that runs only if the request fits the schemas. Otherwise 400 names each field. */
+/**
+ * A handler that runs only if the request fits the schemas. Otherwise 400 names each field.
+ *
+ * @example
+ * ```ts
+ * import { Router, validate } from 'verticle/web';
+ * import { z } from 'zod';
+ * const body = z.object({ title: z.string() });
+ * new Router().post('/notes', validate({ body }, (valid) => ({ saved: valid.body.title })));
+ * ```
+ */
 export function validate<S extends Schemas, P = Params>(
   schemas: S,
   handler: (valid: Valid<S>, req: Request<P>, res: Response) => unknown,

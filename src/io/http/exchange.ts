@@ -33,9 +33,8 @@ export abstract class Exchange implements ResponseSink {
   dispatched = false;
   begun = false;
   finished = false;
-  /** Of a streamed response: the bytes that its Content-Length still asks for. */
-  #remaining: number | undefined;
-  #bodiless = false;
+  /** Of a streamed response: the bytes that its Content-Length still asks for, or that it takes none. */
+  #remaining: number | 'bodiless' | undefined;
   #outcome: boolean | undefined;
   #listeners: ((complete: boolean) => void)[] | undefined;
   #aborter: AbortController | undefined;
@@ -76,32 +75,35 @@ export abstract class Exchange implements ResponseSink {
 
   /** This and `streamBody` tell a client that waits for `100 Continue` to go on. Call one, once. */
   readBody(limit: number): Promise<Buffer> {
-    return this.#invite(this.body?.read(limit) ?? Promise.resolve(Buffer.alloc(0)));
+    return this.invite(this.body?.read(limit) ?? Promise.resolve(Buffer.alloc(0)));
   }
 
   streamBody(limit: number): Readable {
-    return this.#invite(this.body?.stream(limit) ?? Readable.from([], { objectMode: false }));
+    return this.invite(this.body?.stream(limit) ?? Readable.from([], { objectMode: false }));
   }
 
   begin(head: ResponseHead, length: number | undefined): void {
     if (this.finished) return;
-    this.#bodiless = hasNoBody(head.statusCode) || this.method === 'HEAD';
-    if (!this.#bodiless) this.#remaining = length;
-    this.beginStream(head, length, this.#bodiless);
+    const bodiless = hasNoBody(head.statusCode) || this.method === 'HEAD';
+    this.#remaining = bodiless ? 'bodiless' : length;
+    this.beginStream(head, length, bodiless);
   }
 
   write(chunk: Uint8Array, done: (error?: Error) => void): void {
-    if (this.#remaining !== undefined) this.#remaining -= chunk.length;
-    if ((this.#remaining ?? 0) < 0) this.#wrongLength('longer');
+    if (typeof this.#remaining === 'number') {
+      this.#remaining -= chunk.length;
+      if (this.#remaining < 0) this.wrongLength('longer');
+    }
     if (this.finished) done(clientGone());
     // With nothing to send, an endless writer would have the thread to itself.
-    else if (this.#bodiless) setImmediate(done);
+    else if (this.#remaining === 'bodiless') setImmediate(done);
     else this.writeStream(chunk, done);
   }
 
   end(trailers: readonly string[] | undefined): void {
-    if (this.#remaining) this.#wrongLength('shorter');
-    if (!this.finished) this.endStream(this.#bodiless ? undefined : trailers);
+    const bodiless = this.#remaining === 'bodiless';
+    if (!bodiless && this.#remaining) this.wrongLength('shorter');
+    if (!this.finished) this.endStream(bodiless ? undefined : trailers);
   }
 
   /** Answers a fault in the request, in place of its handler. */
@@ -143,7 +145,8 @@ export abstract class Exchange implements ResponseSink {
     this.body?.discardUnread();
   }
 
-  #invite<Reader>(reader: Reader): Reader {
+  // Not `#` methods, which would put one more field on each request.
+  private invite<Reader>(reader: Reader): Reader {
     if (!this.awaitsContinue || this.body?.failed) return reader;
     this.awaitsContinue = false;
     // After the head it is too late to invite the body, but its clock still starts.
@@ -151,7 +154,7 @@ export abstract class Exchange implements ResponseSink {
     return reader;
   }
 
-  #wrongLength(how: string): void {
+  private wrongLength(how: string): void {
     if (this.finished) return;
     const path = this.target.split('?')[0];
     const message = `The body of ${this.method} ${path} is ${how} than its Content-Length.`;

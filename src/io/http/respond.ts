@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
 import { finished, pipeline } from 'node:stream/promises';
-import { httpErrorOf } from '../../base/errors/index.js';
+import { httpErrorOf, invalidArgument } from '../../base/errors/index.js';
 import type { Exchange } from './exchange.js';
 import { type Params, Request } from './request.js';
 import { Response } from './response.js';
@@ -16,8 +16,10 @@ const TEXT = 'text/plain; charset=utf-8';
 
 const BYTES = 'application/octet-stream';
 
-export function toHandler(target: HandlerLike): Handler {
+/** `complaint` is the error's text if `target` is neither. */
+export function toHandler(target: HandlerLike, complaint: string): Handler {
   if (typeof target === 'function') return target;
+  if (typeof target?.handle !== 'function') throw invalidArgument(complaint);
   target.prepare?.();
   return (req, res) => target.handle(req, res);
 }

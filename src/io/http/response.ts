@@ -278,7 +278,7 @@ export class Response {
 
   /** @internal */
   writeThen(chunk: Uint8Array, done: (error?: Error) => void): void {
-    const paced = (error?: Error): void => this.exchange.server.timeSlice.run(() => done(error));
+    const paced = (error?: Error): void => this.exchange.server.resumeWriter(() => done(error));
     if (this.#state !== 'ended') this.flushHeaders().#sink.write(chunk, paced);
     else paced(new VerticleError('RESPONSE_SENT', 'The response has ended, so takes no more.'));
   }

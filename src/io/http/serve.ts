@@ -61,23 +61,33 @@ const checkOptions = optionsCheck<HttpOptions>(
   { takesTls: true },
 );
 
-/** Serves HTTP. Instances of one deployment share the port, which defaults to `PORT`, else 8080. */
+/**
+ * Serves HTTP. Instances of one deployment share the port, which defaults to `PORT`, else 8080.
+ *
+ * @example
+ * ```ts
+ * import { serveHttp } from 'verticle/http';
+ * await serveHttp(ctx, { port: 8080 }, (req) => ({ hello: req.query.name ?? 'world' }));
+ * ```
+ */
 export async function serveHttp(
   ctx: AnyContext,
   options: HttpOptions,
   handler: HandlerLike,
 ): Promise<Server> {
   checkOptions(options, ctx);
-  if (typeof handler !== 'function' && typeof handler?.handle !== 'function') {
-    throw invalidArgument('serveHttp(ctx, options, handler) needs a function or a Router last.');
-  }
+  const routes = toHandler(
+    handler,
+    'serveHttp(ctx, options, handler) needs a function or a Router last.',
+  );
   const port = options.port ?? portFromEnvironment();
   const { engine = 'own', http2 = true, compression, trustedProxies, proxyHeaders } = options;
   if (engine !== 'own' && engine !== 'node') {
     throw invalidArgument(`engine is "own" or "node", not "${engine}". Both also serve HTTP/2.`);
   }
   const nodeEngine = engine === 'node' && (await import('./node/engine.js')).nodeEngine;
-  const answer = compressing(ctx, toHandler(handler), compression);
+  const packing = compression && checkCompression(compression === true ? {} : compression, ctx);
+  const answer: Handler = packing ? (req, res) => routes(req, res.compress(packing)) : routes;
   const server = new HttpServer(
     ctx,
     limitsOf(options.limits),
@@ -103,16 +113,6 @@ function ownEngine(server: HttpServer, handler: Handler): (socket: Socket) => Re
     new Http2Connection(server, socket, handler);
     return (bytes) => socket.push(bytes);
   };
-}
-
-function compressing(
-  ctx: AnyContext,
-  handler: Handler,
-  compression: HttpOptions['compression'],
-): Handler {
-  if (!compression) return handler;
-  const options = checkCompression(compression === true ? {} : compression, ctx);
-  return (req, res) => handler(req, res.compress(options));
 }
 
 function portFromEnvironment(): number {

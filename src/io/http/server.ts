@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { within } from '../../base/util/index.js';
+import { TimeSlice, within } from '../../base/util/index.js';
 import type { Probes } from '../../core/bus/index.js';
 import {
   type AnyContext,
@@ -10,7 +10,6 @@ import {
 import { FramingLines } from './http1/framing.js';
 import type { HttpLimits } from './limits.js';
 import type { Proxies } from './proxies.js';
-import { TimeSlice } from './time-slice.js';
 
 const LONGEST_TICK = 500;
 
@@ -32,7 +31,6 @@ export class HttpServer {
   /** The start of the commonest response. */
   okHead = '';
   readonly framing: FramingLines = new FramingLines();
-  readonly timeSlice: TimeSlice = new TimeSlice();
   /** Set once the server is stopping for good, not being replaced. */
   closesIdle = false;
   #notice: DrainNotice | undefined;
@@ -40,6 +38,10 @@ export class HttpServer {
   readonly #shutdownListeners = new Set<(notice: DrainNotice) => void>();
   readonly #clock: NodeJS.Timeout;
   #onEmpty: (() => void)[] = [];
+  readonly #waitingWriters: (() => void)[] = [];
+  readonly #slice = new TimeSlice(() => {
+    for (const goOn of this.#waitingWriters.splice(0)) goOn();
+  });
 
   constructor(
     readonly ctx: AnyContext,
@@ -93,6 +95,12 @@ export class HttpServer {
     this.closesIdle = true;
     for (const connection of this.#connections) connection.drain(true);
     await this.#emptied(reason === 'stop' ? deadline : Date.now() + LONGEST_TICK);
+  }
+
+  /** Now, or in the next turn. A client that reads at once never makes a writer wait, so a loop of writes would starve all else. */
+  resumeWriter(goOn: () => void): void {
+    if (this.#slice.isOver()) this.#waitingWriters.push(goOn);
+    else goOn();
   }
 
   /** Calls a user's listener, whose error must not keep the others from being called. */

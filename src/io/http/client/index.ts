@@ -10,7 +10,16 @@ export type { CallOptions, FilePart, HttpClientOptions } from './options.js';
 export type { Reply, ReplyCookie } from './reply.js';
 export type { WebSocketClientOptions } from './websocket.js';
 
-/** An HTTP client that belongs to the verticle. It connects to nothing until it is called. */
+/**
+ * An HTTP client that belongs to the verticle. It connects to nothing until it is called.
+ *
+ * @example
+ * ```ts
+ * import { createHttpClient } from 'verticle/http';
+ * const client = await createHttpClient(ctx, { baseUrl: 'http://127.0.0.1:9000' });
+ * const stock = await (await client.get('/stock', { query: { item: 7 } })).json();
+ * ```
+ */
 export async function createHttpClient(
   ctx: AnyContext,
   options: HttpClientOptions = {},

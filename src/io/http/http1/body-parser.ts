@@ -48,7 +48,6 @@ export abstract class BodyParser {
 
   protected expectBody(chunked: boolean, length: number): void {
     this.#state = chunked ? CHUNK_SIZE : length > 0 ? DATA : DONE;
-    if (this.#state === DONE) return;
     this.#chunked = chunked;
     this.#remaining = length;
   }

@@ -133,8 +133,8 @@ export class RequestParser extends BodyParser {
     const head = parseHead(bytes, at, end, this.limits);
     if (!head) return at;
     this.#upgrade = head.upgrade;
-    this.#overhead = this.#trailers = 0;
-    this.expectBody(head.chunked, head.length);
+    if (head.chunked) this.#overhead = this.#trailers = 0;
+    if (head.chunked || head.length > 0) this.expectBody(head.chunked, head.length);
     this.events.onHead(head);
     return head.end;
   }

@@ -2,8 +2,8 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { clientGone } from '../exchange.js';
 import { fieldPairs } from '../fields.js';
-import { resetConnection } from '../reset.js';
 import type { HttpServer } from '../server.js';
+import { resetConnection } from '../socket.js';
 import { headText, type ResponseHead, reasonOf } from '../status.js';
 import { StreamedExchange } from '../streamed-exchange.js';
 

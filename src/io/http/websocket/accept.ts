@@ -33,7 +33,15 @@ const checkOptions = optionsCheck<WebSocketOptions>('websocket', {
 
 export type WebSocketHandler<P = Params> = (socket: WebSocket, req: Request<P>) => unknown;
 
-/** A route's handler that accepts WebSockets, once the middleware in front of it has had its say. */
+/**
+ * A route's handler that accepts WebSockets, once the middleware in front of it has had its say.
+ *
+ * @example
+ * ```ts
+ * import { serveHttp, websocket } from 'verticle/http';
+ * await serveHttp(ctx, {}, websocket(ctx, (socket) => socket.onMessage((text) => socket.send(text))));
+ * ```
+ */
 export function websocket<P = Params>(ctx: AnyContext, handler: WebSocketHandler<P>): Handler<P>;
 export function websocket<P = Params>(
   ctx: AnyContext,
