@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { INTERNAL_PREFIX } from '../../base/address/index.js';
 import { invalidArgument, ReplyError, VerticleError } from '../../base/errors/index.js';
 import {
@@ -109,7 +109,7 @@ export class LeaseChannel {
     for (let left = deadline - Date.now(); left > 0; left = deadline - Date.now()) {
       const request = this.bus.request(this.#to, { method: RELEASE }, { timeout: left });
       if (await request.then(Boolean, ({ code }) => code !== 'QUEUE_FULL')) return;
-      await new Promise((resolve) => setTimeout(resolve, 10));
+      await sleep(10);
     }
   }
 

@@ -11,13 +11,8 @@ import {
   ReplyError,
   VerticleError,
 } from '../../base/errors/index.js';
-import {
-  type AnyContext,
-  ambientOf,
-  reportError,
-  type ServiceAccess,
-  serviceAccess,
-} from '../runtime/index.js';
+import { pack } from '../../base/values/index.js';
+import { type AnyContext, ambientOf, errorReporter, ServiceAccess } from '../runtime/index.js';
 import { type Attach, LeaseChannel, serviceAddress } from './channel.js';
 import type { CallOptions, Lease, LeaseOptions, Service } from './types.js';
 import { WaitingCalls } from './waiting-calls.js';
@@ -59,7 +54,7 @@ export async function leaseService<S extends Service>(
   options: LeaseOptions<S> = {},
 ): Promise<Lease<S>> {
   const lease = new ClientLease(ctx, file, options as LeaseOptions<Service>);
-  await lease.open();
+  await lease.open(file);
   return {
     call: (method, args, settings) => lease.call(method, args, settings) as never,
     send: (method, args) => lease.send(method, args),
@@ -73,8 +68,9 @@ class ClientLease {
   readonly #terms: Omit<Attach, 'address' | 'hello'>;
   readonly #waiting: WaitingCalls;
   readonly #closing = new AbortController();
-  readonly #disown: (() => void) | undefined;
-  readonly #held: ReturnType<ServiceAccess['hold']>;
+  readonly #report: (error: unknown) => void;
+  readonly #hold: string;
+  #disown: (() => void) | undefined;
   /** Absent while the service restarts, and from `close` on. */
   #channel: LeaseChannel | undefined;
   #closed: Promise<void> | undefined;
@@ -84,9 +80,11 @@ class ClientLease {
     file: URL,
     private readonly options: LeaseOptions<Service>,
   ) {
-    this.#access = serviceAccess(ctx);
+    this.#access = new ServiceAccess(ctx);
+    this.#report = errorReporter(ctx);
+    this.#hold = this.#access.uniqueId();
     check(ctx, file, options);
-    const { name = basename(file.pathname), config = {}, thread = 'own' } = options;
+    const { name = basename(file.pathname), config = {} } = options;
     const timeout = checkDuration('timeout', options.timeout ?? this.#access.timeouts.request);
     const concurrency = checkInteger(
       'concurrency',
@@ -98,23 +96,22 @@ class ClientLease {
     if (maxSendBytes !== undefined) checkInteger('maxSendBytes', maxSendBytes, 1);
     this.#terms = { name, config, timeout, concurrency, maxSendBytes };
     this.#waiting = new WaitingCalls(`the service ${name}`);
-    if (options.closeWithVerticle !== false) {
-      this.#disown = ctx.own({ name: `lease on the service ${name}`, close: () => this.close() });
-    }
-    const lasting = !options.stopWhenUnused;
-    this.#held = this.#access.hold({
-      name,
-      module: file,
-      wrapper: WRAPPER.href,
-      config,
-      thread,
-      lasting,
-    });
   }
 
-  async open(): Promise<void> {
+  async open({ href: module }: URL): Promise<void> {
+    const { name, config } = this.#terms;
+    const { thread = 'own', stopWhenUnused, closeWithVerticle } = this.options;
+    const service = { name, module, thread, wrapper: WRAPPER.href, lasting: !stopWhenUnused };
+    if (closeWithVerticle !== false) {
+      const close = (): Promise<void> => this.close();
+      this.#disown = this.ctx.own({ name: `lease on the service ${name}`, close });
+    }
     try {
-      await this.#attach();
+      const id = await this.#access.hold(this.#hold, {
+        ...service,
+        config: pack(config, 'config'),
+      });
+      await this.#attach(serviceAddress(id));
     } catch (error) {
       await this.close();
       throw error;
@@ -155,26 +152,20 @@ class ClientLease {
     this.#waiting.fail(this.#closing.signal.reason);
     await channel?.release(Date.now() + this.#access.timeouts.stop);
     channel?.close();
-    // A verticle that has stopped closes the lease before it has a hold.
-    if (!this.#held) return;
-    await this.#held.then(
-      ({ release }) => release(),
-      () => undefined,
-    );
+    await this.#access.release(this.#hold);
     this.#disown?.();
   }
 
   /** Tries each life of the service, until one accepts or refuses. */
-  async #attach(): Promise<void> {
-    const { openBus, awaitConsumer, awaitOnStop, uniqueId } = this.#access;
+  async #attach(target: string): Promise<void> {
+    const access = this.#access;
     const ambient = ambientOf(this.ctx);
     const { signal } = this.#closing;
-    const target = serviceAddress((await this.#held).deploymentId);
     for (;;) {
-      await awaitConsumer(target, signal);
-      const address = `${INTERNAL_PREFIX}${this.#terms.name.slice(0, 16)}.${uniqueId()}`;
+      await access.awaitConsumer(target, signal);
+      const address = `${INTERNAL_PREFIX}${this.#terms.name.slice(0, 16)}.${access.uniqueId()}`;
       const attach: Attach = { ...this.#terms, address, hello: this.options.hello?.() };
-      const bus = openBus();
+      const bus = access.openBus();
       const channel = new LeaseChannel(bus, 'client', attach, this.#report);
       channel.methods = this.options.methods ?? {};
       const ask = (): Promise<unknown> => bus.request(target, attach, { timeout: 0, signal });
@@ -189,16 +180,16 @@ class ClientLease {
         throw error.cause ?? error;
       }
       this.#channel = channel;
-      const undo = awaitOnStop(() => channel.settled());
+      const undo = access.awaitOnStop(() => channel.settled());
       channel.watch(() => {
-        void this.#restore(channel);
+        void this.#restore(channel, target);
         void channel.settled().then(undo);
       });
       return this.#waiting.start(channel);
     }
   }
 
-  async #restore(lost: LeaseChannel): Promise<void> {
+  async #restore(lost: LeaseChannel, target: string): Promise<void> {
     const { signal } = this.#closing;
     if (signal.aborted) return;
     this.#channel = undefined;
@@ -206,7 +197,7 @@ class ClientLease {
     lost.close();
     this.#tell(this.options.onLost);
     while (!this.#channel && !signal.aborted) {
-      await this.#attach().catch(async (error) => {
+      await this.#attach(target).catch(async (error) => {
         if (!signal.aborted) this.#report(error);
         await sleep(DELAY_AFTER_REFUSAL, undefined, { signal }).catch(() => undefined);
       });
@@ -217,8 +208,6 @@ class ClientLease {
   #tell(listener: (() => unknown) | undefined): void {
     if (!this.#closing.signal.aborted) (async () => listener?.())().catch(this.#report);
   }
-
-  readonly #report = (error: unknown): void => reportError(this.ctx, error);
 }
 
 function check(ctx: AnyContext, file: URL, options: LeaseOptions<Service>): void {

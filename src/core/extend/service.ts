@@ -4,12 +4,12 @@ import { isDeepStrictEqual } from 'node:util';
 import { VerticleError } from '../../base/errors/index.js';
 import { copy } from '../../base/values/index.js';
 import type { Message } from '../bus/index.js';
-import { type Context, reportError, serviceAccess } from '../runtime/index.js';
+import { type Context, errorReporter, ServiceAccess } from '../runtime/index.js';
 import { type Attach, LeaseChannel, neverArrived, serviceAddress } from './channel.js';
 import type { AcceptClient, CallOptions, ServiceClient } from './types.js';
 
 export default async function (ctx: Context, service: (ctx: Context) => unknown): Promise<void> {
-  const { openBus } = serviceAccess(ctx);
+  const access = new ServiceAccess(ctx);
   const config = copy(ctx.config);
   const accept = (await service(ctx)) as AcceptClient<object, unknown, unknown>;
   if (typeof accept !== 'function') {
@@ -19,7 +19,7 @@ export default async function (ctx: Context, service: (ctx: Context) => unknown)
     );
   }
   const clients = new Set<AttachedClient>();
-  const report = (error: unknown): void => reportError(ctx, error);
+  const report = errorReporter(ctx);
   let warned = false;
 
   async function attach({ body }: Message<Attach>): Promise<void> {
@@ -29,7 +29,7 @@ export default async function (ctx: Context, service: (ctx: Context) => unknown)
         `The service ${body.name} keeps the config that it started with. A lease gave another.`,
       );
     }
-    const channel = new LeaseChannel(openBus(), 'service', body, report);
+    const channel = new LeaseChannel(access.openBus(), 'service', body, report);
     const client = new AttachedClient(channel, body.name, report, () => clients.delete(client));
     clients.add(client);
     try {
@@ -45,7 +45,7 @@ export default async function (ctx: Context, service: (ctx: Context) => unknown)
     }
   }
 
-  const bus = openBus();
+  const bus = access.openBus();
   bus.consumer(serviceAddress(ctx.deploymentId), attach, { localOnly: true });
   ctx.own({
     name: 'leases',

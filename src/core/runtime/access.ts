@@ -1,6 +1,5 @@
 // What the toolkit's own features may know and ask of the runtime, beyond `ctx` and verticle/extend.
 import { invalidArgument } from '../../base/errors/index.js';
-import { pack } from '../../base/values/index.js';
 import { type Ambient, nodeOf, type Probes } from '../bus/index.js';
 import { LocalInstance } from './host/instance.js';
 import type { SampleReader } from './host/instruments.js';
@@ -156,22 +155,4 @@ export function holdFile(ctx: AnyContext, path: string): () => void {
   const { supervisor } = LocalInstance.of(ctx).host;
   supervisor.notify('holdFile', [path, true]);
   return () => supervisor.notify('holdFile', [path, false]);
-}
-
-export async function startService(
-  ctx: AnyContext,
-  name: string,
-  { href: module }: URL,
-  options: { config?: unknown; thread?: 'main' | 'own'; group?: string | undefined } = {},
-): Promise<void> {
-  const { config = {}, thread = 'main', group } = options;
-  const { supervisor } = LocalInstance.of(ctx).host;
-  await supervisor.call('startService', { name, module, config: pack(config), thread, group });
-}
-
-export async function holdServices(ctx: AnyContext, group: string): Promise<() => Promise<void>> {
-  const { supervisor, bus } = LocalInstance.of(ctx).host;
-  const hold = bus.nextId();
-  await supervisor.call('holdServices', group, hold);
-  return () => supervisor.call('releaseServices', group, hold).catch(() => undefined);
 }

@@ -18,6 +18,6 @@ export { LOG_LEVELS } from './log/types.js';
 export { LoginWatch } from './login-watch.js';
 export type { Overview, RuntimeEvent } from './protocol.js';
 export { createRuntime, startRuntime } from './runtime.js';
-export { type ServiceAccess, serviceAccess } from './service-access.js';
+export { ServiceAccess } from './service-access.js';
 export { cannotSet, SocketControl, type SocketOption } from './socket-control.js';
 export type * from './types.js';

@@ -44,8 +44,7 @@ export interface InstanceSpec {
   index: number;
   instances: number;
   config: Packed;
-  /** It outlives the verticles. */
-  service?: boolean;
+  /** Set on a service. */
   wrapper?: string | undefined;
   /** The module to import and the file that it was written in, or a function's number. */
   code: { module: string; source: string } | { fn: number };
@@ -86,9 +85,10 @@ export interface ServiceRequest {
   module: string;
   config: Packed;
   thread: 'main' | 'own';
-  group?: string | undefined;
+  /** It runs on with no hold, until the runtime closes. */
+  lasting: boolean;
   /** A module whose default export is run in place of the service's, and is given that beside `ctx`. */
-  wrapper?: string;
+  wrapper: string;
 }
 
 export interface InstrumentSpec {
@@ -133,9 +133,8 @@ export interface SupervisorCalls extends SharedCalls {
   deploy(parent: number, request: DeployRequest): Promise<string>;
   undeploy(caller: number, deploymentId: string): Promise<void>;
   /** Resolves to its deployment's id. */
-  startService(request: ServiceRequest): Promise<string>;
-  holdServices(group: string, hold: number, lasting?: boolean): Promise<void>;
-  releaseServices(group: string, hold: number): Promise<void>;
+  holdService(hold: string, request: ServiceRequest): Promise<string>;
+  releaseService(hold: string): Promise<void>;
   instrument(spec: InstrumentSpec): Promise<void>;
   askInstrument(thread: HostId | 'main', name: string, message: unknown): Promise<unknown>;
   /** The module to import for a specifier in the user's file `from`. */

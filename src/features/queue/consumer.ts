@@ -15,7 +15,7 @@ import {
   errorReporter,
   instanceInfo,
   probesOf,
-  serviceAccess,
+  ServiceAccess,
 } from '../../core/runtime/index.js';
 import { type Content, checkJob, readContent } from './content.js';
 import { leaseQueues } from './lease.js';
@@ -149,7 +149,7 @@ export function consume(
     },
   });
   // The code of a reload that may yet fail takes no job.
-  const leased = serviceAccess(ctx)
+  const leased = new ServiceAccess(ctx)
     .awaitServing(closing.signal)
     .then(() => leaseQueues(ctx, file, { hello, methods: { attempt } }))
     .catch((error) => void (closing.signal.aborted || report(error)));

@@ -111,8 +111,8 @@ export class Host implements HostCalls {
       else await verticle(instance.context);
       await this.bus.surroundings.syncCluster();
     };
-    if (this.setup.testing && !spec.service) this.#leakWatch ??= new LeakWatch(this.setup.name);
-    const watch = spec.service ? undefined : this.#leakWatch;
+    if (this.setup.testing && !spec.wrapper) this.#leakWatch ??= new LeakWatch(this.setup.name);
+    const watch = spec.wrapper ? undefined : this.#leakWatch;
     await instance.scope.track(watch?.run(spec.name, run) ?? run());
   }
 

@@ -62,7 +62,7 @@ export class Deployments {
   }
 
   /** Resolves to its deployment's id. */
-  deployService(service: ServiceRequest, generation?: Generation): Promise<string> {
+  deployService(service: ServiceRequest, generation: Generation): Promise<string> {
     const { name, module, config, thread, wrapper } = service;
     const source = { specifier: module, from: module };
     const request = { source, config, instances: 1, worker: false, wrapper };
@@ -104,7 +104,7 @@ export class Deployments {
         instances.map(({ id, index, thread, stopped }) => {
           if (stopped) throw stoppedError(name);
           const spec = { id, deploymentId, name, index, instances: count, config, code, wrapper };
-          return thread.rpc.call('start', { ...spec, service: record.service !== undefined });
+          return thread.rpc.call('start', spec);
         }),
       );
       if (!('fn' in source || record.service)) this.supervisor.warmUp();

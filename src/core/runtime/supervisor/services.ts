@@ -4,82 +4,77 @@ import type { Generation } from './generation.js';
 import type { Threads } from './threads.js';
 import type { Thread } from './tree.js';
 
-interface Group {
-  holds: { thread: Thread; hold: number }[];
+interface ServiceRecord {
+  readonly key: string;
   /** It runs on with no hold, until the runtime closes. */
   readonly lasting: boolean;
-  /** The keys of its services, in the order of their starts. */
-  readonly members: Set<string>;
+  /** The thread of each hold, by the hold's id. */
+  readonly holds: Map<string, Thread>;
+  /** Resolves to its deployment's id. */
+  readonly started: Promise<string>;
   stopped?: Promise<void>;
 }
 
-/** The node's services. Each runs once, and those of a group only while someone holds it. */
+/** The node's services. Each runs once, for as long as someone holds it. */
 export class Services {
-  /** The id of each one's deployment. */
-  readonly #started = new Map<string, Promise<string>>();
-  readonly #groups = new Map<string, Group>();
+  readonly #byKey = new Map<string, ServiceRecord>();
   #closing = false;
 
   constructor(private readonly supervisor: { deployments: Deployments; threads: Threads }) {}
 
-  /** `generation` is the asker's, whose code may be the first to have the service's file. */
-  start(request: ServiceRequest, generation?: Generation): Promise<string> {
-    const { group } = request;
+  /** `generation` is the holder's, whose code may be the first to have the service's file. */
+  hold(
+    id: string,
+    thread: Thread,
+    request: ServiceRequest,
+    generation: Generation,
+  ): Promise<string> {
     const key = `${request.module} ${request.name}`;
-    if (group !== undefined) this.#groups.get(group)?.members.add(key);
-    let started = this.#started.get(key);
-    if (!started) {
-      started = this.supervisor.deployments.deployService(request, generation);
-      this.#started.set(key, started);
-      started.catch(() => this.#started.delete(key));
+    let service = this.#byKey.get(key);
+    if (!service || service.stopped) {
+      // One that is stopping must have stopped before it can start again.
+      const started = Promise.resolve(service?.stopped).then(() =>
+        this.supervisor.deployments.deployService(request, generation),
+      );
+      const created = { key, lasting: request.lasting, holds: new Map(), started };
+      started.catch(() => this.#stop(created));
+      this.#byKey.set(key, created);
+      service = created;
     }
-    return started;
+    service.holds.set(id, thread);
+    return service.started;
   }
 
-  /** A group that is stopping must have stopped before it can start again. */
-  async hold(name: string, thread: Thread, hold: number, lasting = false): Promise<void> {
-    while (this.#groups.get(name)?.stopped) await this.#groups.get(name)?.stopped;
-    if (thread.gone) return;
-    const group = this.#groups.get(name) ?? { holds: [], lasting, members: new Set() };
-    this.#groups.set(name, group);
-    group.holds.push({ thread, hold });
-  }
-
-  /** Without a `hold`, it lets go of all that the thread has. */
-  async release(name: string, thread: Thread, hold?: number): Promise<void> {
-    const group = this.#groups.get(name);
-    if (!group) return;
-    group.holds = group.holds.filter(
-      (held) => held.thread !== thread || held.hold !== (hold ?? held.hold),
-    );
-    await this.#stopUnused(name, group);
+  async release(id: string): Promise<void> {
+    const service = [...this.#byKey.values()].find(({ holds }) => holds.delete(id));
+    if (service) await this.#stopUnused(service);
   }
 
   lose(thread: Thread): void {
-    for (const name of this.#groups.keys()) void this.release(name, thread);
+    for (const { holds } of this.#byKey.values()) {
+      for (const [id, holder] of holds) if (holder === thread) void this.release(id);
+    }
   }
 
   /** A service that holds another lets go as it stops, so each outlives those that use it. */
   async close(): Promise<void> {
     this.#closing = true;
-    await Promise.all([...this.#groups].map(([name, group]) => this.#stopUnused(name, group)));
-    await Promise.all([...this.#groups.values()].map(({ stopped }) => stopped));
+    await Promise.all([...this.#byKey.values()].map((service) => this.#stopUnused(service)));
+    await Promise.all([...this.#byKey.values()].map(({ stopped }) => stopped));
   }
 
-  async #stopUnused(name: string, group: Group): Promise<void> {
-    if (group.holds.length > 0 || (group.lasting && !this.#closing)) return;
-    group.stopped ??= this.#stop(group).finally(() => this.#groups.delete(name));
-    await group.stopped;
+  async #stopUnused(service: ServiceRecord): Promise<void> {
+    if (service.holds.size === 0 && (!service.lasting || this.#closing)) await this.#stop(service);
   }
 
-  /** One by one, the first to start last. */
-  async #stop({ members }: Group): Promise<void> {
+  #stop(service: ServiceRecord): Promise<void> {
     const { deployments, threads } = this.supervisor;
-    for (const key of [...members].reverse()) {
-      const id = await this.#started.get(key)?.catch(() => undefined);
-      this.#started.delete(key);
+    service.stopped ??= (async () => {
+      const id = await service.started.catch(() => undefined);
       if (id) await deployments.undeployService(id);
       await threads.retire(threads.of(undefined).filter(({ instances }) => instances.size === 0));
-    }
+      if (this.#byKey.get(service.key) === service) this.#byKey.delete(service.key);
+    })();
+    return service.stopped;
   }
 }

@@ -200,9 +200,8 @@ export class Supervisor {
       snapshot: () => this.host.bus.snapshot(),
       deploy: (parent, request) => this.deployments.deploy(parent, request),
       undeploy: (caller, id) => this.deployments.undeploy(caller, id),
-      startService: (request) => this.services.start(request, generation()),
-      holdServices: (group, hold, lasting) => this.services.hold(group, thread, hold, lasting),
-      releaseServices: (group, hold) => this.services.release(group, thread, hold),
+      holdService: (hold, request) => this.services.hold(hold, thread, request, generation()),
+      releaseService: (hold) => this.services.release(hold),
       instrument: (spec) => this.threads.instrument(spec),
       askInstrument: async (id, name, message) => {
         const asked = id === 'main' ? this.deployments.root.thread : this.threads.all.get(id);
