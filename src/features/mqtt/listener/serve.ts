@@ -7,7 +7,7 @@ import type { BrokerHello } from '../broker/service.js';
 import type { MqttStats } from '../broker/stats.js';
 import { limitsOf } from '../limits.js';
 import { checkRules } from '../rules.js';
-import { MqttConnections } from '../server/clients.js';
+import { MqttConnections } from '../server/connections.js';
 import { checkWebSocket } from '../server/options.js';
 import { listenFor } from '../server/serve.js';
 import type { Payload, PublishOptions } from '../types.js';

@@ -6,7 +6,7 @@ import {
   serve,
 } from '../../../core/runtime/index.js';
 import { serverTls } from '../../../io/tls/index.js';
-import { MqttConnections } from './clients.js';
+import { MqttConnections } from './connections.js';
 import type { MqttEndpoint } from './endpoint.js';
 import {
   checkServerOptions,

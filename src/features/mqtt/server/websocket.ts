@@ -10,7 +10,7 @@ import {
 } from '../../../io/http/index.js';
 import { protocolError } from '../reasons.js';
 import { toBuffer } from '../wire/content.js';
-import type { MqttConnections } from './clients.js';
+import type { MqttConnections } from './connections.js';
 import type { Transport } from './connection.js';
 import type { MqttListenOptions, MqttWebSocketOptions } from './options.js';
 
