@@ -5,15 +5,19 @@ import type { Content } from './wire/content.js';
 /** What a message counts for, in the bytes that either end may have on the way. */
 export const MESSAGE_OVERHEAD = 64;
 
+export const MAX_CLIENT_NUMBER: number = 2 ** 30 - 1;
+
 /** Three numbers for each entry: its kind, its client and one more. The rest of it is in `values`. */
 export type LinkBatch = [numbers: Uint8Array, values: unknown[]];
 
 const CONTENT = 0;
-const EXTRAS = 1;
-const MESSAGE = 2;
-const ACK = 3;
-const CALL = 4;
-const CONNECT = 5;
+/** Content with the topic and properties of the last. */
+const PAYLOAD = 1;
+const EXTRAS = 2;
+const MESSAGE = 3;
+const ACK = 4;
+const CALL = 5;
+const CONNECT = 6;
 
 /**
  * One end of the traffic between a listener and its node's broker. All that one turn of the event loop
@@ -41,16 +45,18 @@ export class BrokerLink<Client extends LinkedClient<unknown>, Connect = never> {
 
   /** For the messages that are added next. */
   setContent(content: Content): void {
-    if (content === this.#content) return;
+    const last = this.#content;
+    if (content === last) return;
     this.#content = content;
-    this.add(CONTENT, 0, 0);
-    this.#values.push(content.topic, content.properties, content.payload);
+    const same = content.topic === last?.topic && content.properties === last.properties;
+    if (!same) this.#values.push(content.topic, content.properties);
+    this.add(same ? PAYLOAD : CONTENT, 0, 0, content.payload);
   }
 
   /** Bound, because a batch is many clients', and must not carry the user or trace of the work that began it. */
   readonly flush: () => void = AsyncResource.bind(() => {
     if (this.#numbers.length === 0) return;
-    const batch: LinkBatch = [new Uint8Array(new Float64Array(this.#numbers).buffer), this.#values];
+    const batch: LinkBatch = [new Uint8Array(new Int32Array(this.#numbers).buffer), this.#values];
     this.#numbers = [];
     this.#values = [];
     this.#content = undefined;
@@ -60,7 +66,7 @@ export class BrokerLink<Client extends LinkedClient<unknown>, Connect = never> {
   /** A failure ends the thread: the rest of the batch is lost, and clients would wait for it for ever. */
   readonly receive = (...[bytes, values]: LinkBatch): void => {
     try {
-      this.#read(new Float64Array(bytes.buffer, bytes.byteOffset, bytes.length / 8), values);
+      this.#read(new Int32Array(bytes.buffer, bytes.byteOffset, bytes.length / 4), values);
     } catch (error) {
       process.nextTick(() => {
         throw error;
@@ -70,8 +76,8 @@ export class BrokerLink<Client extends LinkedClient<unknown>, Connect = never> {
 
   readonly #schedule = (): void => this.soon(this.flush);
 
-  #read(numbers: Float64Array, values: unknown[]): void {
-    let content: Content | undefined;
+  #read(numbers: Int32Array, values: unknown[]): void {
+    let content: Content = { topic: '', properties: '', payload: '' };
     let expiry = -1;
     let identifiers = '';
     for (let at = 0, next = 0; at < numbers.length; at += 3) {
@@ -79,16 +85,18 @@ export class BrokerLink<Client extends LinkedClient<unknown>, Connect = never> {
       const id = numbers[at + 1] as number;
       const number = numbers[at + 2] as number;
       if (kind === MESSAGE) {
-        this.clients.get(id)?.receiveMessage(content as Content, number | 0, expiry, identifiers);
+        this.clients.get(id)?.receiveMessage(content, number, expiry, identifiers);
         expiry = -1;
         identifiers = '';
       } else if (kind === ACK) {
         this.clients.get(id)?.receiveAck(number >> 24, number & 65_535, (number >> 16) & 255);
-      } else if (kind === CONTENT) {
-        const topic = values[next++];
-        content = { topic, properties: values[next++], payload: values[next++] } as Content;
+      } else if (kind === CONTENT || kind === PAYLOAD) {
+        const topic = kind === PAYLOAD ? content.topic : values[next++];
+        const properties = kind === PAYLOAD ? content.properties : values[next++];
+        content = { topic, properties, payload: values[next++] } as Content;
       } else if (kind === EXTRAS) {
-        expiry = number;
+        // An unsigned interval and -1 do not both fit 32 bits, so the client's place says which it is.
+        expiry = id === 0 ? -1 : number >>> 0;
         identifiers = values[next++] as Binary;
       } else if (kind === CALL) {
         const [method, ...args] = values[next++] as [string, ...unknown[]];
@@ -120,7 +128,8 @@ export abstract class LinkedClient<Other> {
 
   sendMessage(content: Content, flags: number, expiry: number, identifiers: Binary): void {
     this.link.setContent(content);
-    if (expiry >= 0 || identifiers !== '') this.link.add(EXTRAS, 0, expiry, identifiers);
+    if (expiry >= 0 || identifiers !== '')
+      this.link.add(EXTRAS, expiry < 0 ? 0 : 1, expiry, identifiers);
     this.link.add(MESSAGE, this.id, flags);
   }
 

@@ -1,7 +1,7 @@
 import { invalidArgument } from '../../base/errors/index.js';
 
 /** Each level is a node of a tree, and a frame of the stack that walks it. */
-export const MAX_LEVELS = 128;
+const MAX_LEVELS = 128;
 const MAX_BYTES = 65_535;
 const SHARE = '$share/';
 
@@ -41,6 +41,13 @@ export function checkTopic(topic: string): string {
 /**
  * Whether `filter` matches `topic`. If `topic` is a filter too: whether all that it matches is
  * matched by `filter`, which is the question in authorizing a subscription.
+ *
+ * @example
+ * ```ts
+ * import { topicMatches } from 'verticle/mqtt';
+ *
+ * topicMatches('sensors/+/temperature', 'sensors/attic/temperature'); // true
+ * ```
  */
 export function topicMatches(filter: string, topic: string): boolean {
   const wanted = filter.split('/');

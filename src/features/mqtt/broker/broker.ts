@@ -1,4 +1,4 @@
-import { type AnyContext, exposeSamples, instanceInfo } from '../../../core/runtime/index.js';
+import { type AnyContext, instanceInfo } from '../../../core/runtime/index.js';
 import type { Limits } from '../limits.js';
 import type { Publication } from '../wire/content.js';
 import { BusRules, type Publisher } from './bus-rules.js';
@@ -22,40 +22,17 @@ export class Broker implements BrokerScope {
   readonly sessions: MqttSessions;
   readonly rules: BusRules;
   readonly cluster: BrokerCluster | undefined;
-  readonly store: BrokerStore | undefined;
   #afterCommit: (() => void)[] = [];
   #scheduled = false;
 
-  static async start(
-    ctx: AnyContext,
-    name: string,
-    limits: Limits,
-    path?: string,
-  ): Promise<Broker> {
-    const stores = path === undefined ? undefined : await import('./store.js');
-    const open =
-      stores && ((changed: () => void) => new stores.BrokerStore(path as string, changed));
-    const broker = new Broker(ctx, name, limits, open);
-    ctx.own({
-      name: `the state of the MQTT broker ${name}`,
-      close() {
-        broker.#commit();
-        broker.store?.close();
-      },
-    });
-    exposeSamples(ctx, () => broker.stats.samples(name));
-    await broker.cluster?.start();
-    return broker;
-  }
-
-  private constructor(
+  constructor(
     ctx: AnyContext,
     name: string,
     public limits: Limits,
-    openStore?: (changed: () => void) => BrokerStore,
+    readonly store: BrokerStore | undefined,
   ) {
     const { clustered } = instanceInfo(ctx);
-    this.store = openStore?.(() => this.#schedule());
+    if (store) store.onChange = () => this.#schedule();
     this.stats = new BrokerStats(ctx.log);
     this.router = new SubscriptionRouter(this);
     this.retained = new RetainedMessages(this, clustered);
@@ -110,14 +87,14 @@ export class Broker implements BrokerScope {
   }
 
   /** A commit that fails ends the thread, with nothing acknowledged. The broker then starts again from the file. */
-  #commit(): void {
+  commit(): void {
     this.#scheduled = false;
     this.store?.commit();
     for (const action of this.#afterCommit.splice(0)) action();
   }
 
   #schedule(): void {
-    if (!this.#scheduled) setImmediate(() => this.#commit());
+    if (!this.#scheduled) setImmediate(() => this.commit());
     this.#scheduled = true;
   }
 }

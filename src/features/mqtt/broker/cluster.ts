@@ -39,7 +39,7 @@ export class BrokerCluster {
   async start(): Promise<void> {
     const { bus } = this.ctx;
     const direct = bus.consumer<PeerBatch>(`${this.#address}.${this.id}`, ({ body }) =>
-      this.#open(body),
+      this.#receiveBatch(body),
     );
     await direct.ready;
     // Asked before this broker itself listens there, so that an answer is another broker's.
@@ -58,10 +58,11 @@ export class BrokerCluster {
     };
     await hello();
     this.ctx.setPeriodic(HELLO_INTERVAL, hello);
+    const peers = (): BrokerPeer[] => [...this.peers.values()];
     this.ctx.own({
       name: 'the links to other MQTT nodes',
-      drain: () => this.#emptied(),
-      close: () => this.#close(),
+      drain: () => within(PEER_TIMEOUT, Promise.all(peers().map((peer) => peer.emptied()))),
+      close: () => peers().map((peer) => peer.close()),
     });
   }
 
@@ -95,14 +96,10 @@ export class BrokerCluster {
 
   #meet(id: string): BrokerPeer | undefined {
     if (id === this.id || this.peers.has(id)) return this.peers.get(id);
-    const wrap = (words: PeerEvent[]): PeerBatch => ({
-      from: this.id,
-      serial: ++this.#lastSerial,
-      words,
+    const peer: BrokerPeer = new BrokerPeer(this.ctx, id, `${this.#address}.${id}`, {
+      wrap: (words) => ({ from: this.id, serial: ++this.#lastSerial, words }),
+      lost: (unsent) => this.#lose(peer, unsent),
     });
-    const peer: BrokerPeer = new BrokerPeer(this.ctx, id, `${this.#address}.${id}`, wrap, (words) =>
-      this.#lose(peer, words),
-    );
     this.peers.set(id, peer);
     this.#introduce(peer, true);
     return peer;
@@ -137,7 +134,7 @@ export class BrokerCluster {
   }
 
   /** The sender keeps a batch until it is answered, and that waits for the store. */
-  #open({ from, serial, words }: PeerBatch): Promise<void> {
+  #receiveBatch({ from, serial, words }: PeerBatch): Promise<void> {
     const peer = this.#meet(from) as BrokerPeer;
     if (serial > (this.#serials.get(from) ?? 0)) {
       this.#serials.set(from, serial);
@@ -151,12 +148,8 @@ export class BrokerCluster {
     if (event.type === 'message') {
       const message = ApplicationMessage.revive(event.message);
       if (message.retain) retained.put({ message, stamp: event.stamp });
-      router.route(
-        message,
-        undefined,
-        undefined,
-        this.transfers.note(peer.id, event.number, message),
-      );
+      const hasHadIt = this.transfers.note(peer.id, event.number, message);
+      router.route(message, undefined, undefined, hasHadIt);
       for (const filter of event.turns) {
         if (!router.routeShared(message, filter)) stats.drop('cluster', filter);
       }
@@ -168,14 +161,5 @@ export class BrokerCluster {
       this.transfers.skipTo(peer.id, event.lastNumber);
       if (event.answer) this.#introduce(peer, false);
     } else this.transfers.receive(peer, event);
-  }
-
-  async #emptied(): Promise<void> {
-    const sent = Promise.all([...this.peers.values()].map((peer) => peer.emptied()));
-    await within(PEER_TIMEOUT, sent);
-  }
-
-  #close(): void {
-    for (const peer of this.peers.values()) peer.close();
   }
 }

@@ -28,6 +28,7 @@ export type PeerEvent =
 export interface PeerBatch {
   from: string;
   serial: number;
+  /** The name is part of the format between nodes. */
   words: PeerEvent[];
 }
 
@@ -49,9 +50,11 @@ export class BrokerPeer {
     private readonly ctx: AnyContext,
     readonly id: string,
     private readonly address: string,
-    private readonly wrap: (words: PeerEvent[]) => PeerBatch,
-    /** Gets what could not be sent. */
-    private readonly lost: (words: PeerEvent[]) => void,
+    /** `lost` gets what could not be sent. */
+    private readonly cluster: {
+      wrap(events: PeerEvent[]): PeerBatch;
+      lost(events: PeerEvent[]): void;
+    },
   ) {}
 
   get full(): boolean {
@@ -77,21 +80,19 @@ export class BrokerPeer {
   close(unsent: PeerEvent[] = []): void {
     if (this.#closed) return;
     this.#closed = true;
-    this.lost([...unsent, ...this.#waiting.takeAll().map(({ event }) => event)]);
+    this.cluster.lost([...unsent, ...this.#waiting.takeAll().map(({ event }) => event)]);
   }
 
   async #sendAll(): Promise<void> {
     while (this.#waiting.length > 0 && !this.#closed) {
-      const words: PeerEvent[] = [];
-      for (
-        const before = this.#bytes;
-        this.#waiting.length > 0 && before - this.#bytes < BATCH_BYTES;
-      ) {
+      const events: PeerEvent[] = [];
+      const before = this.#bytes;
+      while (this.#waiting.length > 0 && before - this.#bytes < BATCH_BYTES) {
         const { event, bytes } = this.#waiting.shift() as { event: PeerEvent; bytes: number };
-        words.push(event);
+        events.push(event);
         this.#bytes -= bytes;
       }
-      await this.#deliver(this.wrap(words));
+      await this.#deliver(this.cluster.wrap(events));
     }
     this.#sending = false;
     this.#idle?.();

@@ -1,4 +1,3 @@
-import { lower } from '../wire/content.js';
 import type { RetainedMessages } from './retained.js';
 import { identifiersOf } from './router.js';
 import type { MqttSession } from './session.js';
@@ -65,7 +64,7 @@ export class RetainedLookups {
     const before = dropped.queueFull;
     const identifiers = identifiersOf(subscription);
     for (const message of this.retained.matchedBy(filter))
-      session.offer(message, lower(subscription.qos, message.qos), true, identifiers);
+      session.offer(message, subscription.qos, true, identifiers);
     return dropped.queueFull === before;
   }
 }

@@ -1,6 +1,5 @@
 import { isShared, patternOf } from '../topics.js';
 import { identifierProperty } from '../wire/bytes.js';
-import { lower } from '../wire/content.js';
 import type { ApplicationMessage } from './message.js';
 import type { SubscriptionState } from './records.js';
 import type { BrokerScope, MqttSession, Subscription } from './session.js';
@@ -166,12 +165,7 @@ export class SubscriptionRouter {
     const wanted = shared || matched.length > 0;
     for (let session = matched.pop(); session; session = matched.pop()) {
       if (skip?.(session)) continue;
-      session.offer(
-        message,
-        lower(session.matchQos, message.qos),
-        session.matchRetain,
-        session.matchIdentifiers,
-      );
+      session.offer(message, session.matchQos, session.matchRetain, session.matchIdentifiers);
     }
     return wanted;
   }
@@ -234,12 +228,6 @@ function serve(group: Group, message: ApplicationMessage): boolean {
   const member = group.nextMember();
   if (!member) return false;
   const retain = message.retain && member.retainAsPublished;
-  member.session.offer(
-    message,
-    lower(member.qos, message.qos),
-    retain,
-    identifiersOf(member),
-    group.filter,
-  );
+  member.session.offer(message, member.qos, retain, identifiersOf(member), group.filter);
   return true;
 }

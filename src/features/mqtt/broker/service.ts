@@ -1,6 +1,6 @@
 import { VerticleError } from '../../../base/errors/index.js';
 import { reportError, type ServiceClient } from '../../../core/extend/index.js';
-import type { Context } from '../../../core/runtime/index.js';
+import { type Context, exposeSamples } from '../../../core/runtime/index.js';
 import type { ClientConnect } from '../client-calls.js';
 import type { Limits } from '../limits.js';
 import { BrokerLink, type LinkBatch } from '../link.js';
@@ -35,8 +35,9 @@ export default function brokerService(
   ctx: Context,
 ): (listener: ListenerLease, hello: BrokerHello) => Promise<BrokerMethods> {
   let started: Promise<Broker> | undefined;
-  return async (listener, { name, store, limits, rules }) => {
-    started ??= Broker.start(ctx, name, limits, store).catch((error) => {
+  return async (listener, hello) => {
+    const { name, store, limits, rules } = hello;
+    started ??= start(ctx, hello).catch((error) => {
       started = undefined;
       throw error;
     });
@@ -84,4 +85,19 @@ export default function brokerService(
       },
     };
   };
+}
+
+async function start(ctx: Context, { name, limits, store: path }: BrokerHello): Promise<Broker> {
+  const store = path ? new (await import('./store.js')).BrokerStore(path) : undefined;
+  const broker = new Broker(ctx, name, limits, store);
+  ctx.own({
+    name: `the state of the MQTT broker ${name}`,
+    close() {
+      broker.commit();
+      store?.close();
+    },
+  });
+  exposeSamples(ctx, () => broker.stats.samples(name));
+  await broker.cluster?.start();
+  return broker;
 }

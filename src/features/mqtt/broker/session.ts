@@ -6,6 +6,7 @@ import { type LinkedClient, MESSAGE_OVERHEAD } from '../link.js';
 import { FAILURE, Reason } from '../reasons.js';
 import type { QoS } from '../types.js';
 import { type Binary, Flags, MAX_PACKET_ID, Type } from '../wire/bytes.js';
+import { lower } from '../wire/content.js';
 import type { ApplicationMessage, Delivery } from './message.js';
 import type { MqttSessionState, SubscriptionState } from './records.js';
 import type { BrokerStats } from './stats.js';
@@ -95,24 +96,20 @@ export class MqttSession {
     return this.#bytes;
   }
 
-  offer(
-    message: ApplicationMessage,
-    qos: QoS,
-    retain: boolean,
-    identifiers: Binary,
-    share = '',
-  ): void {
+  /** `maxQos` is that of the subscription. */
+  offer(message: ApplicationMessage, maxQos: QoS, retain: boolean, ids: Binary, share = ''): void {
+    const qos = lower(maxQos, message.qos);
     const { client } = this;
     if (qos === 0 && !client) return;
     const ready = this.#queue.length === 0 && client !== undefined && this.#canSend(client, qos);
     if (ready && qos === 0) {
-      this.#transmit(client, message, retain ? Flags.RETAIN : 0, identifiers);
+      this.#transmit(client, message, retain ? Flags.RETAIN : 0, ids);
     } else if (this.#admits(message, ready)) {
       const delivery = {
         message,
         qos,
         retain,
-        identifiers,
+        identifiers: ids,
         share,
         packetId: 0,
         released: false,

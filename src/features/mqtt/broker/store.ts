@@ -1,5 +1,4 @@
 import type { SqliteFile } from '../../../io/sql/index.js';
-import type { QoS } from '../types.js';
 import { type Publication, toBuffer } from '../wire/content.js';
 import { ApplicationMessage, type Delivery } from './message.js';
 import type {
@@ -29,7 +28,7 @@ const contentOf = (row: Row): Columns => ({
   topic: row.topic,
   properties: row.properties.toString('latin1'),
   payload: row.payload.toString('latin1'),
-  qos: row.qos as QoS,
+  qos: row.qos,
   retain: row.retain === 1,
 });
 
@@ -38,6 +37,8 @@ const messageOf = (row: Row): ApplicationMessage =>
 
 /** A copy on disk of what must survive the process. Changes gather until `commit`, and are read only at the start. */
 export class BrokerStore {
+  /** The owner must then call `commit` soon. */
+  onChange: (() => void) | undefined;
   readonly #file: SqliteFile;
   #statements: [sql: string, values: unknown[]][] = [];
   /** Written last, and once, as they are by then. */
@@ -45,28 +46,17 @@ export class BrokerStore {
   #lastRow = 0;
   #closed = false;
 
-  constructor(
-    readonly path: string,
-    /** Called at each change. The owner must then call `commit` soon. */
-    private readonly changed: () => void,
-  ) {
+  constructor(readonly path: string) {
     this.#file = openStoreFile(path);
   }
 
   load(): { sessions: SessionSnapshot[]; retained: RetainedMessage[]; wills: Will[] } {
     const rows = (from: string): Row[] => this.#file.all<Row>(`select * from ${from}`);
     const sessions = new Map<string, SessionSnapshot>();
-    for (const { clientId, owner, expiry, offlineSince } of rows(
-      'sessions order by offlineSince = 0, offlineSince',
-    )) {
-      const lists = { subscriptions: [], received: [] };
-      const state = {
-        clientId,
-        owner: JSON.parse(owner),
-        expiry: expiry ?? Number.POSITIVE_INFINITY,
-        offlineSince,
-        ...lists,
-      };
+    for (const row of rows('sessions order by offlineSince = 0, offlineSince')) {
+      const { clientId, offlineSince } = row;
+      const [owner, expiry] = [JSON.parse(row.owner), row.expiry ?? Number.POSITIVE_INFINITY];
+      const state = { clientId, owner, expiry, offlineSince, subscriptions: [], received: [] };
       sessions.set(clientId, { state, deliveries: [] });
     }
     for (const { clientId, filter, options } of rows('subscriptions')) {
@@ -113,11 +103,7 @@ export class BrokerStore {
   }
 
   saveSubscription({ clientId }: StoredSession, { filter, ...options }: SubscriptionState): void {
-    this.#add('replace into subscriptions values (?, ?, ?)', [
-      clientId,
-      filter,
-      JSON.stringify(options),
-    ]);
+    this.#put('subscriptions', [clientId, filter, JSON.stringify(options)]);
   }
 
   deleteSubscription({ clientId }: StoredSession, filter: string): void {
@@ -125,7 +111,7 @@ export class BrokerStore {
   }
 
   saveReceived({ clientId }: StoredSession, packetId: number): void {
-    this.#add('replace into received values (?, ?)', [clientId, packetId]);
+    this.#put('received', [clientId, packetId]);
   }
 
   deleteReceived({ clientId }: StoredSession, packetId: number): void {
@@ -134,7 +120,7 @@ export class BrokerStore {
 
   saveDelivery(session: StoredSession, delivery: Delivery): void {
     this.#deliveries.set(delivery, session);
-    this.changed();
+    this.onChange?.();
   }
 
   deleteDelivery(delivery: Delivery): void {
@@ -143,11 +129,7 @@ export class BrokerStore {
   }
 
   saveRetained({ message, stamp }: RetainedMessage): void {
-    this.#add('replace into retained values (?, ?, ?, ?, ?, ?, ?)', [
-      ...columnsOf(message),
-      message.expiresAt,
-      stamp,
-    ]);
+    this.#put('retained', [...columnsOf(message), message.expiresAt, stamp]);
   }
 
   deleteRetained(topic: string): void {
@@ -156,8 +138,7 @@ export class BrokerStore {
 
   /** Without its user, whose token must not rest in a file. */
   saveWill({ clientId, publication, delay, dueAt }: Will): void {
-    const values = [clientId, ...columnsOf(publication), publication.expiry, delay, dueAt];
-    this.#add('replace into wills values (?, ?, ?, ?, ?, ?, ?, ?, ?)', values);
+    this.#put('wills', [clientId, ...columnsOf(publication), publication.expiry, delay, dueAt]);
   }
 
   deleteWill(clientId: string): void {
@@ -223,8 +204,12 @@ export class BrokerStore {
     file.run('insert into deliveries values (?, ?, ?, ?, ?, ?, ?, ?, ?)', values);
   }
 
+  #put(table: string, values: unknown[]): void {
+    this.#add(`replace into ${table} values (?${', ?'.repeat(values.length - 1)})`, values);
+  }
+
   #add(sql: string, values: unknown[]): void {
     this.#statements.push([sql, values]);
-    this.changed();
+    this.onChange?.();
   }
 }

@@ -25,7 +25,6 @@ export interface ClusterMember {
 }
 
 interface Fetch {
-  readonly claim: Claim;
   /** The brokers that have not answered. */
   readonly silent: Set<string>;
   /** Starts the time limit anew. */
@@ -88,7 +87,7 @@ export class SessionTransfers {
       };
       const timer = setTimeout(done, CLAIM_TIMEOUT).unref();
       const claim = { clientId, clean, owner };
-      this.#fetches.set(clientId, { claim, silent: new Set(this.peers.keys()), timer, done });
+      this.#fetches.set(clientId, { silent: new Set(this.peers.keys()), timer, done });
       for (const peer of this.peers.values()) peer.send({ type: 'claim', claim }, clientId.length);
     });
   }
@@ -107,22 +106,16 @@ export class SessionTransfers {
     this.#incoming.set(peer.id, incoming.set(clientId, deliveries));
     const fetch = this.#fetches.get(clientId);
     if (event.type === 'delivery') {
-      deliveries.push({
-        ...event.delivery,
-        row: 0,
-        message: ApplicationMessage.revive(event.message),
-      });
+      const message = ApplicationMessage.revive(event.message);
+      deliveries.push({ ...event.delivery, row: 0, message });
       fetch?.timer.refresh();
       return;
     }
     incoming.delete(clientId);
-    if (event.state && this.broker.sessions.get(clientId))
-      this.broker.stats.drop('cluster', `a second session of ${clientId}`);
-    else if (event.state)
-      this.#catchUp(
-        this.broker.sessions.unpack({ state: event.state, deliveries }, false),
-        event.seen ?? {},
-      );
+    const { state, seen = {} } = event;
+    const { sessions, stats } = this.broker;
+    if (state && sessions.get(clientId)) stats.drop('cluster', `a second session of ${clientId}`);
+    else if (state) this.#catchUp(sessions.unpack({ state, deliveries }, false), seen);
     if (fetch) answered(fetch, peer.id);
   }
 

@@ -47,10 +47,6 @@ export class ListenerClient extends LinkedClient<BrokerEnd> implements ListenerE
       this.send('unsubscribe', packetId, filters);
       listener.charge(this, filters.join().length);
     });
-    endpoint.onPuback((ack) => this.#pass(Type.PUBACK, ack));
-    endpoint.onPubrec((ack) => this.#pass(Type.PUBREC, ack));
-    endpoint.onPubrel((ack) => this.#pass(Type.PUBREL, ack));
-    endpoint.onPubcomp((ack) => this.#pass(Type.PUBCOMP, ack));
     endpoint.onDisconnect(({ properties }) => {
       this.#nextExpiry = properties.sessionExpiryInterval;
     });
@@ -62,6 +58,11 @@ export class ListenerClient extends LinkedClient<BrokerEnd> implements ListenerE
     const allowed = mayPublish(this.listener.policy, this.login, publication);
     if (isThenable(allowed)) this.#after(allowed, (verdict) => this.#publish(publication, verdict));
     else this.#publish(publication, allowed);
+  }
+
+  acknowledged(type: number, { packetId, reasonCode }: MqttAck): void {
+    this.sendAck(type, packetId, reasonCode);
+    this.listener.charge(this, 0);
   }
 
   receiveMessage(content: Content, flags: number, expiry: number, identifiers: Binary): void {
@@ -165,11 +166,6 @@ export class ListenerClient extends LinkedClient<BrokerEnd> implements ListenerE
       },
       (error) => endpoint.crashed(error),
     );
-  }
-
-  #pass(type: number, { packetId, reasonCode }: MqttAck): void {
-    this.sendAck(type, packetId, reasonCode);
-    this.listener.charge(this, 0);
   }
 
   #reportWritten(): void {

@@ -3,7 +3,7 @@ import { type Lease, leaseService, reportError } from '../../../core/extend/inde
 import { type AnyContext, LoginWatch } from '../../../core/runtime/index.js';
 import type brokerService from '../broker/service.js';
 import type { BrokerHello } from '../broker/service.js';
-import { BrokerLink, type LinkBatch, MESSAGE_OVERHEAD } from '../link.js';
+import { BrokerLink, type LinkBatch, MAX_CLIENT_NUMBER, MESSAGE_OVERHEAD } from '../link.js';
 import { Reason } from '../reasons.js';
 import type { MqttEndpoint } from '../server/endpoint.js';
 import { logIn } from './access.js';
@@ -87,7 +87,9 @@ export class BrokerListener implements ClientOwner {
     }
     if (this.#brokerDown || this.#stopping) return endpoint.dismiss(true);
     const { clients } = this.link;
-    const id = ++this.#lastId;
+    do this.#lastId = (this.#lastId % MAX_CLIENT_NUMBER) + 1;
+    while (clients.has(this.#lastId));
+    const id = this.#lastId;
     clients.set(id, new ListenerClient(this, id, endpoint, login));
     let unwatch: (() => void) | undefined;
     endpoint.onClose(() => {

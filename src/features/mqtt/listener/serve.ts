@@ -8,7 +8,6 @@ import type { MqttStats } from '../broker/stats.js';
 import { limitsOf } from '../limits.js';
 import { checkRules } from '../rules.js';
 import { MqttConnections } from '../server/connections.js';
-import { checkWebSocket } from '../server/options.js';
 import { listenFor } from '../server/serve.js';
 import type { Payload, PublishOptions } from '../types.js';
 import { publicationOf } from '../wire/content.js';
@@ -22,19 +21,28 @@ export interface MqttBroker extends Server {
   stats(): Promise<MqttStats>;
 }
 
-/** Serves a whole MQTT broker. All instances are one broker, whose state outlives reloads and dead threads. */
+/**
+ * Serves a whole MQTT broker. All instances are one broker, whose state outlives reloads and dead threads.
+ *
+ * @example
+ * ```ts
+ * import { serveMqttBroker } from 'verticle/mqtt';
+ *
+ * const broker = await serveMqttBroker(ctx, { port: 1883, store: 'mqtt.db' });
+ * await broker.publish('status', 'online', { qos: 1, retain: true });
+ * ```
+ */
 export async function serveMqttBroker(
   ctx: AnyContext,
   options: MqttBrokerOptions = {},
 ): Promise<MqttBroker> {
   checkBrokerOptions(options, ctx);
-  checkWebSocket(options, ctx);
   const hello = helloOf(options);
   const listener = new BrokerListener(ctx, policyOf(options), hello);
   const clients = new MqttConnections(ctx, { ...options, autoAck: false }, (client) =>
     listener.admit(client),
   );
-  await guard(options);
+  await refuseOpenBroker(options);
   await listener.open();
   const release = ctx.own({ name: `MQTT broker ${hello.name}`, close: () => listener.close() });
   const detach = (): Promise<void> => listener.close().then(release);
@@ -62,14 +70,9 @@ function helloOf(options: MqttBrokerOptions): BrokerHello {
 }
 
 function policyOf(options: MqttBrokerOptions): Policy {
-  const { authenticate, authorizePublish, authorizeSubscribe } = options;
-  for (const [name, hook] of Object.entries({
-    authenticate,
-    authorizePublish,
-    authorizeSubscribe,
-  })) {
-    if (hook !== undefined && typeof hook !== 'function')
-      throw invalidArgument(`${name} is a function.`);
+  for (const hook of ['authenticate', 'authorizePublish', 'authorizeSubscribe'] as const) {
+    if (options[hook] !== undefined && typeof options[hook] !== 'function')
+      throw invalidArgument(`${hook} is a function.`);
   }
   const seconds = (name: 'maxKeepAlive' | 'maxSessionExpiry', most: number): number => {
     const ms = options[name] ?? Number.POSITIVE_INFINITY;
@@ -77,22 +80,18 @@ function policyOf(options: MqttBrokerOptions): Policy {
     return Math.floor(checkInteger(name, ms, 1000, most * 1000) / 1000);
   };
   return {
-    authenticate,
-    authorizePublish,
-    authorizeSubscribe,
+    authenticate: options.authenticate,
+    authorizePublish: options.authorizePublish,
+    authorizeSubscribe: options.authorizeSubscribe,
     maxKeepAliveSeconds: seconds('maxKeepAlive', 65_535),
     maxExpirySeconds: seconds('maxSessionExpiry', 2 ** 32 - 2),
   };
 }
 
 /** It runs before the port is bound, so an open broker is never reachable. */
-async function guard({
-  authenticate,
-  allowAnonymous,
-  path,
-  host: given,
-}: MqttBrokerOptions): Promise<void> {
-  const host = given ?? (process.env.HOST || '127.0.0.1');
+async function refuseOpenBroker(options: MqttBrokerOptions): Promise<void> {
+  const { authenticate, allowAnonymous, path } = options;
+  const host = options.host ?? (process.env.HOST || '127.0.0.1');
   if (authenticate || allowAnonymous === true || path || host === '') return;
   const { address } = await lookup(host).catch(() => ({ address: '' }));
   if (/^(?:::ffff:)?127\.|^::1$/.test(address)) return;

@@ -1,7 +1,7 @@
 import type { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
 import { isThenable } from '../../../base/util/index.js';
-import { type AnyContext, errorReporter } from '../../../core/runtime/index.js';
+import type { AnyContext } from '../../../core/runtime/index.js';
 import { MqttConnection, type Transport } from './connection.js';
 import { MqttEndpoint } from './endpoint.js';
 import { Handshake, type ValidConnect } from './handshake.js';
@@ -19,7 +19,7 @@ export class MqttConnections {
     options: MqttServerOptions,
     private readonly handler: (endpoint: MqttEndpoint) => unknown,
   ) {
-    this.settings = { ...settingsOf(options), log: ctx.log, report: errorReporter(ctx) };
+    this.settings = settingsOf(ctx, options);
   }
 
   /** `source` emits `close` after the last of its bytes. */

@@ -19,7 +19,7 @@ import type {
 } from '../types.js';
 import { Aliases } from '../wire/aliases.js';
 import { ackPacket, type Binary, MAX_PACKET_ID, Type } from '../wire/bytes.js';
-import { encode } from '../wire/codec.js';
+import { encode, refusal } from '../wire/codec.js';
 import {
   type Content,
   type IncomingPublication,
@@ -33,8 +33,15 @@ import type { ValidConnect } from './handshake.js';
 import { InflightMessages } from './inflight.js';
 import type { Settings } from './options.js';
 
-const ACKS = { 4: 'puback', 5: 'pubrec', 6: 'pubrel', 7: 'pubcomp' } as const;
+/** @internal */
+export const ACKS = { 4: 'puback', 5: 'pubrec', 6: 'pubrel', 7: 'pubcomp' } as const;
 const NONE = Object.freeze({});
+
+/** @internal */
+export interface PacketReceiver {
+  received(publication: IncomingPublication): void;
+  acknowledged(type: number, ack: MqttAck): void;
+}
 
 /** One client. Nothing that it sends is handled until `accept`; answers to a closed one are dropped. */
 export class MqttEndpoint extends EndpointEvents {
@@ -56,8 +63,8 @@ export class MqttEndpoint extends EndpointEvents {
   readonly encodedWill: Publication | undefined;
   /** @internal */
   inflight: InflightMessages | undefined;
-  /** @internal Takes each PUBLISH in place of the `publish` event, still encoded. */
-  receiver: { received(publication: IncomingPublication): void } | undefined;
+  /** @internal Takes each PUBLISH, still encoded, and each acknowledgement, in place of their events. */
+  receiver: PacketReceiver | undefined;
   /** @internal */
   aliases: Aliases | undefined;
   /** @internal The ids of the client's messages that await their last answer, where something depends on them. */
@@ -134,14 +141,7 @@ export class MqttEndpoint extends EndpointEvents {
     if (!isRefusal(code))
       throw invalidArgument(`A CONNACK cannot refuse with ${code}. See Reason.`);
     if (!this.#undecided()) return;
-    const reasonCode = refusalFor(this.protocolVersion, code);
-    this.#send({
-      cmd: 'connack',
-      sessionPresent: false,
-      returnCode: reasonCode,
-      reasonCode,
-      properties,
-    });
+    this.#send({ ...refusal(this.protocolVersion, code), properties });
     this.finish({ clean: false, reasonCode: refusalFor(5, code) });
   }
 

@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
-import { protocolError, Reason, refusalFor, Violation } from '../reasons.js';
+import { protocolError, Reason, Violation } from '../reasons.js';
 import type { ProtocolVersion } from '../types.js';
 import { Type } from '../wire/bytes.js';
-import { encode } from '../wire/codec.js';
+import { encode, refusal } from '../wire/codec.js';
 import { type Connect, readConnect, readVersion } from '../wire/packets.js';
 import type { Reader } from '../wire/reader.js';
 import type { MqttConnection, PacketHandler } from './connection.js';
@@ -47,7 +47,7 @@ export class Handshake implements PacketHandler {
         Reason.CLIENT_IDENTIFIER_NOT_VALID,
       ];
       if (this.#version === 5 || known.includes(reason)) {
-        connection.write(connackPacket(this.#version, refusalFor(this.#version, reason)));
+        connection.write(encode(refusal(this.#version, reason), this.#version));
       }
     } else settings.report(error);
     connection.close();
@@ -69,11 +69,4 @@ export class Handshake implements PacketHandler {
     if (!autoClientId || !assignable) throw refuse('is empty');
     return randomBytes(11).toString('hex');
   }
-}
-
-function connackPacket(version: ProtocolVersion, code: number): string {
-  return encode(
-    { cmd: 'connack', sessionPresent: false, returnCode: code, reasonCode: code },
-    version,
-  );
 }

@@ -1,5 +1,5 @@
 import { FAILURE, malformed, protocolError, Reason, Violation } from '../reasons.js';
-import type { MqttMessage } from '../types.js';
+import type { MqttAck, MqttMessage } from '../types.js';
 import { Flags, MAX_PACKET_ID, PINGRESP, Type } from '../wire/bytes.js';
 import { decodeProperties } from '../wire/codec.js';
 import { type IncomingPublication, toBuffer } from '../wire/content.js';
@@ -15,7 +15,7 @@ import {
 import { NO_PROPERTIES, scanProperties } from '../wire/properties.js';
 import type { Reader } from '../wire/reader.js';
 import type { PacketHandler } from './connection.js';
-import type { MqttEndpoint } from './endpoint.js';
+import { ACKS, type MqttEndpoint } from './endpoint.js';
 import type { Events } from './events.js';
 import type { Settings } from './options.js';
 
@@ -70,10 +70,7 @@ export class InboundPackets implements PacketHandler {
     const frame: Frame = { reader, start, version: this.endpoint.protocolVersion };
     reader.buffer[start] = first & ~Flags.DUP;
     if (type === Type.PUBLISH) this.#publish(reader, first);
-    else if (type === Type.PUBACK) this.#acknowledged('puback', frame);
-    else if (type === Type.PUBREC) this.#acknowledged('pubrec', frame);
-    else if (type === Type.PUBREL) this.#released(frame);
-    else if (type === Type.PUBCOMP) this.#acknowledged('pubcomp', frame);
+    else if (type <= Type.PUBCOMP) this.#acknowledged(type as keyof typeof ACKS, readAck(frame));
     else if (type === Type.SUBSCRIBE) this.#subscribe(frame);
     else if (type === Type.UNSUBSCRIBE) this.#unsubscribe(frame);
     else if (type === Type.PINGREQ) this.#ping(frame);
@@ -138,21 +135,19 @@ export class InboundPackets implements PacketHandler {
     return false;
   }
 
-  #acknowledged(name: 'puback' | 'pubrec' | 'pubcomp', frame: Frame): void {
+  #acknowledged(type: keyof typeof ACKS, ack: MqttAck): void {
     const { endpoint } = this;
-    const ack = readAck(frame);
-    if (name !== 'pubrec' || ack.reasonCode >= FAILURE) {
+    const name = ACKS[type];
+    if (endpoint.receiver) endpoint.receiver.acknowledged(type, ack);
+    else if (name === 'pubrel') {
+      // The id may be used again at once, for a message that is new.
+      if (this.settings.autoAck) endpoint.unfinished?.delete(ack.packetId);
+      this.#tell(name, ack, () => endpoint.pubcomp(ack.packetId));
+    } else if (name !== 'pubrec' || ack.reasonCode >= FAILURE) {
       endpoint.emit(name, ack);
       endpoint.inflight?.settle(name, ack);
     } else if (endpoint.handles(name)) this.#tell(name, ack, () => endpoint.pubrel(ack.packetId));
     else endpoint.pubrel(ack.packetId);
-  }
-
-  #released(frame: Frame): void {
-    const ack = readAck(frame);
-    // The id may be used again at once, for a message that is new.
-    if (this.settings.autoAck) this.endpoint.unfinished?.delete(ack.packetId);
-    this.#tell('pubrel', ack, () => this.endpoint.pubcomp(ack.packetId));
   }
 
   #subscribe(frame: Frame): void {

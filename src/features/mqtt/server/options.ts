@@ -8,6 +8,7 @@ import {
 } from '../../../base/errors/index.js';
 import {
   type AnyContext,
+  errorReporter,
   LISTEN_KEYS,
   type ListenOptions,
   type Logger,
@@ -77,20 +78,19 @@ const checkWebSocketKeys = optionsCheck<MqttWebSocketOptions>(
   { takesTls: true },
 );
 
-export function checkWebSocket({ websocket }: MqttListenOptions, ctx: AnyContext): void {
-  checkWebSocketKeys(websocket, ctx);
-  // In a text, any part of an origin would be found.
-  if (!Array.isArray(Object(websocket).origins ?? [])) throw invalidArgument('origins is a list.');
-}
-
-export type Settings = ReturnType<typeof settingsOf> & {
+export interface Settings
+  extends Required<Omit<MqttServerOptions, keyof ListenOptions | 'tls' | 'websocket'>> {
   readonly log: Logger;
   report(error: unknown): void;
-};
+}
 
 const MIB = 1024 * 1024;
 
-export function settingsOf(options: MqttServerOptions) {
+export function settingsOf(ctx: AnyContext, options: MqttServerOptions): Settings {
+  checkWebSocketKeys(options.websocket, ctx);
+  // In a text, any part of an origin would be found.
+  const { origins } = Object(options.websocket);
+  if (!Array.isArray(origins ?? [])) throw invalidArgument('origins is a list.');
   const { maxPacketBytes = MIB, connectTimeout = 90_000, maxClientIdLength = 23 } = options;
   const { maxTopicAliases = 32, receiveMaximum = MAX_PACKET_ID } = options;
   const { maxBufferedBytes = Math.max(16 * MIB, 4 * maxPacketBytes) } = options;
@@ -103,5 +103,7 @@ export function settingsOf(options: MqttServerOptions) {
     receiveMaximum: checkInteger('receiveMaximum', receiveMaximum, 1, MAX_PACKET_ID),
     autoClientId: options.autoClientId ?? true,
     autoAck: options.autoAck ?? false,
+    log: ctx.log,
+    report: errorReporter(ctx),
   };
 }

@@ -8,16 +8,21 @@ import {
 import { serverTls } from '../../../io/tls/index.js';
 import { MqttConnections } from './connections.js';
 import type { MqttEndpoint } from './endpoint.js';
-import {
-  checkServerOptions,
-  checkWebSocket,
-  type MqttListenOptions,
-  type MqttServerOptions,
-} from './options.js';
+import { checkServerOptions, type MqttListenOptions, type MqttServerOptions } from './options.js';
 
 /**
  * Speaks MQTT 3.1, 3.1.1 and 5, and leaves every decision to `handler`, which gets each client
  * after its CONNECT. Instances of one deployment share the port.
+ *
+ * @example
+ * ```ts
+ * import { serveMqtt } from 'verticle/mqtt';
+ *
+ * await serveMqtt(ctx, { port: 1883, autoAck: true }, (endpoint) => {
+ *   endpoint.onPublish(({ topic }) => ctx.log.info(topic));
+ *   endpoint.accept();
+ * });
+ * ```
  */
 export async function serveMqtt(
   ctx: AnyContext,
@@ -28,7 +33,6 @@ export async function serveMqtt(
     throw invalidArgument('serveMqtt(ctx, options, handler) needs a function last.');
   }
   checkServerOptions(options, ctx);
-  checkWebSocket(options, ctx);
   return listenFor(ctx, options, new MqttConnections(ctx, options, handler));
 }
 

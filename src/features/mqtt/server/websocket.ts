@@ -10,8 +10,8 @@ import {
 } from '../../../io/http/index.js';
 import { protocolError } from '../reasons.js';
 import { toBuffer } from '../wire/content.js';
-import type { MqttConnections } from './connections.js';
 import type { Transport } from './connection.js';
+import type { MqttConnections } from './connections.js';
 import type { MqttListenOptions, MqttWebSocketOptions } from './options.js';
 
 const PROTOCOLS: readonly string[] = ['mqtt', 'mqttv3.1', 'mqttv3.1.1'];

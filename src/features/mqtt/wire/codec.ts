@@ -1,6 +1,13 @@
-import { generate, type IPublishPacket, type Packet, parser, writeToStream } from 'mqtt-packet';
+import {
+  generate,
+  type IConnackPacket,
+  type IPublishPacket,
+  type Packet,
+  parser,
+  writeToStream,
+} from 'mqtt-packet';
 import { invalidArgument, messageOf } from '../../../base/errors/index.js';
-import { malformed } from '../reasons.js';
+import { malformed, refusalFor } from '../reasons.js';
 import type { PublishProperties } from '../types.js';
 import { type Binary, publishPacket } from './bytes.js';
 
@@ -27,6 +34,12 @@ export function encode(packet: Packet, protocolVersion: number): Binary {
   } catch (error) {
     throw invalidArgument(`This ${packet.cmd.toUpperCase()} cannot be sent: ${messageOf(error)}.`);
   }
+}
+
+/** A CONNACK that refuses with `code`, as a client of `version` knows it. */
+export function refusal(version: number, code: number): IConnackPacket {
+  const reasonCode = refusalFor(version, code);
+  return { cmd: 'connack', sessionPresent: false, returnCode: reasonCode, reasonCode };
 }
 
 export function decodeProperties(properties: Binary): PublishProperties {
