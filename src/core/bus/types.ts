@@ -101,7 +101,17 @@ export interface Losses {
 /** Any typed address that takes `Request`, whatever its consumer reads and answers. */
 type Accepting<Request, Answer = unknown> = Address<Request, unknown, unknown, Answer>;
 
+/**
+ * Messages between verticles, on any thread or node. Each body is copied.
+ *
+ * @example
+ * ```ts
+ * ctx.bus.consumer<string>('greet', ({ body }) => `Hello ${body}`);
+ * const { body } = await ctx.bus.request<string>('greet', 'world');
+ * ```
+ */
 export interface Bus {
+  /** Takes the messages of an address. What the handler returns is the reply. */
   consumer<Body = unknown, Reply = unknown>(
     address: string | Address<unknown, Reply, Body, unknown>,
     handler: MessageHandler<Body, NoInfer<Reply>>,

@@ -1,7 +1,7 @@
 import type { Packed } from '../../base/values/index.js';
 
 /** A lock as its holder has it. */
-export interface Lease {
+export interface LockGrant {
   /** Larger for each later holder of the same lock. */
   readonly token: number;
   release(): void | Promise<void>;
@@ -37,7 +37,7 @@ export interface SharedBackend {
   keys(space: string): Eventually<string[]>;
   size(space: string): Eventually<number>;
   clear(space: string): Eventually<void>;
-  lock(name: string, request: LockRequest): Promise<Lease>;
+  lock(name: string, request: LockRequest): Promise<LockGrant>;
 }
 
 export type TableOperation = Exclude<keyof SharedBackend, 'lock'>;

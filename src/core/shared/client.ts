@@ -1,13 +1,14 @@
-import { checkDuration, VerticleError } from '../../base/errors/index.js';
+import { checkDuration, optionsCheck, VerticleError } from '../../base/errors/index.js';
 import { withDeadline } from '../../base/util/index.js';
-import { checkKey, sharedCounter, sharedMap, sharedSet } from './collections.js';
-import { checkLockOptions, type Owner } from './options.js';
+import { checkKey, type Owner, sharedCounter, sharedMap, sharedSet } from './collections.js';
+import { NodeTables } from './copies.js';
 import type { SharedCalls } from './service.js';
-import { clusterTables, nodeTables, type Tables } from './tables.js';
+import { clusterTables, type Tables } from './tables.js';
 import type { HeldLock, LockOptions, SharedData, SharedMap } from './types.js';
 import { Versions } from './versions.js';
 
 const DEFAULT_LOCK_TIMEOUT = 10_000;
+const checkLockOptions = optionsCheck<LockOptions>('withLock', { timeout: true, signal: true });
 
 /** One thread's access to shared data. */
 export class SharedClient {
@@ -20,7 +21,7 @@ export class SharedClient {
     private readonly service: SharedCalls,
     { sharedVersions, clustered }: { sharedVersions: Int32Array; clustered: boolean },
   ) {
-    this.#ofNode = nodeTables(service, new Versions(sharedVersions));
+    this.#ofNode = new NodeTables(service, new Versions(sharedVersions));
     this.#ofAll = clustered ? clusterTables(service) : this.#ofNode;
   }
 

@@ -3,15 +3,20 @@ import {
   checkDuration,
   checkInteger,
   invalidArgument,
+  optionsCheck,
   VerticleError,
+  type Warned,
 } from '../../base/errors/index.js';
 import { copy, Measure, type Packed, pack } from '../../base/values/index.js';
-import { checkExpiryOptions, type Owner } from './options.js';
 import type { Tables } from './tables.js';
 import type { ExpiryOptions, SharedCounter, SharedMap, SharedSet } from './types.js';
 
 const MAX_VALUE_SIZE = 16 * 1024 * 1024;
 const MAX_KEY_LENGTH = 4096;
+const checkExpiryOptions = optionsCheck<ExpiryOptions>('A write to a shared map', { ttl: true });
+
+/** The verticle that uses shared data. */
+export type Owner = { readonly context: Warned };
 
 export function checkKey(what: string, key: string): string {
   if (typeof key === 'string' && key.length <= MAX_KEY_LENGTH) return key;

@@ -1,7 +1,8 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { boundedCache, type Cache, clock, TimeSlice } from '../../base/util/index.js';
 import { copy, Measure, unpack } from '../../base/values/index.js';
-import type { Reading } from './memory-backend.js';
+import type { SharedCalls } from './service.js';
+import type { Tables } from './tables.js';
 import { hashOf, type Versions } from './versions.js';
 
 const MAX_BYTES = 16 * 1024 * 1024;
@@ -23,16 +24,24 @@ interface Copy {
   readonly expiresAt: number;
 }
 
-/** One thread's copies of what it has read of its node's data. */
-export class Copies {
+/** This node's own tables. A thread answers repeated reads from its copies. */
+export class NodeTables implements Tables {
   #kept: Cache<string, Copy> | undefined;
   readonly #slice = new TimeSlice();
   readonly #measure = Measure.forReuse();
 
   constructor(
+    private readonly service: SharedCalls,
     private readonly versions: Versions,
-    private readonly read: (space: string, key: string) => Promise<Reading | undefined>,
   ) {}
+
+  readonly run = (async (operation, ...args) => {
+    // A read that follows must queue behind this write, also if nobody awaits the write.
+    const [space, key] = args;
+    if (operation === 'clear') this.versions.raiseSpace(space);
+    else if (key !== undefined) this.versions.raise(space, key);
+    return this.service.table(true, operation, args);
+  }) as Tables['run'];
 
   get(space: string, key: string): Promise<unknown> {
     return this.#look(space, key, this.#valueOf);
@@ -63,7 +72,7 @@ export class Copies {
     // Both are taken before asking: whatever happens meanwhile can only end the copy too early.
     const version = this.versions.of(spaceHash, keyHash);
     const askedAt = clock();
-    const reading = await this.read(space, key);
+    const reading = await this.service.read(space, key);
     const name = nameOf(space, key);
     const value = reading && unpack(reading[0]);
     const found: Copy = {

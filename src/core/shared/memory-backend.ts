@@ -1,7 +1,7 @@
 import { VerticleError } from '../../base/errors/index.js';
 import { alarm } from '../../base/util/index.js';
 import type { Packed } from '../../base/values/index.js';
-import type { Lease, LockRequest, SharedBackend } from './backend.js';
+import type { LockGrant, LockRequest, SharedBackend } from './backend.js';
 import { addTo, sameValue } from './entries.js';
 import { MemoryLocks } from './memory-locks.js';
 import type { Versions } from './versions.js';
@@ -93,7 +93,7 @@ export class MemoryBackend implements SharedBackend {
     for (const key of this.keys(space)) this.#remove(space, key);
   }
 
-  lock(name: string, request: LockRequest): Promise<Lease> {
+  lock(name: string, request: LockRequest): Promise<LockGrant> {
     return this.#locks.acquire(name, request.signal);
   }
 

@@ -1,5 +1,5 @@
 import { VerticleError } from '../../base/errors/index.js';
-import type { Lease } from './backend.js';
+import type { LockGrant } from './backend.js';
 
 const MAX_WAITERS = 100_000;
 
@@ -8,7 +8,7 @@ export class MemoryLocks {
   readonly #waiters = new Map<string, Set<() => void>>();
   #lastToken = 0;
 
-  async acquire(name: string, signal: AbortSignal): Promise<Lease> {
+  async acquire(name: string, signal: AbortSignal): Promise<LockGrant> {
     const waiters = this.#waiters.get(name);
     if (!waiters) this.#waiters.set(name, new Set());
     else await waitInLine(name, waiters, signal);

@@ -1,4 +1,4 @@
-import type { Lease, SharedBackend, TableOperation } from './backend.js';
+import type { LockGrant, SharedBackend, TableOperation } from './backend.js';
 import { MemoryBackend, type Reading } from './memory-backend.js';
 import { Versions } from './versions.js';
 
@@ -13,11 +13,7 @@ export interface SharedCalls {
   unlock(attempt: number): Promise<void>;
 }
 
-export interface SharedSession {
-  readonly calls: SharedCalls;
-  /** Frees all that the thread held. */
-  close(): void;
-}
+type LockAttempt = { waiting: AbortController; grant?: LockGrant };
 
 /** Serves shared data to the threads, and knows which thread holds which lock. */
 export class SharedService {
@@ -25,9 +21,10 @@ export class SharedService {
   readonly #memory = new MemoryBackend(this.versions);
   cluster: SharedBackend | undefined;
 
-  session(onLost: (attempt: number) => void): SharedSession {
+  /** For one thread. `close` frees all that it held. */
+  connect(onLost: (attempt: number) => void): { calls: SharedCalls; close(): void } {
     const backend = (local: boolean): SharedBackend => (!local && this.cluster) || this.#memory;
-    const attempts = new Map<number, { waiting: AbortController; lease?: Lease }>();
+    const attempts = new Map<number, LockAttempt>();
     const calls: SharedCalls = {
       table: (local, operation, args) => {
         const target = backend(local);
@@ -35,20 +32,18 @@ export class SharedService {
       },
       read: (space, key) => this.#memory.read(space, key),
       async lock(local, name, id) {
-        const attempt: { waiting: AbortController; lease?: Lease } = {
-          waiting: new AbortController(),
-        };
+        const attempt: LockAttempt = { waiting: new AbortController() };
         const { signal } = attempt.waiting;
         attempts.set(id, attempt);
-        const lease = await backend(local).lock(name, { signal, onLost: () => onLost(id) });
-        if (signal.aborted) await lease.release();
-        else attempt.lease = lease;
-        return lease.token;
+        const grant = await backend(local).lock(name, { signal, onLost: () => onLost(id) });
+        if (signal.aborted) await grant.release();
+        else attempt.grant = grant;
+        return grant.token;
       },
       async unlock(id) {
         const attempt = attempts.get(id);
         attempts.delete(id);
-        if (attempt?.lease) await attempt.lease.release();
+        if (attempt?.grant) await attempt.grant.release();
         else attempt?.waiting.abort();
       },
     };

@@ -58,6 +58,15 @@ export interface LockOptions {
   signal?: AbortSignal | undefined;
 }
 
+/**
+ * Maps, sets, counters and locks that all threads and nodes see. Each call is atomic.
+ *
+ * @example
+ * ```ts
+ * await ctx.shared.map<string>('codes').put('ada', '4711', { ttl: 60_000 });
+ * const visits = await ctx.shared.counter('visits').increment();
+ * ```
+ */
 export interface SharedData {
   map<Value = unknown>(name: string): SharedMap<Value>;
   set<Value = unknown>(name: string): SharedSet<Value>;

@@ -7,9 +7,19 @@ export { digest } from './digest.js';
 export type { ClusterOptions } from './options.js';
 export { type ClusterEvent, type ClusterStatus, clusterStatus, onClusterEvent } from './status.js';
 /** @internal */
-export type { Session, StreamSpec, Streams } from './store/jetstream.js';
+export type { JetStreamCalls, JetStreamConnection, StreamSpec } from './store/jetstream.js';
 
-/** A cluster on NATS, for `createRuntime({ cluster })`. Several URLs are a list, or have commas between. */
+/**
+ * A cluster on NATS, for `createRuntime({ cluster })`. Several URLs are a list, or have commas between.
+ *
+ * @example
+ * ```ts
+ * import { createRuntime } from 'verticle';
+ * import { natsCluster } from 'verticle/cluster';
+ *
+ * const runtime = await createRuntime({ cluster: natsCluster('nats://127.0.0.1:4222') });
+ * ```
+ */
 export function natsCluster(
   urls: string | readonly string[],
   options: ClusterOptions = {},

@@ -2,13 +2,13 @@ import { invalidArgument, messageOf } from '../../base/errors/index.js';
 import { within } from '../../base/util/index.js';
 import type { ClusterMembership, ClusterNode } from '../../core/runtime/index.js';
 import { Nodes } from './bus/nodes.js';
-import { Link } from './link/nats-link.js';
+import { NatsLink } from './link/nats-link.js';
 import type { Settings } from './options.js';
 import type { ClusterStatus } from './status.js';
-import { Tables } from './store/backend.js';
+import { BucketBackend } from './store/backend.js';
 import { Bucket } from './store/bucket.js';
-import { Streams } from './store/jetstream.js';
-import { Locks } from './store/locks.js';
+import { JetStreamCalls } from './store/jetstream.js';
+import { BucketLocks } from './store/locks.js';
 
 /** Less than the runtime allows for leaving, so that the connection is always closed. */
 const FAREWELL_TIMEOUT = 1500;
@@ -16,9 +16,9 @@ const FAREWELL_TIMEOUT = 1500;
 const SWEEP_REST = 20;
 
 export async function join(settings: Settings, node: ClusterNode): Promise<ClusterMembership> {
-  const link = new Link(settings, node.id, node.log);
+  const link = new NatsLink(settings, node.id, node.log);
   const nodes = new Nodes(link, node);
-  const streams = new Streams(link);
+  const streams = new JetStreamCalls(link);
   const bucket = new Bucket(streams);
   await link.open();
   await nodes.start();
@@ -47,7 +47,7 @@ export async function join(settings: Settings, node: ClusterNode): Promise<Clust
   });
 
   return {
-    shared: new Tables(bucket, new Locks(new Bucket(streams, { urgent: true }))),
+    shared: new BucketBackend(bucket, new BucketLocks(new Bucket(streams, { urgent: true }))),
     send: (from, to, batch) => nodes.send(from, to, batch),
     announce: (changes) => nodes.announce(changes),
     sync: () => nodes.sync(),

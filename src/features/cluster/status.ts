@@ -29,7 +29,16 @@ export function describeThisNode(id: string): NodeInfo {
   return { id, hostname: hostname(), pid: process.pid, startedAt };
 }
 
-/** The link's state and the nodes, as this node sees them now. */
+/**
+ * The link's state and the nodes, as this node sees them now.
+ *
+ * @example
+ * ```ts
+ * import { clusterStatus } from 'verticle/cluster';
+ *
+ * const { link, nodes } = await clusterStatus(ctx);
+ * ```
+ */
 export async function clusterStatus(ctx: AnyContext): Promise<ClusterStatus> {
   const { clustered, node } = instanceInfo(ctx);
   return clustered

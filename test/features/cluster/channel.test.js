@@ -4,7 +4,7 @@ import { setImmediate as turn } from 'node:timers/promises';
 import fc from 'fast-check';
 import { importSource } from '../../support/source.js';
 
-const { Channel } = await importSource('features/cluster/bus/channel.ts');
+const { ReliableChannel } = await importSource('features/cluster/bus/channel.ts');
 
 /** One side of a pair. As a node does, it begins a new session when the other side has. */
 class Side {
@@ -27,7 +27,7 @@ class Side {
       transmit: (packet) => this.packets.push(packet),
       receive: (line) => this.received.push(Number.parseInt(line, 10)),
     };
-    this.channel = new Channel(++this.sessions, ends, 1000);
+    this.channel = new ReliableChannel(++this.sessions, ends, 1000);
   }
 
   write() {

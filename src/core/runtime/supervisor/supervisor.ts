@@ -190,7 +190,7 @@ export class Supervisor {
 
   /** Answers one thread's calls. Returns what frees the thread's locks, blocking calls and files once it has gone. */
   #serve(thread: Thread): () => void {
-    const shared = this.shared.session((attempt) => thread.rpc.notify('lockLost', [attempt]));
+    const shared = this.shared.connect((attempt) => thread.rpc.notify('lockLost', [attempt]));
     const blockingCalls = new Map<number, AbortController>();
     const files = new Set<string>();
     const generation = (): Generation => thread.generation ?? this.generation;

@@ -8,7 +8,7 @@ const HEADER_ROOM = 200;
 const EMPTY = Buffer.alloc(0);
 
 /** What becomes of a line: either it arrives, or the channel ends first. */
-export interface Fate {
+export interface Receipt {
   /** `unsent` if it is certain not to have arrived. */
   lost?(unsent: boolean): void;
   arrived?(): void;
@@ -17,7 +17,7 @@ export interface Fate {
 interface Chunk {
   bytes: Buffer;
   /** Of the lines that end in it. */
-  fates: Fate[];
+  receipts: Receipt[];
 }
 
 export interface ChannelEnds {
@@ -34,7 +34,7 @@ export interface ChannelEnds {
  * lasts. NATS drops what is in flight when a connection breaks, so chunks are numbered and kept until
  * they are acknowledged. NATS keeps order, so a gap shows a loss and no timer has to guess at one.
  */
-export class Channel {
+export class ReliableChannel {
   /** Bytes that wait to be acknowledged. */
   buffered = 0;
   #theirs = 0;
@@ -67,20 +67,20 @@ export class Channel {
     private readonly maxLineBytes: number,
   ) {}
 
-  write(line: string, fate?: Fate): void {
+  write(line: string, receipt?: Receipt): void {
     const bytes = Buffer.from(`${line}\n`);
-    this.#lines.push({ bytes, fates: fate ? [fate] : [] });
+    this.#lines.push({ bytes, receipts: receipt ? [receipt] : [] });
     this.buffered += bytes.length;
     this.#schedule();
   }
 
-  /** Tells `fate` once all that was written so far has arrived. */
-  confirm(fate: Required<Fate>): void {
-    const fates = (this.#lines.at(-1) ?? this.#chunks.at(-1))?.fates;
-    if (fates) {
-      fates.push(fate);
+  /** Tells `receipt` once all that was written so far has arrived. */
+  confirm(receipt: Required<Receipt>): void {
+    const receipts = (this.#lines.at(-1) ?? this.#chunks.at(-1))?.receipts;
+    if (receipts) {
+      receipts.push(receipt);
       this.#signal(Flag.ACKNOWLEDGE);
-    } else fate.arrived();
+    } else receipt.arrived();
   }
 
   /** Asks after whatever is open. A lost packet shows when the next one arrives. */
@@ -129,9 +129,9 @@ export class Channel {
   close(final: boolean): void {
     if (final) this.#transmit(this.#sent, EMPTY, Flag.NONE);
     this.#closed = true;
-    [...this.#chunks, ...this.#lines].forEach(({ fates }, index) => {
+    [...this.#chunks, ...this.#lines].forEach(({ receipts }, index) => {
       const unsent = final || this.#acknowledged + index >= this.#everSent;
-      for (const fate of fates) fate.lost?.(unsent);
+      for (const receipt of receipts) receipt.lost?.(unsent);
     });
   }
 
@@ -174,12 +174,12 @@ export class Channel {
     const all = parts.length === 1 ? (parts[0] as Buffer) : Buffer.concat(parts);
     const first = this.#chunks.length;
     for (let at = 0; at < all.length; at += size) {
-      this.#chunks.push({ bytes: all.subarray(at, at + size), fates: [] });
+      this.#chunks.push({ bytes: all.subarray(at, at + size), receipts: [] });
     }
     let end = 0;
-    for (const { bytes, fates } of this.#lines.splice(0)) {
+    for (const { bytes, receipts } of this.#lines.splice(0)) {
       end += bytes.length;
-      this.#chunks[first + Math.floor((end - 1) / size)]?.fates.push(...fates);
+      this.#chunks[first + Math.floor((end - 1) / size)]?.receipts.push(...receipts);
     }
   }
 
@@ -200,10 +200,10 @@ export class Channel {
 
   #release(ack: number): void {
     if (ack <= this.#acknowledged) return;
-    for (const { bytes, fates } of this.#chunks.splice(0, ack - this.#acknowledged)) {
+    for (const { bytes, receipts } of this.#chunks.splice(0, ack - this.#acknowledged)) {
       if (++this.#acknowledged <= this.#sent) this.#inFlight -= bytes.length;
       this.buffered -= bytes.length;
-      for (const fate of fates) fate.arrived?.();
+      for (const receipt of receipts) receipt.arrived?.();
     }
     this.#sent = Math.max(this.#sent, ack);
     if (this.#next()) this.#schedule();

@@ -4,9 +4,9 @@ import { messageOf } from '../../../base/errors/index.js';
 import { warningLimiter } from '../../../base/util/index.js';
 import { type HostId, nodeOf } from '../../../core/bus/index.js';
 import type { ClusterNode, ConsumerChange } from '../../../core/runtime/index.js';
-import { type Link, TICK } from '../link/nats-link.js';
+import { type NatsLink, TICK } from '../link/nats-link.js';
 import { type ClusterEvent, describeThisNode, EVENTS } from '../status.js';
-import { MAX_BUFFERED_BYTES, Remote } from './remote-node.js';
+import { MAX_BUFFERED_BYTES, RemoteNode } from './remote-node.js';
 import {
   type Heartbeat,
   type NodeInfo,
@@ -25,7 +25,7 @@ const MAX_NODES = 1000;
 export class Nodes {
   readonly #self: NodeInfo;
   readonly #prefix: string;
-  readonly #remotes = new Map<string, Remote>();
+  readonly #remotes = new Map<string, RemoteNode>();
   readonly #changes = new EventEmitter();
   readonly #timers: NodeJS.Timeout[] = [];
   /** Addresses of nodes that were given up while the link was down. */
@@ -35,7 +35,7 @@ export class Nodes {
   #leaving = false;
 
   constructor(
-    private readonly link: Link,
+    private readonly link: NatsLink,
     private readonly node: ClusterNode,
   ) {
     this.#self = describeThisNode(node.id);
@@ -174,7 +174,7 @@ export class Nodes {
   }
 
   #onPacket(message: Msg): void {
-    let remote: Remote | undefined;
+    let remote: RemoteNode | undefined;
     try {
       const [header, bytes] = readPacket(message.data);
       remote = this.#remote(header[1]);
@@ -189,14 +189,14 @@ export class Nodes {
     }
   }
 
-  #remote(id: string): Remote | undefined {
+  #remote(id: string): RemoteNode | undefined {
     const known = this.#remotes.get(id);
     if (known || this.#leaving || id === this.node.id) return known;
     if (this.#remotes.size >= MAX_NODES)
       throw new RangeError(`there are ${MAX_NODES} nodes already`);
     const { link } = this;
     const subject = `${this.#prefix}.node.${id}`;
-    const remote: Remote = new Remote(id, ++this.#lastSession, this.node, {
+    const remote: RemoteNode = new RemoteNode(id, ++this.#lastSession, this.node, {
       node: this.node.id,
       maxPayload: () => (link.connection ? link.maxPayload : 0),
       transmit: (packet) => link.publish(subject, packet),
@@ -213,7 +213,7 @@ export class Nodes {
   }
 
   /** With no `trouble`, the node has stopped cleanly. */
-  #drop(remote: Remote, trouble?: string): void {
+  #drop(remote: RemoteNode, trouble?: string): void {
     const { id, info } = remote;
     if (this.#remotes.get(id) !== remote) return;
     this.#remotes.delete(id);

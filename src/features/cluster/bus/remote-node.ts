@@ -1,19 +1,19 @@
 import type { HostId } from '../../../core/bus/index.js';
 import type { ClusterNode, ConsumerChange } from '../../../core/runtime/index.js';
-import { Channel, type ChannelEnds } from './channel.js';
+import { type ChannelEnds, ReliableChannel } from './channel.js';
 import { type Line, type NodeInfo, readChange, THREADS, threadOf, writeChange } from './wire.js';
 
 /** What may wait for one node. Past it, the session ends as if the node had died. */
 export const MAX_BUFFERED_BYTES: number = 256 * 1024 * 1024;
 
-export interface RemoteSurroundings extends Omit<ChannelEnds, 'receive'> {
+export interface RemoteNodeEnds extends Omit<ChannelEnds, 'receive'> {
   joined(): void;
   saidBye(): void;
 }
 
 /** One session with another node: its consumers, and the traffic between its threads and ours. */
-export class Remote {
-  readonly channel: Channel;
+export class RemoteNode {
+  readonly channel: ReliableChannel;
   /** What this node's threads call it. A later session with the same node has another name. */
   readonly name: string;
   /** Known once it has said hello. */
@@ -29,11 +29,11 @@ export class Remote {
     readonly id: string,
     session: number,
     private readonly node: ClusterNode,
-    private readonly around: RemoteSurroundings,
+    private readonly around: RemoteNodeEnds,
   ) {
     this.name = `${id}/${session}`;
     const ends = { ...around, receive: (text: string) => this.#receive(text) };
-    this.channel = new Channel(session, ends, MAX_BUFFERED_BYTES);
+    this.channel = new ReliableChannel(session, ends, MAX_BUFFERED_BYTES);
   }
 
   addresses(): string[] {

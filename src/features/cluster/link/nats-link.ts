@@ -28,7 +28,7 @@ interface LinkEvents {
  * The connection to NATS, made anew without end. The client's own reconnection is off: it knows one
  * login for all servers, cannot be stopped before its first success, and hides why an attempt failed.
  */
-export class Link extends EventEmitter<LinkEvents> {
+export class NatsLink extends EventEmitter<LinkEvents> {
   connection: NatsConnection | undefined;
   server: Server | undefined;
   /** When the link last came up or went down, by `performance.now()`. */

@@ -2,14 +2,14 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { fromText, type Packed, toText } from '../../../base/values/index.js';
 import {
   addTo,
-  type Lease,
+  type LockGrant,
   type LockRequest,
   type SharedBackend,
   sameValue,
 } from '../../../core/shared/index.js';
 import type { Bucket, Entry } from './bucket.js';
 import { unavailable } from './faults.js';
-import type { Locks } from './locks.js';
+import type { BucketLocks } from './locks.js';
 
 const MAX_WAITING = 100_000;
 const CLEAR_BATCH = 256;
@@ -29,13 +29,13 @@ interface Call {
  * Shared data in the bucket. All calls that wait for one entry are settled, in order, by one read and
  * one conditional write. So nodes race each other for a busy counter, but a node's own calls do not.
  */
-export class Tables implements SharedBackend {
+export class BucketBackend implements SharedBackend {
   readonly #waiting = new Map<string, Call[]>();
   readonly #listings = new Map<string, { running: Promise<unknown>; next?: Promise<string[]> }>();
 
   constructor(
     private readonly bucket: Bucket,
-    private readonly locks: Locks,
+    private readonly locks: BucketLocks,
   ) {}
 
   get(space: string, key: string): Promise<Packed | undefined> {
@@ -95,7 +95,7 @@ export class Tables implements SharedBackend {
     while (keys.length > 0) await Promise.all(keys.splice(0, CLEAR_BATCH).map(remove));
   }
 
-  lock(name: string, request: LockRequest): Promise<Lease> {
+  lock(name: string, request: LockRequest): Promise<LockGrant> {
     return this.locks.acquire(name, request);
   }
 

@@ -8,7 +8,7 @@ import {
 } from '@nats-io/jetstream';
 import { headers, type MsgHdrs, nanos } from '@nats-io/transport-node';
 import { digest } from '../digest.js';
-import type { RunOptions, StreamSpec, Streams } from './jetstream.js';
+import type { JetStreamCalls, RunOptions, StreamSpec } from './jetstream.js';
 import { scan } from './scan.js';
 
 const KEY = 'Verticle-Key';
@@ -48,7 +48,7 @@ export class Bucket {
   readonly #prefix: string;
 
   constructor(
-    readonly streams: Streams,
+    readonly streams: JetStreamCalls,
     private readonly options: RunOptions = {},
   ) {
     const bucket = `verticle-${streams.link.settings.name}`;

@@ -10,7 +10,7 @@ import {
 import type { NatsConnection } from '@nats-io/transport-node';
 import { VerticleError } from '../../../base/errors/index.js';
 import { Fifo } from '../../../base/util/index.js';
-import type { Link } from '../link/nats-link.js';
+import type { NatsLink } from '../link/nats-link.js';
 import { explain, isUnheard, refusalOf, unavailable } from './faults.js';
 
 const RETRY_DELAY = 100;
@@ -22,7 +22,7 @@ const READ_TIMEOUT = 2500;
 const HEADER_ROOM = 512;
 
 /** JetStream over one connection. */
-export interface Session {
+export interface JetStreamConnection {
   readonly connection: NatsConnection;
   readonly client: JetStreamClient;
   readonly manager: JetStreamManager;
@@ -38,10 +38,10 @@ export interface Session {
 export interface StreamSpec {
   readonly config: Partial<StreamConfig> & { name: string; description: string };
   /** Makes whatever else must exist. */
-  prepare?(session: Session, config: StreamConfig): Promise<unknown>;
+  prepare?(jetStream: JetStreamConnection, config: StreamConfig): Promise<unknown>;
 }
 
-type Work<T> = (session: Session, repeated: boolean) => Promise<T>;
+type Work<T> = (jetStream: JetStreamConnection, repeated: boolean) => Promise<T>;
 
 export interface RunOptions {
   /** Goes past the line of other calls: for a lease, or for what waits long at the server. */
@@ -50,18 +50,18 @@ export interface RunOptions {
 }
 
 /** Runs calls on JetStream, through reconnections and elections, for `outageTimeout` at most. */
-export class Streams {
-  #session: Promise<Session> | undefined;
+export class JetStreamCalls {
+  #jetStream: Promise<JetStreamConnection> | undefined;
   readonly #line = new Fifo<() => void>();
   #open = 0;
   #lastSuccess = 0;
 
-  constructor(readonly link: Link) {
+  constructor(readonly link: NatsLink) {
     link.on('down', () => {
-      void this.#session?.then(({ calls }) => {
+      void this.#jetStream?.then(({ calls }) => {
         for (const fail of calls) fail(new Error('the link went down'));
       });
-      this.#session = undefined;
+      this.#jetStream = undefined;
     });
   }
 
@@ -114,44 +114,44 @@ export class Streams {
       signal?.throwIfAborted();
       if (!link.connection) throw unavailable('the link is down');
       if (performance.now() > deadline) throw unavailable(why);
-      this.#session ??= this.#begin(link.connection);
-      const session = await this.#session;
+      this.#jetStream ??= this.#begin(link.connection);
+      const jetStream = await this.#jetStream;
       let begun = false;
       try {
-        return await whileConnected(session, async () => {
-          await this.#opened(session, stream);
+        return await whileConnected(jetStream, async () => {
+          await this.#opened(jetStream, stream);
           begun = true;
-          return work(session, repeated);
+          return work(jetStream, repeated);
         });
       } catch (error) {
-        const refusal = refusalOf(error, session.connection);
+        const refusal = refusalOf(error, jetStream.connection);
         if (refusal) throw refusal;
         why = explain(error);
         // With nobody listening, nothing was written.
         repeated ||= begun && !isUnheard(error);
-        if (begun) session.opened.delete(stream);
+        if (begun) jetStream.opened.delete(stream);
         await sleep(RETRY_DELAY * (0.5 + Math.random()));
       }
     }
   }
 
-  async #begin(connection: NatsConnection): Promise<Session> {
+  async #begin(connection: NatsConnection): Promise<JetStreamConnection> {
     const timeout = Math.ceil(this.link.settings.outageTimeout / 4);
     const manager = await jetstreamManager(connection, { timeout: READ_TIMEOUT, checkAPI: false });
     const client = jetstream(connection, { timeout });
     return { connection, client, manager, timeout, opened: new Map(), calls: new Set() };
   }
 
-  #opened(session: Session, stream: StreamSpec): Promise<void> {
-    const opening = session.opened.get(stream) ?? this.#ensure(session, stream);
-    session.opened.set(stream, opening);
+  #opened(jetStream: JetStreamConnection, stream: StreamSpec): Promise<void> {
+    const opening = jetStream.opened.get(stream) ?? this.#ensure(jetStream, stream);
+    jetStream.opened.set(stream, opening);
     return opening;
   }
 
-  async #ensure(session: Session, stream: StreamSpec): Promise<void> {
-    const { streams } = session.manager;
+  async #ensure(jetStream: JetStreamConnection, stream: StreamSpec): Promise<void> {
+    const { streams } = jetStream.manager;
     const { name, description } = stream.config;
-    const replicas = this.link.settings.replicas ?? (session.connection.info?.cluster ? 3 : 1);
+    const replicas = this.link.settings.replicas ?? (jetStream.connection.info?.cluster ? 3 : 1);
     try {
       const { config } = await streams.info(name).catch((error) => {
         if (error.code !== JetStreamApiCodes.StreamNotFound) throw error;
@@ -166,15 +166,15 @@ export class Streams {
           `The NATS stream ${name} holds "${config.description ?? ''}", but this version reads "${description}". Upgrade, or use another cluster name.`,
         );
       }
-      await stream.prepare?.(session, config);
+      await stream.prepare?.(jetStream, config);
     } catch (error) {
-      session.opened.delete(stream);
+      jetStream.opened.delete(stream);
       throw error;
     }
   }
 }
 
-function whileConnected<T>({ calls }: Session, work: () => Promise<T>): Promise<T> {
+function whileConnected<T>({ calls }: JetStreamConnection, work: () => Promise<T>): Promise<T> {
   return new Promise((resolve, reject) => {
     calls.add(reject);
     work()

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { VerticleError } from '../../../base/errors/index.js';
-import { type Lease, type LockRequest, MemoryLocks } from '../../../core/shared/index.js';
+import { type LockGrant, type LockRequest, MemoryLocks } from '../../../core/shared/index.js';
 import { digest } from '../digest.js';
 import type { Bucket, Entry } from './bucket.js';
 
@@ -26,7 +26,7 @@ interface Claim {
  * Locks as leases. A node's callers line up in memory, and only the first competes in the bucket.
  * The revision of the write that took the lock is its fencing token.
  */
-export class Locks {
+export class BucketLocks {
   readonly #line = new MemoryLocks();
 
   constructor(private readonly bucket: Bucket) {}
@@ -35,7 +35,7 @@ export class Locks {
     return this.bucket.streams.link.settings.lockLease;
   }
 
-  async acquire(name: string, { signal, onLost }: LockRequest): Promise<Lease> {
+  async acquire(name: string, { signal, onLost }: LockRequest): Promise<LockGrant> {
     const { link } = this.bucket.streams;
     const turn = await this.#line.acquire(name, signal);
     const subject = `verticle.${link.settings.name}.lock.${digest(name)}`;

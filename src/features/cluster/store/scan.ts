@@ -1,6 +1,6 @@
 import { AckPolicy, DeliverPolicy, type JsMsg } from '@nats-io/jetstream';
 import { nanos } from '@nats-io/transport-node';
-import type { StreamSpec, Streams } from './jetstream.js';
+import type { JetStreamCalls, StreamSpec } from './jetstream.js';
 
 const PAGE = 5000;
 
@@ -9,7 +9,7 @@ const PAGE = 5000;
  * is replaced meanwhile moves to the end, so the scan goes on until it has caught up.
  */
 export async function scan(
-  streams: Streams,
+  streams: JetStreamCalls,
   stream: StreamSpec,
   visit: (page: JsMsg[]) => unknown,
 ): Promise<void> {

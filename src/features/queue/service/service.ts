@@ -2,7 +2,7 @@
 
 import type { AcceptClient } from '../../../core/extend/index.js';
 import { type Context, callCluster, exposeSamples } from '../../../core/runtime/index.js';
-import type { Streams } from '../../cluster/index.js';
+import type { JetStreamCalls } from '../../cluster/index.js';
 import type { QueueCalls, QueueSpec, QueueStore, Storage } from '../stores/store.js';
 import { samplesOf } from './metrics.js';
 import { type ConsumerMethods, type Demand, Pump, type Tally } from './pump.js';
@@ -23,7 +23,7 @@ async function openStorage(ctx: Context<ServiceConfig>): Promise<Storage> {
   if (file !== undefined)
     return new (await import('../stores/sqlite-storage.js')).SqliteStorage(file);
   const { jetStreamStorage } = await import('../stores/jetstream-store.js');
-  return jetStreamStorage(await callCluster<Streams>(ctx, 'streams'));
+  return jetStreamStorage(await callCluster<JetStreamCalls>(ctx, 'streams'));
 }
 
 /** A client that comes with a demand is a consumer. */

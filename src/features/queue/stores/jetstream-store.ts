@@ -7,7 +7,12 @@ import {
   type StoredMsg,
 } from '@nats-io/jetstream';
 import { type Msg, nanos } from '@nats-io/transport-node';
-import { digest, type Session, type StreamSpec, type Streams } from '../../cluster/index.js';
+import {
+  digest,
+  type JetStreamCalls,
+  type JetStreamConnection,
+  type StreamSpec,
+} from '../../cluster/index.js';
 import type { QueueCounts } from '../types.js';
 import { deliveryOf, pull } from './jetstream-pull.js';
 import type { Held, QueueSpec, QueueStore, Storage, StoredDeadLetter, StoredJob } from './store.js';
@@ -41,7 +46,7 @@ function read(message: Msg | StoredMsg): Message {
   return { id: digest(text), content: '', addedAt: Date.now(), failures: 0 };
 }
 
-export function jetStreamStorage(streams: Streams): Storage {
+export function jetStreamStorage(streams: JetStreamCalls): Storage {
   return {
     lease: streams.link.settings.lockLease,
     open: (queue) => new JetStreamStore(streams, queue),
@@ -59,7 +64,7 @@ export class JetStreamStore implements QueueStore {
   readonly #prefix: string;
 
   constructor(
-    private readonly streams: Streams,
+    private readonly streams: JetStreamCalls,
     queue: QueueSpec,
   ) {
     const { name: cluster, lockLease } = streams.link.settings;
@@ -68,7 +73,7 @@ export class JetStreamStore implements QueueStore {
     const duplicate_window = nanos(queue.duplicateWindow);
     this.#name = name;
     this.#prefix = `verticle.${cluster}.queue.${key}`;
-    const addLane = ({ manager }: Session, lane: Lane): Promise<unknown> =>
+    const addLane = ({ manager }: JetStreamConnection, lane: Lane): Promise<unknown> =>
       manager.consumers.info(name, lane).catch((error) => {
         if (error.status !== 404) throw error;
         return manager.consumers.add(name, {
@@ -89,11 +94,11 @@ export class JetStreamStore implements QueueStore {
         retention: RetentionPolicy.Workqueue,
         duplicate_window,
       },
-      async prepare(session, config) {
+      async prepare(jetStream, config) {
         if (config.duplicate_window !== duplicate_window) {
-          await session.manager.streams.update(name, { duplicate_window });
+          await jetStream.manager.streams.update(name, { duplicate_window });
         }
-        await Promise.all([addLane(session, 'ready'), addLane(session, 'delayed')]);
+        await Promise.all([addLane(jetStream, 'ready'), addLane(jetStream, 'delayed')]);
       },
     };
   }
@@ -211,7 +216,7 @@ export class JetStreamStore implements QueueStore {
       left--;
       accept(message);
     };
-    const once = ({ connection }: Session): Promise<void> =>
+    const once = ({ connection }: JetStreamConnection): Promise<void> =>
       pull(connection, { stream: this.#name, consumer: lane, max: left, signal, accept: count });
     return this.streams.run(this.#stream, once, { urgent: true, signal });
   }
@@ -234,7 +239,7 @@ export class JetStreamStore implements QueueStore {
     return `${this.#prefix}.dead.${digest(id)}`;
   }
 
-  #run<T>(work: (session: Session, repeated: boolean) => Promise<T>): Promise<T> {
+  #run<T>(work: (jetStream: JetStreamConnection, repeated: boolean) => Promise<T>): Promise<T> {
     return this.streams.run(this.#stream, work);
   }
 }
