@@ -50,6 +50,9 @@ export class VerticleBus implements Bus, Recipient {
   #outbound: readonly OutboundInterceptor[] = [];
   #inbound: readonly InboundInterceptor[] = [];
   #busMeters: BusMeters | undefined;
+  /** Looking a meter up shows in the benchmark, and sends to one address come in runs. */
+  #lastMetered: string | undefined;
+  #lastMeter: BusMeter | undefined;
   #stopped = false;
 
   constructor(
@@ -107,7 +110,9 @@ export class VerticleBus implements Bus, Recipient {
     const { busMeters } = this.thread.probes;
     if (busMeters === undefined) return undefined;
     this.#busMeters ??= busMeters(this.verticle);
-    return this.#busMeters(address) ?? undefined;
+    if (address !== this.#lastMetered) this.#lastMeter = this.#busMeters(address) ?? undefined;
+    this.#lastMetered = address;
+    return this.#lastMeter;
   }
 
   ask(

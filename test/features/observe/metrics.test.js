@@ -35,6 +35,23 @@ async function deployed(t) {
   return { ...runtime, deployment, work, app: listening.findLast(Boolean) };
 }
 
+test('a flood of requests is counted whole, and lends its clock to no later one', async (t) => {
+  const { ctx, read } = await metered(t);
+  const pause = () => new Promise((resolve) => setTimeout(resolve, 30));
+  ctx.bus.consumer('quick', () => {});
+  ctx.bus.consumer('slow', pause);
+  const flood = () => Promise.all(Array.from({ length: 5001 }, () => ctx.bus.request('quick')));
+  await flood();
+  await pause();
+  const began = performance.now();
+  await Promise.all([ctx.bus.request('slow'), flood()]);
+  const seconds = (performance.now() - began) / 1000;
+  const { sum } = await read();
+  assert.equal(sum('verticle_bus_request_duration_seconds_count', { address: 'quick' }), 10_002);
+  const slow = sum('verticle_bus_request_duration_seconds_sum', { address: 'slow' });
+  assert.ok(slow >= 0.025 && slow <= seconds, `${slow} of ${seconds}`);
+});
+
 test('HTTP is counted by route, and all is summed over threads', async (t) => {
   const { app, read } = await deployed(t);
   const get = async (path, init) => (await fetch(app + path, init)).text();

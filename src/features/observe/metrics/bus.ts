@@ -1,7 +1,7 @@
-import { clock } from '../../../base/util/index.js';
 import type { BusMeter, Posted } from '../../../core/bus/index.js';
 import type { ThreadAccess } from '../../../core/runtime/index.js';
 import { addressLabel, codeOf, remembering } from '../labels.js';
+import { BusyClock } from './busy-clock.js';
 import type { MetricSource } from './meter.js';
 import { type Cell, Meter } from './meter.js';
 import { gauge } from './series.js';
@@ -20,6 +20,7 @@ class AddressMeter implements BusMeter {
 
   constructor(
     private readonly meters: Meters,
+    private readonly clock: BusyClock,
     private readonly address: string,
     private readonly verticle: string,
   ) {}
@@ -30,12 +31,12 @@ class AddressMeter implements BusMeter {
   }
 
   now(): number {
-    return clock();
+    return this.clock.now();
   }
 
   settled(sentAt: number): void {
     this.#durations ??= this.meters.requests.cell([this.address]);
-    this.#durations.time(clock() - sentAt);
+    this.#durations.time(this.now() - sentAt);
   }
 
   failed(error: unknown): void {
@@ -70,10 +71,11 @@ export function watchBus({ probes, inboxes }: ThreadAccess): MetricSource {
     ),
   };
 
+  const clock = new BusyClock();
   probes.busMeters = (verticle) =>
     remembering((address) => {
       const label = addressLabel(address);
-      return label === null ? null : new AddressMeter(meters, label, verticle);
+      return label === null ? null : new AddressMeter(meters, clock, label, verticle);
     });
   probes.add('lose', ({ address, cause }, work) => {
     const label = labelOf(address);
