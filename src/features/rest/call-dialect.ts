@@ -4,16 +4,10 @@ import {
   type Driver,
   type IsolationLevel,
   Kysely,
-  PostgresAdapter,
-  PostgresIntrospector,
-  PostgresQueryCompiler,
-  SqliteAdapter,
-  SqliteIntrospector,
-  SqliteQueryCompiler,
   type TransactionSettings,
 } from 'kysely';
 import { invalidArgument } from '../../base/errors/index.js';
-import type { AnyTables } from '../../io/sql/index.js';
+import { type AnyTables, dialectOf } from '../../io/sql/index.js';
 import type { CallConnection } from './call-connection.js';
 
 /** From the weakest. PostgreSQL has no level called `snapshot`, and says so itself. */
@@ -27,15 +21,7 @@ const LEVELS = [
 
 /** A call's `db`. */
 export function kyselyOn(connection: CallConnection): Kysely<AnyTables> {
-  const sqlite = connection.kind === 'sqlite';
-  return new Kysely({
-    dialect: {
-      createAdapter: () => (sqlite ? new SqliteAdapter() : new PostgresAdapter()),
-      createQueryCompiler: () => (sqlite ? new SqliteQueryCompiler() : new PostgresQueryCompiler()),
-      createIntrospector: (db) => new (sqlite ? SqliteIntrospector : PostgresIntrospector)(db),
-      createDriver: () => new CallDriver(connection),
-    },
-  });
+  return new Kysely({ dialect: dialectOf(connection.kind, new CallDriver(connection)) });
 }
 
 /** A transaction begun inside a call is a savepoint of the call's own. */

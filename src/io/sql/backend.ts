@@ -3,7 +3,13 @@ import {
   type DatabaseConnection,
   type Dialect,
   type Driver,
+  PostgresAdapter,
+  PostgresIntrospector,
+  PostgresQueryCompiler,
   type QueryResult,
+  SqliteAdapter,
+  SqliteIntrospector,
+  SqliteQueryCompiler,
 } from 'kysely';
 import { VerticleError } from '../../base/errors/index.js';
 
@@ -23,6 +29,16 @@ export interface Backend {
 
 export function databaseClosed(): VerticleError {
   return new VerticleError('DATABASE_CLOSED', 'The database is closed.');
+}
+
+export function dialectOf(kind: DatabaseKind, driver: Driver): Dialect {
+  const sqlite = kind === 'sqlite';
+  return {
+    createDriver: () => driver,
+    createAdapter: () => (sqlite ? new SqliteAdapter() : new PostgresAdapter()),
+    createQueryCompiler: () => (sqlite ? new SqliteQueryCompiler() : new PostgresQueryCompiler()),
+    createIntrospector: (db) => new (sqlite ? SqliteIntrospector : PostgresIntrospector)(db),
+  };
 }
 
 const savepoint =

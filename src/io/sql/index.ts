@@ -1,6 +1,8 @@
 export type { Generated, Kysely, Transaction } from 'kysely';
 export { sql } from 'kysely';
 export type { DatabaseKind } from './backend.js';
+/** @internal */
+export { dialectOf } from './backend.js';
 export type { AnyTables, Database, DatabaseOptions } from './database.js';
 export { openDatabase } from './database.js';
 /** @internal */

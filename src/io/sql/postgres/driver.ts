@@ -2,15 +2,12 @@ import {
   CompiledQuery,
   type DatabaseConnection,
   type Driver,
-  PostgresAdapter,
-  PostgresIntrospector,
-  PostgresQueryCompiler,
   type QueryResult,
   type TransactionSettings,
 } from 'kysely';
 import { checkInteger, invalidArgument, VerticleError } from '../../../base/errors/index.js';
 import type { AnyContext } from '../../../core/runtime/index.js';
-import { type Backend, DRIVER_BASE } from '../backend.js';
+import { type Backend, DRIVER_BASE, dialectOf } from '../backend.js';
 import type { Connection } from './connection.js';
 import { cannotConnect } from './login.js';
 import { loadPg } from './pg.js';
@@ -35,13 +32,7 @@ export async function openPostgres(
     leave();
     throw cannotConnect(cause);
   }
-  const driver = driverOf(pool, settings.transactionTimeout, closed);
-  const dialect: Backend['dialect'] = {
-    createDriver: () => driver,
-    createAdapter: () => new PostgresAdapter(),
-    createQueryCompiler: () => new PostgresQueryCompiler(),
-    createIntrospector: (db) => new PostgresIntrospector(db),
-  };
+  const dialect = dialectOf('postgres', driverOf(pool, settings.transactionTimeout, closed));
   const submit: Send = (request) => {
     if (closed.aborted) request.reject(closed.reason);
     else pool.submit(request, closed);

@@ -1,17 +1,8 @@
 import { resolve } from 'node:path';
-import {
-  CompiledQuery,
-  type DatabaseConnection,
-  type Dialect,
-  type Driver,
-  type QueryResult,
-  SqliteAdapter,
-  SqliteIntrospector,
-  SqliteQueryCompiler,
-} from 'kysely';
+import { CompiledQuery, type DatabaseConnection, type Dialect, type QueryResult } from 'kysely';
 import { checkInteger } from '../../../base/errors/index.js';
 import type { AnyContext } from '../../../core/runtime/index.js';
-import { type Backend, DRIVER_BASE } from '../backend.js';
+import { type Backend, DRIVER_BASE, dialectOf } from '../backend.js';
 import { leaseThreads, SqliteClient } from './client.js';
 import { IN_MEMORY } from './file.js';
 import { isSelect, type Statement, type TransactionOptions } from './types.js';
@@ -43,7 +34,7 @@ export async function openSqlite(
 }
 
 function sqliteDialect(connect: () => Connection, options: TransactionOptions): Dialect {
-  const driver: Driver = {
+  return dialectOf('sqlite', {
     ...DRIVER_BASE,
     acquireConnection: async () => connect(),
     // One writer at a time meets every isolation level.
@@ -55,13 +46,7 @@ function sqliteDialect(connect: () => Connection, options: TransactionOptions): 
     commitTransaction: (connection: Connection) => connection.end('commit'),
     rollbackTransaction: (connection: Connection) => connection.end('rollback'),
     releaseConnection: async (connection: Connection) => connection.release(),
-  };
-  return {
-    createDriver: () => driver,
-    createAdapter: () => new SqliteAdapter(),
-    createQueryCompiler: () => new SqliteQueryCompiler(),
-    createIntrospector: (db) => new SqliteIntrospector(db),
-  };
+  });
 }
 
 class Connection implements DatabaseConnection {

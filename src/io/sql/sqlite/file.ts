@@ -16,13 +16,6 @@ const BUSY_TIMEOUT = 30_000;
 /** A cursor's chunk ends with the row that takes it past this many bytes. */
 const CHUNK_BYTES = 256 * 1024;
 
-export interface Outcome<Row> {
-  rows: Row[];
-  /** Only for a statement that returns no rows, as is `lastId`. */
-  changes?: number;
-  lastId?: number;
-}
-
 interface Prepared {
   statement: Libsql.Statement;
   returnsRows: boolean;
@@ -75,14 +68,7 @@ export class SqliteFile {
   }
 
   /** Runs one statement. Blobs come back as `Buffer`, and integers past 2^53 as `bigint`. */
-  run<Row = Record<string, unknown>>(sql: string, values: readonly unknown[] = []): Outcome<Row> {
-    const table = this.query(sql, values);
-    const rows = recordsOf<Row>(table);
-    return table.changes === undefined ? { rows } : { ...table, rows };
-  }
-
-  /** As `run`, with the rows in the form that is cheapest to read and to send. */
-  query(sql: string, values: readonly unknown[]): Table {
+  run(sql: string, values: readonly unknown[] = []): Table {
     const bound = values.map(bindable);
     const { statement, returnsRows, columns, single } = this.#cached(sql);
     try {
@@ -134,7 +120,7 @@ export class SqliteFile {
   }
 
   all<Row = Record<string, unknown>>(sql: string, values?: readonly unknown[]): Row[] {
-    return this.run<Row>(sql, values).rows;
+    return recordsOf(this.run(sql, values));
   }
 
   /** Commits if `work` returns, and rolls back if it throws. */

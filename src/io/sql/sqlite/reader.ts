@@ -27,7 +27,7 @@ export default function readerService(ctx: Context<{ path: string }>): AcceptCli
   const idle: SqliteFile[] = [];
 
   return ({ signal }) => ({
-    query: (sql, values) => file.query(sql, values),
+    query: (sql, values) => file.run(sql, values),
     queryBatch: (sql, runs) => queryBatch(file, sql, runs),
     openStream([sql, values], options) {
       checkRoomForStream(streams.size);
@@ -48,7 +48,7 @@ function queryBatch(file: SqliteFile, sql: string, runs: (readonly unknown[])[])
   file.exec('begin');
   try {
     for (const values of runs) {
-      const { columns, rows } = file.query(sql, values);
+      const { columns, rows } = file.run(sql, values);
       if (columns) tables.columns = columns;
       tables.results.push(rows);
       if (performance.now() > deadline) break;

@@ -146,7 +146,7 @@ class Writer {
 
   #query(sql: string, values: readonly unknown[]): Table {
     if (this.#cursors.size > 0 && !isSelect(sql)) this.#spool();
-    return this.file.query(sql, values);
+    return this.file.run(sql, values);
   }
 
   #spool(): void {
