@@ -1,15 +1,9 @@
-// Who may call which route of an entity. The router and the OpenAPI description both ask here.
+// Who may call which route of an entity.
 import type { Operation } from '../../base/model/index.js';
+import type { EntityOutline } from './definitions.js';
 
 /** A caller must have every authority of one of these lists. `undefined` lets anyone in. */
 export type Need = readonly (readonly string[])[] | undefined;
-
-export interface Guarded {
-  table: string;
-  operations: readonly Operation[];
-  authority?: Partial<Record<Operation, string>>;
-  fields: Record<string, { nullable?: boolean; parent?: { table: string } | undefined }>;
-}
 
 export function needOf(authority: string | undefined): Need {
   return authority === undefined ? undefined : [[authority]];
@@ -17,8 +11,8 @@ export function needOf(authority: string | undefined): Need {
 
 /** `below` is the parent field whose row the URL of a list names. */
 export function routeNeed(
-  all: readonly Guarded[],
-  entity: Guarded,
+  all: readonly EntityOutline[],
+  entity: EntityOutline,
   operation: Operation,
   below?: string,
 ): Need {
@@ -34,12 +28,12 @@ export function routeNeed(
 }
 
 /** A child that must have a parent is listed only below one. */
-export function isListedAlone({ fields }: Guarded): boolean {
+export function isListedAlone({ fields }: EntityOutline): boolean {
   return Object.values(fields).every(({ parent, nullable }) => !parent || nullable);
 }
 
 /** Whether every list below a parent is guarded, while anyone may read the same rows by another route. */
-export function isOpenBesideParents(all: readonly Guarded[], entity: Guarded): boolean {
+export function isOpenBesideParents(all: readonly EntityOutline[], entity: EntityOutline): boolean {
   const { operations, authority = {}, fields } = entity;
   if (authority.get !== undefined || authority.list !== undefined) return false;
   const parents = Object.keys(fields).filter((name) => fields[name]?.parent);
@@ -49,7 +43,11 @@ export function isOpenBesideParents(all: readonly Guarded[], entity: Guarded): b
 }
 
 /** An entity's own read authority. With none, that of any parent below which it is listed. */
-function readNeed(all: readonly Guarded[], entity: Guarded, trail: Guarded[]): Need {
+function readNeed(
+  all: readonly EntityOutline[],
+  entity: EntityOutline,
+  trail: EntityOutline[],
+): Need {
   if (trail.includes(entity)) return [];
   const { operations, authority = {}, fields } = entity;
   const own = operations.includes('get') ? authority.get : (authority.get ?? authority.list);
@@ -61,7 +59,12 @@ function readNeed(all: readonly Guarded[], entity: Guarded, trail: Guarded[]): N
   return [...new Set(ways.flat(2) as string[])].map((one) => [one]);
 }
 
-function parentNeed(all: readonly Guarded[], child: Guarded, name: string, trail: Guarded[]): Need {
+function parentNeed(
+  all: readonly EntityOutline[],
+  child: EntityOutline,
+  name: string,
+  trail: EntityOutline[],
+): Need {
   const parent = all.find(({ table }) => table === child.fields[name]?.parent?.table);
   return parent && readNeed(all, parent, trail);
 }

@@ -32,6 +32,9 @@ export interface EntitySpec {
   fields: Record<string, FieldSpec>;
 }
 
+/** @internal What an entity's routes, and who may call them, follow from. */
+export type EntityOutline = Omit<EntitySpec, 'name' | 'address' | 'input'>;
+
 export interface EndpointSpec {
   method: Method;
   path: string;

@@ -1,15 +1,17 @@
 /** @internal */
-export { type Need, needOf, routeNeed } from './authority.js';
+export { type Need, needOf } from './authority.js';
 export type { Backend, BackendOptions, BackendSpec, DeployedBackend } from './backend.js';
 export { defineBackend } from './backend.js';
 export type { Call } from './call.js';
 /** @internal */
 export { indexName, nullFlagOf } from './columns.js';
 export { isoDate } from './dates.js';
+/** @internal */
 export type {
   Addresses,
   ColumnType,
   EndpointSpec,
+  EntityOutline,
   EntitySpec,
   FieldSpec,
   GroupSpec,
@@ -28,3 +30,5 @@ export {
 export type { Migration, Migrations } from './migrate.js';
 export type { ColumnDefinition, MigrationStep } from './migration-steps.js';
 export { type RepositoriesOf, type Repository, repositoriesOf } from './repository.js';
+/** @internal */
+export { type EntityRoute, routesOf } from './route-table.js';

@@ -1,11 +1,11 @@
-import type { Operation } from '../../base/model/index.js';
 import { isPlainObject, own } from '../../base/util/index.js';
 import type { Bus, Message } from '../../core/bus/index.js';
 import type { Request } from '../../io/http/index.js';
 import type { Handler, Router } from '../web/index.js';
-import { isListedAlone, needOf, routeNeed } from './authority.js';
+import { needOf } from './authority.js';
 import { addressOf, type EntitySpec, type GroupSpec } from './definitions.js';
 import type { Guard } from './guard.js';
+import { type EntityRoute, routesOf } from './route-table.js';
 import { fromText, listQueryOf, paramsOf, queryOf, routeName } from './url-values.js';
 import { checkId, invalid } from './validate.js';
 
@@ -23,53 +23,37 @@ export function entityRoutes(
   guard: Guard,
   all: readonly EntitySpec[],
 ): void {
-  const one = `${entity.path}/:id`;
-  const add = (
-    operation: Operation,
-    method: string,
-    path: string,
-    handlerFor: (address: string) => Handler,
-    below?: string,
-  ): void => {
-    if (!entity.operations.includes(operation)) return;
-    const handler = handlerFor(addressOf(entity, operation));
-    router.route(method, path, ...guard(routeNeed(all, entity, operation, below)), handler);
-  };
-  const byId =
-    (to: string): Handler =>
-    (req) =>
-      ask(bus, to, req, idOf(req)).then(inData);
-  const update =
-    (to: string): Handler =>
-    async (req) => {
-      const values = await bodyOf(req);
-      const inBody = isPlainObject(values) ? own(values, 'id') : undefined;
-      const id = req.route?.endsWith('/:id') ? idOf(req) : checkId(inBody);
-      if (inBody !== undefined && inBody !== id)
-        throw invalid({ id: 'Differs from the id in the URL' });
-      return inData(await ask(bus, to, req, { id, values, replace: req.method === 'PUT' }));
-    };
-  const list =
-    (parent?: string) =>
-    (to: string): Handler =>
-    async (req) =>
-      (await ask(bus, to, req, listQueryOf(req, entity, parent ? { [parent]: idOf(req) } : {})))
-        .body;
-
-  add('create', 'POST', entity.path, (to) => async (req, res) => {
-    const reply = await ask(bus, to, req, await bodyOf(req));
-    res.status(201);
-    return inData(reply);
-  });
-  add('get', 'GET', one, byId);
-  add('delete', 'DELETE', one, byId);
-  add('update', 'PUT', entity.path, update);
-  add('update', 'PUT', one, update);
-  add('update', 'PATCH', one, update);
-  for (const [name, { parent }] of Object.entries(entity.fields)) {
-    if (parent) add('list', 'GET', parent.listPath, list(name), name);
+  for (const route of routesOf(entity, all)) {
+    router.route(route.method, route.path, ...guard(route.need), handlerOf(bus, entity, route));
   }
-  if (isListedAlone(entity)) add('list', 'GET', entity.path, list());
+}
+
+function handlerOf(bus: Bus, entity: EntitySpec, { name, operation, below }: EntityRoute): Handler {
+  const to = addressOf(entity, operation);
+  switch (operation) {
+    case 'create':
+      return async (req, res) => {
+        const reply = await ask(bus, to, req, await bodyOf(req));
+        res.status(201);
+        return inData(reply);
+      };
+    case 'update':
+      return async (req) => {
+        const values = await bodyOf(req);
+        const inBody = isPlainObject(values) ? own(values, 'id') : undefined;
+        const id = name === 'save' ? checkId(inBody) : idOf(req);
+        if (inBody !== undefined && inBody !== id)
+          throw invalid({ id: 'Differs from the id in the URL' });
+        return inData(await ask(bus, to, req, { id, values, replace: name !== 'update' }));
+      };
+    case 'list':
+      return async (req) => {
+        const query = listQueryOf(req, entity, below ? { [below]: idOf(req) } : {});
+        return (await ask(bus, to, req, query)).body;
+      };
+    default:
+      return (req) => ask(bus, to, req, idOf(req)).then(inData);
+  }
 }
 
 export function groupRoutes(router: Router, bus: Bus, group: GroupSpec, guard: Guard): void {

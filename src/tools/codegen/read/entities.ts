@@ -7,8 +7,9 @@ import type {
   Operation,
   StoredFieldDescription,
 } from '../../../base/model/index.js';
-import { nullFlagOf } from '../../../features/rest/index.js';
+import { nullFlagOf, routesOf } from '../../../features/rest/index.js';
 import { camelCase, kebabCase, listMethod, pascalCase, snakeCase } from '../names.js';
+import { outlinesOf } from '../outlines.js';
 import { checked, flag, Names, name, named, pathOf, type Routes, text, wrong } from './checks.js';
 import type { Schema } from './rules.js';
 import { isReadOnly, jsonOf, type TypeReader } from './types.js';
@@ -95,8 +96,10 @@ export function readEntities(
     const names = { name, key: camelCase(name), message: message.name, path, table };
     return { ...names, operations, listedAlone, authority, fields, renamedFrom, description };
   });
-  for (const entity of entities) {
-    for (const [method, path, place] of routesOf(entity)) routes.claim(method, path, place);
+  for (const [{ name }, outline] of outlinesOf({ entities, messages: types.messages })) {
+    for (const { method, path, below } of routesOf(outline, [])) {
+      routes.claim(method, path, below ? `entities.${name}.${below}` : `entities.${name}`);
+    }
   }
   checkParentsCanExist(entities);
   return entities;
@@ -196,27 +199,6 @@ function authoritiesOf(
     return authority && (reads || offered.includes(operation)) ? [[operation, authority]] : [];
   });
   return Object.fromEntries(entries);
-}
-
-function routesOf(entity: EntityDescription): [method: string, path: string, place: string][] {
-  const { path, operations, fields, listedAlone } = entity;
-  const place = `entities.${entity.name}`;
-  const one = `${path}/:id`;
-  const routes: Record<Operation, [string, string, string][]> = {
-    create: [['POST', path, place]],
-    get: [['GET', one, place]],
-    update: [
-      ['PUT', path, place],
-      ['PUT', one, place],
-      ['PATCH', one, place],
-    ],
-    delete: [['DELETE', one, place]],
-    list: fields.flatMap(({ name, parent }) =>
-      parent ? [['GET', parent.listPath, `${place}.${name}`]] : [],
-    ),
-  };
-  if (listedAlone) routes.list.push(['GET', path, place]);
-  return operations.flatMap((operation) => routes[operation]);
 }
 
 function checkParentsCanExist(entities: EntityDescription[]): void {

@@ -3,11 +3,11 @@ import type {
   EntityDescription,
   FieldDescription,
   ModelDescription,
-  Operation,
   StoredFieldDescription,
 } from '../../../base/model/index.js';
-import { type Need, needOf, routeNeed } from '../../../features/rest/index.js';
+import { type EntityRoute, type Need, needOf, routesOf } from '../../../features/rest/index.js';
 import { listMethod, pascalCase } from '../names.js';
+import { outlinesOf } from '../outlines.js';
 import { fieldSchema, isRequired, objectSchema, reference, typeSchema } from './json-schema.js';
 import { json } from './source.js';
 
@@ -21,13 +21,12 @@ interface Route {
   status?: number;
   data: object;
   isPage?: boolean;
-  /** The parent field that its path names. */
-  below?: string;
   need?: Need;
 }
 
 const asJson = (schema: object): object => ({ 'application/json': { schema } });
 const shared = (name: string): object => ({ $ref: `#/components/parameters/${name}` });
+const PAGING = ['limit', 'offset', 'sort'].map(shared);
 const integer = { type: 'integer', format: 'int64' };
 const ID: FieldDescription = {
   name: 'id',
@@ -77,15 +76,19 @@ const FAILURE = {
 export function openApiFiles(model: ModelDescription): Record<string, string> {
   const { name: title, version, description, entities, groups } = model;
   const paths: Record<string, Record<string, object>> = {};
-  const needs = needsOf(entities);
+  const outlines = outlinesOf(model);
+  const all = [...outlines.values()];
   const tagged = [
-    ...entities.map((entity) => ({ ...entity, routes: entityRoutes(entity, needs(entity)) })),
+    ...[...outlines].map(([entity, outline]) => ({
+      ...entity,
+      routes: entityRoutes(entity, routesOf(outline, all)),
+    })),
     ...groups.map((group) => ({ ...group, routes: group.endpoints.map(endpointRoute) })),
   ];
   for (const { name, key, routes } of tagged) {
     for (const route of routes) {
       const path = route.path.replace(/:([^/]+)/g, '{$1}');
-      paths[path] = { ...paths[path], [route.method]: operationOf(name, key, route) };
+      paths[path] = { ...paths[path], [route.method.toLowerCase()]: operationOf(name, key, route) };
     }
   }
   const schemas = [
@@ -155,24 +158,6 @@ function parameterOf(field: FieldDescription, place: 'path' | 'query'): object {
   return { name, in: place, description, required: isRequired(field) || undefined, schema };
 }
 
-type Needs = (operation: Operation, below?: string) => Need;
-
-function needsOf(entities: EntityDescription[]): (entity: EntityDescription) => Needs {
-  const tables = new Map(entities.map(({ key, table }) => [key, table]));
-  const guarded = (entity: EntityDescription) => ({
-    ...entity,
-    fields: Object.fromEntries(
-      entity.fields.map(({ name, type: { nullable }, parent }) => [
-        name,
-        { nullable, parent: parent && { table: tables.get(parent.entity) as string } },
-      ]),
-    ),
-  });
-  const all = entities.map(guarded);
-  return (entity) => (operation, below) =>
-    routeNeed(all, all[entities.indexOf(entity)] as (typeof all)[number], operation, below);
-}
-
 /** Null clears an optional field. */
 function changeOf(field: FieldDescription): FieldDescription {
   const type = { ...field.type, nullable: field.type.nullable || field.optional };
@@ -201,88 +186,48 @@ function filtersOf({ fields }: EntityDescription, below?: string): object[] {
   });
 }
 
-function entityRoutes(entity: EntityDescription, needs: Needs): Route[] {
-  const { name, message, path, fields } = entity;
+function entityRoutes(entity: EntityDescription, routes: EntityRoute[]): Route[] {
+  const { name, message, fields } = entity;
   const [row, fresh] = [reference(message), reference(`New${message}`)];
-  const one = { path: `${path}/:id`, parameters: [shared('id')], data: row };
   const hasReadOnly = fields.some(({ readOnly }) => readOnly);
   const updated = fields.map(ignoredIfReadOnly);
-  const changes = objectSchema(updated.map(changeOf), true);
-  const options = (below?: string): object[] => [
-    ...filtersOf(entity, below),
-    ...['limit', 'offset', 'sort'].map(shared),
-  ];
-  const list = { method: 'get', data: { type: 'array', items: row }, isPage: true };
-  const routes: Record<Operation, Route[]> = {
-    create: [
-      {
-        method: 'post',
-        path,
-        id: 'create',
-        summary: `Create one ${name}`,
-        body: fresh,
-        status: 201,
-        data: row,
-      },
-    ],
-    get: [{ ...one, method: 'get', id: 'get', summary: `Get one ${name}` }],
-    update: [
-      {
-        method: 'put',
-        path,
-        id: 'save',
-        summary: `Replace the ${name} whose id is in the body`,
-        body: hasReadOnly ? objectSchema([ID, ...updated], true) : row,
-        data: row,
-      },
-      {
-        ...one,
-        method: 'put',
-        id: 'replace',
-        summary: `Replace one ${name}`,
-        body: hasReadOnly ? objectSchema(updated, true) : fresh,
-      },
-      {
-        ...one,
-        method: 'patch',
-        id: 'update',
-        summary: `Change some fields of one ${name}`,
-        body: changes,
-      },
-    ],
-    delete: [{ ...one, method: 'delete', id: 'delete', summary: `Delete one ${name}` }],
-    list: fields.flatMap(({ name: field, parent }) => {
-      if (!parent) return [];
-      const summary = `List the ${name} rows of one ${pascalCase(parent.entity)}`;
-      return [
-        {
-          ...list,
-          path: parent.listPath,
-          id: listMethod(field),
-          summary,
-          parameters: [shared('id'), ...options(field)],
-          below: field,
-        },
-      ];
-    }),
+  const described = {
+    create: { summary: `Create one ${name}`, body: fresh, status: 201 },
+    get: { summary: `Get one ${name}` },
+    save: {
+      summary: `Replace the ${name} whose id is in the body`,
+      body: hasReadOnly ? objectSchema([ID, ...updated], true) : row,
+    },
+    replace: {
+      summary: `Replace one ${name}`,
+      body: hasReadOnly ? objectSchema(updated, true) : fresh,
+    },
+    update: {
+      summary: `Change some fields of one ${name}`,
+      body: objectSchema(updated.map(changeOf), true),
+    },
+    delete: { summary: `Delete one ${name}` },
+    list: { summary: `List ${name} rows`, data: { type: 'array', items: row }, isPage: true },
   };
-  if (entity.listedAlone)
-    routes.list.unshift({
-      ...list,
-      path,
-      id: 'list',
-      summary: `List ${name} rows`,
-      parameters: options(),
+  const rank = ({ operation, below }: EntityRoute): number =>
+    entity.operations.indexOf(operation) + (below ? 1 : 0);
+  return routes
+    .toSorted((a, b) => rank(a) - rank(b))
+    .map(({ name: id, method, path, below, need }) => {
+      const parameters = path === entity.path ? [] : [shared('id')];
+      if (id === 'list') parameters.push(...filtersOf(entity, below), ...PAGING);
+      const route = { id, method, path, need, parameters, data: row, ...described[id] };
+      const parent = fields.find((field) => field.name === below)?.parent;
+      if (!below || !parent) return route;
+      const summary = `List the ${name} rows of one ${pascalCase(parent.entity)}`;
+      return { ...route, id: listMethod(below), summary };
     });
-  return entity.operations.flatMap((operation) =>
-    routes[operation].map((route) => ({ ...route, need: needs(operation, route.below) })),
-  );
 }
 
 function endpointRoute(endpoint: EndpointDescription): Route {
   const { name, key, method, path, params, query, body, result, authority, description } = endpoint;
   return {
-    method: method.toLowerCase(),
+    method,
     path,
     id: key,
     summary: description ?? name,

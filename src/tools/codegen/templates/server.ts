@@ -1,13 +1,10 @@
 import type {
   EntityDescription,
   GroupDescription,
-  MessageDescription,
   ModelDescription,
-  TypeDescription,
 } from '../../../base/model/index.js';
-import { columnType } from '../migrations/tables.js';
 import { kebabCase, pascalCase } from '../names.js';
-import { itemOf, messageNamed } from '../read/types.js';
+import { outlinesOf } from '../outlines.js';
 import { SchemaWriter, schemaName } from './schemas.js';
 import { block, Code, HEADER, importsFor, literal } from './source.js';
 
@@ -77,36 +74,11 @@ function schemasFile(model: ModelDescription): string {
 
 function definitionsFile(model: ModelDescription): string {
   const writer = new SchemaWriter(model, 'server', 'schemas.');
-  const tables = new Map(model.entities.map(({ key, table }) => [key, table]));
   const address = ({ name }: Service): string => `${kebabCase(model.name)}.${kebabCase(name)}`;
-  const entities = model.entities.map((entity) => {
-    const { name, path, table, operations, authority } = entity;
-    const fields = entity.fields.map(
-      ({ name, column, type, optional, findBy, readOnly, parent }) => {
-        const dates = columnType(type) === 'json' ? datePaths(type, model.messages) : [];
-        const spec = {
-          column,
-          type: columnType(type),
-          optional: optional || undefined,
-          nullable: type.nullable || undefined,
-          findBy: findBy || undefined,
-          readOnly,
-          parent: parent && { table: tables.get(parent.entity), listPath: parent.listPath },
-          dates: dates.length > 0 ? dates : undefined,
-        };
-        return [name, spec];
-      },
-    );
-    return `${entity.key}: defineEntity(${literal({
-      name,
-      address: address(entity),
-      path,
-      table,
-      operations,
-      authority: Object.keys(authority).length > 0 ? authority : undefined,
-      input: new Code(`schemas.${schemaName(`New${entity.message}`)}`),
-      fields: Object.fromEntries(fields),
-    })})`;
+  const entities = [...outlinesOf(model)].map(([entity, { fields, ...outline }]) => {
+    const input = new Code(`schemas.${schemaName(`New${entity.message}`)}`);
+    const spec = { name: entity.name, address: address(entity), ...outline, input, fields };
+    return `${entity.key}: defineEntity(${literal(spec)})`;
   });
   const groups = model.groups.map((group) => {
     const endpoints = group.endpoints.map(
@@ -173,12 +145,4 @@ function indexFile({ entities, groups }: ModelDescription): string {
 
     export * from './schemas.js';
     ${code}`;
-}
-
-function datePaths(type: TypeDescription, messages: MessageDescription[]): string[][] {
-  const item = itemOf(type);
-  if (item.kind !== 'message') return item.kind === 'date' ? [[]] : [];
-  return messageNamed(item.name, messages).fields.flatMap((field) =>
-    datePaths(field.type, messages).map((path) => [field.name, ...path]),
-  );
 }
