@@ -1,4 +1,4 @@
-import { INTERNAL_PREFIX } from '../bus/index.js';
+import { INTERNAL_PREFIX } from '../../base/address/index.js';
 import { type AnyContext, consumerLookup } from '../runtime/index.js';
 
 /** The note by which a check is found. */
