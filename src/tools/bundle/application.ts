@@ -1,6 +1,6 @@
 import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { basename, dirname, join, resolve, sep } from 'node:path';
+import { dirname, join, resolve, sep } from 'node:path';
 import { VerticleError } from '../../base/errors/index.js';
 import {
   type Esbuild,
@@ -12,6 +12,8 @@ import {
 import { contains, isPath, SCRIPT, shown, TOOLKIT_NAME, TYPESCRIPT } from './paths.js';
 import { referencesOf } from './references.js';
 import { reasonToWithhold } from './secrets.js';
+
+const SKIPPED = /^(?:node_modules|\.git\w*|\.DS_Store)$/;
 
 export interface Module extends Transpiled {
   /** The file that each static import leads to. */
@@ -185,8 +187,7 @@ export class Application {
     this.folders.add(folder);
     for (const entry of readdirSync(folder, { withFileTypes: true })) {
       const path = join(folder, entry.name);
-      if (path === this.out || /^(?:node_modules|\.git\w*|\.DS_Store)$/.test(basename(path)))
-        continue;
+      if (path === this.out || SKIPPED.test(entry.name)) continue;
       const reason = (entry.isSymbolicLink() && faultOfLink(path, top)) || reasonToWithhold(path);
       if (reason) this.#withheld.set(path, reason);
       else if (statSync(path).isDirectory()) await this.#addFolder(path, top, mayRun);

@@ -1,5 +1,5 @@
 import { existsSync, readFileSync, realpathSync } from 'node:fs';
-import { dirname, posix, relative, resolve, sep } from 'node:path';
+import { dirname, join, posix, relative, resolve, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { VerticleError } from '../../base/errors/index.js';
 import { Esbuild } from '../../core/runtime/index.js';
@@ -25,17 +25,7 @@ export interface BundleOptions {
   launcher: URL;
 }
 
-export interface Bundled {
-  modules: number;
-  packages: number;
-  /** The user's files and folders that were copied. */
-  copied: string[];
-  instances: number | undefined;
-  bytes: number;
-  warnings: string[];
-}
-
-export async function bundle(file: string, options: BundleOptions): Promise<Bundled> {
+export async function bundle(file: string, options: BundleOptions): Promise<void> {
   const out = resolve(options.out);
   const output = new Output(existsSync(out) ? realpathSync(out) : out);
   const app = await collect(file, output.folder, options.include);
@@ -82,25 +72,27 @@ export async function bundle(file: string, options: BundleOptions): Promise<Bund
     files: [...app.files].map(mirrored),
   };
   const folders = [...app.folders, ...[...app.modules.keys()].map(dirname)].map(mirrored);
-  return {
-    modules: texts.size,
-    packages: packages.placed.size,
-    copied: [...app.folders, ...app.files]
-      .filter((path) => !app.folders.has(dirname(path)))
-      .map(shown),
-    instances: manifest.instances,
-    bytes: output.write(manifest, folders),
-    warnings: [...app.warnings],
-  };
+  const size = `${(output.write(manifest, folders) / 1e6).toFixed(1)} MB`;
+
+  for (const warning of app.warnings) console.error(`warning: ${warning}`);
+  const content = `${some(texts.size, 'module')} and ${some(packages.placed.size, 'package')}`;
+  console.log(`Bundled ${content}: ${size}.`);
+  const copied = [...app.folders, ...app.files].filter((path) => !app.folders.has(dirname(path)));
+  if (copied.length > 0) console.log(`Copied ${copied.map(shown).join(', ')}.`);
+  const { instances } = manifest;
+  const times = instances ? some(instances, 'instance') : 'an instance on each core';
+  console.log(`To run ${file}, with ${times}: node ${join(options.out, 'main.mjs')}`);
+}
+
+function some(number: number, noun: string): string {
+  return `${number} ${noun}${number === 1 ? '' : 's'}`;
 }
 
 async function collect(file: string, out: string, includes: string[]): Promise<Application> {
   const esbuild = new Esbuild();
   try {
-    const main = await esbuild.resolve(
-      existsSync(file) ? resolve(file) : file,
-      process.cwd() + sep,
-    );
+    const specifier = existsSync(file) ? resolve(file) : file;
+    const main = await esbuild.resolve(specifier, process.cwd() + sep);
     const app = new Application(esbuild, main, out);
     await app.collect(includes);
     const code = app.modules.get(main)?.code;

@@ -1,10 +1,9 @@
-import type { Bundled, BundleOptions } from './bundle.js';
+import type { BundleOptions } from './bundle.js';
 
 export { BundleLoader } from './loader.js';
 export { readManifest } from './manifest.js';
-export type { BundleOptions };
 
 /** Loaded on use, since a running bundle needs only the loader. */
-export async function bundle(file: string, options: BundleOptions): Promise<Bundled> {
+export async function bundle(file: string, options: BundleOptions): Promise<void> {
   return (await import('./bundle.js')).bundle(file, options);
 }

@@ -69,16 +69,15 @@ export class Output {
     };
     for (const path of previous.files) if (!this.#entries.has(path)) remove(path, FILES);
     for (const name of previous.builds) if (!builds.includes(name)) remove(`${CODE}/${name}`, CODE);
+    /** Gives whether anything in the folder is left. */
     const prune = (folder: string): boolean => {
-      const kept = readdirSync(join(this.folder, folder), { withFileTypes: true }).filter(
-        (entry) => {
-          const path = `${folder}/${entry.name}`;
-          const keep = entry.isDirectory() ? prune(path) : this.#entries.has(path);
-          if (!keep) remove(path, PACKAGES);
-          return keep;
-        },
-      );
-      return kept.length > 0;
+      let left = false;
+      for (const entry of readdirSync(join(this.folder, folder), { withFileTypes: true })) {
+        const path = `${folder}/${entry.name}`;
+        if (entry.isDirectory() ? prune(path) : this.#entries.has(path)) left = true;
+        else remove(path, PACKAGES);
+      }
+      return left;
     };
     prune(PACKAGES);
   }

@@ -7,12 +7,10 @@ import { PACKAGES, packageNameOf, shown, slashed } from './paths.js';
 /** Of no use at run time, or not ours to pass on. */
 const UNSHIPPED = /\.(?:[cm]?ts|map)$|^(?:node_modules|\.git|\.npmrc|\.env(?:\..*)?)$/;
 
-type Dependencies = Record<string, string>;
-
 export interface PackageJson {
-  dependencies?: Dependencies;
-  optionalDependencies?: Dependencies;
-  peerDependencies?: Dependencies;
+  dependencies?: Record<string, string>;
+  optionalDependencies?: Record<string, string>;
+  peerDependencies?: Record<string, string>;
   [field: string]: unknown;
 }
 

@@ -1,8 +1,7 @@
-import { Command } from 'commander';
 import { invalidArgument } from '../../base/errors/index.js';
 import { createRuntime } from '../../core/runtime/index.js';
 import type { ConfigOptions, Explained } from '../../features/config/index.js';
-import { property, readConf } from './conf.js';
+import { readConf } from './conf.js';
 
 interface ConfigFlags {
   conf?: string;
@@ -12,23 +11,7 @@ interface ConfigFlags {
   D: Record<string, string>;
 }
 
-export function configCommand(): Command {
-  return new Command('config')
-    .description('Print the merged config, and the store that each value came from')
-    .argument('[files...]', 'config files to merge, in place of the default stores')
-    .option('--stores <file|json>', 'the options of openConfig: { stores: [...] }')
-    .option('--conf <file|json>', "the verticle's config, as for run")
-    .option('-D <key=value>', 'a system property; may be repeated', property, {})
-    .option('--json', 'print a list of { path, value, store }')
-    .option('--show-secrets', 'print passwords, tokens and keys too')
-    .addHelpText(
-      'after',
-      '\nExamples:\n  verticle config base.conf local.yaml\n  verticle config --stores stores.json -Dport=9000',
-    )
-    .action(show);
-}
-
-async function show(files: string[], flags: ConfigFlags): Promise<void> {
+export async function showConfig(files: string[], flags: ConfigFlags): Promise<void> {
   const { explainConfig } = await import('../../features/config/index.js');
   const options: ConfigOptions = await readConf(flags.stores, '--stores');
   if (flags.stores !== undefined && !Array.isArray(options.stores)) {

@@ -1,23 +1,9 @@
-import { Command } from 'commander';
 import { VerticleError } from '../../base/errors/index.js';
 import type { GenerateOptions } from '../codegen/index.js';
 
 const MAX_LISTED = 20;
 
-export function generateCommand(): Command {
-  return new Command('generate')
-    .description('generate a backend, its migrations and its clients from a model')
-    .argument('<model>', 'a TypeScript file whose default export is a model')
-    .requiredOption('--out <dir>', 'where the generated code goes')
-    .option('--logic <dir>', 'where your own logic is (default: "logic", beside the model)')
-    .option('--check', 'write nothing, and fail if the generated code is stale')
-    .option('--allow-data-loss', 'write a migration even if it deletes data')
-    .option('--templates <dir>', 'templates that replace or add to the built-in ones')
-    .addHelpText('after', '\nExample:\n  verticle generate model.ts --out generated')
-    .action(run);
-}
-
-async function run(model: string, options: GenerateOptions): Promise<void> {
+export async function generateCode(model: string, options: GenerateOptions): Promise<void> {
   const { generate } = await import('../codegen/index.js');
   const { changed, yours } = await generate(model, options);
   if (changed.length === 0) console.log(`${options.out} is up to date.`);

@@ -4,7 +4,7 @@ import { basename } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { Command } from 'commander';
 import { BundleLoader, readManifest } from '../bundle/index.js';
-import { fail } from './fail.js';
+import { fail } from './lifecycle.js';
 import { count, type RunFlags, run, withRunFlags } from './run.js';
 
 export function launch(url: URL): Promise<void> {

@@ -1,3 +1,5 @@
+import { writeSync } from 'node:fs';
+import { messageOf, VerticleError } from '../../base/errors/index.js';
 import type { Runtime } from '../../core/runtime/index.js';
 import { watchFiles } from './watch.js';
 
@@ -6,7 +8,7 @@ const RESCAN_PERIOD = 1000;
 
 export interface Application {
   /** Runs once, before the first `deploy`. Its failure ends the command, also under `--watch`. */
-  prepare?(): Promise<unknown>;
+  prepare(): Promise<unknown>;
   deploy(): Promise<unknown>;
   /** The files whose change reloads it. */
   watched?: (() => string[]) | undefined;
@@ -45,7 +47,7 @@ export async function keepRunning(
     return true;
   };
   const start = async (): Promise<boolean> => {
-    await prepare?.();
+    await prepare();
     const failure = await deploy().then(
       () => undefined,
       (err: unknown) => ({ err }),
@@ -53,7 +55,7 @@ export async function keepRunning(
     // With no file found, there is no save to wait for.
     if (failure && !watched?.().length) throw failure.err;
     if (!watched) return true;
-    rescan = watchFiles({ files: watched, broken: () => broken }, reload);
+    rescan = watchFiles(watched, () => broken, reload);
     setInterval(rescan, RESCAN_PERIOD).unref();
     if (failure) return notStarted(failure.err);
     settle('Watching the source files for changes');
@@ -80,4 +82,11 @@ export async function keepRunning(
     await runtime.close();
     throw error;
   }
+}
+
+/** Ends the command. Our own errors say what to do; for the user's, the stack says where. */
+export function fail(error: unknown): never {
+  const stack = error instanceof Error && !(error instanceof VerticleError) && error.stack;
+  writeSync(2, `error: ${stack || messageOf(error)}\n`);
+  process.exit(1);
 }

@@ -1,6 +1,5 @@
 import { homedir } from 'node:os';
 import { join } from 'node:path';
-import { Command, Option } from 'commander';
 import { createRuntime } from '../../core/runtime/index.js';
 import { readConf } from './conf.js';
 
@@ -10,31 +9,7 @@ interface ReplFlags {
   cluster?: string;
 }
 
-const HELP = `
-Variables:
-  VERTICLE_REPL_SECRET   the secret of the endpoint to attach to
-  VERTICLE_REPL_HISTORY  the history file; empty for none (default: ~/.verticle_repl_history)
-
-Examples:
-  verticle repl
-  verticle repl --attach /run/shop/repl.sock
-  echo 'await ctx.bus.request("stock.count")' | verticle repl --attach`;
-
-export function replCommand(): Command {
-  const attach = new Option(
-    '--attach [path|port]',
-    'join an endpoint of a running application (default: verticle-repl.sock)',
-  );
-  return new Command('repl')
-    .description('Open a prompt with a live ctx')
-    .addOption(attach.conflicts(['conf', 'cluster']))
-    .option('--conf <file|json>', 'ctx.config: a file in any format, or inline JSON')
-    .option('--cluster <urls>', 'join a cluster through NATS servers, separated by commas')
-    .addHelpText('after', HELP)
-    .action(repl);
-}
-
-async function repl(flags: ReplFlags): Promise<void> {
+export async function repl(flags: ReplFlags): Promise<void> {
   const { attach, runPrompt } = await import('../repl/index.js');
   const { stdin, stdout, env } = process;
   if (flags.attach !== undefined) {

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { Command, InvalidArgumentError, Option } from 'commander';
+import { type Command, InvalidArgumentError, Option } from 'commander';
 import { invalidArgument } from '../../base/errors/index.js';
 import {
   type Cluster,
@@ -30,16 +30,6 @@ export interface RunFlags {
   logFormat?: 'pretty' | 'json';
   logFile?: string;
   D: Record<string, string>;
-}
-
-export function runCommand(): Command {
-  const command = new Command('run')
-    .description('Run a verticle')
-    .argument('<file|package>', 'a .ts or .js file, or an installed package')
-    .option('--instances <n>', 'how many instances to deploy', count, 1)
-    .addHelpText('after', '\nExample:\n  verticle run server.ts --instances 4 --conf conf.json')
-    .action((target: string, flags: RunFlags) => run(target, flags));
-  return withRunFlags(command);
 }
 
 /** The flags that `run` and a bundle share. */

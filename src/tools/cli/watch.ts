@@ -6,17 +6,16 @@ const QUIET_TIME = 50;
 
 const CODE = /\.[cm]?[jt]sx?$/;
 
-export interface Sources {
-  files(): string[];
-  /** Whether the last start failed, perhaps on an import of a file that is yet to be written. */
-  broken(): boolean;
-}
-
 /**
  * Calls `onChange` after a source file is saved. It watches their folders, because many editors
- * save by replacing the file. The result makes it read `files()` again.
+ * save by replacing the file. The result makes it read `files()` again. `broken()` says whether the
+ * last start failed, perhaps on an import of a file that is yet to be written.
  */
-export function watchFiles({ files, broken }: Sources, onChange: () => void): () => void {
+export function watchFiles(
+  files: () => string[],
+  broken: () => boolean,
+  onChange: () => void,
+): () => void {
   const watchers = new Map<string, FSWatcher>();
   let watched = new Set<string>();
   let timer: NodeJS.Timeout | undefined;
@@ -27,10 +26,8 @@ export function watchFiles({ files, broken }: Sources, onChange: () => void): ()
       clearTimeout(timer);
       timer = setTimeout(onChange, QUIET_TIME);
     });
-    watchers.set(
-      folder,
-      watcher.on('error', () => watchers.delete(folder)),
-    );
+    watcher.on('error', () => watchers.delete(folder));
+    watchers.set(folder, watcher);
   };
   const refresh = (): void => {
     // A start that fails early has read only some of them.

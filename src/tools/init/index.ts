@@ -1,1 +1,1 @@
-export { type InitOptions, init } from './init.js';
+export { init } from './init.js';

@@ -2,11 +2,10 @@ import { lstatSync, mkdirSync, readFileSync, statSync, writeFileSync } from 'nod
 import { basename, dirname, join, relative, resolve, sep } from 'node:path';
 import { invalidArgument, VerticleError } from '../../base/errors/index.js';
 import { generate } from '../codegen/index.js';
-import { npm } from './npm.js';
-import { findOrigin, packInto } from './origin.js';
+import { findOrigin, install, packInto } from './origin.js';
 import { extras, type Files, packageJson, template } from './project.js';
 
-export interface InitOptions {
+interface InitOptions {
   /** The user's model, or `true` for a starter. */
   model?: string | true | undefined;
   install: boolean;
@@ -35,13 +34,12 @@ export async function init(folder: string, options: InitOptions): Promise<void> 
   }
   if (model) await generate(join(folder, model), { out: join(folder, 'generated') });
   if (origin.vendored) packInto(join(folder, origin.vendored));
-  if (!options.install) return;
+  if (options.install) install(folder, origin);
 
-  console.log(`Installing Verticle from ${origin.spec.replace(/^file:/, '')}`);
-  // A checkout that runs is built already, and is not ours to build again.
-  const flags = origin.linked ? ['--install-links=false', '--ignore-scripts'] : [];
-  const advice = `The project is written: mend the cause above, then run npm install in ${folder}.`;
-  npm(folder, ['install', '--no-audit', '--no-fund', '--loglevel=error', ...flags], advice);
+  const quoted = /^[\w./-]+$/.test(folder) ? folder : `'${folder.replaceAll("'", "'\\''")}'`;
+  const toInstall = options.install ? [] : ['npm install'];
+  const steps = [`cd ${quoted}`, ...toInstall, 'npm test', 'npm start'];
+  console.log(`The project is ready. Next:\n  ${steps.join('\n  ')}`);
 }
 
 async function sourcesOf(

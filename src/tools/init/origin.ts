@@ -1,4 +1,5 @@
-// Finds where the running copy of the package came from, so that a new project can install the same.
+// Finds where the running copy of the package came from, and installs the same in a new project.
+import { spawnSync } from 'node:child_process';
 import {
   constants,
   copyFileSync,
@@ -13,7 +14,7 @@ import {
 import { tmpdir } from 'node:os';
 import { basename, dirname, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { npm } from './npm.js';
+import { VerticleError } from '../../base/errors/index.js';
 
 const ROOT = resolve(fileURLToPath(new URL('../../../', import.meta.url)));
 
@@ -66,16 +67,33 @@ export function packInto(tarball: string): void {
     for (const name of json.files.filter((one) => existsSync(join(ROOT, one)))) {
       cpSync(join(ROOT, name), join(folder, name), { recursive: true });
     }
-    npm(
-      folder,
-      ['pack', '--loglevel=error'],
-      'Run init from a checkout, or from a project that has Verticle.',
-    );
+    const advice = 'Run init from a checkout, or from a project that has Verticle.';
+    npm(folder, ['pack', '--loglevel=error'], advice);
     mkdirSync(dirname(tarball), { recursive: true });
     copyFileSync(join(folder, basename(tarball)), tarball, constants.COPYFILE_EXCL);
   } finally {
     rmSync(folder, { recursive: true, force: true });
   }
+}
+
+export function install(folder: string, origin: Origin): void {
+  console.log(`Installing Verticle from ${origin.spec.replace(/^file:/, '')}`);
+  // A checkout that runs is built already, and is not ours to build again.
+  const flags = origin.linked ? ['--install-links=false', '--ignore-scripts'] : [];
+  const advice = `The project is written: mend the cause above, then run npm install in ${folder}.`;
+  npm(folder, ['install', '--no-audit', '--no-fund', '--loglevel=error', ...flags], advice);
+}
+
+/** Runs npm in a folder. `args` are ours alone, since Windows needs a shell to start it. */
+function npm(cwd: string, args: string[], advice: string): void {
+  const { status, error } = spawnSync('npm', args, {
+    cwd,
+    stdio: ['ignore', 'ignore', 'inherit'],
+    shell: process.platform === 'win32',
+  });
+  if (status === 0) return;
+  const why = error ? `could not start (${error.message})` : 'failed';
+  throw new VerticleError('INSTALL_FAILED', `npm ${args[0]} ${why}. ${advice}`);
 }
 
 function readJson(file: string) {

@@ -15,12 +15,8 @@ export function template(name: 'plain' | 'model' | 'starter'): Files {
 /** `model` is the path of the model in the project, if it has one. */
 export function packageJson(folderName: string, origin: Origin, model: string | undefined): string {
   const { engines, dependencies } = ownPackage();
-  const name =
-    folderName
-      .toLowerCase()
-      .match(/[a-z0-9]+/g)
-      ?.join('-')
-      .slice(0, 100) ?? 'service';
+  const words = folderName.toLowerCase().match(/[a-z0-9]+/g) ?? ['service'];
+  const name = words.join('-').slice(0, 100);
   return json({
     name: name === 'verticle' ? 'verticle-service' : name,
     private: true,
