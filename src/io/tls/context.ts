@@ -42,7 +42,7 @@ async function loadIdentity(name: string, identity: TlsIdentity): Promise<Secure
   if ([key ?? cert, pfx, keyStore].filter((way) => way !== undefined).length > 1) {
     throw invalidArgument(`${name} takes only one of: key with cert, pfx, keyStore.`);
   }
-  if (pfx !== undefined) return loadPfx(await load(`${name}.pfx`, pfx), passphrase, 'passphrase');
+  if (pfx !== undefined) return loadPfx(await load(`${name}.pfx`, pfx), passphrase);
   if (keyStore !== undefined) {
     checkKeyStore(keyStore);
     const loaded = await load(`${name}.keyStore.file`, keyStore.file);
@@ -78,12 +78,11 @@ function loadPem(key: Loaded, cert: Loaded, passphrase: string | undefined): Key
 async function loadPfx(
   loaded: Loaded,
   password: string | undefined,
-  option: string,
 ): Promise<SecureContextOptions> {
   if (!isPkcs12(loaded)) throw unusable(loaded, 'it is not PKCS #12');
   // Not by Node first: it would also trust every authority in the file, and it refuses older ciphers.
   try {
-    return await keyPairIn(loaded, { password }, option);
+    return await keyPairIn(loaded, { password }, 'passphrase');
   } catch (failure) {
     const options = { pfx: loaded.bytes, passphrase: password ?? '' };
     try {

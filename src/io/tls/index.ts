@@ -1,10 +1,22 @@
-import type { PeerCertificate, TLSSocket } from 'node:tls';
+import type { ConnectionOptions, PeerCertificate, TLSSocket } from 'node:tls';
 import type { AnyContext, Engine } from '../../core/runtime/index.js';
-import type { TlsOptions } from './options.js';
+import { checkClientTls, type TlsOptions } from './options.js';
 
-export { clientTls } from './client.js';
 export type { KeyStore, TlsIdentity, TlsOptions, TlsSource, TrustStore } from './options.js';
 export { pemText } from './sources.js';
+
+/** Reads and checks a client's `tls` option, and gives the options for `tls.connect`. */
+export async function clientTls(tls: TlsOptions | true = true): Promise<ConnectionOptions> {
+  const options = tls === true ? {} : tls;
+  checkClientTls(options);
+  const { contextOptions, sharedOptions } = await import('./context.js');
+  const { servername, dangerouslyTrustAnyCertificate } = options;
+  return {
+    ...(await contextOptions('tls', options, await sharedOptions(options))),
+    ...(servername && { servername }),
+    rejectUnauthorized: dangerouslyTrustAnyCertificate !== true,
+  };
+}
 
 /**
  * Puts TLS in front of an engine, which then gets each connection as a `TLSSocket` after its

@@ -1,4 +1,9 @@
-import { invalidArgument, type OptionsCheck, optionsCheck } from '../../base/errors/index.js';
+import {
+  invalidArgument,
+  type OptionKeys,
+  type OptionsCheck,
+  optionsCheck,
+} from '../../base/errors/index.js';
 
 /** PEM text, bytes, or a file: a `file:` URL, or a path from the working directory. */
 export type TlsSource = string | URL | Uint8Array;
@@ -53,7 +58,6 @@ export interface TlsOptions extends TlsIdentity {
 type ServerTls = Omit<TlsOptions, 'servername' | 'dangerouslyTrustAnyCertificate'>;
 type ClientTls = Omit<TlsOptions, 'clientAuth' | 'sni' | 'handshakeTimeout'>;
 
-const REFUSE = { protects: true };
 const STORE = { file: true, password: true } as const;
 const IDENTITY = { key: true, cert: true, pfx: true, passphrase: true, keyStore: true } as const;
 const SHARED = {
@@ -64,39 +68,27 @@ const SHARED = {
   ciphers: true,
 } as const;
 
-export const checkTrustStore: OptionsCheck = strict(
-  'tls.trustStore',
-  optionsCheck<TrustStore>('tls.trustStore', STORE, REFUSE),
-);
-export const checkKeyStore: OptionsCheck = strict(
-  'tls.keyStore',
-  optionsCheck<KeyStore>('tls.keyStore', { ...STORE, alias: true, keyPassword: true }, REFUSE),
-);
-export const checkIdentity: OptionsCheck = strict(
-  'An entry of tls.sni',
-  optionsCheck<TlsIdentity>('An entry of tls.sni', IDENTITY, REFUSE),
-);
-export const checkServerTls: OptionsCheck = strict(
+export const checkTrustStore: OptionsCheck = strict<TrustStore>('tls.trustStore', STORE);
+export const checkKeyStore: OptionsCheck = strict<KeyStore>('tls.keyStore', {
+  ...STORE,
+  alias: true,
+  keyPassword: true,
+});
+export const checkIdentity: OptionsCheck = strict<TlsIdentity>('An entry of tls.sni', IDENTITY);
+export const checkServerTls: OptionsCheck = strict<ServerTls>(
   "A server's tls",
-  optionsCheck<ServerTls>(
-    "A server's tls",
-    { ...SHARED, clientAuth: true, sni: true, handshakeTimeout: true },
-    REFUSE,
-  ),
+  { ...SHARED, clientAuth: true, sni: true, handshakeTimeout: true },
   'clientAuth',
 );
-export const checkClientTls: OptionsCheck = strict(
+export const checkClientTls: OptionsCheck = strict<ClientTls>(
   "A client's tls",
-  optionsCheck<ClientTls>(
-    "A client's tls",
-    { ...SHARED, servername: true, dangerouslyTrustAnyCertificate: true },
-    REFUSE,
-  ),
+  { ...SHARED, servername: true, dangerouslyTrustAnyCertificate: true },
   'ca',
 );
 
 /** `trust` does the work of Node's two options on whom to trust, whose spelling would not lead to it. */
-function strict(name: string, check: OptionsCheck, trust?: string): OptionsCheck {
+function strict<Options>(name: string, keys: OptionKeys<Options>, trust?: string): OptionsCheck {
+  const check = optionsCheck<Options>(name, keys, { protects: true });
   return (options) => {
     if (typeof options !== 'object' || options === null) {
       throw invalidArgument(`${name} must be an object of options.`);

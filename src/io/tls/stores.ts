@@ -9,6 +9,8 @@ export interface KeyPair {
   cert: string;
 }
 
+type Access = Omit<KeyStore, 'file'>;
+
 interface Store {
   /** By alias, in lower case as Java has it. Only the key that is used is decrypted. */
   keys: Map<string, () => KeyPair>;
@@ -34,7 +36,7 @@ export async function trustedIn(loaded: Loaded, password: string | undefined): P
 
 export async function keyPairIn(
   loaded: Loaded,
-  options: Omit<KeyStore, 'file'>,
+  options: Access,
   passwordOption: string,
 ): Promise<KeyPair> {
   const { keys } = await open(loaded, options, passwordOption);
@@ -46,11 +48,7 @@ export async function keyPairIn(
   return pair();
 }
 
-async function open(
-  loaded: Loaded,
-  options: Omit<KeyStore, 'file'>,
-  passwordOption: string,
-): Promise<Store> {
+async function open(loaded: Loaded, options: Access, passwordOption: string): Promise<Store> {
   const magic = loaded.bytes.toString('hex', 0, 4);
   if (magic !== JKS_MAGIC && !isPkcs12(loaded)) {
     const hint = magic === JCEKS_MAGIC ? '. Convert it with keytool -importkeystore' : '';
@@ -66,7 +64,7 @@ async function open(
   }
 }
 
-async function openJks(loaded: Loaded, options: Omit<KeyStore, 'file'>): Promise<Store> {
+async function openJks(loaded: Loaded, options: Access): Promise<Store> {
   const { parseJks, decrypt } = (await import('jks-js')).default;
   const { password = '', keyPassword = password } = options;
   const pem = ({ value }: { value: Buffer }): string => new X509Certificate(value).toString();
@@ -89,7 +87,7 @@ async function openJks(loaded: Loaded, options: Omit<KeyStore, 'file'>): Promise
   return store;
 }
 
-async function openPkcs12(loaded: Loaded, { password }: Omit<KeyStore, 'file'>): Promise<Store> {
+async function openPkcs12(loaded: Loaded, { password }: Access): Promise<Store> {
   // The package's own `toPem` needs every entry named, and keeps one certificate of a chain.
   // @ts-expect-error: this file of it has no types
   const { default: Parser } = await import('jks-js/lib/keystore/PKCS12Parser.js');
