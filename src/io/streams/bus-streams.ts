@@ -1,8 +1,8 @@
+import type { EventEmitter } from 'node:events';
 import { Readable, Writable } from 'node:stream';
 import { optionsCheck, VerticleError } from '../../base/errors/index.js';
-import type { Message } from '../../core/bus/index.js';
-import type { AnyContext } from '../../core/runtime/index.js';
-import { streamClosed } from './errors.js';
+import type { ConsumerOptions, Message } from '../../core/bus/index.js';
+import { type AnyContext, errorReporter } from '../../core/runtime/index.js';
 
 export interface BusWritableOptions {
   /** Milliseconds that the consumer may take over one chunk. Default: without end. */
@@ -15,14 +15,18 @@ const checkOptions = optionsCheck<BusWritableOptions>('busWritable', { timeout: 
 const LAST = 'stream';
 const NOTHING = Buffer.alloc(0);
 
+export function streamClosed(what: string): VerticleError {
+  return new VerticleError('STREAM_CLOSED', `${what} closed before all was written to it.`);
+}
+
 /** Text and bytes stay as they are, and any other body becomes JSON. */
-export function payloadOf(body: unknown): string | Uint8Array {
+function payloadOf(body: unknown): string | Uint8Array {
   if (typeof body === 'string' || body instanceof Uint8Array) return body;
   return JSON.stringify(body) ?? 'null';
 }
 
 /** Whether `message` is the last of a stream, and with what error. */
-export function endingOf({ headers, address }: Message): { error?: Error } | undefined {
+function endingOf({ headers, address }: Message): { error?: Error } | undefined {
   if (headers[LAST] === 'end') return {};
   if (headers[LAST] !== 'error') return undefined;
   const error = new VerticleError('STREAM_BROKEN', `The stream to ${address} broke at its source.`);
@@ -92,4 +96,40 @@ export function busWritable(
     },
   });
   return stream;
+}
+
+export interface BusSocket {
+  /** Emits `close`. */
+  events: EventEmitter;
+  open: boolean;
+  /** Senders are held back while a promise that it returns is pending. False says that it has closed. */
+  write(payload: string | Uint8Array): Promise<boolean> | undefined;
+  /** Called when a stream to the address ends. Without it, the socket outlives such streams. */
+  end?: ((error?: Error) => unknown) | undefined;
+}
+
+/** Writes what reaches `address` to a socket, until that closes or the result is called. */
+export async function putOnBus(
+  ctx: AnyContext,
+  address: string,
+  socket: BusSocket,
+  options?: ConsumerOptions,
+): Promise<() => Promise<void>> {
+  const take = (message: Message): Promise<void> | undefined => {
+    const ending = endingOf(message);
+    if (ending) return void socket.end?.(ending.error);
+    return socket.write(payloadOf(message.body))?.then((written) => {
+      if (!written) message.fail(-1, streamClosed(address).message);
+    });
+  };
+  const consumer = ctx.bus.consumer(address, take, options);
+  const unsubscribe = (): Promise<void> => {
+    socket.events.off('close', leave);
+    return consumer.unregister();
+  };
+  const leave = (): void => void unsubscribe().catch(errorReporter(ctx));
+  if (socket.open) socket.events.setMaxListeners(0).once('close', leave);
+  else leave();
+  await consumer.ready;
+  return unsubscribe;
 }

@@ -7,8 +7,7 @@ import {
   VerticleError,
 } from '../../base/errors/index.js';
 import type { AnyContext } from '../../core/runtime/index.js';
-import { busReadable, busWritable } from './bus-streams.js';
-import { streamClosed } from './errors.js';
+import { busReadable, busWritable, streamClosed } from './bus-streams.js';
 
 /** A stream, an open file, a bus address, or what has `stream()`: an HTTP request or reply, or a WebSocket. */
 export type PumpSource =
