@@ -124,19 +124,10 @@ export async function openUdp(
     raw.off('message', receive);
     return Promise.all(running);
   };
-  const closed = new Promise<void>((resolve) => raw.once('close', resolve));
-  let open = true;
-  const shut = (): Promise<void> => {
-    if (open) raw.close();
-    open = false;
-    return closed;
-  };
+  // Unlike `close`, it does not throw on a socket that has closed.
+  const shut = (): Promise<void> => raw[Symbol.asyncDispose]();
   raw.on('error', (err) => ctx.log.warn({ err }, `UDP on port ${port} failed`));
-  const disown = ctx.own({ name: `UDP socket on port ${port}`, drain, close: shut });
-  raw.once('close', () => {
-    open = false;
-    disown();
-  });
+  raw.once('close', ctx.own({ name: `UDP socket on port ${port}`, drain, close: shut }));
   if (handler) {
     raw.on('message', receive);
     ctx.log.info(`Listening on udp://${hostAndPort(host, port)}`);
