@@ -18,7 +18,7 @@ import { Call, Calls } from './call.js';
 import { Circuit } from './circuit.js';
 import { Metrics, OUTCOMES } from './metrics.js';
 import { checkChanges, checkOptions, checkSettings, DEFAULT_ADDRESS } from './settings.js';
-import { SharedGate } from './shared-gate.js';
+import { SharedGate } from './shared-circuit.js';
 import type {
   BreakerOptions,
   BreakerSettings,

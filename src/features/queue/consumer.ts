@@ -19,7 +19,7 @@ import {
 } from '../../core/runtime/index.js';
 import { type Content, checkJob, readContent } from './content.js';
 import { leaseQueues } from './lease.js';
-import type { Demand, Failure } from './service/pump.js';
+import type { Demand, Failure } from './service/feeder.js';
 import type { QueueSpec, StoredJob } from './stores/store.js';
 import type { ConsumeOptions, Job, QueueConsumer } from './types.js';
 

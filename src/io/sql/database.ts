@@ -8,7 +8,7 @@ import {
   VerticleError,
 } from '../../base/errors/index.js';
 import type { AnyContext } from '../../core/runtime/index.js';
-import { type Backend, type DatabaseKind, databaseClosed } from './backend.js';
+import { type Backend, type DatabaseKind, databaseClosed } from './connector.js';
 import { kyselyProps } from './executor.js';
 import { openSqlite } from './sqlite/driver.js';
 import { databaseUrl } from './url.js';

@@ -12,7 +12,7 @@ import {
 } from 'kysely';
 import type { Probes } from '../../core/bus/index.js';
 import { type AnyContext, instanceInfo, probesOf } from '../../core/runtime/index.js';
-import type { Backend } from './backend.js';
+import type { Backend } from './connector.js';
 import { ShapeCompiler } from './shapes.js';
 
 interface Setup {

@@ -1,8 +1,8 @@
 export type { Generated, Kysely, Transaction } from 'kysely';
 export { sql } from 'kysely';
-export type { DatabaseKind } from './backend.js';
+export type { DatabaseKind } from './connector.js';
 /** @internal */
-export { dialectOf } from './backend.js';
+export { dialectOf } from './connector.js';
 export type { AnyTables, Database, DatabaseOptions } from './database.js';
 export { openDatabase } from './database.js';
 /** @internal */

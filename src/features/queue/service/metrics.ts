@@ -1,7 +1,7 @@
 import { within } from '../../../base/util/index.js';
 import type { MetricSample } from '../../../core/runtime/index.js';
 import type { QueueStore } from '../stores/store.js';
-import type { Tally } from './pump.js';
+import type { Tally } from './feeder.js';
 
 /** A store that does not answer must not hold up all other metrics. */
 const COUNT_TIMEOUT = 500;

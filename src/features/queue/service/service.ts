@@ -4,8 +4,8 @@ import type { AcceptClient } from '../../../core/extend/index.js';
 import { type Context, callCluster, exposeSamples } from '../../../core/runtime/index.js';
 import type { JetStreamCalls } from '../../cluster/index.js';
 import type { QueueCalls, QueueSpec, QueueStore, Storage } from '../stores/store.js';
+import { type ConsumerMethods, type Demand, Pump, type Tally } from './feeder.js';
 import { samplesOf } from './metrics.js';
-import { type ConsumerMethods, type Demand, Pump, type Tally } from './pump.js';
 
 export interface ServiceConfig {
   /** Absent in a cluster. */
@@ -20,8 +20,7 @@ export interface QueueMethods {
 
 async function openStorage(ctx: Context<ServiceConfig>): Promise<Storage> {
   const { file } = ctx.config;
-  if (file !== undefined)
-    return new (await import('../stores/sqlite-storage.js')).SqliteStorage(file);
+  if (file !== undefined) return new (await import('../stores/sqlite-file.js')).SqliteStorage(file);
   const { jetStreamStorage } = await import('../stores/jetstream-store.js');
   return jetStreamStorage(await callCluster<JetStreamCalls>(ctx, 'streams'));
 }

@@ -1,6 +1,6 @@
 import { deadline } from '../../../base/util/index.js';
 import type { QueueCounts } from '../types.js';
-import type { SqliteStorage } from './sqlite-storage.js';
+import type { SqliteStorage } from './sqlite-file.js';
 import type { Held, QueueSpec, QueueStore, StoredDeadLetter, StoredJob } from './store.js';
 
 /** How soon a job that another process has added is noticed. */

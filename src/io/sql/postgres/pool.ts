@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { VerticleError } from '../../../base/errors/index.js';
 import { Fifo } from '../../../base/util/index.js';
-import { databaseClosed } from '../backend.js';
+import { databaseClosed } from '../connector.js';
 import { Connection, type ConnectionOwner } from './connection.js';
 import { CONNECT_TIMEOUT, type OpenSocket } from './login.js';
 import type { Pg } from './pg.js';

@@ -1,8 +1,8 @@
 import type { CompiledQuery, QueryResult } from 'kysely';
 import { type Lease, leaseService } from '../../../core/extend/index.js';
 import type { AnyContext } from '../../../core/runtime/index.js';
-import { type ReaderLease, Readers } from './batches.js';
 import { IN_MEMORY } from './file.js';
+import { type ReaderLease, Readers } from './readers.js';
 import {
   isSelect,
   recordsOf,

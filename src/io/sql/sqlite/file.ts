@@ -4,7 +4,7 @@ import { dirname } from 'node:path';
 import type Libsql from 'libsql';
 import { invalidArgument, messageOf, VerticleError } from '../../../base/errors/index.js';
 import { boundedCache } from '../../../base/util/index.js';
-import { databaseClosed } from '../backend.js';
+import { databaseClosed } from '../connector.js';
 import { recordsOf, type Table } from './types.js';
 
 export const IN_MEMORY = ':memory:';
