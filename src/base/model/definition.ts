@@ -117,7 +117,18 @@ export function model(definition: Model): Model {
   return definition;
 }
 
-/** A stored message. It gets a generated integer `id`. */
+/**
+ * A stored message. It gets a generated integer `id`.
+ *
+ * @example
+ * ```ts
+ * import { entity, field, parent } from 'verticle/model';
+ * import { z } from 'zod';
+ * const Chapter = entity({
+ *   fields: { title: field(z.string(), { findBy: true }), bookId: parent('Book', { cascade: true }) },
+ * });
+ * ```
+ */
 export function entity<F extends Fields>(definition: EntityDefinition<F>): Entity<F> {
   const fields = Object.entries(definition?.fields ?? {}).map(([name, given]) => [
     name,

@@ -14,11 +14,11 @@ import {
   instanceInfo,
   type MetricSample,
 } from '../../core/runtime/index.js';
-import { Call, Calls } from './call.js';
-import { Circuit } from './circuit.js';
+import { BreakerCall, CallContext } from './call.js';
+import { LocalCircuit } from './circuit.js';
 import { Metrics, OUTCOMES } from './metrics.js';
 import { checkChanges, checkOptions, checkSettings, DEFAULT_ADDRESS } from './settings.js';
-import { SharedGate } from './shared-circuit.js';
+import { SharedCircuit } from './shared-circuit.js';
 import type {
   BreakerOptions,
   BreakerSettings,
@@ -31,13 +31,22 @@ import type {
 
 const STATES: readonly BreakerState[] = ['CLOSED', 'OPEN', 'HALF_OPEN'];
 
-/** Stops calling a service that keeps failing, and tries it again later. */
+/**
+ * Stops calling a service that keeps failing, and tries it again later.
+ *
+ * @example
+ * ```ts
+ * import { CircuitBreaker } from 'verticle/breaker';
+ * const breaker = new CircuitBreaker(ctx, 'prices', { maxFailures: 5, timeout: 2000 });
+ * const reply = await breaker.execute(({ signal }) => fetch('http://127.0.0.1:8081', { signal }));
+ * ```
+ */
 export class CircuitBreaker<Substitute = never> {
   readonly name: string;
   readonly #ctx: AnyContext;
   readonly #node: string;
   readonly #hasConsumer: ConsumerLookup['hasConsumer'];
-  readonly #calls: Calls;
+  readonly #calls: CallContext;
   readonly #fallback: Fallback<Substitute> | undefined;
   readonly #listeners = new Set<{ state: BreakerState; listener: () => unknown }>();
   readonly #undo: (() => void)[] = [];
@@ -64,10 +73,10 @@ export class CircuitBreaker<Substitute = never> {
     this.#fallback = checkFunction('fallback', options.fallback);
 
     const changed = (): void => this.#changed();
-    const gate = options.shared
-      ? new SharedGate(ctx, name, settings.rules, changed)
-      : new Circuit(settings.rules, changed);
-    this.#calls = new Calls(name, gate, metrics, report, settings);
+    const circuit = options.shared
+      ? new SharedCircuit(ctx, name, settings.rules, changed)
+      : new LocalCircuit(settings.rules, changed);
+    this.#calls = new CallContext(name, circuit, metrics, report, settings);
     this.#undo.push(ctx.own({ name: `circuit breaker ${name}`, close: () => this.close() }));
     this.#undo.push(exposeSamples(ctx, () => this.#samples()));
     if (period > 0 && options.notificationAddress !== null) {
@@ -78,12 +87,12 @@ export class CircuitBreaker<Substitute = never> {
   }
 
   get state(): BreakerState {
-    return this.#calls.gate.state;
+    return this.#calls.circuit.state;
   }
 
   /** Failures in the window since the last success. */
   get failures(): number {
-    return this.#calls.gate.failures;
+    return this.#calls.circuit.failures;
   }
 
   execute<Result, Own = Substitute>(
@@ -97,7 +106,7 @@ export class CircuitBreaker<Substitute = never> {
       this.#checkInUse();
       options?.signal?.throwIfAborted();
       const fallback = checkFunction('fallback', options?.fallback) ?? this.#fallback;
-      new Call(this.#calls, operation, fallback, options?.signal, resolve, reject).start();
+      new BreakerCall(this.#calls, operation, fallback, options?.signal, resolve, reject).start();
     }) as Promise<Result | Own>;
   }
 
@@ -108,17 +117,17 @@ export class CircuitBreaker<Substitute = never> {
     const options = { ...this.#options, ...settings };
     this.#calls.settings = checkSettings(options);
     this.#options = options;
-    this.#calls.gate.setRules(this.#calls.settings.rules);
+    this.#calls.circuit.setRules(this.#calls.settings.rules);
   }
 
   /** Opens the circuit for `resetTimeout` from now. Only a shared one needs to be awaited. */
   async open(): Promise<void> {
-    if (!this.#calls.closed) await this.#calls.gate.open();
+    if (!this.#calls.closed) await this.#calls.circuit.open();
   }
 
   /** Closes the circuit and forgets its failures. Only a shared one needs to be awaited. */
   async reset(): Promise<void> {
-    if (!this.#calls.closed) await this.#calls.gate.reset();
+    if (!this.#calls.closed) await this.#calls.circuit.reset();
   }
 
   onOpen(listener: () => unknown): () => void {
@@ -156,7 +165,7 @@ export class CircuitBreaker<Substitute = never> {
     this.#calls.closed = true;
     this.#calls.tidy();
     for (const undo of this.#undo) undo();
-    await this.#calls.gate.close();
+    await this.#calls.circuit.close();
   }
 
   #checkInUse(): void {

@@ -1,20 +1,20 @@
 import { performance } from 'node:perf_hooks';
 import { checkDuration, VerticleError } from '../../base/errors/index.js';
 import { Deadlines, type Expiring, type TimeoutList } from '../../base/util/index.js';
-import { type Gate, REFUSED, type Verdict } from './circuit.js';
+import { type Circuit, REFUSED, type Verdict } from './circuit.js';
 import type { Metrics, Outcome } from './metrics.js';
 import type { Settings } from './settings.js';
 import type { Attempt, Fallback, Operation } from './types.js';
 
 /** What the calls of one breaker have in common. */
-export class Calls {
+export class CallContext {
   readonly deadlines: Deadlines = new Deadlines();
   running = 0;
   closed = false;
 
   constructor(
     readonly name: string,
-    readonly gate: Gate,
+    readonly circuit: Circuit,
     readonly metrics: Metrics,
     readonly report: (error: unknown) => void,
     public settings: Settings,
@@ -47,7 +47,7 @@ class LazyAttempt implements Attempt {
 }
 
 /** One `execute`: its admission, its attempts and its fallback. */
-export class Call implements Expiring {
+export class BreakerCall implements Expiring {
   due = 0;
   timeoutList: TimeoutList | undefined = undefined;
   before: Expiring | undefined = undefined;
@@ -61,7 +61,7 @@ export class Call implements Expiring {
   #ended = false;
 
   constructor(
-    private readonly calls: Calls,
+    private readonly calls: CallContext,
     private readonly operation: Operation<unknown>,
     private readonly fallback: Fallback<unknown> | undefined,
     private readonly signal: AbortSignal | undefined,
@@ -75,7 +75,7 @@ export class Call implements Expiring {
     const { calls } = this;
     const { maxConcurrent } = this.#settings;
     // Any other state admits one call at most, and its refusals should say that it is open.
-    if (calls.running >= maxConcurrent && calls.gate.state === 'CLOSED') {
+    if (calls.running >= maxConcurrent && calls.circuit.state === 'CLOSED') {
       calls.metrics.count('rejected');
       const text = `Breaker "${calls.name}" already runs ${maxConcurrent} calls. Try again later, or raise maxConcurrent.`;
       this.#fallBack(new VerticleError('BREAKER_FULL', text));
@@ -83,7 +83,7 @@ export class Call implements Expiring {
     }
     this.signal?.addEventListener('abort', this);
     calls.running++;
-    const admitted = calls.gate.admit();
+    const admitted = calls.circuit.admit();
     if (typeof admitted === 'number') this.#begin(admitted);
     else void admitted.then((epoch) => this.#begin(epoch));
   }
@@ -107,7 +107,7 @@ export class Call implements Expiring {
   }
 
   #begin(epoch: number): void {
-    if (this.#ended) void this.calls.gate.settle(epoch, 'neither');
+    if (this.#ended) void this.calls.circuit.settle(epoch, 'neither');
     else if (epoch === REFUSED) {
       void this.#end('short_circuited', 'neither');
       const text = `open circuit: breaker "${this.calls.name}" refuses calls until its service recovers.`;
@@ -173,8 +173,8 @@ export class Call implements Expiring {
   }
 
   #stillClosed(): boolean {
-    const { gate, closed } = this.calls;
-    return !closed && gate.state === 'CLOSED' && gate.epoch === this.#epoch;
+    const { circuit, closed } = this.calls;
+    return !closed && circuit.state === 'CLOSED' && circuit.epoch === this.#epoch;
   }
 
   #excuses(error: unknown): boolean {
@@ -208,7 +208,7 @@ export class Call implements Expiring {
     calls.running--;
     calls.tidy();
     calls.metrics.count(outcome, this.#epoch === REFUSED ? undefined : this.#startedAt);
-    return calls.gate.settle(this.#epoch, verdict);
+    return calls.circuit.settle(this.#epoch, verdict);
   }
 
   #fallBack(error: unknown): void {

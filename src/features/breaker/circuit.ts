@@ -7,8 +7,8 @@ export type Verdict = 'success' | 'failure' | 'neither';
 
 export const REFUSED = -1;
 
-/** What decides whether a call may run: a breaker's own circuit, or its view of a shared one. */
-export interface Gate {
+/** What decides whether a call may run: a breaker's own circuit, or its copy of a shared one. */
+export interface Circuit {
   readonly state: BreakerState;
   /** Changes with the state, so that a call admitted earlier can be told apart. */
   readonly epoch: number;
@@ -23,7 +23,7 @@ export interface Gate {
 }
 
 /** Counts in slots of a second. */
-class Window {
+class RollingCount {
   readonly #slots: { second: number; count: number }[] = [];
   #total = 0;
 
@@ -52,12 +52,12 @@ class Window {
 }
 
 /** The state machine. It calls `onChange` after each change of state and each counted failure. */
-export class Circuit implements Gate {
+export class LocalCircuit implements Circuit {
   state: BreakerState = 'CLOSED';
   epoch = 0;
-  readonly #sinceSuccess = new Window();
-  readonly #failed = new Window();
-  readonly #succeeded = new Window();
+  readonly #sinceSuccess = new RollingCount();
+  readonly #failed = new RollingCount();
+  readonly #succeeded = new RollingCount();
   #trialRuns = false;
   #openedAt = 0;
   #timer: NodeJS.Timeout | undefined;

@@ -22,7 +22,7 @@ function binOf(ms: number): number {
   return (ms >>> spare) << spare;
 }
 
-class Tally {
+class Bucket {
   readonly counts: Record<Counted, number> = {
     success: 0,
     failure: 0,
@@ -50,7 +50,7 @@ class Tally {
     this.#latencies.set(bin, (this.#latencies.get(bin) ?? 0) + 1);
   }
 
-  add(other: Tally): this {
+  add(other: Bucket): this {
     for (const key of Object.keys(this.counts) as Counted[]) this.counts[key] += other.counts[key];
     for (const [bin, count] of other.#latencies) {
       this.#latencies.set(bin, (this.#latencies.get(bin) ?? 0) + count);
@@ -102,9 +102,9 @@ class Tally {
 
 /** A call is written once, to the newest bucket. Buckets that leave the window join `#retired`. */
 export class Metrics {
-  readonly #retired = new Tally();
-  readonly #live: Tally[] = [];
-  #newest = new Tally(-1);
+  readonly #retired = new Bucket();
+  readonly #live: Bucket[] = [];
+  #newest = new Bucket(-1);
 
   constructor(
     readonly window: number,
@@ -123,20 +123,20 @@ export class Metrics {
   }
 
   describe(): Record<string, unknown> {
-    const tally = this.#rolling();
-    const rolling = tally.describe('rolling');
-    return Object.fromEntries([...tally.add(this.#retired).describe('total'), ...rolling]);
+    const sum = this.#rolling();
+    const rolling = sum.describe('rolling');
+    return Object.fromEntries([...sum.add(this.#retired).describe('total'), ...rolling]);
   }
 
-  #rolling(): Tally {
+  #rolling(): Bucket {
     this.#bucketAt(performance.now());
-    return this.#live.reduce((sum, bucket) => sum.add(bucket), new Tally());
+    return this.#live.reduce((sum, bucket) => sum.add(bucket), new Bucket());
   }
 
-  #bucketAt(now: number): Tally {
+  #bucketAt(now: number): Bucket {
     const step = Math.floor((now * this.buckets) / this.window);
     if (step === this.#newest.step) return this.#newest;
-    this.#newest = new Tally(step);
+    this.#newest = new Bucket(step);
     this.#live.push(this.#newest);
     const kept = this.#live.findIndex((bucket) => bucket.step > step - this.buckets);
     for (const bucket of this.#live.splice(0, kept)) this.#retired.add(bucket);

@@ -1,20 +1,20 @@
 import { type Lease, leaseService, reportError } from '../../core/extend/index.js';
 import type { AnyContext } from '../../core/runtime/index.js';
-import { type Gate, REFUSED, type Verdict } from './circuit.js';
+import { type Circuit, REFUSED, type Verdict } from './circuit.js';
 import type { Rules } from './settings.js';
 import type sharedCircuits from './shared-service.js';
-import type { View } from './shared-service.js';
+import type { CircuitMethods, CircuitStatus } from './shared-service.js';
 import type { BreakerState } from './types.js';
 
 const SERVICE = new URL('./shared-service.js', import.meta.url);
 
-type CircuitLease = Lease<typeof sharedCircuits>;
+type Result<Name extends keyof CircuitMethods> = ReturnType<CircuitMethods[Name]>;
 
 /**
  * A copy of a shared circuit's state. While that is closed or open, calls are decided here with no
  * message; only failures and trial calls wait for the service.
  */
-export class SharedGate implements Gate {
+export class SharedCircuit implements Circuit {
   state: BreakerState = 'CLOSED';
   epoch = 0;
   #failures = 0;
@@ -23,7 +23,7 @@ export class SharedGate implements Gate {
   #successes = 0;
   #closed = false;
   #joining: Promise<void> | undefined;
-  readonly #lease: Promise<CircuitLease>;
+  readonly #lease: Promise<Lease<typeof sharedCircuits>>;
 
   constructor(
     private readonly ctx: AnyContext,
@@ -35,9 +35,9 @@ export class SharedGate implements Gate {
       name: 'breaker',
       thread: 'main',
       hello: () => ({ name, rules }),
-      methods: { see: (view) => this.#see(view) },
+      methods: { update: (status) => this.#update(status) },
     });
-    this.#joining = this.#tell((lease) => lease.call('configure', [rules])).then(() => {
+    this.#joining = this.#call('configure', rules).then(() => {
       this.#joining = undefined;
     });
   }
@@ -49,15 +49,13 @@ export class SharedGate implements Gate {
 
   setRules(rules: Rules): void {
     this.rules = rules;
-    void this.#tell((lease) => lease.call('configure', [rules]));
+    void this.#call('configure', rules);
   }
 
   admit(): number | Promise<number> {
     if (this.#joining) return this.#joining.then(() => this.admit());
     if (this.state === 'HALF_OPEN') {
-      return this.#ask((lease) => lease.call('admit', [])).then(
-        (view) => view?.admitted ?? REFUSED,
-      );
+      return this.#call('admit').then((status) => status?.admitted ?? REFUSED);
     }
     return this.state === 'CLOSED' ? this.epoch : REFUSED;
   }
@@ -71,15 +69,15 @@ export class SharedGate implements Gate {
       return;
     }
     this.#flush();
-    return this.#tell((lease) => lease.call('settle', [epoch, verdict, 1]));
+    return this.#call('settle', epoch, verdict, 1).then(() => undefined);
   }
 
-  open(): Promise<void> {
-    return this.#tell((lease) => lease.call('open', []));
+  async open(): Promise<void> {
+    await this.#call('open');
   }
 
-  reset(): Promise<void> {
-    return this.#tell((lease) => lease.call('reset', []));
+  async reset(): Promise<void> {
+    await this.#call('reset');
   }
 
   async close(): Promise<void> {
@@ -93,26 +91,25 @@ export class SharedGate implements Gate {
   #flush(): void {
     const [epoch, count] = [this.epoch, this.#successes];
     this.#successes = 0;
-    if (count > 0) void this.#tell((lease) => lease.call('settle', [epoch, 'success', count]));
-  }
-
-  async #tell(call: (lease: CircuitLease) => Promise<View>): Promise<void> {
-    await this.#ask(call);
+    if (count > 0) void this.#call('settle', epoch, 'success', count);
   }
 
   /** Never rejects: a call's result must reach its caller even if the service is out of reach. */
-  async #ask<V extends View>(call: (lease: CircuitLease) => Promise<V>): Promise<V | undefined> {
+  async #call<Name extends keyof CircuitMethods>(
+    method: Name,
+    ...args: Parameters<CircuitMethods[Name]>
+  ): Promise<Result<Name> | undefined> {
     try {
-      const view = await call(await this.#lease);
-      this.#see(view);
-      return view;
+      const status = (await (await this.#lease).call(method, args as never)) as Result<Name>;
+      this.#update(status);
+      return status;
     } catch (error) {
       if (!this.#closed && !this.ctx.signal.aborted) reportError(this.ctx, error);
       return undefined;
     }
   }
 
-  #see({ version, state, epoch, failures }: View): void {
+  #update({ version, state, epoch, failures }: CircuitStatus): void {
     if (version < this.#version || this.#closed) return;
     const failed = version > this.#version && failures > 0;
     const changed = failed || epoch !== this.epoch;

@@ -1,5 +1,5 @@
 import type { AcceptClient, ServiceClient } from '../../core/extend/index.js';
-import { Circuit, REFUSED, type Verdict } from './circuit.js';
+import { LocalCircuit, REFUSED, type Verdict } from './circuit.js';
 import type { Rules } from './settings.js';
 import type { BreakerState } from './types.js';
 
@@ -7,8 +7,8 @@ import type { BreakerState } from './types.js';
 const TRIAL_GRACE = 1000;
 const LONGEST_TRIAL = 600_000;
 
-/** A shared circuit at one moment. Of two views, the one with the higher `version` is later. */
-export interface View {
+/** A shared circuit at one moment. Of two, the one with the higher `version` is later. */
+export interface CircuitStatus {
   version: number;
   state: BreakerState;
   epoch: number;
@@ -16,37 +16,37 @@ export interface View {
 }
 
 export interface CircuitMethods {
-  configure(rules: Rules): View;
-  admit(): View & { admitted: number };
-  settle(epoch: number, verdict: Verdict, count: number): View;
-  open(): View;
-  reset(): View;
+  configure(rules: Rules): CircuitStatus;
+  admit(): CircuitStatus & { admitted: number };
+  settle(epoch: number, verdict: Verdict, count: number): CircuitStatus;
+  open(): CircuitStatus;
+  reset(): CircuitStatus;
 }
 
-interface MemberMethods {
-  see(view: View): void;
+interface BreakerMethods {
+  update(status: CircuitStatus): void;
 }
-type Member = ServiceClient<MemberMethods>;
+type BreakerClient = ServiceClient<BreakerMethods>;
 
-class SharedCircuit {
-  readonly members = new Set<Member>();
-  readonly #circuit: Circuit;
+class HostedCircuit {
+  readonly breakers = new Set<BreakerClient>();
+  readonly #circuit: LocalCircuit;
   #version = 0;
-  #trial: { member: Member; epoch: number; timer: NodeJS.Timeout } | undefined;
+  #trial: { breaker: BreakerClient; epoch: number; timer: NodeJS.Timeout } | undefined;
 
   constructor(private rules: Rules) {
-    this.#circuit = new Circuit(rules, () => this.#announce());
+    this.#circuit = new LocalCircuit(rules, () => this.#announce());
   }
 
-  join(member: Member): CircuitMethods {
+  join(breaker: BreakerClient): CircuitMethods {
     const circuit = this.#circuit;
-    this.members.add(member);
+    this.breakers.add(breaker);
     return {
       configure: (rules) => {
         this.rules = rules;
         return this.#change(() => circuit.setRules(rules));
       },
-      admit: () => ({ admitted: this.#admit(member), ...this.#view() }),
+      admit: () => ({ admitted: this.#admit(breaker), ...this.#status() }),
       settle: (epoch, verdict, count) => {
         if (epoch === circuit.epoch) this.#forgetTrial();
         return this.#change(() => circuit.settle(epoch, verdict, count));
@@ -56,26 +56,26 @@ class SharedCircuit {
     };
   }
 
-  leave(member: Member): void {
-    this.members.delete(member);
-    if (this.#trial?.member === member) this.#abandonTrial();
-    if (this.members.size === 0) this.#circuit.close();
+  leave(breaker: BreakerClient): void {
+    this.breakers.delete(breaker);
+    if (this.#trial?.breaker === breaker) this.#abandonTrial();
+    if (this.breakers.size === 0) this.#circuit.close();
   }
 
   /** The circuit itself says nothing when its failures fall. */
-  #change(work: () => void): View {
+  #change(work: () => void): CircuitStatus {
     const { failures, epoch } = this.#circuit;
     work();
     if (this.#circuit.epoch === epoch && this.#circuit.failures < failures) this.#announce();
-    return this.#view();
+    return this.#status();
   }
 
-  #admit(member: Member): number {
+  #admit(breaker: BreakerClient): number {
     const epoch = this.#circuit.admit();
     if (epoch !== REFUSED && this.#circuit.state === 'HALF_OPEN') {
       this.#forgetTrial();
       const patience = Math.min(this.rules.timeout + TRIAL_GRACE, LONGEST_TRIAL);
-      this.#trial = { member, epoch, timer: setTimeout(() => this.#abandonTrial(), patience) };
+      this.#trial = { breaker, epoch, timer: setTimeout(() => this.#abandonTrial(), patience) };
     }
     return epoch;
   }
@@ -92,10 +92,10 @@ class SharedCircuit {
 
   #announce(): void {
     this.#version++;
-    for (const member of this.members) void member.send('see', [this.#view()]);
+    for (const breaker of this.breakers) void breaker.send('update', [this.#status()]);
   }
 
-  #view(): View {
+  #status(): CircuitStatus {
     const { state, epoch, failures } = this.#circuit;
     return { version: this.#version, state, epoch, failures };
   }
@@ -104,17 +104,17 @@ class SharedCircuit {
 /** Holds the circuits that breakers share, once for the node. */
 export default function sharedCircuits(): AcceptClient<
   CircuitMethods,
-  MemberMethods,
+  BreakerMethods,
   { name: string; rules: Rules }
 > {
-  const circuits = new Map<string, SharedCircuit>();
-  return (member, { name, rules }) => {
-    const circuit = circuits.get(name) ?? new SharedCircuit(rules);
+  const circuits = new Map<string, HostedCircuit>();
+  return (breaker, { name, rules }) => {
+    const circuit = circuits.get(name) ?? new HostedCircuit(rules);
     circuits.set(name, circuit);
-    member.onClose(() => {
-      circuit.leave(member);
-      if (circuit.members.size === 0) circuits.delete(name);
+    breaker.onClose(() => {
+      circuit.leave(breaker);
+      if (circuit.breakers.size === 0) circuits.delete(name);
     });
-    return circuit.join(member);
+    return circuit.join(breaker);
   };
 }

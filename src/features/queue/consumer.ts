@@ -19,7 +19,7 @@ import {
 } from '../../core/runtime/index.js';
 import { type Content, checkJob, readContent } from './content.js';
 import { leaseQueues } from './lease.js';
-import type { Demand, Failure } from './service/feeder.js';
+import type { ConsumerSpec, Failure } from './service/feeder.js';
 import type { QueueSpec, StoredJob } from './stores/store.js';
 import type { ConsumeOptions, Job, QueueConsumer } from './types.js';
 
@@ -38,7 +38,7 @@ const checkOptions = optionsCheck<ConsumeOptions>('queue.consume', {
   timeout: true,
 });
 
-export interface Source {
+export interface QueueSetup {
   ctx: AnyContext;
   spec: QueueSpec;
   file: string | undefined;
@@ -47,7 +47,7 @@ export interface Source {
 
 /** Runs the jobs that the node's queue service brings, and tells it how each has ended. */
 export function consume(
-  { ctx, spec, file, schema }: Source,
+  { ctx, spec, file, schema }: QueueSetup,
   handler: (job: Job<never>) => unknown,
   options: ConsumeOptions,
 ): QueueConsumer {
@@ -135,10 +135,10 @@ export function consume(
     }
   }
 
-  const demand: Demand = { queue: spec, concurrency, maxInterruptions };
+  const wanted: ConsumerSpec = { queue: spec, concurrency, maxInterruptions };
   const closing = new AbortController();
-  const hello = (): Demand | undefined =>
-    closing.signal.aborted || ctx.signal.aborted ? undefined : demand;
+  const hello = (): ConsumerSpec | undefined =>
+    closing.signal.aborted || ctx.signal.aborted ? undefined : wanted;
   let closed: Promise<void> | undefined;
   const disown = ctx.own({
     name: `consumer of the queue ${spec.name}`,

@@ -19,7 +19,17 @@ function checkText(what: string, text: unknown): string {
   throw invalidArgument(`${what} must be text of 1 to ${MAX_NAME_LENGTH} characters.`);
 }
 
-/** A durable queue: in a SQLite file, or on JetStream in a cluster. A typed address gives it types. */
+/**
+ * A durable queue: in a SQLite file, or on JetStream in a cluster. A typed address gives it types.
+ *
+ * @example
+ * ```ts
+ * import { openQueue } from 'verticle/queue';
+ * const mails = await openQueue<{ to: string }>(ctx, 'mail');
+ * mails.consume(({ body }) => ctx.log.info(`Writing to ${body.to}`), { maxAttempts: 3 });
+ * await mails.add({ to: 'reader@example.com' }, { delay: 1000 });
+ * ```
+ */
 export async function openQueue<Body = unknown, Received = Body>(
   ctx: AnyContext,
   target: string | Address<Body, unknown, Received, unknown>,

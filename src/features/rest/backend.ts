@@ -95,6 +95,17 @@ export interface Backend<All extends Entities> {
   ): Promise<DeployedBackend<All> & { readonly server: Server }>;
 }
 
+/**
+ * Puts a model's entities, services and migrations together. `verticle generate` writes the call, and
+ * exports its result from `server.ts` as `backend`.
+ *
+ * @example
+ * ```ts
+ * import type { Backend } from 'verticle/rest';
+ * declare const backend: Backend<{}>; // from './generated/server.js'
+ * const { server } = await backend.serve(ctx, { database: { url: 'sqlite:shop.db' }, admin: true });
+ * ```
+ */
 export function defineBackend<All extends Entities>(spec: BackendSpec<All>): Backend<All> {
   return {
     async deploy(ctx, options = {}) {

@@ -46,7 +46,7 @@ type Step = (value: unknown, call: Call) => unknown;
 type Values = Record<string, unknown>;
 
 /** One operation with no hooks: how its input is checked, and what it does. */
-interface Plain<Input> {
+interface BareOperation<Input> {
   check(body: unknown): Input;
   /** `hooked` input may have changed since its check. */
   run(input: Input, repository: Repository, hooked?: boolean): Promise<unknown>;
@@ -74,7 +74,7 @@ export async function serveEntity(
   };
 
   const handlerOf = (name: Operation): ((message: Message) => Promise<unknown>) => {
-    const { check, run }: Plain<unknown> = operations[name];
+    const { check, run }: BareOperation<unknown> = operations[name];
     const title = name.replace(/^./, (first) => first.toUpperCase());
     const [before, override, after] = [`before${title}`, name, `after${title}`].map(stepOf);
     // One statement is a transaction already.
@@ -102,11 +102,11 @@ export async function serveEntity(
 }
 
 function operationsOf(entity: EntitySpec, { pageSize, maxPageSize }: PageLimits) {
-  const create: Plain<Values> = {
+  const create: BareOperation<Values> = {
     check: (body) => parse(entity.input, withoutId(body)),
     run: (values, repository) => repository.create(values),
   };
-  const update: Plain<Update<Values>> = {
+  const update: BareOperation<Update<Values>> = {
     check(body) {
       const { id, values, replace = false } = Object(body) as Update<Values>;
       checkId(id);
@@ -117,7 +117,7 @@ function operationsOf(entity: EntitySpec, { pageSize, maxPageSize }: PageLimits)
     run: ({ id, values, replace }, repository) =>
       replace ? repository.replace(id, values) : repository.update(id, values),
   };
-  const list: Plain<ListQuery> = {
+  const list: BareOperation<ListQuery> = {
     check(body) {
       const query = checkListQuery(entity, body);
       return { ...query, limit: Math.min(query.limit ?? pageSize, maxPageSize) };
@@ -133,8 +133,14 @@ function operationsOf(entity: EntitySpec, { pageSize, maxPageSize }: PageLimits)
       return page;
     },
   };
-  const get: Plain<number> = { check: checkId, run: (id, repository) => repository.get(id) };
-  const remove: Plain<number> = { check: checkId, run: (id, repository) => repository.delete(id) };
+  const get: BareOperation<number> = {
+    check: checkId,
+    run: (id, repository) => repository.get(id),
+  };
+  const remove: BareOperation<number> = {
+    check: checkId,
+    run: (id, repository) => repository.delete(id),
+  };
   return { create, get, update, delete: remove, list };
 }
 

@@ -12,7 +12,7 @@ const FALSE = /^(?:false|0|off)$/i;
 /** A plus that was not escaped arrives as a space: before a time's offset, or an exponent. */
 const LOST_PLUS = /(?<=:\d\d(?:[.,]\d{1,9})? ?|\de) (?=\d)/i;
 
-interface Kind {
+interface ValueType {
   type: string;
   /** Of an enum. */
   entries?: Record<string, unknown>;
@@ -27,7 +27,7 @@ export function fromText(type: string, text: string): unknown {
 }
 
 /** Gives `undefined` for the empty box of a form, except where that is a value. */
-function fromQuery(kind: Kind, text: string): unknown {
+function fromQuery(kind: ValueType, text: string): unknown {
   if (kind.type === 'string' || choicesOf(kind)?.includes(text)) return text;
   const trimmed = text.trim();
   return trimmed === '' ? undefined : fromText(kind.type, trimmed.replace(LOST_PLUS, '+'));
@@ -123,10 +123,10 @@ function nullTest({ fields }: EntitySpec, name: string, text: string): unknown {
   return isNull ? null : { null: false };
 }
 
-function choicesOf({ entries }: Kind): unknown[] | undefined {
+function choicesOf({ entries }: ValueType): unknown[] | undefined {
   return entries && Object.values(entries);
 }
 
-function kindOf({ def }: z.ZodType): Kind {
+function kindOf({ def }: z.ZodType): ValueType {
   return 'innerType' in def ? kindOf(def.innerType as z.ZodType) : def;
 }

@@ -29,7 +29,7 @@ const LOCAL = { localOnly: true };
 const OPTIONS = { ...LOCAL, timeout: 0 };
 
 /** Runs a call on a worker, and resolves when that is free again. */
-type Job = (worker: string) => Promise<void>;
+type BlockingCall = (worker: string) => Promise<void>;
 
 export function workerName(pool: string, instance: number): string {
   return `${pool}.${instance}`;
@@ -54,17 +54,17 @@ export async function serveWorkers(ctx: Context, setup: WorkerSetup): Promise<vo
   );
   // The worker has logged it already.
   ctx.onError((err) => ctx.log.debug({ err }, 'A blocking call failed'));
-  const pool = new Pool(ctx, name, `${INTERNAL_PREFIX}rest.short.${addresses[0]}`, instances);
+  const pool = new WorkerPool(ctx, name, `${INTERNAL_PREFIX}rest.short.${addresses[0]}`, instances);
   await Promise.all(
     addresses.map((address) => ctx.bus.consumer(address, (call) => pool.run(call)).ready),
   );
 }
 
 /** One instance's workers. Those that are idle are lent to the other instances of this node. */
-class Pool {
+class WorkerPool {
   readonly #free: string[];
   /** The `concurrency` of the endpoints' consumers bounds this. */
-  readonly #waiting: Job[] = [];
+  readonly #waiting: BlockingCall[] = [];
   /** The pools that are short of workers, each with the message that last said so. */
   readonly #short = new Map<string, Message>();
 
@@ -82,7 +82,7 @@ class Pool {
   run({ address, body, user }: Message): Promise<unknown> {
     const { bus, signal } = this.ctx;
     return new Promise((resolve, reject) => {
-      const job: Job = async (worker) => {
+      const call: BlockingCall = async (worker) => {
         try {
           resolve((await bus.request(`${worker}.${address}`, body, { ...OPTIONS, user })).body);
         } catch (error) {
@@ -90,16 +90,16 @@ class Pool {
           if (type !== 'NO_HANDLERS' || signal.aborted) {
             return reject(type === 'RECIPIENT_FAILURE' ? cause : error);
           }
-          this.#add(job);
+          this.#add(call);
           await sleep(RESTART_PAUSE);
         }
       };
-      this.#add(job);
+      this.#add(call);
     });
   }
 
-  #add(job: Job): void {
-    this.#waiting.push(job);
+  #add(call: BlockingCall): void {
+    this.#waiting.push(call);
     const worker = this.#free.shift();
     if (worker) void this.#employ(worker);
     else if (this.#waiting.length === 1) {
@@ -110,9 +110,9 @@ class Pool {
 
   async #employ(worker: string): Promise<void> {
     for (;;) {
-      const job = this.#waiting.shift();
+      const call = this.#waiting.shift();
       const [other] = this.ctx.signal.aborted ? [] : this.#short;
-      if (job) await job(worker);
+      if (call) await call(worker);
       else if (other) await this.#lend(worker, ...other);
       else break;
     }
@@ -135,8 +135,8 @@ class Pool {
 
   /** Whether there was a call for it. */
   async #borrow(worker: string): Promise<boolean> {
-    const job = this.#waiting.shift();
-    await job?.(worker);
-    return job !== undefined;
+    const call = this.#waiting.shift();
+    await call?.(worker);
+    return call !== undefined;
   }
 }

@@ -16,7 +16,7 @@ import { VerticleError } from '../../base/errors/index.js';
 export type DatabaseKind = 'sqlite' | 'postgres';
 
 /** One user's way to a database. */
-export interface Backend {
+export interface Connector {
   kind: DatabaseKind;
   /** For all that needs a connection: transactions, `db.connection()` and streams. */
   dialect: Dialect;

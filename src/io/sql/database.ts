@@ -8,7 +8,7 @@ import {
   VerticleError,
 } from '../../base/errors/index.js';
 import type { AnyContext } from '../../core/runtime/index.js';
-import { type Backend, type DatabaseKind, databaseClosed } from './connector.js';
+import { type Connector, type DatabaseKind, databaseClosed } from './connector.js';
 import { kyselyProps } from './executor.js';
 import { openSqlite } from './sqlite/driver.js';
 import { databaseUrl } from './url.js';
@@ -43,20 +43,20 @@ const SCHEMA_LOCK = 0x76657274_69636c65n;
 export class Database<Tables = AnyTables> extends Kysely<Tables> {
   readonly kind: DatabaseKind;
   readonly #ctx: AnyContext;
-  readonly #backend: Backend;
+  readonly #connector: Connector;
   readonly #closing: AbortController;
   /** Absent if the verticle stopped while the database opened. */
   readonly #disown: (() => void) | undefined;
   #closed: Promise<void> | undefined;
 
   /** @internal */
-  constructor(ctx: AnyContext, closing: AbortController, backend: Backend) {
-    super(kyselyProps(ctx, backend, backend.dialect, closing.signal));
+  constructor(ctx: AnyContext, closing: AbortController, connector: Connector) {
+    super(kyselyProps(ctx, connector, connector.dialect, closing.signal));
     this.#ctx = ctx;
-    this.kind = backend.kind;
-    this.#backend = backend;
+    this.kind = connector.kind;
+    this.#connector = connector;
     this.#closing = closing;
-    this.#disown = ctx.own({ name: `${backend.kind} database`, close: () => this.close() });
+    this.#disown = ctx.own({ name: `${connector.kind} database`, close: () => this.close() });
   }
 
   /**
@@ -64,8 +64,8 @@ export class Database<Tables = AnyTables> extends Kysely<Tables> {
    * On SQLite it checks foreign keys at its end, so that tables can be rebuilt.
    */
   changeSchema<T>(work: (transaction: Transaction<AnyTables>) => Promise<T>): Promise<T> {
-    const backend = this.#backend;
-    const props = kyselyProps(this.#ctx, backend, backend.schemaDialect, this.#closing.signal);
+    const connector = this.#connector;
+    const props = kyselyProps(this.#ctx, connector, connector.schemaDialect, this.#closing.signal);
     const db = new Kysely<AnyTables>(props);
     return db.transaction().execute(async (transaction) => {
       if (this.kind === 'postgres') {
@@ -87,7 +87,7 @@ export class Database<Tables = AnyTables> extends Kysely<Tables> {
   close(): Promise<void> {
     this.#disown?.();
     this.#closing.abort(databaseClosed());
-    this.#closed ??= this.#backend.release();
+    this.#closed ??= this.#connector.release();
     return this.#closed;
   }
 
@@ -96,7 +96,16 @@ export class Database<Tables = AnyTables> extends Kysely<Tables> {
   }
 }
 
-/** Resolves once the database has been reached. */
+/**
+ * Opens SQLite or PostgreSQL as a Kysely that closes with `ctx`. Resolves once the database has been reached.
+ *
+ * @example
+ * ```ts
+ * import { openDatabase } from 'verticle/sql';
+ * const db = await openDatabase<{ note: { text: string } }>(ctx, { url: 'sqlite:notes.db' });
+ * const notes = await db.selectFrom('note').selectAll().limit(10).execute();
+ * ```
+ */
 export async function openDatabase<Tables = AnyTables>(
   ctx: AnyContext,
   options: DatabaseOptions = {},

@@ -12,11 +12,11 @@ import {
 } from 'kysely';
 import type { Probes } from '../../core/bus/index.js';
 import { type AnyContext, instanceInfo, probesOf } from '../../core/runtime/index.js';
-import type { Backend } from './connector.js';
+import type { Connector } from './connector.js';
 import { ShapeCompiler } from './shapes.js';
 
-interface Setup {
-  backend: Backend;
+interface ExecutorSetup {
+  connector: Connector;
   closed: AbortSignal;
   compiler: QueryCompiler;
   adapter: DialectAdapter;
@@ -28,7 +28,7 @@ interface Setup {
 /** What a `Kysely` is made of, with our executor in place of its own. */
 export function kyselyProps(
   ctx: AnyContext,
-  backend: Backend,
+  connector: Connector,
   dialect: Dialect,
   closed: AbortSignal,
 ): KyselyProps {
@@ -42,18 +42,18 @@ export function kyselyProps(
   };
   const compiler = new ShapeCompiler(dialect.createQueryCompiler());
   const adapter = dialect.createAdapter();
-  const setup = { backend, closed, compiler, adapter, pool, verticle, probes };
+  const setup = { connector, closed, compiler, adapter, pool, verticle, probes };
   return { config: { dialect }, dialect, driver, executor: new Executor(setup, undefined, []) };
 }
 
-/** Hands a statement that needs no connection of its own straight to the backend. */
+/** Hands a statement that needs no connection of its own straight to the connector. */
 class Executor extends DefaultQueryExecutor {
-  readonly #setup: Setup;
+  readonly #setup: ExecutorSetup;
   /** The connection of a transaction, or of `db.connection()`. */
   readonly #held: ConnectionProvider | undefined;
 
   constructor(
-    setup: Setup,
+    setup: ExecutorSetup,
     held: ConnectionProvider | undefined,
     plugins: readonly KyselyPlugin[],
   ) {
@@ -63,8 +63,8 @@ class Executor extends DefaultQueryExecutor {
   }
 
   override executeQuery<Row>(query: CompiledQuery): Promise<QueryResult<Row>> {
-    const { probes, verticle, backend } = this.#setup;
-    const system = backend.kind === 'postgres' ? 'postgresql' : 'sqlite';
+    const { probes, verticle, connector } = this.#setup;
+    const system = connector.kind === 'postgres' ? 'postgresql' : 'sqlite';
     const result = probes.query
       ? probes.query({ verticle, system, sql: query.sql }, () => this.#run<Row>(query))
       : this.#run<Row>(query);
@@ -115,8 +115,8 @@ class Executor extends DefaultQueryExecutor {
 
   #run<Row>(query: CompiledQuery): Promise<QueryResult<Row>> {
     if (this.#held) return this.#held.provideConnection((on) => on.executeQuery<Row>(query));
-    const { backend, closed } = this.#setup;
-    return closed.aborted ? Promise.reject(closed.reason) : backend.execute(query);
+    const { connector, closed } = this.#setup;
+    return closed.aborted ? Promise.reject(closed.reason) : connector.execute(query);
   }
 
   async #throughPlugins<Row>(

@@ -2,15 +2,15 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, type ReplyError } from '../../../base/errors/index.js';
 import type { ServiceClient } from '../../../core/extend/index.js';
 import type { Logger } from '../../../core/runtime/index.js';
-import type { Held, QueueSpec, QueueStore, StoredJob } from '../stores/store.js';
+import type { ClaimedJob, QueueSpec, QueueStore, StoredJob } from '../stores/store.js';
 
 const PAUSE_AFTER_FAULT = 500;
 
 /** What has happened to one queue's jobs on this node. */
-export type Tally = Record<'added' | 'duplicate' | 'completed' | 'retried' | 'dead', number>;
+export type EventCounts = Record<'added' | 'duplicate' | 'completed' | 'retried' | 'dead', number>;
 
 /** What a consumer asks for. */
-export interface Demand {
+export interface ConsumerSpec {
   queue: QueueSpec;
   concurrency: number;
   maxInterruptions: number;
@@ -26,28 +26,28 @@ export interface ConsumerMethods {
   attempt(job: StoredJob): Promise<Failure | undefined>;
 }
 
-export interface PumpSurroundings {
+export interface FeederSetup {
   consumer: ServiceClient<ConsumerMethods>;
   log: Logger;
   store: QueueStore;
-  tally: Tally;
-  lease: number;
+  events: EventCounts;
+  jobLease: number;
 }
 
 /**
- * Feeds one consumer. It holds the leases off the consumer's thread, so a handler may block for as
+ * Feeds one consumer. It renews the jobs' leases off the consumer's thread, so a handler may block for as
  * long as it likes, and it hears at once if that thread dies.
  */
-export class Pump {
+export class Feeder {
   readonly #done: Promise<void>;
   readonly #stopping = new AbortController();
-  readonly #running = new Map<Held, Promise<void>>();
+  readonly #running = new Map<ClaimedJob, Promise<void>>();
   #onRoom: (() => void) | undefined;
   #lastFault: string | undefined;
 
   constructor(
-    private readonly demand: Demand,
-    private readonly around: PumpSurroundings,
+    private readonly wanted: ConsumerSpec,
+    private readonly setup: FeederSetup,
   ) {
     this.#done = this.#run();
   }
@@ -60,11 +60,11 @@ export class Pump {
   }
 
   async #run(): Promise<void> {
-    const { store, lease } = this.around;
+    const { store, jobLease } = this.setup;
     const { signal } = this.#stopping;
     const renewing = setInterval(() => {
-      for (const held of this.#running.keys()) held.renew();
-    }, lease / 5).unref();
+      for (const claimed of this.#running.keys()) claimed.renew();
+    }, jobLease / 5).unref();
     const tend = store.tend?.bind(store, signal);
     await Promise.all([this.#repeat(() => this.#fill()), tend && this.#repeat(tend)]);
     await Promise.all(this.#running.values());
@@ -84,7 +84,7 @@ export class Pump {
   }
 
   async #fill(): Promise<void> {
-    const room = this.demand.concurrency - this.#running.size;
+    const room = this.wanted.concurrency - this.#running.size;
     if (room <= 0) {
       await new Promise<void>((resolve) => {
         this.#onRoom = resolve;
@@ -92,26 +92,30 @@ export class Pump {
       // Jobs that end together free their places for one request.
       return new Promise((resolve) => setImmediate(resolve));
     }
-    await this.around.store.take(room, this.#stopping.signal, (held) => {
-      const settled = this.#settle(held)
+    await this.setup.store.take(room, this.#stopping.signal, (claimed) => {
+      const settled = this.#settle(claimed)
         .catch((error) =>
           this.#complain('could not record the end of a job, which may run again', error),
         )
         .then(() => {
-          this.#running.delete(held);
+          this.#running.delete(claimed);
           this.#onRoom?.();
         });
-      this.#running.set(held, settled);
+      this.#running.set(claimed, settled);
     });
     this.#lastFault = undefined;
   }
 
-  async #settle(held: Held): Promise<unknown> {
-    const { consumer, tally } = this.around;
-    const { job, interruptions } = held;
-    if (this.#stopping.signal.aborted) return held.release(interruptions);
-    if (interruptions >= this.demand.maxInterruptions) {
-      return this.#bury(held, `Its consumer died or stopped ${interruptions} times`, job.failures);
+  async #settle(claimed: ClaimedJob): Promise<unknown> {
+    const { consumer, events } = this.setup;
+    const { job, interruptions } = claimed;
+    if (this.#stopping.signal.aborted) return claimed.release(interruptions);
+    if (interruptions >= this.wanted.maxInterruptions) {
+      return this.#bury(
+        claimed,
+        `Its consumer died or stopped ${interruptions} times`,
+        job.failures,
+      );
     }
     let failure: Failure | undefined;
     try {
@@ -121,25 +125,25 @@ export class Pump {
       const begun = code !== 'NO_HANDLERS';
       // The consumer has gone, and its lease may not have ended yet.
       if (!begun || code === 'RECEIVER_LOST') void this.stop();
-      return held.release(interruptions + (begun ? 1 : 0));
+      return claimed.release(interruptions + (begun ? 1 : 0));
     }
     if (failure && failure.retryDelay === undefined) {
-      return this.#bury(held, failure.error, job.failures + 1);
+      return this.#bury(claimed, failure.error, job.failures + 1);
     }
-    tally[failure ? 'retried' : 'completed']++;
-    return failure ? held.retry(failure.retryDelay as number) : held.finish();
+    events[failure ? 'retried' : 'completed']++;
+    return failure ? claimed.retry(failure.retryDelay as number) : claimed.finish();
   }
 
-  async #bury(held: Held, error: string, failures: number): Promise<void> {
-    await held.bury(error, failures);
-    this.around.tally.dead++;
-    const fields = { queue: this.demand.queue.name, job: held.job.id };
-    this.around.log.warn(fields, `A job has become a dead letter: ${error}`);
+  async #bury(claimed: ClaimedJob, error: string, failures: number): Promise<void> {
+    await claimed.bury(error, failures);
+    this.setup.events.dead++;
+    const fields = { queue: this.wanted.queue.name, job: claimed.job.id };
+    this.setup.log.warn(fields, `A job has become a dead letter: ${error}`);
   }
 
   #complain(what: string, error: unknown): void {
-    const fault = `The queue "${this.demand.queue.name}" ${what}: ${messageOf(error)}`;
-    if (fault !== this.#lastFault) this.around.log.error(fault);
+    const fault = `The queue "${this.wanted.queue.name}" ${what}: ${messageOf(error)}`;
+    if (fault !== this.#lastFault) this.setup.log.error(fault);
     this.#lastFault = fault;
   }
 }

@@ -15,7 +15,14 @@ import {
 } from '../../cluster/index.js';
 import type { QueueCounts } from '../types.js';
 import { deliveryOf, pull } from './jetstream-pull.js';
-import type { Held, QueueSpec, QueueStore, Storage, StoredDeadLetter, StoredJob } from './store.js';
+import type {
+  ClaimedJob,
+  QueueSpec,
+  QueueStore,
+  Storage,
+  StoredDeadLetter,
+  StoredJob,
+} from './store.js';
 
 /** Kept free in each message for the error that would make it a dead letter. */
 const ERROR_ROOM = 8192;
@@ -48,7 +55,7 @@ function read(message: Msg | StoredMsg): Message {
 
 export function jetStreamStorage(streams: JetStreamCalls): Storage {
   return {
-    lease: streams.link.settings.lockLease,
+    jobLease: streams.link.settings.lockLease,
     open: (queue) => new JetStreamStore(streams, queue),
     close: () => undefined,
   };
@@ -58,7 +65,7 @@ export function jetStreamStorage(streams: JetStreamCalls): Storage {
  * One queue as a work-queue stream. A job moves between its subjects `ready`, `delayed` and `dead` by
  * being written anew and then acknowledged. The new message's id names the old, so it moves only once.
  */
-export class JetStreamStore implements QueueStore {
+class JetStreamStore implements QueueStore {
   readonly #stream: StreamSpec;
   readonly #name: string;
   readonly #prefix: string;
@@ -109,7 +116,7 @@ export class JetStreamStore implements QueueStore {
     return this.#schedule(job, delay, `add-${digest(job.id)}`);
   }
 
-  take(max: number, signal: AbortSignal, accept: (held: Held) => void): Promise<void> {
+  take(max: number, signal: AbortSignal, accept: (claimed: ClaimedJob) => void): Promise<void> {
     return this.#pull('ready', max, signal, (message) => accept(this.#hold(message)));
   }
 
@@ -168,7 +175,7 @@ export class JetStreamStore implements QueueStore {
     return found !== null && this.#delete(found);
   }
 
-  #hold(message: Msg): Held {
+  #hold(message: Msg): ClaimedJob {
     const { interruptions: earlier = 0, ...job } = read(message);
     const { count, sequence } = deliveryOf(message);
     const finish = (): Promise<void> => this.#answer(message, '+ACK');

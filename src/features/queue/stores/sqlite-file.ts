@@ -1,8 +1,6 @@
 import { EventEmitter } from 'node:events';
 import { VerticleError } from '../../../base/errors/index.js';
 import { SqliteFile } from '../../../io/sql/index.js';
-import { SqliteStore } from './sqlite-store.js';
-import type { QueueSpec, QueueStore, Storage } from './store.js';
 
 const FORMAT = 1;
 const SWEEP_PERIOD = 10_000;
@@ -41,8 +39,7 @@ interface Write {
 }
 
 /** All queues of one SQLite file. */
-export class SqliteStorage implements Storage {
-  readonly lease = 5000;
+export class QueueFile {
   readonly file: SqliteFile;
   /** Emits a queue's key when it may have a job that its consumers do not know of. */
   readonly changes: EventEmitter = new EventEmitter().setMaxListeners(0);
@@ -67,10 +64,6 @@ export class SqliteStorage implements Storage {
     const forget = (): unknown => file.run('delete from queue_ids where until <= ?', [Date.now()]);
     // Whatever makes this fail also fails the next job, where somebody hears of it.
     this.#sweeper = setInterval(() => this.write(forget).catch(() => undefined), SWEEP_PERIOD);
-  }
-
-  open(queue: QueueSpec): QueueStore {
-    return new SqliteStore(this, queue);
   }
 
   /** Resolves once `work` is on disk. All that comes in one turn shares one commit. */

@@ -1,8 +1,16 @@
 import { deadline } from '../../../base/util/index.js';
 import type { QueueCounts } from '../types.js';
-import type { SqliteStorage } from './sqlite-file.js';
-import type { Held, QueueSpec, QueueStore, StoredDeadLetter, StoredJob } from './store.js';
+import { QueueFile } from './sqlite-file.js';
+import type {
+  ClaimedJob,
+  QueueSpec,
+  QueueStore,
+  Storage,
+  StoredDeadLetter,
+  StoredJob,
+} from './store.js';
 
+const JOB_LEASE = 5000;
 /** How soon a job that another process has added is noticed. */
 const POLL_PERIOD = 250;
 const DEAD_LETTER = `position = (select max(position) from queue_jobs
@@ -26,12 +34,21 @@ function jobOf({ id, content, added_at, failures }: Row): StoredJob {
   return { id: JSON.parse(id), content, addedAt: added_at, failures };
 }
 
+export function sqliteStorage(path: string): Storage {
+  const file = new QueueFile(path);
+  return {
+    jobLease: JOB_LEASE,
+    open: (queue) => new SqliteStore(file, queue),
+    close: () => file.close(),
+  };
+}
+
 /** One queue in a SQLite file. Leases are in the file, so several processes can share it. */
-export class SqliteStore implements QueueStore {
+class SqliteStore implements QueueStore {
   readonly #queue: string;
 
   constructor(
-    private readonly storage: SqliteStorage,
+    private readonly storage: QueueFile,
     private readonly spec: QueueSpec,
   ) {
     this.#queue = quote(spec.name);
@@ -56,8 +73,12 @@ export class SqliteStore implements QueueStore {
     });
   }
 
-  async take(max: number, signal: AbortSignal, accept: (held: Held) => void): Promise<void> {
-    const { file, lease } = this.storage;
+  async take(
+    max: number,
+    signal: AbortSignal,
+    accept: (claimed: ClaimedJob) => void,
+  ): Promise<void> {
+    const { file } = this.storage;
     const [next] = file.all<Row>(
       "select due_at from queue_jobs where queue = ? and state <> 'dead' order by due_at limit 1",
       [this.#queue],
@@ -75,7 +96,7 @@ export class SqliteStore implements QueueStore {
       file.run(
         `update queue_jobs set state = 'running', due_at = ?, deliveries = deliveries + 1
          where position in (select value from json_each(?))`,
-        [now + lease, JSON.stringify(due.map(({ position }) => position))],
+        [now + JOB_LEASE, JSON.stringify(due.map(({ position }) => position))],
       );
       return due;
     });
@@ -130,7 +151,7 @@ export class SqliteStore implements QueueStore {
     );
   }
 
-  #hold(row: Row): Held {
+  #hold(row: Row): ClaimedJob {
     const { storage } = this;
     // A holder whose lease has passed to another changes nothing.
     const set = (fields: string, ...values: unknown[]): boolean =>
@@ -145,9 +166,7 @@ export class SqliteStore implements QueueStore {
       job: jobOf(row),
       interruptions: row.deliveries,
       renew: () =>
-        void storage
-          .write(() => set('due_at = ?', Date.now() + storage.lease))
-          .catch(() => undefined),
+        void storage.write(() => set('due_at = ?', Date.now() + JOB_LEASE)).catch(() => undefined),
       finish: () =>
         storage.write(() =>
           this.#change('delete from queue_jobs where position = ?', [row.position]),

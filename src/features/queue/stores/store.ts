@@ -32,7 +32,7 @@ export interface QueueCalls {
 }
 
 /** A job that one consumer has for now. Unless it is renewed, another gets it after a lease. */
-export interface Held {
+export interface ClaimedJob {
   readonly job: StoredJob;
   /** Times that this attempt was handed out before, and never settled. */
   readonly interruptions: number;
@@ -47,14 +47,14 @@ export interface Held {
 
 export interface QueueStore extends QueueCalls {
   /** Hands out up to `max` jobs as they become ready. It may resolve with fewer, after a wait. */
-  take(max: number, signal: AbortSignal, accept: (held: Held) => void): Promise<void>;
+  take(max: number, signal: AbortSignal, accept: (claimed: ClaimedJob) => void): Promise<void>;
   /** Does what must be done while the queue has a consumer, and resolves after a wait. */
   tend?(signal: AbortSignal): Promise<void>;
 }
 
 export interface Storage {
-  /** In milliseconds. */
-  readonly lease: number;
+  /** Milliseconds for which a consumer has a job, unless it renews it. */
+  readonly jobLease: number;
   open(queue: QueueSpec): QueueStore;
   close(): void;
 }

@@ -7,7 +7,7 @@ import {
 } from 'kysely';
 import { checkInteger, invalidArgument, VerticleError } from '../../../base/errors/index.js';
 import type { AnyContext } from '../../../core/runtime/index.js';
-import { type Backend, DRIVER_BASE, dialectOf } from '../connector.js';
+import { type Connector, DRIVER_BASE, dialectOf } from '../connector.js';
 import type { Connection } from './connection.js';
 import { cannotConnect } from './login.js';
 import { loadPg } from './pg.js';
@@ -24,7 +24,7 @@ export async function openPostgres(
   ctx: AnyContext,
   settings: PostgresSettings,
   closed: AbortSignal,
-): Promise<Backend> {
+): Promise<Connector> {
   const { pool, leave } = joinPool(ctx, await loadPg(), settings);
   try {
     pool.giveBack(await pool.borrow(closed));

@@ -2,7 +2,7 @@ import { resolve } from 'node:path';
 import { CompiledQuery, type DatabaseConnection, type Dialect, type QueryResult } from 'kysely';
 import { checkInteger } from '../../../base/errors/index.js';
 import type { AnyContext } from '../../../core/runtime/index.js';
-import { type Backend, DRIVER_BASE, dialectOf } from '../connector.js';
+import { type Connector, DRIVER_BASE, dialectOf } from '../connector.js';
 import { leaseThreads, SqliteClient } from './client.js';
 import { IN_MEMORY } from './file.js';
 import { isSelect, type Statement, type TransactionOptions } from './types.js';
@@ -17,7 +17,7 @@ export async function openSqlite(
   ctx: AnyContext,
   { path, readers, transactionTimeout: timeout }: SqliteSettings,
   closed: AbortSignal,
-): Promise<Backend> {
+): Promise<Connector> {
   // No second connection can see a database in memory.
   const leases = await (path === IN_MEMORY
     ? leaseThreads(ctx, path, 0)

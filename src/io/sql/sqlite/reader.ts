@@ -3,7 +3,7 @@ import { performance } from 'node:perf_hooks';
 import type { AcceptClient } from '../../../core/extend/index.js';
 import type { Context } from '../../../core/runtime/index.js';
 import { SqliteFile } from './file.js';
-import { checkRoomForStream, Streams } from './streams.js';
+import { checkRoomForStream, OpenStreams } from './streams.js';
 import type { QueryMethods, Tables } from './types.js';
 
 /** Milliseconds after which a batch is answered as far as it has come. This bounds its size too. */
@@ -22,7 +22,7 @@ export default function readerService(ctx: Context<{ path: string }>): AcceptCli
     return connection;
   };
   const file = connect();
-  const streams = new Streams();
+  const streams = new OpenStreams();
   /** A stream keeps its connection in the past, so each has its own. */
   const idle: SqliteFile[] = [];
 

@@ -20,7 +20,7 @@ export function checkRoomForStream(open: number): void {
 }
 
 /** A thread's open streams. Each lasts until it is closed, its lease ends, or its caller takes too long. */
-export class Streams {
+export class OpenStreams {
   readonly #open = new Map<string, { read(): Table; close(): void }>();
 
   get size(): number {

@@ -4,7 +4,7 @@ import { deadline } from '../../../base/util/index.js';
 import type { AcceptClient } from '../../../core/extend/index.js';
 import type { Context } from '../../../core/runtime/index.js';
 import { SqliteFile } from './file.js';
-import { checkRoomForStream, SpoolingCursor, Streams } from './streams.js';
+import { checkRoomForStream, OpenStreams, SpoolingCursor } from './streams.js';
 import {
   isSelect,
   type QueryMethods,
@@ -22,7 +22,7 @@ export interface WriterMethods extends QueryMethods {
 }
 
 export default function writerService(ctx: Context<{ path: string }>): AcceptClient<WriterMethods> {
-  const streams = new Streams();
+  const streams = new OpenStreams();
   const writer = new Writer(new SqliteFile(ctx.config.path), streams);
   ctx.onStop(() => writer.file.close());
 
@@ -50,7 +50,7 @@ class Writer {
 
   constructor(
     readonly file: SqliteFile,
-    private readonly streams: Streams,
+    private readonly streams: OpenStreams,
   ) {}
 
   alone(sql: string, values: readonly unknown[]): Promise<Table> {

@@ -9,7 +9,7 @@ import { type ColumnType, indexName } from '../../../features/rest/index.js';
 import { messageNamed } from '../read/types.js';
 
 /** Of a JSON value: a kind, a list of one shape, or fields, with `?` after an optional one's name. */
-export type Shape = string | [Shape] | { [field: string]: Shape };
+export type JsonShape = string | [JsonShape] | { [field: string]: JsonShape };
 
 export interface Column {
   field: string;
@@ -20,7 +20,7 @@ export interface Column {
   nullable?: true;
   /** Of an enum. */
   values?: string[];
-  shape?: Shape;
+  shape?: JsonShape;
   /** The parent's table. */
   references?: string;
   cascade?: true;
@@ -84,7 +84,7 @@ function indexesOf({ table, fields }: EntityDescription): Index[] {
   });
 }
 
-function shapeOf(type: TypeDescription, messages: MessageDescription[]): Shape {
+function shapeOf(type: TypeDescription, messages: MessageDescription[]): JsonShape {
   if (type.kind === 'list') return [shapeOf(type.of, messages)];
   if (type.kind !== 'message') return columnType(type);
   return Object.fromEntries(
@@ -96,7 +96,7 @@ function shapeOf(type: TypeDescription, messages: MessageDescription[]): Shape {
 }
 
 /** Whether values stored in the old shape have all that the new one promises. */
-export function fits(old: Shape | undefined, wanted: Shape | undefined): boolean {
+export function fits(old: JsonShape | undefined, wanted: JsonShape | undefined): boolean {
   if (typeof old !== 'object' || typeof wanted !== 'object') {
     return old === wanted || (old === 'integer' && wanted === 'number');
   }

@@ -12,7 +12,7 @@ import { SchemaWriter, schemaName } from './schemas.js';
 import { block, comment, HEADER, importsFor, key, literal } from './source.js';
 
 /** One call of the client: its declaration, and its code. */
-interface Method {
+interface ClientMethod {
   name: string;
   description?: string;
   parameters: Record<string, string>;
@@ -115,9 +115,9 @@ export function clientFiles(model: ModelDescription): Record<string, string> {
   };
 }
 
-function entityMethods(entity: EntityDescription, types: TypeWriter): Method[] {
+function entityMethods(entity: EntityDescription, types: TypeWriter): ClientMethod[] {
   const { message: row, path, fields, operations } = entity;
-  const method = (name: string, parameters: Method['parameters']): Method => ({
+  const method = (name: string, parameters: ClientMethod['parameters']): ClientMethod => ({
     name,
     parameters,
     returns: row,
@@ -159,10 +159,10 @@ function entityMethods(entity: EntityDescription, types: TypeWriter): Method[] {
       }),
     ],
   };
-  return operations.flatMap((operation): Method[] => methods[operation]);
+  return operations.flatMap((operation): ClientMethod[] => methods[operation]);
 }
 
-function endpointMethod(endpoint: EndpointDescription, types: TypeWriter): Method {
+function endpointMethod(endpoint: EndpointDescription, types: TypeWriter): ClientMethod {
   const { key: name, method, path, params, query, body, result, description } = endpoint;
   const needsQuery = query.some((field) => !field.optional && field.default === undefined);
   const parts = [
