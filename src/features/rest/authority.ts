@@ -1,9 +1,12 @@
 // Who may call which route of an entity.
 import type { Operation } from '../../base/model/index.js';
-import type { EntityOutline } from './definitions.js';
+import type { EntitySpec } from './definitions.js';
 
 /** A caller must have every authority of one of these lists. `undefined` lets anyone in. */
 export type Need = readonly (readonly string[])[] | undefined;
+
+/** What an entity's routes, and who may call them, follow from. */
+export type EntityOutline = Omit<EntitySpec, 'name' | 'address' | 'input'>;
 
 export function needOf(authority: string | undefined): Need {
   return authority === undefined ? undefined : [[authority]];

@@ -32,9 +32,6 @@ export interface EntitySpec {
   fields: Record<string, FieldSpec>;
 }
 
-/** @internal What an entity's routes, and who may call them, follow from. */
-export type EntityOutline = Omit<EntitySpec, 'name' | 'address' | 'input'>;
-
 export interface EndpointSpec {
   method: Method;
   path: string;

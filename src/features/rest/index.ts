@@ -1,17 +1,15 @@
 /** @internal */
-export { type Need, needOf } from './authority.js';
+export { type EntityOutline, type Need, needOf } from './authority.js';
 export type { Backend, BackendOptions, BackendSpec, DeployedBackend } from './backend.js';
 export { defineBackend } from './backend.js';
 export type { Call } from './call.js';
 /** @internal */
 export { indexName, nullFlagOf } from './columns.js';
 export { isoDate } from './dates.js';
-/** @internal */
 export type {
   Addresses,
   ColumnType,
   EndpointSpec,
-  EntityOutline,
   EntitySpec,
   FieldSpec,
   GroupSpec,

@@ -1,7 +1,6 @@
 // An entity's routes. The router, the model's checks and the OpenAPI description all read them here.
 import type { Method, Operation } from '../../base/model/index.js';
-import { isListedAlone, type Need, routeNeed } from './authority.js';
-import type { EntityOutline } from './definitions.js';
+import { type EntityOutline, isListedAlone, type Need, routeNeed } from './authority.js';
 
 export interface EntityRoute {
   /** `save` is a `replace` that has the id in its body. */
