@@ -84,13 +84,13 @@ function guardMeant(key: string, value: unknown, names: string[]): string | unde
   return LIKE_LOGIN.test(key) ? LOGIN_GUARDS.find((name) => names.includes(name)) : undefined;
 }
 
-/** Refuses a switch that is no boolean: the text "false", as a variable gives it, would count as true. */
+/** Refuses a switch that would count as true without saying so, such as the text "false" of a variable. */
 export function checkFlags<Options extends object>(
   options: Options,
   ...names: (keyof Options & string)[]
 ): void {
   for (const name of names) {
-    if (!options[name] || options[name] === true) continue;
+    if (!options[name] || /^(?:true|1)$/i.test(String(options[name]))) continue;
     throw invalidArgument(`${name} must be true or false, but is of type ${typeof options[name]}.`);
   }
 }

@@ -337,6 +337,7 @@ test('a switch that is given as text is refused, since "false" would count as tr
   const { ctx, client } = await setUp(t, () => 'ok');
   for (const name of ['keepAlive', 'decompress']) {
     await assert.rejects(createHttpClient(ctx, { [name]: 'false' }), /must be true or false/);
+    await assert.doesNotReject(createHttpClient(ctx, { [name]: 'true' }));
   }
   await assert.rejects(client.get('/', { decompress: 'false' }), { code: 'INVALID_ARGUMENT' });
 });
