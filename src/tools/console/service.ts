@@ -4,8 +4,8 @@ import { readFile } from 'node:fs/promises';
 import type { Context } from '../../core/runtime/index.js';
 import { HttpError, serveHttp } from '../../io/http/index.js';
 import { admit } from './guard.js';
-import { Recorder } from './recorder.js';
 import { startReporting } from './report.js';
+import { ReportHistory } from './report-history.js';
 import { send } from './send.js';
 import { viewOf } from './view.js';
 
@@ -29,9 +29,9 @@ const HEADERS = Object.entries({
 export default async function (ctx: Context<{ port: number }>): Promise<() => { url(): string }> {
   const { port } = ctx.config;
   const secret = randomBytes(24).toString('base64url');
-  const recorder = new Recorder(ctx);
+  const history = new ReportHistory(ctx);
   await startReporting(ctx);
-  await recorder.start();
+  await history.start();
 
   const options = { host: '127.0.0.1', port, http2: false, unobserved: true, quiet: true };
   const server = await serveHttp(ctx, options, async (req, res) => {
@@ -42,7 +42,7 @@ export default async function (ctx: Context<{ port: number }>): Promise<() => { 
     }
     if (req.method !== 'GET') throw new HttpError(405, undefined, { headers: { allow: 'GET' } });
     if (path === '') return res.status(308).header('location', `/${secret}/`);
-    if (path === '/view') return viewOf(recorder, req.query.node, Number(req.query.line) || 0);
+    if (path === '/view') return viewOf(history, req.query.node, Number(req.query.line) || 0);
     const found = FILES.get(path === '/index.html' ? '/' : path);
     if (!found) throw new HttpError(404);
     const [type, file] = found;

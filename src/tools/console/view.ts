@@ -1,27 +1,27 @@
 import type { ChartValues, ConsoleView, NodeView } from '../pages/index.js';
 import { linksOf } from './links.js';
 import { addBuckets, quantile, Readings, sum } from './readings.js';
-import type { Point, Recorder, WatchedNode } from './recorder.js';
+import type { Point, ReportHistory, WatchedNode } from './report-history.js';
 import { addressesOf, breakersOf, queuesOf, routesOf } from './tables.js';
 
 /** All that the page shows. `only` narrows all but the tree and the map to one node. */
 export function viewOf(
-  recorder: Recorder,
+  history: ReportHistory,
   only: string | undefined,
   lastLine: number,
 ): ConsoleView {
   const chosen = (node: string): boolean => !only || node === only;
-  const nodes = [...recorder.nodes.values()];
+  const nodes = [...history.nodes.values()];
   const readingsOf = (some: WatchedNode[]): Readings =>
     new Readings(some.flatMap(({ silent, readings }) => (silent ? [] : readings)));
   const readings = readingsOf(nodes.filter(({ info }) => chosen(info.id)));
   return {
     time: Date.now(),
-    self: recorder.status?.node,
-    link: recorder.status?.link,
+    self: history.status?.node,
+    link: history.status?.link,
     nodes: nodes.map(describe),
     links: linksOf(readingsOf(nodes)),
-    points: recorder.frames.flatMap(({ time, points }) => {
+    points: history.frames.flatMap(({ time, points }) => {
       const shares = [...points].flatMap(([node, point]) => (chosen(node) ? point : []));
       return shares.length > 0 ? { time, ...merged(shares) } : [];
     }),
@@ -29,8 +29,8 @@ export function viewOf(
     addresses: addressesOf(readings),
     breakers: breakersOf(readings),
     queues: queuesOf(readings),
-    events: recorder.events.filter(({ node }) => chosen(node)).sort((a, b) => b.time - a.time),
-    logs: recorder.logs.filter(({ number }) => number > lastLine),
+    events: history.events.filter(({ node }) => chosen(node)).sort((a, b) => b.time - a.time),
+    logs: history.logs.filter(({ number }) => number > lastLine),
   };
 }
 

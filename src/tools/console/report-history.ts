@@ -47,7 +47,7 @@ export class WatchedNode {
 }
 
 /** Asks every node for a report each second, and keeps the last minutes, so that a page opens full. */
-export class Recorder {
+export class ReportHistory {
   readonly nodes: Map<string, WatchedNode> = new Map();
   readonly frames: { time: number; points: Map<string, Point> }[] = [];
   readonly events: ConsoleEvent[] = [];
