@@ -1,8 +1,14 @@
 export * from './access.js';
 export type { ClusterMembership, ClusterNode, ConsumerChange } from './cluster.js';
 export type { Instrument, MetricSample, SampleReader, ThreadAccess } from './host/instruments.js';
-export { LISTEN_KEYS, type ListenOptions, lendReads, type Reader } from './host/listen.js';
-export { type Engine, type Server, serve } from './host/serve.js';
+export {
+  LISTEN_KEYS,
+  type ListenOptions,
+  lendReads,
+  type Reader,
+  type Server,
+} from './host/listen.js';
+export { type Engine, serve } from './host/serve.js';
 export { Compiler, type Loaded, type Loader } from './loader/compiler.js';
 export { Esbuild } from './loader/esbuild.js';
 export {

@@ -33,10 +33,10 @@ export type Acceptor = { protocol: string } & (
   | { acceptRaw(socket: Socket): Reader }
 );
 
-export interface Listener {
+export interface Server {
   readonly host: string;
   readonly port: number;
-  /** Resolves once no further connection will arrive. Those that did are the caller's to close. */
+  /** Takes no new connection, lets running work finish, then closes the rest. */
   close(): Promise<void>;
 }
 
@@ -44,13 +44,13 @@ const READ_BUFFER_SIZE = 64 * 1024;
 
 /**
  * Takes this instance's share of a port's connections. Sockets arrive half-open, with no delay, and
- * with no error listener. The caller owns the listener: close it from a `Resource`.
+ * with no error listener. `close` resolves once no further one will arrive, and closes none that did.
  */
 export async function listen(
   ctx: AnyContext,
   options: ListenOptions,
   acceptor: Acceptor,
-): Promise<Listener> {
+): Promise<Server> {
   const { host, spec, scope } = LocalInstance.of(ctx);
   const request = {
     protocol: acceptor.protocol,

@@ -1,13 +1,6 @@
 import type { AnyContext, DrainNotice } from '../types.js';
 import { LocalInstance } from './instance.js';
-import { type Acceptor, type ListenOptions, listen } from './listen.js';
-
-export interface Server {
-  readonly host: string;
-  readonly port: number;
-  /** Takes no new connection, lets running work finish, then closes the rest. */
-  close(): Promise<void>;
-}
+import { type Acceptor, type ListenOptions, listen, type Server } from './listen.js';
 
 /** What speaks a protocol on the connections that an instance is dealt. */
 export type Engine = Acceptor & {

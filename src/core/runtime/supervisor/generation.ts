@@ -5,8 +5,16 @@ import { Compiler, type Loader } from '../loader/compiler.js';
 import type { StoppedEsbuilds } from '../loader/esbuild.js';
 import type { LogSetup } from '../log/types.js';
 import type { Settings } from '../settings.js';
+import type { RuntimeOptions } from '../types.js';
 import { BlockingPool } from './blocking-pool.js';
 import type { TempFolder } from './temp-folder.js';
+
+export interface GenerationNeeds {
+  readonly tempFolder: TempFolder;
+  readonly settings: Settings;
+  readonly logSetup: LogSetup;
+  readonly options: RuntimeOptions;
+}
 
 /** One version of the user's code. Node cannot unload a module, so each has threads of its own. */
 export class Generation {
@@ -16,19 +24,16 @@ export class Generation {
 
   constructor(
     readonly number: number,
-    tempFolder: TempFolder,
-    settings: Settings,
-    log: LogSetup,
-    loader: Loader | undefined,
+    { tempFolder, settings, logSetup, options }: GenerationNeeds,
     stopped: StoppedEsbuilds,
   ) {
     this.loader =
-      loader ??
+      options.createLoader?.() ??
       new Compiler(() => {
         this.#directory ??= mkdirSync(join(tempFolder.path, `code-${number}`), { recursive: true });
         return this.#directory as string;
       }, stopped);
-    this.blocking = new BlockingPool(this.loader, settings, log);
+    this.blocking = new BlockingPool(this.loader, settings, logSetup);
   }
 
   async close(): Promise<void> {

@@ -1,19 +1,17 @@
 import { messageOf, VerticleError } from '../../../base/errors/index.js';
-import type { Settings } from '../settings.js';
+import type { StoppedEsbuilds } from '../loader/esbuild.js';
 import { collectGarbage } from './collect-garbage.js';
 import { type Deployments, indexesOf } from './deployments.js';
 import type { EventHistory } from './event-history.js';
-import type { Generation } from './generation.js';
+import { Generation, type GenerationNeeds } from './generation.js';
 import type { Threads } from './threads.js';
 import type { DeploymentRecord, Instance } from './tree.js';
 
-export interface ReloadNeeds {
+export interface ReloadNeeds extends GenerationNeeds {
   readonly deployments: Deployments;
   readonly threads: Threads;
   readonly history: EventHistory;
-  readonly settings: Settings;
   readonly stopping: AbortSignal;
-  createGeneration(number: number): Generation;
   /** Makes every thread send to this generation, all at the same moment. */
   promote(generation: Generation): void;
 }
@@ -26,13 +24,14 @@ export class Reloads {
   /** The user's files as of the last attempt, failed or not. */
   #attempted: string[] = [];
   readonly #retiring = new Set<Promise<void>>();
+  readonly #stoppedEsbuilds: StoppedEsbuilds = [];
   #lastNumber = 0;
   /** The reload that waits for the one that is starting. It serves all who ask meanwhile. */
   #queued: Promise<void> | undefined;
   #starting: { overdue: boolean; abandon(reason: Error): void } | undefined;
 
   constructor(private readonly supervisor: ReloadNeeds) {
-    this.current = supervisor.createGeneration(0);
+    this.current = new Generation(0, supervisor, this.#stoppedEsbuilds);
   }
 
   files(): string[] {
@@ -61,7 +60,7 @@ export class Reloads {
   async #replace(): Promise<void> {
     const { stopping, history } = this.supervisor;
     if (stopping.aborted) throw closed();
-    const next = this.supervisor.createGeneration(++this.#lastNumber);
+    const next = new Generation(++this.#lastNumber, this.supervisor, this.#stoppedEsbuilds);
     try {
       await this.#start(next);
     } catch (error) {

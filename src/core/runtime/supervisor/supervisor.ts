@@ -6,7 +6,6 @@ import { VerticleError } from '../../../base/errors/index.js';
 import { within } from '../../../base/util/index.js';
 import { SharedService } from '../../shared/index.js';
 import { Host } from '../host/host.js';
-import type { StoppedEsbuilds } from '../loader/esbuild.js';
 import { loadPino } from '../log/logger.js';
 import { closeLog, openLog } from '../log/sink.js';
 import type { Logger, LogSetup } from '../log/types.js';
@@ -17,7 +16,7 @@ import type { RuntimeOptions } from '../types.js';
 import { ClusterGateway } from './cluster-gateway.js';
 import { Deployments } from './deployments.js';
 import { EventHistory } from './event-history.js';
-import { Generation } from './generation.js';
+import type { Generation } from './generation.js';
 import { Handover } from './handover.js';
 import { Ports } from './ports.js';
 import { Reloads } from './reloads.js';
@@ -45,11 +44,10 @@ export class Supervisor {
   readonly history: EventHistory = new EventHistory();
   readonly services: Services = new Services(this);
   readonly #restarts = new Restarts(this);
-  readonly #tempFolder = new TempFolder();
-  readonly #stoppedEsbuilds: StoppedEsbuilds = [];
+  readonly tempFolder: TempFolder = new TempFolder();
   readonly #stopping = new AbortController();
   readonly #cleanUps = new Map<Thread, () => void>();
-  readonly #logSetup: LogSetup;
+  readonly logSetup: LogSetup;
   readonly #watchdog: NodeJS.Timeout;
   #closed: Promise<void> | undefined;
   #exiting = false;
@@ -60,9 +58,9 @@ export class Supervisor {
   ) {
     setMaxListeners(0, this.stopping);
     this.settings = settingsOf(options);
-    this.#logSetup = openLog(options.log);
+    this.logSetup = openLog(options.log);
     const common = {
-      log: this.#logSetup,
+      log: this.logSetup,
       clustered: options.cluster !== undefined,
       sharedVersions: this.shared.versions.counters,
       testing: onLeaks !== undefined,
@@ -81,7 +79,7 @@ export class Supervisor {
     this.reloads = new Reloads(this);
     this.gateway = new ClusterGateway(this.host.bus);
     this.ports = new Ports(
-      () => new Handover(options.handover, this.#tempFolder),
+      () => new Handover(options.handover, this.tempFolder),
       this.log,
       () => this.generation.number,
       common.testing,
@@ -107,18 +105,6 @@ export class Supervisor {
     if (!cluster) return;
     const { shared } = await this.gateway.join(cluster, this.threads, this.log);
     this.shared.cluster = shared;
-  }
-
-  createGeneration(number: number): Generation {
-    const loader = this.options.createLoader?.();
-    return new Generation(
-      number,
-      this.#tempFolder,
-      this.settings,
-      this.#logSetup,
-      loader,
-      this.#stoppedEsbuilds,
-    );
   }
 
   promote({ number }: Generation): void {
@@ -184,8 +170,8 @@ export class Supervisor {
     host.bus.close();
     host.supervisor.close(new VerticleError('CLOSED', 'The runtime is closed.'));
     this.shared.close();
-    this.#tempFolder.remove();
-    closeLog(this.#logSetup);
+    this.tempFolder.remove();
+    closeLog(this.logSetup);
   }
 
   /** Answers one thread's calls. Returns what frees the thread's locks, blocking calls and files once it has gone. */
