@@ -32,9 +32,9 @@ export function convert(text: string): unknown {
     const exact = digits.length <= 15 || (String(Number(text)) === text && !isLongInteger(text));
     return exact && text !== '-0' ? Number(text) : text;
   }
-  const whole = /^(?:\{.*\}|\[.*\])$/s.test(text) ? attempt(text) : undefined;
+  const whole = /^(?:\{.*\}|\[.*\])$/s.test(text) ? tryJson(text) : undefined;
   const isList = /^\s*(?:[-\d"]|true|false|null)/.test(text) && text.includes(',');
-  return whole ?? (isList ? attempt(`[${text}]`) : undefined) ?? text;
+  return whole ?? (isList ? tryJson(`[${text}]`) : undefined) ?? text;
 }
 
 /** All that a text can stand for, for a schema to choose from. */
@@ -54,7 +54,8 @@ function scalarsOf(text: string): unknown[] {
   return scalars;
 }
 
-function attempt(json: string): unknown {
+/** `undefined` if it is not JSON. */
+export function tryJson(json: string): unknown {
   try {
     return parseExactly(json);
   } catch {

@@ -11,8 +11,7 @@ import { isMissing, readFile } from './files.js';
 import { checkFormat, parse } from './formats/index.js';
 import { kindOf } from './stores/index.js';
 import { checkKeys } from './stores/keys.js';
-import type { Store, StoreContext } from './stores/store.js';
-import { StoreConfig } from './stores/store-config.js';
+import { type Store, StoreConfig, type StoreContext } from './stores/store.js';
 import type { ConfigOptions, StoreOptions } from './types.js';
 import { checkValues, type Values } from './values.js';
 

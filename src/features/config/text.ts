@@ -1,5 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { invalidArgument, VerticleError } from '../../base/errors/index.js';
+import type { ReadFile } from './files.js';
+import type { Values } from './values.js';
 
 /** What Windows puts at 0x80 to 0x9F, where Latin-1 has only control codes. */
 const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
@@ -8,11 +10,22 @@ const UTF_8_OR_STRAY =
   /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}|[\x80-\xff]/g;
 const FIX = 'Save it as UTF-8, or name its "encoding" in the config of the store.';
 
-export interface Decoding {
+/** Where some bytes came from, and how to read what they refer to. */
+export interface Origin {
   readonly name: string;
-  readonly config: { encoding?: unknown };
+  /** The file, if they came from one. */
+  readonly path?: string;
+  readonly config: Values;
+  readonly signal?: AbortSignal | undefined;
+  readonly readFile: ReadFile;
   warn(message: string): void;
 }
+
+export interface Input extends Origin, Source {
+  readonly bytes: Buffer;
+}
+
+type Decoding = Pick<Origin, 'name' | 'config' | 'warn'>;
 
 /** Reads UTF-8, UTF-16, UTF-32 or Latin-1, with or without a byte-order mark, unless told another. */
 export function decode(buffer: Buffer, how: Decoding, encoding = how.config.encoding): string {

@@ -62,12 +62,8 @@ export function putPath(
     holder = holder[key] as Values;
   }
   const last = path.at(-1) ?? '';
-  if (
-    !isPlainObject(value) &&
-    isPlainObject(own(holder, last)) &&
-    textAt(holder, last) === undefined
-  )
-    return;
+  const hasKeysBelow = isPlainObject(own(holder, last)) && textAt(holder, last) === undefined;
+  if (hasKeysBelow && !isPlainObject(value)) return;
   put(holder, last, value);
   setText(holder, last, text);
 }

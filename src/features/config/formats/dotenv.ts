@@ -1,8 +1,7 @@
 import { convert } from '../convert.js';
-import { placeOf } from '../text.js';
+import { type Input, placeOf } from '../text.js';
 import { putPath, type Values } from '../values.js';
 import { Cursor } from './cursor.js';
-import type { Input } from './format.js';
 
 const ESCAPES: Record<string, string> = { n: '\n', r: '\r', t: '\t', '"': '"', '\\': '\\', $: '$' };
 

@@ -1,9 +1,8 @@
 import { basename, extname } from 'node:path';
 import { invalidArgument } from '../../../base/errors/index.js';
-import { decode, withPlainLineEnds } from '../text.js';
+import { decode, type Input, type Origin, withPlainLineEnds } from '../text.js';
 import type { FormatFunction } from '../types.js';
 import { checkValues, MAX_BYTES, overLimit, type Values } from '../values.js';
-import type { Input, Origin } from './format.js';
 import { warnOfPitfalls } from './pitfalls.js';
 
 const FORMATS = new Map<string, () => Promise<{ default: (input: Input) => unknown }>>([

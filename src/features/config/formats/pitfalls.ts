@@ -1,6 +1,5 @@
 // What a format reads without an error, and hardly as its author meant.
-import { placeOf } from '../text.js';
-import type { Input } from './format.js';
+import { type Input, placeOf } from '../text.js';
 
 const PITFALLS: { formats: string[]; pattern: RegExp; what: string }[] = [
   {

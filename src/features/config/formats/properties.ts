@@ -1,8 +1,7 @@
 import { fromPairs } from '../convert.js';
-import type { Source } from '../text.js';
+import type { Input, Source } from '../text.js';
 import type { Values } from '../values.js';
 import { Cursor } from './cursor.js';
-import type { Input } from './format.js';
 
 const ESCAPES: Record<string, string> = { t: '\t', n: '\n', r: '\r', f: '\f' };
 

@@ -1,8 +1,7 @@
 import { invalidArgument, VerticleError } from '../../../base/errors/index.js';
 import { isPlainObject } from '../../../base/util/index.js';
-import { decode, withPlainLineEnds } from '../text.js';
+import { decode, type Input, withPlainLineEnds } from '../text.js';
 import type { Values } from '../values.js';
-import type { Input } from './format.js';
 import parseJson from './json.js';
 
 /** The whole content, as the value of `raw.key`. */

@@ -12,12 +12,8 @@ export default function consul({ ctx, options }: StoreContext): Store {
   const prefix = given === '' || given.endsWith(delimiter) ? given : given + delimiter;
   const raw = options.flag('raw-data') ?? true;
   const query = { recurse: true, dc: options.text('dc') };
-  const remote = new StoreServer(
-    ctx,
-    origin,
-    tlsOf(options),
-    token ? { 'x-consul-token': token } : {},
-  );
+  const headers = token ? { 'x-consul-token': token } : undefined;
+  const remote = new StoreServer(ctx, origin, tlsOf(options), headers);
   return {
     name: `consul ${origin}/${prefix}`,
     async read(signal) {

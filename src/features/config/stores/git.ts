@@ -4,8 +4,7 @@ import { resolve } from 'node:path';
 import { INTERNAL_PREFIX } from '../../../base/address/index.js';
 import { readFile } from '../files.js';
 import { filesetReader } from './directory.js';
-import type { Store, StoreContext } from './store.js';
-import type { StoreConfig } from './store-config.js';
+import type { Store, StoreConfig, StoreContext } from './store.js';
 
 /** They would point git at another repository, or stop it checking certificates. */
 const UNWANTED = /^GIT_(?:DIR|WORK_TREE|INDEX_FILE|OBJECT_DIRECTORY|COMMON_DIR|SSL_NO_VERIFY)$/;

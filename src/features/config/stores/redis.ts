@@ -3,8 +3,7 @@ import { VerticleError } from '../../../base/errors/index.js';
 import { clientTls } from '../../../io/tls/index.js';
 import { MAX_BYTES, markAsText, overLimit, put, type Values } from '../values.js';
 import { bracketed, tlsOf } from './remote.js';
-import type { Store, StoreContext } from './store.js';
-import type { StoreConfig } from './store-config.js';
+import type { Store, StoreConfig, StoreContext } from './store.js';
 
 /** The fields of one hash, as text. */
 export default async function redis({ options }: StoreContext): Promise<Store> {

@@ -1,9 +1,9 @@
 import type { AnyContext } from '../../../core/runtime/index.js';
 import { type CallOptions, createHttpClient, type HttpClient } from '../../../io/http/index.js';
 import type { TlsOptions, TlsSource, TrustStore } from '../../../io/tls/index.js';
-import { parseExactly } from '../convert.js';
+import { tryJson } from '../convert.js';
 import { MAX_BYTES } from '../values.js';
-import type { StoreConfig } from './store-config.js';
+import type { StoreConfig } from './store.js';
 
 /** A status that the store cannot use. */
 export class StatusError extends Error {
@@ -16,21 +16,11 @@ export class StatusError extends Error {
   }
 }
 
-export class Answer {
-  constructor(
-    readonly status: number,
-    readonly bytes: Buffer,
-  ) {}
-
-  /** `undefined` if it is not JSON. */
+export interface Answer {
+  status: number;
+  bytes: Buffer;
   // biome-ignore lint/suspicious/noExplicitAny: each store checks the parts that it uses
-  json(): any {
-    try {
-      return parseExactly(this.bytes.toString());
-    } catch {
-      return undefined;
-    }
-  }
+  json(): any;
 }
 
 /** The HTTP server of a store. It follows no redirect unless asked, so a token goes nowhere else. */
@@ -61,7 +51,8 @@ export class StoreServer {
       throw error;
     });
     const reply = await (await this.#client).request(method, this.origin + path, options);
-    return new Answer(reply.status, await reply.bytes());
+    const bytes = await reply.bytes();
+    return { status: reply.status, bytes, json: () => tryJson(bytes.toString()) };
   }
 
   async close(): Promise<void> {

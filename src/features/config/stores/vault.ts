@@ -1,8 +1,7 @@
 import { isPlainObject, own } from '../../../base/util/index.js';
 import { markAsText, type Values } from '../values.js';
 import { type Answer, encodePath, originOf, StatusError, StoreServer, tlsOf } from './remote.js';
-import type { Store, StoreContext } from './store.js';
-import type { StoreConfig } from './store-config.js';
+import type { Store, StoreConfig, StoreContext } from './store.js';
 
 interface Post {
   /** Below /v1/auth/. */

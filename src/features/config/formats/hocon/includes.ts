@@ -1,9 +1,8 @@
 import { dirname, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { collect, isMissing } from '../../files.js';
-import { decode, type Source, syntaxError, withPlainLineEnds } from '../../text.js';
+import { decode, type Origin, type Source, syntaxError, withPlainLineEnds } from '../../text.js';
 import { MAX_BYTES, MAX_DEPTH, overLimit, tooDeep } from '../../values.js';
-import type { Origin } from '../format.js';
 import { warnOfPitfalls } from '../pitfalls.js';
 import { propertiesOf } from '../properties.js';
 import { type Include, Parser } from './parser.js';
@@ -55,11 +54,9 @@ export class Loader {
       this.#bytes += bytes.length;
       if (this.#bytes > MAX_BYTES) throw overLimit(`${this.origin.name} includes over 16 MiB.`);
       const included = { name, text: withPlainLineEnds(decode(bytes, { ...this.origin, name })) };
-      warnOfPitfalls(
-        { ...included, warn: this.origin.warn },
-        name.endsWith('.properties') ? 'properties' : 'hocon',
-      );
-      if (name.endsWith('.properties')) absorb(tree, treeOfProperties(included));
+      const format = name.endsWith('.properties') ? 'properties' : 'hocon';
+      warnOfPitfalls({ ...included, warn: this.origin.warn }, format);
+      if (format === 'properties') absorb(tree, treeOfProperties(included));
       else absorb(tree, await this.load(included, prefix, [...trail, place]));
     }
     if (found || !include.required) return tree;

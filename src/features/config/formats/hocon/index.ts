@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
+import type { Input } from '../../text.js';
 import { markAsText, put, type Values } from '../../values.js';
-import type { Input } from '../format.js';
 import { Loader } from './includes.js';
 import { Resolver } from './resolver.js';
 

@@ -9,7 +9,6 @@ import {
   type List,
   type Node,
   type Place,
-  type Substitution,
   scalar,
 } from './tree.js';
 
@@ -92,24 +91,9 @@ export class Parser extends Scanner {
       if (!full) throw this.error('+= cannot be used inside a list', offset);
       this.skip();
       const appended: List = { kind: 'list', items: [this.#value(undefined)] };
-      const self: Substitution = {
-        kind: 'substitution',
-        path: full,
-        prefix: [],
-        optional: true,
-        source,
-        offset,
-        outcome: 'open',
-      };
-      const parts = [self, appended];
-      assign(fields, path, {
-        kind: 'concatenation',
-        parts,
-        appended,
-        source,
-        offset,
-        outcome: 'open',
-      });
+      const open = { source, offset, outcome: 'open' } as const;
+      const self: Node = { kind: 'substitution', path: full, prefix: [], optional: true, ...open };
+      assign(fields, path, { kind: 'concatenation', parts: [self, appended], appended, ...open });
     } else if (this.next === '{' || this.eat('=') || this.eat(':')) {
       this.skip();
       assign(fields, path, this.#value(full));
