@@ -27,6 +27,16 @@ export function wordsOf(value: unknown): string[] {
   return textsOf(value).flatMap((text) => text.split(' ').filter(Boolean));
 }
 
+/** The object that a text holds as JSON, or nothing for any other text. */
+export function jsonRecord(text: string): Record<string, unknown> | undefined {
+  try {
+    const value: unknown = JSON.parse(text);
+    return isRecord(value) ? value : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
 /** Every right in a token, in the one spelling that `user.has` knows on any thread or node. */
 export function authoritiesOf(claims: Claims, clientId: string | undefined): string[] {
   const rolesOf = (access: unknown): string[] => (isRecord(access) ? textsOf(access.roles) : []);

@@ -1,4 +1,4 @@
-import { HttpError, httpErrorOf } from '../../base/errors/index.js';
+import { HttpError, httpErrorOf, messageOf, VerticleError } from '../../base/errors/index.js';
 
 /** What a provider refused. `reason` is its own word for it, such as `invalid_grant`. */
 export class OAuthError extends HttpError {
@@ -51,6 +51,19 @@ export function providerUnavailable(detail: string): HttpError {
 
 export function isUnavailable(error: unknown): error is HttpError & { cause: Error } {
   return error instanceof HttpError && error.code === 'PROVIDER_UNAVAILABLE';
+}
+
+/** Why a request to the provider failed, in words that are not for a client. */
+export function detailOf(error: unknown): string {
+  return messageOf(isUnavailable(error) ? error.cause : error);
+}
+
+export function badReply(message: string): HttpError {
+  return new HttpError(502, message, { code: 'BAD_PROVIDER_REPLY' });
+}
+
+export function unsupported(message: string): VerticleError {
+  return new VerticleError('AUTH_UNSUPPORTED', message);
 }
 
 export function isUnauthorized(error: unknown): boolean {

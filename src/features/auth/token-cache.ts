@@ -15,12 +15,9 @@ const MAX_PENDING = 10_000;
 export class TokenCache<Value> {
   #entries: Cache<string, Entry<Value>> | undefined;
   readonly #pending = new Map<string, Promise<Value>>();
-  readonly #max: number;
   #generation = 0;
 
-  constructor(max: number) {
-    this.#max = max;
-  }
+  constructor(private readonly max: number) {}
 
   get size(): number {
     return this.#entries?.size ?? 0;
@@ -65,9 +62,9 @@ export class TokenCache<Value> {
 
   #put(entry: Entry<Value>): void {
     const now = Date.now();
-    if (this.#max === 0 || entry.until <= now) return;
+    if (this.max === 0 || entry.until <= now) return;
     // Bounded by size, since `max` would reserve all its room at once.
-    this.#entries ??= boundedCache({ maxSize: this.#max, sizeCalculation: () => 1 });
+    this.#entries ??= boundedCache({ maxSize: this.max, sizeCalculation: () => 1 });
     while ((this.#entries.rvalues().next().value?.until ?? Infinity) <= now) this.#entries.pop();
     this.#entries.set(entry.key.slice(-TAIL), entry);
   }

@@ -1,10 +1,4 @@
-import {
-  HttpError,
-  invalidArgument,
-  messageOf,
-  optionsCheck,
-  VerticleError,
-} from '../../../base/errors/index.js';
+import { HttpError, invalidArgument, messageOf, optionsCheck } from '../../../base/errors/index.js';
 import type { AnyContext } from '../../../core/runtime/index.js';
 import { decodeComponent } from '../../../io/http/index.js';
 import {
@@ -14,10 +8,10 @@ import {
   type Response,
   type Sessions,
 } from '../../web/index.js';
-import { isUnauthorized, loginRequired } from '../errors.js';
+import { isUnauthorized, loginRequired, unsupported } from '../errors.js';
 import { isNavigation, localPath, returnPath } from '../navigation.js';
 import type { Provider } from '../oauth/provider.js';
-import { checkUrl, isLoopback, needed, withoutSlash } from '../oauth/settings.js';
+import { checkGrant, checkUrl, isLoopback, needed, withoutSlash } from '../oauth/settings.js';
 import type { GrantOptions, Token } from '../oauth/token.js';
 import { Logins } from './logins.js';
 import { PendingLogins } from './pending.js';
@@ -73,11 +67,8 @@ export function browserLogin(
     returnTo: string | undefined,
   ): Promise<unknown> => {
     const redirectUri = urlOf(req, `${prefix}/callback`);
-    const { url, state, nonce, codeVerifier } = await provider.startLogin({
-      redirectUri,
-      scopes,
-      params,
-    });
+    const login = await provider.startLogin({ redirectUri, scopes, params });
+    const { url, state, nonce, codeVerifier } = login;
     new PendingLogins(req, res, cookie).add(state, { nonce, codeVerifier, returnTo });
     return res.header('cache-control', 'no-store').redirect(url, returnPath(req) ? 302 : 303);
   };
@@ -94,13 +85,8 @@ export function browserLogin(
         await provider.finishLogin({ ...pending, state, redirectUri, scopes: asked }, req.url),
       );
     } else if (!(await logins.userOf(session))) {
-      throw new HttpError(
-        400,
-        'This login has expired, or began in another browser. Log in again.',
-        {
-          code: 'BAD_CALLBACK',
-        },
-      );
+      const message = 'This login has expired, or began in another browser. Log in again.';
+      throw new HttpError(400, message, { code: 'BAD_CALLBACK' });
     }
     return res.redirect(urlOf(req, localPath(pending?.returnTo) ?? (prefix || '/')));
   };
@@ -171,10 +157,9 @@ function checkOptions(
   const { settings } = provider ?? {};
   if (!settings)
     throw invalidArgument('browserLogin takes ctx and a provider. Is an await missing?');
-  for (const name of ['clientId', 'authorizationUrl', 'tokenUrl'] as const)
-    needed(settings, name, 'a browser login');
-  if (settings.bearerOnly)
-    throw new VerticleError('AUTH_UNSUPPORTED', 'A bearer-only client cannot do a browser login.');
+  needed(settings, 'clientId', 'a browser login');
+  needed(settings, 'authorizationUrl', 'a browser login');
+  checkGrant(settings, 'a browser login');
   if (!localPath(prefix) || !localPath(afterLogout)) {
     throw invalidArgument('prefix and afterLogout are paths, which start with one slash.');
   }
@@ -190,7 +175,7 @@ function checkOptions(
 function ownUrl(req: Request, { settings }: Provider): string {
   const url = `${req.scheme}://${req.host}`;
   if (!URL.canParse(url) || !isLoopback(new URL(url).hostname)) {
-    throw new VerticleError('AUTH_UNSUPPORTED', 'Beyond loopback, browserLogin needs a publicUrl.');
+    throw unsupported('Beyond loopback, browserLogin needs a publicUrl.');
   }
   const { origin } = new URL(url);
   checkUrl('The URL of this server', origin, settings);

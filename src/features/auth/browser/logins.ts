@@ -29,17 +29,15 @@ const MAX_LOGOUT_AGE = 10 * 60_000;
 
 /** The logins of one client: their tokens rest in sessions, which a logout finds by user or `sid`. */
 export class Logins {
-  readonly #ctx: AnyContext;
-  readonly #provider: Provider;
-  readonly #sessions: Sessions;
   readonly #client: string;
   readonly #lists: SharedMap<string[]>;
   readonly #seenLogouts: SharedMap<boolean>;
 
-  constructor(ctx: AnyContext, provider: Provider, sessions: Sessions) {
-    this.#ctx = ctx;
-    this.#provider = provider;
-    this.#sessions = sessions;
+  constructor(
+    private readonly ctx: AnyContext,
+    private readonly provider: Provider,
+    private readonly sessions: Sessions,
+  ) {
     this.#client = `v1 ${provider.issuer ?? provider.settings.tokenUrl} ${provider.clientId}`;
     this.#lists = ctx.shared.map(`${INTERNAL_PREFIX}auth.logins`);
     this.#seenLogouts = ctx.shared.map(`${INTERNAL_PREFIX}auth.logouts`);
@@ -47,7 +45,7 @@ export class Logins {
 
   tokenOf(session: Session): Token | undefined {
     const stored = this.#read(session);
-    return stored && this.#provider.restore(stored.token);
+    return stored && this.provider.restore(stored.token);
   }
 
   async begin(session: Session, token: Token): Promise<void> {
@@ -77,13 +75,13 @@ export class Logins {
     const sid = token?.claims.sid;
     await session.end();
     // Sockets that logged in with a token of the same provider session end too.
-    if (sid) await this.#ctx.bus.publish(LOGIN_ENDED, { sid });
+    if (sid) await this.ctx.bus.publish(LOGIN_ENDED, { sid });
     return token;
   }
 
   /** Ends the sessions that a logout token of the provider names. */
   async endByToken(logoutToken: string): Promise<void> {
-    const claims = await this.#provider.verifier.verifyAddressed(logoutToken);
+    const claims = await this.provider.verifier.verifyAddressed(logoutToken);
     const { events, nonce, sid, sub, jti, iat } = claims;
     const ended: EndedLogin | undefined = sid ? { sid } : sub ? { id: sub } : undefined;
     const isLogout = isRecord(events) && isRecord(events[LOGOUT_EVENT]) && nonce === undefined;
@@ -93,15 +91,15 @@ export class Logins {
     const seen = `${this.#client} ${jti}`;
     if (await this.#seenLogouts.has(seen)) return;
     const ids = (await this.#lists.get(this.#listName(ended))) ?? [];
-    await Promise.all(ids.map((id) => this.#sessions.end(id)));
-    await this.#ctx.bus.publish(LOGIN_ENDED, ended);
+    await Promise.all(ids.map((id) => this.sessions.end(id)));
+    await this.ctx.bus.publish(LOGIN_ENDED, ended);
     await this.#seenLogouts.put(seen, true, { ttl: 2 * MAX_LOGOUT_AGE });
   }
 
   async #renew(session: Session): Promise<User | undefined> {
     const stored = this.#read(session);
     if (!stored) return undefined;
-    let token = this.#provider.restore(stored.token);
+    let token = this.provider.restore(stored.token);
     let { renewAt } = stored;
     if (Date.now() >= renewAt && !token.refreshToken) renewAt = token.expiresAt ?? Infinity;
     else if (Date.now() >= renewAt) {
@@ -159,7 +157,7 @@ export class Logins {
         ? await this.#lists.compareAndSet(name, before, ids, { ttl })
         : await this.#lists.putIfAbsent(name, ids, { ttl });
       // A session that no logout could find must not stay.
-      if (written) return void (await Promise.all(surplus.map((old) => this.#sessions.end(old))));
+      if (written) return void (await Promise.all(surplus.map((old) => this.sessions.end(old))));
     }
   }
 

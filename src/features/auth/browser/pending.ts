@@ -1,4 +1,5 @@
 import { type CookieOptions, cookies, type Request, type Response } from '../../web/index.js';
+import { jsonRecord } from '../claims.js';
 import type { PendingLogin } from '../oauth/provider.js';
 
 export interface Pending extends Omit<PendingLogin, 'url' | 'state' | 'redirectUri' | 'scopes'> {
@@ -35,11 +36,7 @@ export class PendingLogins {
     const value = this.#isOurs(name) && this.#jar.get(name);
     if (!value) return undefined;
     this.#jar.delete(name);
-    try {
-      return JSON.parse(Buffer.from(value, 'base64url').toString());
-    } catch {
-      return undefined;
-    }
+    return jsonRecord(Buffer.from(value, 'base64url').toString()) as Pending | undefined;
   }
 
   #isOurs(name: string): boolean {

@@ -85,13 +85,8 @@ export function limitAttempts(
     typeof text === 'string' && text.length <= MAX_PASSWORD_LENGTH;
   return async (name, password, from) => {
     if (!fits(name) || !fits(password)) {
-      throw new HttpError(
-        400,
-        `Give a username and a password, as text of up to ${MAX_PASSWORD_LENGTH} characters.`,
-        {
-          code: 'BAD_LOGIN_REQUEST',
-        },
-      );
+      const message = `Give a username and a password, as text of up to ${MAX_PASSWORD_LENGTH} characters.`;
+      throw new HttpError(400, message, { code: 'BAD_LOGIN_REQUEST' });
     }
     // Some directories take an empty password for an anonymous login, and say yes.
     const user = await attempts.run(name, from, () =>

@@ -9,6 +9,7 @@ import {
   readForm,
   type Sessions,
 } from '../../web/index.js';
+import { jsonRecord } from '../claims.js';
 import { isUnauthorized, loginRequired } from '../errors.js';
 import { isNavigation, localPath, returnPath } from '../navigation.js';
 import {
@@ -64,19 +65,16 @@ export function formLogin(
   options: FormLoginOptions = {},
 ): FormLogin {
   checkOptions(options);
-  const {
-    page = '/login',
-    home = '/',
-    maxFailures,
-    window,
-    sessions = createSessions(ctx),
-  } = options;
+  const { page = '/login', home = '/', sessions = createSessions(ctx) } = options;
+  const { maxFailures, window } = options;
   if (!localPath(page) || !localPath(home) || page.includes('?')) {
     throw invalidArgument(
       'page and home are paths, which start with one slash. page has no query.',
     );
   }
   const logIn = limitAttempts(ctx, check, { maxFailures, window });
+  const toPage = (res: Response, query: Record<string, string>): unknown =>
+    res.redirect(`${page}?${new URLSearchParams(query)}`, 303);
   const guard = csrf();
   // Else another site could log a visitor in to an account of its own.
   const sameOrigin =
@@ -92,10 +90,7 @@ export function formLogin(
       return next();
     }
     if (!isNavigation(req)) throw loginRequired('Cookie');
-    return res.redirect(
-      `${page}?${new URLSearchParams({ returnTo: returnPath(req) ?? home })}`,
-      303,
-    );
+    return toPage(res, { returnTo: returnPath(req) ?? home });
   };
 
   const submit: Action = async (req, res) => {
@@ -106,7 +101,7 @@ export function formLogin(
       await (await sessions.load(req, res)).login(user);
     } catch (error) {
       if (!isUnauthorized(error) || !isNavigation(req)) throw error;
-      return res.redirect(`${page}?${new URLSearchParams({ returnTo, failed: 'true' })}`, 303);
+      return toPage(res, { returnTo, failed: 'true' });
     }
     return isNavigation(req) ? res.redirect(returnTo, 303) : res.status(204);
   };
@@ -129,9 +124,5 @@ async function fieldsOf(req: Request): Promise<Record<string, unknown>> {
   if (/json/i.test(type)) return Object(await req.json(limit));
   // `fetch` calls any text plain, be it a form or JSON.
   const text = await req.text(limit);
-  try {
-    return Object(JSON.parse(text));
-  } catch {
-    return Object.fromEntries(new URLSearchParams(text));
-  }
+  return jsonRecord(text) ?? Object.fromEntries(new URLSearchParams(text));
 }

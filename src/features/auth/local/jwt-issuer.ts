@@ -4,12 +4,11 @@ import {
   checkInteger,
   invalidArgument,
   optionsCheck,
-  VerticleError,
 } from '../../../base/errors/index.js';
 import { type Identity, identityOf, type User } from '../../../base/identity/index.js';
 import type { TokenVerifier } from '../bearer.js';
 import { authoritiesOf, frozenUser, textsOf } from '../claims.js';
-import { invalidToken } from '../errors.js';
+import { invalidToken, unsupported } from '../errors.js';
 import { TokenCache } from '../token-cache.js';
 import { checkAudience } from '../verify/access.js';
 import { checkTokenText, verifyJwt } from '../verify/jwt.js';
@@ -114,19 +113,15 @@ export function createJwtIssuer(options: JwtIssuerOptions): JwtIssuer {
     async sign(user, given = {}) {
       checkSigning(given);
       const { ttl = usualTtl } = given;
-      if (!signing)
-        throw new VerticleError('AUTH_UNSUPPORTED', 'To sign, give a privateKey or a secret.');
+      if (!signing) throw unsupported('To sign, give a privateKey or a secret.');
       const { id, claims, authorities = [] } = 'has' in user ? identityOf(user) : user;
       if (typeof id !== 'string' || !id) throw invalidArgument('A user needs an id, as text.');
       const { SignJWT } = await import('jose/jwt/sign');
       const now = Date.now();
-      const times = {
-        iat: Math.floor(now / 1000),
-        exp: Math.ceil((now + checkInteger('ttl', ttl, 1)) / 1000),
-      };
       return new SignJWT({
         ...claims,
-        ...times,
+        iat: Math.floor(now / 1000),
+        exp: Math.ceil((now + checkInteger('ttl', ttl, 1)) / 1000),
         iss: issuer,
         aud: audience,
         sub: id,

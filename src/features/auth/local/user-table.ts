@@ -7,8 +7,7 @@ import {
 } from '../../../base/errors/index.js';
 import { createUser, type User } from '../../../base/identity/index.js';
 import type { Database, Kysely } from '../../../io/sql/index.js';
-import { PasswordChecker } from './password-checker.js';
-import { hashPassword } from './passwords.js';
+import { hashPassword, PasswordChecker } from './passwords.js';
 
 interface Tables {
   auth_format: { version: number };
@@ -110,26 +109,19 @@ export async function openUserTable(database: Database): Promise<UserTable> {
     async createApiKey(name) {
       const id = randomBytes(8).toString('hex');
       const key = `${id}.${randomBytes(32).toString('base64url')}`;
-      await change(name, (tx) =>
-        tx
-          .insertInto('auth_api_keys')
-          .values({ id, name, key_hash: digest(key) })
-          .execute(),
-      );
+      const row = { id, name, key_hash: digest(key) };
+      await change(name, (tx) => tx.insertInto('auth_api_keys').values(row).execute());
       return { id, key };
     },
     async revokeApiKey(id) {
-      return (
-        (await db.deleteFrom('auth_api_keys').where('id', '=', id).executeTakeFirst())
-          .numDeletedRows > 0
-      );
+      const removal = db.deleteFrom('auth_api_keys').where('id', '=', id);
+      return (await removal.executeTakeFirst()).numDeletedRows > 0;
     },
     async checkPassword(name, password) {
       const query = db.selectFrom('auth_users').select('password_hash').where('name', '=', name);
       const row = NAME.test(name) ? await query.executeTakeFirst() : undefined;
-      return (await passwords.verify(password, row?.password_hash ?? undefined))
-        ? userOf(name)
-        : undefined;
+      const isRight = await passwords.verify(password, row?.password_hash ?? undefined);
+      return isRight ? userOf(name) : undefined;
     },
     async checkApiKey(key) {
       const query = db

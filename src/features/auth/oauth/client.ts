@@ -1,31 +1,30 @@
 import type * as Library from 'openid-client';
-import { HttpError, messageOf, VerticleError } from '../../../base/errors/index.js';
+import { messageOf, VerticleError } from '../../../base/errors/index.js';
 import { isRecord } from '../../../base/values/index.js';
 import { type Claims, textsOf } from '../claims.js';
-import { OAuthError } from '../errors.js';
+import { badReply, OAuthError } from '../errors.js';
 import { ENDPOINTS, METADATA_NAMES, needed, type Settings } from './settings.js';
 import type { Fields, ProviderTransport } from './transport.js';
 
 export type TokenType = 'access_token' | 'refresh_token';
+
+type Work<T> = (library: typeof Library, config: Library.Configuration) => T;
+export type GrantRequest = Work<Promise<Library.TokenEndpointResponse>>;
 
 /** Under this name an ID token passes the library by, to be checked against our shared key set. */
 export const UNCHECKED_ID_TOKEN = 'unchecked_id_token';
 
 /** The protocol's requests: `openid-client`, over our transport, with the providers' quirks evened out. */
 export class OAuthClient {
-  readonly #settings: Settings;
-  readonly #transport: ProviderTransport;
   #config: Library.Configuration | undefined;
 
-  constructor(settings: Settings, transport: ProviderTransport) {
-    this.#settings = settings;
-    this.#transport = transport;
-  }
+  constructor(
+    private readonly settings: Settings,
+    private readonly transport: ProviderTransport,
+  ) {}
 
   /** Runs `work` with the library, whose own errors hold whole replies, and so stop here. */
-  async use<T>(
-    work: (library: typeof Library, config: Library.Configuration) => T,
-  ): Promise<Awaited<T>> {
+  async use<T>(work: Work<T>): Promise<Awaited<T>> {
     const library = await import('openid-client');
     this.#config ??= this.#configure(library);
     try {
@@ -38,23 +37,21 @@ export class OAuthClient {
         throw new OAuthError(reason === 'access_denied' ? 403 : 400, reason);
       }
       const why = messageOf(cause instanceof Error ? cause : error);
-      throw new HttpError(502, `The identity provider's answer is not valid: ${why}`, {
-        code: 'BAD_PROVIDER_REPLY',
-      });
+      throw badReply(`The identity provider's answer is not valid: ${why}`);
     }
   }
 
   async introspect(token: string, type: TokenType): Promise<Claims & { active: boolean }> {
-    const { tokenInfoUrl, introspectionUrl } = this.#settings;
+    const { tokenInfoUrl, introspectionUrl } = this.settings;
     if (tokenInfoUrl && !introspectionUrl) return this.#tokenInfo(tokenInfoUrl, token);
-    needed(this.#settings, 'introspectionUrl', 'introspection');
+    needed(this.settings, 'introspectionUrl', 'introspection');
     return this.use((library, config) =>
       library.tokenIntrospection(config, token, { token_type_hint: type }),
     );
   }
 
   async revoke(token: string, type: TokenType): Promise<void> {
-    needed(this.#settings, 'revocationUrl', 'revocation');
+    needed(this.settings, 'revocationUrl', 'revocation');
     try {
       await this.use((library, config) =>
         library.tokenRevocation(config, token, { token_type_hint: type }),
@@ -66,16 +63,16 @@ export class OAuthClient {
   }
 
   async userInfo(token: string): Promise<Claims> {
-    const { userInfoMethod, userInfoPath = [], userInfoToken } = this.#settings.quirks;
+    const { userInfoMethod, userInfoPath = [], userInfoToken } = this.settings.quirks;
     const carrier = userInfoToken ?? { header: 'authorization', prefix: 'Bearer ' };
-    const url = new URL(needed(this.#settings, 'userInfoUrl', 'user info'));
+    const url = new URL(needed(this.settings, 'userInfoUrl', 'user info'));
     const headers: Record<string, string> = {};
     if ('query' in carrier) url.searchParams.set(carrier.query, token);
     else headers[carrier.header] = (carrier.prefix ?? '') + token;
-    const reply = await this.#transport.call(url.href, { method: userInfoMethod, headers });
+    const reply = await this.transport.call(url.href, { method: userInfoMethod, headers });
     const profile = userInfoPath.reduce<unknown>((part, key) => Object(part)[key], reply);
     if (isRecord(profile)) return profile;
-    throw this.#transport.unavailable(`its user info has no ${userInfoPath.join('.')}`);
+    throw this.transport.unavailable(`its user info has no ${userInfoPath.join('.')}`);
   }
 
   /** Posts a form as our client, for what the library has no call. */
@@ -83,14 +80,14 @@ export class OAuthClient {
     const form = new URLSearchParams(fields);
     const headers = new Headers();
     this.#authenticate(form, headers);
-    return this.#transport.call(url, { form, headers: Object.fromEntries(headers) });
+    return this.transport.call(url, { form, headers: Object.fromEntries(headers) });
   }
 
   /** Google answers 400 for a bad token, and gives its numbers as text. */
   async #tokenInfo(url: string, token: string): Promise<Claims & { active: boolean }> {
     try {
       const form = new URLSearchParams({ access_token: token });
-      const info = await this.#transport.call(url, { form });
+      const info = await this.transport.call(url, { form });
       const exp = Number(info.exp ?? Date.now() / 1000 + Number(info.expires_in));
       const { aud = info.audience, azp = info.issued_to, sub = info.user_id } = info;
       return { ...info, ...({ aud, azp, sub } as Claims), exp, active: exp * 1000 > Date.now() };
@@ -101,7 +98,7 @@ export class OAuthClient {
   }
 
   #authenticate(form: URLSearchParams, headers: Headers): void {
-    const { clientId, clientSecret, clientAuth, quirks } = this.#settings;
+    const { clientId, clientSecret, clientAuth, quirks } = this.settings;
     if (clientId === undefined) return;
     const insists =
       quirks.basicForClientCredentials && form.get('grant_type') === 'client_credentials';
@@ -116,7 +113,7 @@ export class OAuthClient {
   }
 
   #configure(library: typeof Library): Library.Configuration {
-    const settings = this.#settings;
+    const settings = this.settings;
     const endpoints = ENDPOINTS.map((name) => [METADATA_NAMES[name], settings[name]]);
     const config = new library.Configuration(
       { ...Object.fromEntries(endpoints), issuer: settings.issuer ?? 'unnamed' },
@@ -130,7 +127,7 @@ export class OAuthClient {
     config[library.customFetch] = async (url, { method, headers: { authorization }, body }) => {
       const form = body as URLSearchParams;
       const headers: Record<string, string> = authorization ? { authorization } : {};
-      const reply = await this.#transport.call(url, { method, headers, form });
+      const reply = await this.transport.call(url, { method, headers, form });
       return Response.json(form.has('grant_type') ? conforming(reply) : given(reply));
     };
     return config;

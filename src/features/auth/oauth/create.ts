@@ -1,7 +1,7 @@
-import { HttpError, invalidArgument, messageOf, optionsCheck } from '../../../base/errors/index.js';
+import { HttpError, invalidArgument, optionsCheck } from '../../../base/errors/index.js';
 import type { AnyContext } from '../../../core/runtime/index.js';
 import { textsOf } from '../claims.js';
-import { isUnavailable } from '../errors.js';
+import { detailOf } from '../errors.js';
 import { PROVIDER_KEYS, type ProviderOptions } from './options.js';
 import { type PresetName, presets } from './presets.js';
 import { Provider } from './provider.js';
@@ -56,13 +56,6 @@ export function createProvider(
   ctx: AnyContext,
   options: ProviderOptions & PresetOptions,
 ): Provider {
-  return providerOf(ctx, options);
-}
-
-export function providerOf(
-  ctx: AnyContext,
-  options: ProviderOptions & PresetOptions & AdapterOptions,
-): Provider {
   checkProvider(options);
   const preset = options.preset === undefined ? {} : fill(options.preset, options);
   const quirks = { ...preset.quirks, ...options.quirks };
@@ -89,8 +82,7 @@ export async function discover(
   checkUrl('issuer', reachable(url, options), options);
   const transport = new ProviderTransport(ctx, settings);
   const metadata = await transport.call(url).catch((error) => {
-    const why = messageOf(isUnavailable(error) ? error.cause : error);
-    throw new HttpError(503, `Could not discover ${options.issuer}: ${why}`, {
+    throw new HttpError(503, `Could not discover ${options.issuer}: ${detailOf(error)}`, {
       code: 'PROVIDER_UNAVAILABLE',
     });
   });

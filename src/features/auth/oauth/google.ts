@@ -30,11 +30,8 @@ export async function googleServiceAccount(
   if (typeof client_email !== 'string' || typeof private_key !== 'string') {
     throw badSettings(WHAT, 'needs "client_email" and "private_key"');
   }
-  const provider = createProvider(ctx, {
-    preset: 'google',
-    tokenUrl: token_uri as string,
-    ...options,
-  });
+  const tokenUrl = token_uri as string | undefined;
+  const provider = createProvider(ctx, { preset: 'google', tokenUrl, ...options });
   const held = new HeldTokens();
   return {
     token: (wanted) => {

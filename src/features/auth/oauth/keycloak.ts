@@ -1,8 +1,7 @@
 import type { AnyContext } from '../../../core/runtime/index.js';
-import { defined, providerOf } from './create.js';
+import { createProvider, defined } from './create.js';
 import type { ProviderOptions } from './options.js';
 import type { Provider } from './provider.js';
-import type { AdapterOptions } from './settings.js';
 import { badSettings, readSettings, type SettingsSource } from './settings-file.js';
 
 const WHAT = 'keycloak.json';
@@ -23,27 +22,20 @@ export async function keycloak(
     throw badSettings(WHAT, `has no "${names[0]}"`);
   };
   const flag = (...names: string[]): boolean => {
-    const value =
-      text(...names)
-        ?.trim()
-        .toLowerCase() ?? 'false';
+    const value = (text(...names) ?? 'false').trim().toLowerCase();
     if (value === 'true' || value === 'false') return value === 'true';
     throw badSettings(WHAT, `must have true or false as "${names[0]}"`);
   };
   const clientId = required('resource', 'client-id', 'clientId');
   const isPublic = flag('public-client', 'public');
   const secret = expand(Object(file.credentials).secret) ?? text('secret');
-  if (
-    !isPublic &&
-    !secret &&
-    !options.clientSecret &&
-    Object.keys(Object(file.credentials)).some((name) => name !== 'secret')
-  ) {
+  const hasOthers = Object.keys(Object(file.credentials)).some((name) => name !== 'secret');
+  if (hasOthers && !isPublic && !secret && !options.clientSecret) {
     throw badSettings(WHAT, 'has credentials other than a secret, which are not supported');
   }
   const cooldown = text('min-time-between-jwks-requests', 'minTimeBetweenJwksRequests');
-  return providerOf(ctx, {
-    preset: 'keycloak',
+  const settings = {
+    preset: 'keycloak' as const,
     url: required('auth-server-url', 'server-url', 'serverUrl', 'authServerUrl'),
     realm: required('realm'),
     clientId,
@@ -52,10 +44,9 @@ export async function keycloak(
     audience: flag('verify-token-audience', 'verifyTokenAudience') ? clientId : undefined,
     keyCooldown: cooldown === undefined ? undefined : Number(cooldown) * 1000,
     bearerOnly: flag('bearer-only', 'bearerOnly'),
-    sslRequired: (text('ssl-required')?.toLowerCase() ??
-      'external') as AdapterOptions['sslRequired'],
-    ...defined(options),
-  });
+    sslRequired: text('ssl-required')?.toLowerCase() ?? 'external',
+  };
+  return createProvider(ctx, { ...settings, ...defined(options) });
 }
 
 /** Fills in `${env.NAME}` and `${env.NAME:fallback}`. */

@@ -11,13 +11,12 @@ const UMA_TICKET = 'urn:ietf:params:oauth:grant-type:uma-ticket';
 
 /** Keycloak's authorization services, for the resources of our own client. */
 export class Permissions {
-  readonly #settings: Settings;
-  readonly #transport: ProviderTransport;
   readonly #decisions: TokenCache<boolean>;
 
-  constructor(settings: Settings, transport: ProviderTransport) {
-    this.#settings = settings;
-    this.#transport = transport;
+  constructor(
+    private readonly settings: Settings,
+    private readonly transport: ProviderTransport,
+  ) {
     this.#decisions = new TokenCache(settings.maxCachedTokens);
   }
 
@@ -30,7 +29,7 @@ export class Permissions {
     }
     const permission = scope === undefined ? resource : `${resource}#${scope}`;
     for (const name of ['tokenUrl', 'clientId'] as const)
-      needed(this.#settings, name, 'permissions');
+      needed(this.settings, name, 'permissions');
     const name = `permission:${permission}`;
     const check = (user: User) => user.has(name) || this.#decide(user, permission);
     return Object.defineProperty(check, 'name', { value: name });
@@ -39,7 +38,7 @@ export class Permissions {
   async request(token: string, permissions: readonly string[]): Promise<string> {
     const { access_token } = await this.#post(token, permissions);
     if (typeof access_token === 'string') return access_token;
-    throw this.#transport.unavailable('it gave no RPT');
+    throw this.transport.unavailable('it gave no RPT');
   }
 
   async #decide(user: User, permission: string): Promise<boolean> {
@@ -47,7 +46,7 @@ export class Permissions {
     if (token === undefined) return false;
     return this.#decisions.load(hash('sha256', `${token} ${permission}`, 'base64'), async () => {
       const value = await this.#ask(token, permission);
-      const { answerTtl, clockSkew } = this.#settings;
+      const { answerTtl, clockSkew } = this.settings;
       return { value, until: Math.min(expiresAt - clockSkew, Date.now() + answerTtl) };
     });
   }
@@ -60,18 +59,16 @@ export class Permissions {
       if (!(error instanceof OAuthError)) throw error;
       if (error.status === 401) throw invalidToken('is no longer accepted by the provider');
       if (/^(access_denied|invalid_resource|invalid_scope)$/.test(error.reason)) return false;
-      throw this.#transport.unavailable(`it gave no decision. ${error.message}`);
+      throw this.transport.unavailable(`it gave no decision. ${error.message}`);
     }
   }
 
   #post(token: string, permissions: readonly string[], more = {}): Promise<Fields> {
-    const audience = needed(this.#settings, 'clientId', 'permissions');
+    const audience = needed(this.settings, 'clientId', 'permissions');
     const form = new URLSearchParams({ grant_type: UMA_TICKET, audience, ...more });
     for (const permission of permissions) form.append('permission', permission);
     const headers = { authorization: `Bearer ${token}` };
-    return this.#transport.call(needed(this.#settings, 'tokenUrl', 'permissions'), {
-      form,
-      headers,
-    });
+    const url = needed(this.settings, 'tokenUrl', 'permissions');
+    return this.transport.call(url, { form, headers });
   }
 }

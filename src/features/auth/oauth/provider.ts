@@ -1,11 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import type * as Library from 'openid-client';
-import {
-  HttpError,
-  invalidArgument,
-  optionsCheck,
-  VerticleError,
-} from '../../../base/errors/index.js';
+import { HttpError, invalidArgument, optionsCheck } from '../../../base/errors/index.js';
 import type { User } from '../../../base/identity/index.js';
 import type { AnyContext } from '../../../core/runtime/index.js';
 import type { TokenVerifier } from '../bearer.js';
@@ -14,10 +8,10 @@ import { invalidToken } from '../errors.js';
 import type { Rule } from '../rules.js';
 import { decodeJwt } from '../verify/jwt.js';
 import { type KeyInput, readKey } from '../verify/keys.js';
-import { OAuthClient, UNCHECKED_ID_TOKEN } from './client.js';
+import { type GrantRequest, OAuthClient, UNCHECKED_ID_TOKEN } from './client.js';
 import { HeldTokens } from './held-tokens.js';
 import { Permissions } from './permissions.js';
-import { needed, type Settings } from './settings.js';
+import { checkGrant, needed, type Settings } from './settings.js';
 import { hasShopifySignature } from './shopify.js';
 import { type GrantOptions, Token, type TokenData } from './token.js';
 import { ProviderTransport } from './transport.js';
@@ -125,7 +119,7 @@ export class Provider implements TokenVerifier {
   /** Begins the authorization code grant, with state, nonce and PKCE. */
   async startLogin(options: GrantOptions & { redirectUri: string }): Promise<PendingLogin> {
     checkLoginOptions(options);
-    this.#checkGrant('a browser login');
+    checkGrant(this.#settings, 'a browser login');
     needed(this.#settings, 'authorizationUrl', 'a browser login');
     const { redirectUri, params, scopes = this.loginScopes() } = options;
     return this.#client.use(async (library, config) => {
@@ -250,12 +244,9 @@ export class Provider implements TokenVerifier {
   async #grant(
     purpose: string,
     asked: readonly string[] | undefined,
-    request: (
-      library: typeof Library,
-      config: Library.Configuration,
-    ) => Promise<Library.TokenEndpointResponse>,
+    request: GrantRequest,
   ): Promise<Token> {
-    this.#checkGrant(purpose);
+    checkGrant(this.#settings, purpose);
     const sentAt = Date.now();
     const reply = await this.#client.use(request);
     const {
@@ -285,12 +276,6 @@ export class Provider implements TokenVerifier {
     });
   }
 
-  #checkGrant(purpose: string): void {
-    needed(this.#settings, 'tokenUrl', purpose);
-    if (!this.#settings.bearerOnly) return;
-    throw new VerticleError('AUTH_UNSUPPORTED', `A bearer-only client cannot do ${purpose}.`);
-  }
-
   /** @internal */
   loginScopes(): readonly string[] {
     return this.#settings.scopes ?? (this.#verifier.hasKeys ? ['openid', 'profile', 'email'] : []);
@@ -302,12 +287,8 @@ export class Provider implements TokenVerifier {
     return { ...params, ...(scope && { scope }) };
   }
 
-  async #sign({
-    privateKey,
-    algorithm = 'RS256',
-    keyId,
-    claims,
-  }: AssertionOptions): Promise<string> {
+  async #sign(options: AssertionOptions): Promise<string> {
+    const { privateKey, algorithm = 'RS256', keyId, claims } = options;
     const { SignJWT } = await import('jose/jwt/sign');
     const { clientId: iss, tokenUrl: aud } = this.#settings;
     const iat = Math.floor(Date.now() / 1000);

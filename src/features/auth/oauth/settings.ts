@@ -8,8 +8,9 @@ import {
   invalidArgument,
   VerticleError,
 } from '../../../base/errors/index.js';
+import { unsupported } from '../errors.js';
 import { PUBLIC_KEY_ALGORITHMS } from '../verify/jwt.js';
-import { checkQuirks, type Endpoints, type ProviderOptions, type Quirks } from './options.js';
+import { checkQuirks, type Endpoints, type ProviderOptions } from './options.js';
 
 /** What only Keycloak's own settings can say. */
 export interface AdapterOptions {
@@ -17,17 +18,7 @@ export interface AdapterOptions {
   bearerOnly?: boolean;
 }
 
-export interface Settings extends ProviderOptions, AdapterOptions {
-  algorithms: readonly string[];
-  clockSkew: number;
-  maxCachedTokens: number;
-  answerTtl: number;
-  maxOutage: number;
-  keyCooldown: number;
-  keyRefreshPeriod: number;
-  timeout: number;
-  quirks: Quirks;
-}
+export type Settings = ProviderOptions & AdapterOptions & ReturnType<typeof defaultedOf>;
 
 /** Each endpoint, by its name in a discovery document. */
 export const METADATA_NAMES = {
@@ -76,21 +67,21 @@ export function settingsOf(options: ProviderOptions & AdapterOptions): Settings 
     const forBrowsers = name === 'authorizationUrl' || name === 'logoutUrl';
     checkUrl(name, forBrowsers ? url : reachable(url, options), options);
   }
+  return { ...options, ...defaultedOf(options) };
+}
+
+/** The options that always have a value. */
+function defaultedOf(options: ProviderOptions) {
   const { maxOutage = 300_000 } = options;
+  const refreshPeriod = options.keyRefreshPeriod ?? 300_000;
   return {
-    ...options,
     algorithms: options.algorithms ?? PUBLIC_KEY_ALGORITHMS,
     clockSkew: checkDuration('clockSkew', options.clockSkew ?? 5000),
     maxCachedTokens: checkInteger('maxCachedTokens', options.maxCachedTokens ?? 10_000, 0),
     answerTtl: checkDuration('answerTtl', options.answerTtl ?? 10_000),
     maxOutage: maxOutage === Infinity ? maxOutage : checkDuration('maxOutage', maxOutage),
     keyCooldown: checkDuration('keyCooldown', options.keyCooldown ?? 5000),
-    keyRefreshPeriod: checkInteger(
-      'keyRefreshPeriod',
-      options.keyRefreshPeriod ?? 300_000,
-      1,
-      2 ** 30 - 1,
-    ),
+    keyRefreshPeriod: checkInteger('keyRefreshPeriod', refreshPeriod, 1, 2 ** 30 - 1),
     timeout: checkInteger('timeout', options.timeout ?? 5000, 1),
     quirks: options.quirks ?? {},
   };
@@ -104,7 +95,12 @@ export function needed(
 ): string {
   const value = settings[name];
   if (value !== undefined) return value;
-  throw new VerticleError('AUTH_UNSUPPORTED', `For ${purpose}, the provider needs a ${name}.`);
+  throw unsupported(`For ${purpose}, the provider needs a ${name}.`);
+}
+
+export function checkGrant(settings: Settings, purpose: string): void {
+  needed(settings, 'tokenUrl', purpose);
+  if (settings.bearerOnly) throw unsupported(`A bearer-only client cannot do ${purpose}.`);
 }
 
 /** The URL by which this process reaches one of the provider's public URLs. */

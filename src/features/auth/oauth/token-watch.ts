@@ -15,14 +15,12 @@ const SHORTEST_PAUSE = 1000;
 /** Checks the tokens of long connections again, each once however many connections hold it. */
 export class TokenWatch {
   readonly #watched = new Map<string, Watched>();
-  readonly #settings: Settings;
-  readonly #check: (token: string) => Promise<number>;
 
   /** `check` resolves to the time until which its answer holds. */
-  constructor(settings: Settings, check: (token: string) => Promise<number>) {
-    this.#settings = settings;
-    this.#check = check;
-  }
+  constructor(
+    private readonly settings: Settings,
+    private readonly check: (token: string) => Promise<number>,
+  ) {}
 
   /** Calls `end` once the token is refused. What is known of it holds until `until`. Returns an undo. */
   add(token: string, until: number, end: () => void): () => void {
@@ -54,12 +52,12 @@ export class TokenWatch {
   }
 
   async #ask(token: string, watched: Watched): Promise<void> {
-    const { answerTtl, maxOutage } = this.#settings;
+    const { answerTtl, maxOutage } = this.settings;
     const askedAt = Date.now();
     const pause = answerTtl || SHORTEST_PAUSE;
     let next: number | undefined;
     try {
-      next = (await this.#check(token)) + (answerTtl ? 0 : pause);
+      next = (await this.check(token)) + (answerTtl ? 0 : pause);
       watched.failingSince = undefined;
     } catch (error) {
       watched.failingSince ??= askedAt;

@@ -1,6 +1,6 @@
-import { HttpError, VerticleError } from '../../../base/errors/index.js';
 import { createUser, type User } from '../../../base/identity/index.js';
 import type { Claims } from '../claims.js';
+import { badReply, unsupported } from '../errors.js';
 import { decodeJwt } from '../verify/jwt.js';
 import type { OAuthClient, TokenType } from './client.js';
 import { needed, type Settings } from './settings.js';
@@ -104,9 +104,7 @@ export class Token {
     const info = await this.#provider.client.userInfo(this.accessToken);
     const subject = this.idClaims?.sub;
     if (subject === undefined || info.sub === subject) return info;
-    throw new HttpError(502, 'The user info is of another user than the ID token.', {
-      code: 'BAD_PROVIDER_REPLY',
-    });
+    throw badReply('The user info is of another user than the ID token.');
   }
 
   /** Its owner, for `onBehalfOf` or the bus. Fetches the user info only if no token names one. */
@@ -117,9 +115,7 @@ export class Token {
     if (claims.sub === undefined && settings.userInfoUrl) claims = await this.userInfo();
     const id = userIdField ? claims[userIdField] : (claims.sub ?? claims.id);
     if (typeof id !== 'string' && typeof id !== 'number') {
-      throw new HttpError(502, 'The provider does not say whose token this is.', {
-        code: 'BAD_PROVIDER_REPLY',
-      });
+      throw badReply('The provider does not say whose token this is.');
     }
     const rights = { ...claims, ...this.accessClaims, scope: this.scopes };
     const identity = verifier.identityOf(String(id), claims, rights, this.accessToken);
@@ -159,6 +155,6 @@ export class Token {
   #raw(type: TokenType): string {
     const token = { access_token: this.accessToken, refresh_token: this.refreshToken }[type];
     if (token) return token;
-    throw new VerticleError('AUTH_UNSUPPORTED', `The provider gave no ${type} with this token.`);
+    throw unsupported(`The provider gave no ${type} with this token.`);
   }
 }

@@ -3,6 +3,7 @@ import { warningLimiter } from '../../../base/util/index.js';
 import { isRecord } from '../../../base/values/index.js';
 import type { AnyContext } from '../../../core/runtime/index.js';
 import { createHttpClient, type HttpClient } from '../../../io/http/index.js';
+import { jsonRecord } from '../claims.js';
 import { OAuthError, providerUnavailable } from '../errors.js';
 import { reachable, type Settings } from './settings.js';
 
@@ -28,19 +29,17 @@ const USER_FAULTS = new Map([
 
 /** Every request to a provider goes through here, and no token or secret comes out in an error. */
 export class ProviderTransport {
-  readonly #ctx: AnyContext;
-  readonly #settings: Settings;
   #http: Promise<HttpClient> | undefined;
   readonly #mayWarn = warningLimiter();
 
-  constructor(ctx: AnyContext, settings: Settings) {
-    this.#ctx = ctx;
-    this.#settings = settings;
-  }
+  constructor(
+    private readonly ctx: AnyContext,
+    private readonly settings: Settings,
+  ) {}
 
   /** The fields of a good reply. Rejects with an `OAuthError`, or with status 503. */
   async call(publicUrl: string, call: Call = {}): Promise<Fields> {
-    const url = new URL(reachable(publicUrl, this.#settings));
+    const url = new URL(reachable(publicUrl, this.settings));
     const where = url.origin + url.pathname;
     const { status, type, text } = await this.#send(url, call).catch((error) => {
       throw this.unavailable(`${where} gave no answer: ${messageOf(error.cause ?? error)}`);
@@ -56,13 +55,13 @@ export class ProviderTransport {
 
   /** Makes the 503, and says why in the log, though not for each of a flood of requests. */
   unavailable(detail: string): Error {
-    if (this.#mayWarn()) this.#ctx.log.warn(`The identity provider is unavailable: ${detail}`);
+    if (this.#mayWarn()) this.ctx.log.warn(`The identity provider is unavailable: ${detail}`);
     return providerUnavailable(detail);
   }
 
   async #send(url: URL, { method, headers, form }: Call) {
-    const { tls, timeout } = this.#settings;
-    this.#http ??= createHttpClient(this.#ctx, {
+    const { tls, timeout } = this.settings;
+    this.#http ??= createHttpClient(this.ctx, {
       tls,
       timeout,
       maxRedirects: 0,
@@ -87,21 +86,16 @@ export class ProviderTransport {
       ...Object.entries(headers).map(([n, value]) =>
         /auth|token/.test(n) ? value.replace(/^\w+ /, '') : '',
       ),
-      this.#settings.clientSecret ?? '',
+      this.settings.clientSecret ?? '',
     ].filter(Boolean);
   }
 }
 
 function parse(text: string, type: string): Fields | undefined {
   if (text.trim() === '') return {};
-  try {
-    const value: unknown = JSON.parse(text);
-    return isRecord(value) ? value : undefined;
-  } catch {
-    const isForm =
-      /^(application\/x-www-form-urlencoded|text\/(plain|html))/i.test(type) && /^\w+=/.test(text);
-    return isForm ? Object.fromEntries(new URLSearchParams(text.trim())) : undefined;
-  }
+  const isForm =
+    /^(application\/x-www-form-urlencoded|text\/(plain|html))/i.test(type) && /^\w+=/.test(text);
+  return isForm ? Object.fromEntries(new URLSearchParams(text.trim())) : jsonRecord(text);
 }
 
 function refusal(status: number, fields: Fields, secrets: string[]): OAuthError {
@@ -113,12 +107,8 @@ function refusal(status: number, fields: Fields, secrets: string[]): OAuthError 
     !secrets.some((secret) => secret.length > 3 && text.includes(secret));
   const fallback =
     status === 401 ? 'invalid_token' : status === 403 ? 'access_denied' : 'invalid_request';
-  const reason =
-    typeof error === 'string' && USER_FAULTS.has(error)
-      ? error
-      : harmless(error)
-        ? error.slice(0, 100)
-        : fallback;
+  const told = harmless(error) || USER_FAULTS.has(error as string);
+  const reason = told ? String(error).slice(0, 100) : fallback;
   const description = harmless(error_description) ? error_description.slice(0, 200) : undefined;
   return new OAuthError(USER_FAULTS.get(reason) ?? 502, reason, description);
 }

@@ -1,24 +1,21 @@
-import type { JSONWebKeySet } from 'jose';
-import { invalidArgument, messageOf, VerticleError } from '../../../base/errors/index.js';
-import type { Identity, User } from '../../../base/identity/index.js';
-import { WATCH_TOKEN } from '../../../base/identity/index.js';
-import { isRecord } from '../../../base/values/index.js';
+import { invalidArgument, messageOf } from '../../../base/errors/index.js';
+import { type Identity, type User, WATCH_TOKEN } from '../../../base/identity/index.js';
 import { type AnyContext, exposeSamples } from '../../../core/runtime/index.js';
 import { authoritiesOf, type Claims, frozenUser, textsOf } from '../claims.js';
-import { invalidToken, isUnavailable } from '../errors.js';
+import { invalidToken, isUnavailable, unsupported } from '../errors.js';
 import { TokenCache } from '../token-cache.js';
-import { checkAudience, checkIntrospectedType, checkJwtType } from '../verify/access.js';
+import { checkAudience, checkIntrospectedType, checkJwtType, subjectOf } from '../verify/access.js';
 import { checkTokenText, type Jwt, type JwtRules, verifyJwt } from '../verify/jwt.js';
-import { KeySet } from '../verify/key-set.js';
 import { readKey } from '../verify/keys.js';
-import { subjectOf } from '../verify/subject.js';
 import type { OAuthClient } from './client.js';
+import { KeySet } from './key-set.js';
 import type { Settings } from './settings.js';
 import { TokenWatch } from './token-watch.js';
 import type { ProviderTransport } from './transport.js';
 
-const MAX_KEYS = 100;
 const SIGNED_JWT = /^e[wy][^.]*\.[^.]*\.[^.]*$/;
+const UNVERIFIABLE =
+  'To check tokens, the provider needs a jwksUrl, a publicKey, or an introspectionUrl and a clientSecret.';
 
 interface Verdict {
   user: User;
@@ -30,23 +27,17 @@ interface Verdict {
 export class Verifier {
   readonly #verdicts: TokenCache<Verdict>;
   readonly #watch: TokenWatch;
-  readonly #settings: Settings;
-  readonly #transport: ProviderTransport;
-  readonly #client: OAuthClient;
   readonly #rules: JwtRules | undefined;
   readonly #introspects: boolean;
 
   constructor(
     ctx: AnyContext,
-    settings: Settings,
-    transport: ProviderTransport,
-    client: OAuthClient,
+    private readonly settings: Settings,
+    private readonly transport: ProviderTransport,
+    private readonly client: OAuthClient,
   ) {
     this.#verdicts = new TokenCache(settings.maxCachedTokens);
     this.#watch = new TokenWatch(settings, async (token) => (await this.#judge(token)).askAt);
-    this.#settings = settings;
-    this.#transport = transport;
-    this.#client = client;
     const key = this.#keyFinder(ctx);
     this.#rules = key && { key, algorithms: settings.algorithms, clockSkew: settings.clockSkew };
     const { introspect, introspectionUrl, tokenInfoUrl, clientSecret } = settings;
@@ -86,14 +77,14 @@ export class Verifier {
 
   /** `rights` are the claims that the authorities are read from. */
   identityOf(id: string, claims: Claims, rights: Claims, token: string): Identity {
-    const { clientId, audience, authorities } = this.#settings;
+    const { clientId, audience, authorities } = this.settings;
     const own = authoritiesOf(rights, clientId ?? textsOf(audience)[0]);
     return { id, claims, authorities: [...own, ...textsOf(authorities?.(rights))], token };
   }
 
   /** Checks the signature, the times and the issuer of any of the provider's JWTs. */
   async verifySigned(token: string): Promise<Jwt> {
-    if (!this.#rules) throw unverifiable();
+    if (!this.#rules) throw unsupported(UNVERIFIABLE);
     const jwt = await verifyJwt(token, this.#rules);
     this.#checkIssuer(jwt.claims);
     return jwt;
@@ -102,7 +93,7 @@ export class Verifier {
   /** An ID or logout token: signed by the provider, and addressed to our client. */
   async verifyAddressed(token: string): Promise<Claims> {
     const { claims } = await this.verifySigned(token);
-    const { clientId } = this.#settings;
+    const { clientId } = this.settings;
     checkAudience(claims, { audience: clientId ?? [] });
     if (claims.azp !== undefined && claims.azp !== clientId)
       throw invalidToken('is for another client');
@@ -111,7 +102,7 @@ export class Verifier {
 
   #judge(given: string): Promise<Verdict> {
     return this.#verdicts.load(given, async (token) => {
-      const { introspect, answerTtl, clockSkew } = this.#settings;
+      const { introspect, answerTtl, clockSkew } = this.settings;
       const local =
         this.hasKeys && (!this.#introspects || (introspect !== 'always' && SIGNED_JWT.test(token)));
       const claims = await (local ? this.#signedClaims(token) : this.#reportedClaims(token));
@@ -130,30 +121,30 @@ export class Verifier {
     const jwt = await this.verifySigned(token);
     if (jwt.claims.exp === undefined) throw invalidToken('has no expiry');
     checkJwtType(jwt);
-    checkAudience(jwt.claims, this.#settings);
+    checkAudience(jwt.claims, this.settings);
     return jwt.claims;
   }
 
   async #reportedClaims(token: string): Promise<Claims> {
-    if (!this.#introspects) throw unverifiable();
-    const claims = await this.#client.introspect(token, 'access_token').catch((error) => {
+    if (!this.#introspects) throw unsupported(UNVERIFIABLE);
+    const claims = await this.client.introspect(token, 'access_token').catch((error) => {
       if (isUnavailable(error)) throw error;
       if (error.reason === 'unsupported_token_type') throw invalidToken('is not active');
-      throw this.#transport.unavailable(`introspection failed. ${messageOf(error)}`);
+      throw this.transport.unavailable(`introspection failed. ${messageOf(error)}`);
     });
     const now = Date.now();
     if (!claims.active) throw invalidToken('is not active');
     if (claims.exp !== undefined && !(claims.exp * 1000 > now)) throw invalidToken('has expired');
-    if (Number(claims.nbf) * 1000 > now + this.#settings.clockSkew)
+    if (Number(claims.nbf) * 1000 > now + this.settings.clockSkew)
       throw invalidToken('is not valid yet');
-    if (claims.iss !== undefined && this.#settings.issuer) this.#checkIssuer(claims);
-    checkIntrospectedType(claims, this.#settings.dangerouslyAcceptUntypedTokens ?? false);
-    checkAudience({ azp: claims.client_id as string, ...claims }, this.#settings);
+    if (claims.iss !== undefined && this.settings.issuer) this.#checkIssuer(claims);
+    checkIntrospectedType(claims, this.settings.dangerouslyAcceptUntypedTokens ?? false);
+    checkAudience({ azp: claims.client_id as string, ...claims }, this.settings);
     return claims;
   }
 
   #checkIssuer({ iss, tid }: Claims): void {
-    const { issuer, quirks } = this.#settings;
+    const { issuer, quirks } = this.settings;
     // Azure's issuer for many tenants holds a placeholder, which each token fills.
     const expected = issuer?.replace('{tenantid}', () => String(tid));
     if (iss === undefined || (iss !== expected && iss !== quirks.issuerAlias)) {
@@ -162,34 +153,15 @@ export class Verifier {
   }
 
   #keyFinder(ctx: AnyContext): JwtRules['key'] | undefined {
-    const { publicKey, jwksUrl: url, keyCooldown, keyRefreshPeriod } = this.#settings;
+    const { publicKey, jwksUrl } = this.settings;
     if (publicKey) {
       const key = readKey('publicKey', publicKey, 'public');
       return () => key;
     }
-    if (!url) return undefined;
-    return new KeySet(ctx, {
-      url,
-      cooldown: keyCooldown,
-      refreshPeriod: keyRefreshPeriod,
-      onRemoved: () => {
-        this.#verdicts.clear();
-        this.#watch.hasten();
-      },
-      fetch: async () => {
-        const { keys } = await this.#transport.call(url);
-        if (Array.isArray(keys) && keys.length <= MAX_KEYS && keys.every(isRecord)) {
-          return { keys } as JSONWebKeySet;
-        }
-        throw this.#transport.unavailable(`${url} holds no key set of up to ${MAX_KEYS} keys`);
-      },
+    if (!jwksUrl) return undefined;
+    return new KeySet(ctx, jwksUrl, this.settings, this.transport, () => {
+      this.#verdicts.clear();
+      this.#watch.hasten();
     }).keyFor;
   }
-}
-
-function unverifiable(): VerticleError {
-  return new VerticleError(
-    'AUTH_UNSUPPORTED',
-    'To check tokens, the provider needs a jwksUrl, a publicKey, or an introspectionUrl and a clientSecret.',
-  );
 }

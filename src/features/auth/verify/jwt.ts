@@ -1,7 +1,6 @@
 import type { JWTHeaderParameters, JWTVerifyGetKey } from 'jose';
 import { HttpError } from '../../../base/errors/index.js';
-import { isRecord } from '../../../base/values/index.js';
-import type { Claims } from '../claims.js';
+import { type Claims, jsonRecord } from '../claims.js';
 import { invalidToken } from '../errors.js';
 
 export interface JwtRules {
@@ -66,10 +65,5 @@ export async function verifyJwt(token: string, rules: JwtRules): Promise<Jwt> {
 export function decodeJwt(token: string | undefined): Claims | undefined {
   const parts = token?.split('.') ?? [];
   if (parts.length !== 3) return undefined;
-  try {
-    const claims: unknown = JSON.parse(Buffer.from(parts[1] as string, 'base64url').toString());
-    return isRecord(claims) ? claims : undefined;
-  } catch {
-    return undefined;
-  }
+  return jsonRecord(Buffer.from(parts[1] as string, 'base64url').toString());
 }
