@@ -47,11 +47,15 @@ const checkLoginOptions = optionsCheck<LoginOptions>(
   { ...GRANT_KEYS, redirectUri: true },
   { protects: true },
 );
-const checkJwtBearerOptions = optionsCheck<JwtBearerOptions>(
-  'jwtBearer',
-  { ...GRANT_KEYS, assertion: true, privateKey: true, algorithm: true, keyId: true, claims: true },
-  { protects: true },
-);
+// Callers spread a whole key pair into these, so only a slip for `scopes` is refused.
+const checkJwtBearerOptions = optionsCheck<JwtBearerOptions>('jwtBearer', {
+  ...GRANT_KEYS,
+  assertion: true,
+  privateKey: true,
+  algorithm: true,
+  keyId: true,
+  claims: true,
+});
 
 const JWT_BEARER = 'urn:ietf:params:oauth:grant-type:jwt-bearer';
 
