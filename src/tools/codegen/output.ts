@@ -1,8 +1,7 @@
-import { existsSync, mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join, posix } from 'node:path';
 import { z } from 'zod';
-import { VerticleError } from '../../base/errors/index.js';
-import { readRecord, readText } from './records.js';
+import { messageOf, VerticleError } from '../../base/errors/index.js';
 import { HEADER, json } from './templates/source.js';
 
 /** Lists what the last run wrote, which is all that this one may overwrite or delete. */
@@ -11,6 +10,35 @@ const MANIFEST = 'manifest.json';
 /** Whether a path is written plainly, and stays below the folder that it starts from. */
 export function staysInside(path: string): boolean {
   return posix.normalize(path) === path && !/^(?:\/|\.\.?(?:\/|$))|[\\:\0]|\/$/.test(path);
+}
+
+/** Reads a file as it was written, whatever an editor or Git did to its start and its line ends. */
+function readText(file: string): string | undefined {
+  if (!existsSync(file)) return undefined;
+  return readFileSync(file, 'utf8')
+    .replace(/^\uFEFF/, '')
+    .replaceAll('\r\n', '\n');
+}
+
+/** Reads a JSON file that an earlier run of the generator left for this one. */
+export function readRecord<Form extends z.ZodType>(
+  file: string,
+  form: Form,
+): z.output<Form> | undefined {
+  const text = readText(file);
+  if (text === undefined) return undefined;
+  let format: unknown;
+  try {
+    const value = JSON.parse(text);
+    ({ format } = z.object({ format: z.int() }).parse(value));
+    if (format === 1) return form.parse(value);
+  } catch (error) {
+    const reason = error instanceof z.ZodError ? z.prettifyError(error) : messageOf(error);
+    const message = `${file} is damaged, or is not JSON in UTF-8. Restore it from version control.\n${reason}`;
+    throw new VerticleError('BROKEN_HISTORY', message);
+  }
+  const message = `${file} has format ${format}, but this Verticle reads 1. Upgrade it.`;
+  throw new VerticleError('UNKNOWN_FORMAT', message);
 }
 
 /** A file's new text by its path; `undefined` deletes it. */

@@ -8,7 +8,7 @@ import {
   type MigrationStep,
   nullFlagOf,
 } from '../../../features/rest/index.js';
-import { type Column, fits, type Table, tablesOf } from './tables.js';
+import { type Column, fits, type Index, type Table, tablesOf } from './tables.js';
 
 export interface Difference {
   steps: MigrationStep[];
@@ -25,14 +25,8 @@ const temporary = (at: number): string => `verticle_renaming_${at}`;
 
 function definitionOf(column: Column): ColumnDefinition {
   const { name, type, length, optional, nullable, references, cascade } = column;
-  return {
-    name,
-    type,
-    length,
-    notNull: optional || nullable ? undefined : true,
-    references,
-    cascade,
-  };
+  const notNull = optional || nullable ? undefined : true;
+  return { name, type, length, notNull, references, cascade };
 }
 
 const flagOf = ({ name }: Column): ColumnDefinition => ({
@@ -44,18 +38,18 @@ const flagOf = ({ name }: Column): ColumnDefinition => ({
  * Finds what each new thing used to be: by a rename mark, by its name in the model, or by its name in
  * the database. A mark whose work is done is ignored, so that it can stay in the model.
  */
-function pair<T extends { name: string }>(
+function pair<Key extends string, T extends Record<Key | 'name', string>>(
   before: T[],
   after: T[],
-  nameOf: (item: T) => string,
-  markOf: (at: number) => string | undefined,
+  key: Key,
+  marks: { renamedFrom?: string }[],
 ): Map<T, T> {
   const pairs = new Map<T, T>();
   const free = new Set(before);
-  const known = new Set(before.map(nameOf));
+  const known = new Set(before.map((old) => old[key]));
   const rules: ((old: T, item: T, at: number) => boolean)[] = [
-    (old, item, at) => nameOf(old) === markOf(at) && !known.has(nameOf(item)),
-    (old, item) => nameOf(old) === nameOf(item),
+    (old, item, at) => old[key] === marks[at]?.renamedFrom && !known.has(item[key]),
+    (old, item) => old[key] === item[key],
     (old, item) => old.name === item.name,
   ];
   for (const rule of rules) {
@@ -78,14 +72,12 @@ function inSafeOrder(all: Rename[]): Rename[] {
   ];
 }
 
+const hasIntactIndex = ({ indexes }: Table, name: string, moved: Set<string>): boolean =>
+  indexes.some((index) => index.name === name && !index.columns.some((one) => moved.has(one)));
+
 export function diff(before: Table[], model: ModelDescription): Difference {
   const after = tablesOf(model);
-  const pairs = pair(
-    before,
-    after,
-    ({ entity }) => entity,
-    (at) => model.entities[at]?.renamedFrom,
-  );
+  const pairs = pair(before, after, 'entity', model.entities);
   const kept = new Set(pairs.values());
   const dropped = before.filter((table) => !kept.has(table));
   // Tables are dropped last, when nothing refers to them, so one may have to give up its name first.
@@ -108,20 +100,12 @@ export function diff(before: Table[], model: ModelDescription): Difference {
     const old = pairs.get(table);
     let { indexes } = table;
     if (old) {
-      const moved = new TableChange(
-        table,
-        model.entities[at] as EntityDescription,
-        newNames,
-        result,
-      ).from(old);
-      const stays = (name: string): boolean =>
-        [old, table].every((side) =>
-          side.indexes.some(
-            (index) => index.name === name && !index.columns.some((column) => moved.has(column)),
-          ),
-        );
-      staleIndexes.push(...old.indexes.filter(({ name }) => !stays(name)));
-      indexes = indexes.filter(({ name }) => !stays(name));
+      const entity = model.entities[at] as EntityDescription;
+      const moved = new TableChange(table, entity, newNames, result).from(old);
+      const stays = ({ name }: Index): boolean =>
+        [old, table].every((side) => hasIntactIndex(side, name, moved));
+      staleIndexes.push(...old.indexes.filter((index) => !stays(index)));
+      indexes = indexes.filter((index) => !stays(index));
     } else {
       const columns = table.columns.flatMap((column) => [
         definitionOf(column),
@@ -158,12 +142,7 @@ class TableChange {
     const { columns, name: table } = this.table;
     const { fields } = this.entity;
     const { steps } = this.result;
-    const pairs = pair(
-      old.columns,
-      columns,
-      ({ field }) => field,
-      (at) => fields[at]?.renamedFrom,
-    );
+    const pairs = pair(old.columns, columns, 'field', fields);
     const successors = new Map([...pairs].map(([column, was]) => [was, column]));
     const renames: Rename[] = [];
     const moved = new Set<string>();
@@ -172,10 +151,8 @@ class TableChange {
       const keeps = column && this.#canHold(column, was);
       if (keeps) renames.push([was.name, column.name]);
       else {
-        this.#lose(
-          was,
-          `${column ? 'has another type' : 'is gone'}, so its values would be deleted`,
-        );
+        const change = column ? 'has another type' : 'is gone';
+        this.#lose(was, `${change}, so its values would be deleted`);
         steps.push({ do: 'dropColumn', table, column: was.name });
         if (column) pairs.delete(column);
       }
@@ -212,23 +189,15 @@ class TableChange {
       : { name, type, length };
     if (!was) steps.push({ do: 'addColumn', table, column: current });
     if (hasFlag(column) && !(was && hasFlag(was))) {
-      steps.push({ do: 'addColumn', table, column: flagOf(column) });
+      const flag = flagOf(column);
+      steps.push({ do: 'addColumn', table, column: flag });
       if (was?.nullable)
-        steps.push({
-          do: 'fill',
-          table,
-          column: flagOf(column).name,
-          value: true,
-          whereNull: name,
-        });
+        steps.push({ do: 'fill', table, column: flag.name, value: true, whereNull: name });
     }
     const fill = field.fill ?? field.default ?? undefined;
     if (fill !== undefined && (!was || (wanted.notNull && !current.notNull))) {
-      steps.push({
-        do: 'fill',
-        ...at,
-        value: type === 'json' ? JSON.stringify(fill) : (fill as string),
-      });
+      const value = type === 'json' ? JSON.stringify(fill) : (fill as string);
+      steps.push({ do: 'fill', ...at, value });
     } else if (!was && wanted.notNull) unfilled.push(`${this.entity.name}.${column.field}`);
     if (was && length !== undefined && length < this.#longest(was)) {
       this.#lose(column, `would be cut to ${length} characters`);

@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { VerticleError } from '../../../base/errors/index.js';
 import type { ModelDescription } from '../../../base/model/index.js';
 import { kebabCase } from '../names.js';
-import { readRecord } from '../records.js';
+import { readRecord } from '../output.js';
 import { HEADER, json, laidOut, literal } from '../templates/source.js';
 import { diff } from './diff.js';
 import { type Table, tablesOf } from './tables.js';

@@ -6,18 +6,20 @@ import type {
   FieldDescription,
   Operation,
   StoredFieldDescription,
+  TypeDescription,
 } from '../../../base/model/index.js';
 import { nullFlagOf, routesOf } from '../../../features/rest/index.js';
 import { camelCase, kebabCase, listMethod, pascalCase, snakeCase } from '../names.js';
 import { outlinesOf } from '../outlines.js';
 import { checked, flag, Names, name, named, pathOf, type Routes, text, wrong } from './checks.js';
 import type { Schema } from './rules.js';
-import { isReadOnly, jsonOf, type TypeReader } from './types.js';
+import { isReadOnly, isScalar, jsonOf, type TypeReader } from './types.js';
 
 const OPERATIONS: Operation[] = ['create', 'get', 'update', 'delete', 'list'];
 const LIST_OPTIONS = ['limit', 'offset', 'sort'];
 /** PostgreSQL cuts names at 63 bytes, and a column may need a second with a suffix. */
 const MAX_NAME_BYTES = 57;
+const MAX_LENGTH = 10_485_760;
 const POSTGRES_COLUMNS = ['tableoid', 'xmin', 'cmin', 'xmax', 'cmax', 'ctid'];
 
 const entityForm = z.strictObject({
@@ -44,7 +46,7 @@ const column = {
 const fieldForm = z.strictObject({
   ...column,
   findBy: flag,
-  length: z.int().min(1).max(10_485_760).optional(),
+  length: z.int().min(1).max(MAX_LENGTH).optional(),
 });
 const parentForm = z.strictObject({ ...column, cascade: flag, nullable: flag, path: text });
 
@@ -115,9 +117,10 @@ function readField(
   const isChild = 'parent' in given;
   const form = isChild ? parentForm : fieldForm;
   const options = checked(form, given.schema ? given.options : {}, place) as Options;
-  const { findBy = false, unique, renamedFrom } = options;
+  const { findBy = false, cascade = false, unique, renamedFrom, fill } = options;
+  const schema = (given.schema ?? given) as Schema;
   const { type } = field;
-  if ((findBy || unique) && (type.kind === 'list' || type.kind === 'message')) {
+  if ((findBy || unique) && !isScalar(type)) {
     throw wrong(place, `A ${type.kind} is stored as JSON, so it cannot be findBy or unique`);
   }
   if (findBy && LIST_OPTIONS.includes(field.name)) {
@@ -129,15 +132,12 @@ function readField(
   const stored: StoredFieldDescription = {
     ...field,
     column: sqlName(options.column ?? snakeCase(field.name), place, 'column'),
-    length: lengthOf(field, options.length, place),
+    length: lengthOf(type, options.length, place),
     findBy,
     unique,
-    readOnly: isReadOnly(given.schema ?? given, type) || undefined,
+    readOnly: isReadOnly(schema, type) || undefined,
     renamedFrom,
-    fill:
-      options.fill === undefined
-        ? undefined
-        : jsonOf(given.schema as unknown as Schema, options.fill, place, 'fill'),
+    fill: fill === undefined ? undefined : jsonOf(schema, fill, place, 'fill'),
   };
   if (!isChild) return stored;
   const parentPath = paths.get(given.parent as string);
@@ -150,17 +150,12 @@ function readField(
   if (options.path?.includes(':'))
     throw wrong(`${place}.path`, 'Expected a fixed path, such as chapters');
   const listPath = pathOf(place, parentPath, ':id', options.path ?? ownPath);
-  const parent = {
-    entity: camelCase(given.parent as string),
-    cascade: Boolean(options.cascade),
-    listPath,
-  };
-  return { ...stored, parent };
+  return { ...stored, parent: { entity: camelCase(given.parent as string), cascade, listPath } };
 }
 
 /** A column's length is also a rule, so that text too long for it is a 400 on every database. */
 function lengthOf(
-  { type }: FieldDescription,
+  type: TypeDescription,
   length: number | undefined,
   place: string,
 ): number | undefined {
@@ -171,7 +166,7 @@ function lengthOf(
   const max = Math.min(
     ...type.rules.flatMap(({ rule, value }) => (rule === 'max' ? [Number(value)] : [])),
   );
-  if (length === undefined) return max >= 1 && max <= 10_485_760 ? max : undefined;
+  if (length === undefined) return max >= 1 && max <= MAX_LENGTH ? max : undefined;
   if (max === Number.POSITIVE_INFINITY) type.rules.push({ rule: 'max', value: length });
   else if (max > length)
     throw wrong(place, `It allows ${max} characters, but its column only ${length}`);

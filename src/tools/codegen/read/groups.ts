@@ -12,7 +12,7 @@ import {
   text,
   wrong,
 } from './checks.js';
-import type { TypeReader } from './types.js';
+import { isRequired, isScalar, type TypeReader } from './types.js';
 
 const groupForm = z.strictObject({
   prefix: z.string().optional(),
@@ -71,10 +71,8 @@ export function readGroup(
   return { name, key: camelCase(name), endpoints, description: group.description };
 }
 
-function checkEndpoint(
-  { method, path, params, query, body }: EndpointDescription,
-  place: string,
-): void {
+function checkEndpoint(endpoint: EndpointDescription, place: string): void {
+  const { method, path, params, query, body } = endpoint;
   if (body && method === 'GET') throw wrong(`${place}.body`, 'A GET has no body. Use query');
   const inPath = [...path.matchAll(/:([^/]+)/g)].map(([, name]) => name);
   for (const [at, name] of inPath.entries()) {
@@ -82,26 +80,19 @@ function checkEndpoint(
     if (params.some((param) => param.name === name)) continue;
     throw wrong(`${place}.path`, `:${name} has no type. Add it to params`);
   }
-  for (const { name, type, optional, default: initial } of params) {
+  for (const param of params) {
+    const { name, type } = param;
     const at = `${place}.params.${name}`;
     if (!inPath.includes(name)) throw wrong(at, `The path has no :${name}`);
-    if (
-      optional ||
-      initial !== undefined ||
-      type.nullable ||
-      type.kind === 'list' ||
-      type.kind === 'message'
-    ) {
+    if (!isRequired(param) || type.nullable || !isScalar(type)) {
       throw wrong(at, 'A path parameter is one required text, number, boolean, date or enum');
     }
   }
   for (const { name, type } of query) {
+    const at = `${place}.query.${name}`;
     const item = type.kind === 'list' ? type.of : type;
-    if (type.nullable || item.nullable || item.kind === 'list' || item.kind === 'message') {
-      throw wrong(
-        `${place}.query.${name}`,
-        'A URL cannot carry null, a message or a list of lists',
-      );
+    if (type.nullable || item.nullable || !isScalar(item)) {
+      throw wrong(at, 'A URL cannot carry null, a message or a list of lists');
     }
   }
 }

@@ -76,7 +76,7 @@ export class TypeReader {
   /** A type that stands where nothing can be absent: a body, a result, an item of a list. */
   type(schema: unknown, place: string, fallback: string): TypeDescription {
     const field = this.#field(schema, place, fallback);
-    if (!field.optional && field.default === undefined) return field.type;
+    if (isRequired(field)) return field.type;
     throw wrong(place, 'Only a field can be optional or have a default. Use .nullable()');
   }
 
@@ -93,30 +93,23 @@ export class TypeReader {
   }
 
   #field(given: unknown, place: string, fallback: string): Omit<FieldDescription, 'name'> {
-    let schema = schemaOf(given, place);
-    let optional: boolean | undefined;
-    let nullable = false;
+    const layers = layersOf(schemaOf(given, place));
+    const wrappers = layers.slice(0, -1).map(({ _zod }) => _zod.def);
     let initial: unknown;
-    let { description } = schema;
-    for (let { def } = schema._zod; WRAPPERS.includes(def.type); def = schema._zod.def) {
+    for (const def of wrappers) {
       readRules(def, place);
-      if (def.type === 'optional' || def.type === 'nonoptional')
-        optional ??= def.type === 'optional';
-      nullable ||= def.type === 'nullable';
-      if (def.type === 'default' && initial === undefined) {
-        const first = def.defaultValue;
-        this.#defaults.push({ def, first, place });
-        initial = jsonOf(def.innerType, first, place, 'default');
-      }
-      schema = def.innerType;
-      description ??= schema.description;
+      if (def.type !== 'default' || initial !== undefined) continue;
+      const first = def.defaultValue;
+      this.#defaults.push({ def, first, place });
+      initial = jsonOf(def.innerType, first, place, 'default');
     }
-    const type = this.#bare(schema, place, fallback, nullable);
+    const nullable = wrappers.some(({ type }) => type === 'nullable');
+    const presence = wrappers.find(({ type }) => type === 'optional' || type === 'nonoptional');
     return {
-      type,
-      optional: Boolean(optional) && initial === undefined,
+      type: this.#bare(layers.at(-1) as Schema, place, fallback, nullable),
+      optional: presence?.type === 'optional' && initial === undefined,
       default: initial,
-      description,
+      description: layers.find(({ description }) => description !== undefined)?.description,
     };
   }
 
@@ -145,12 +138,15 @@ export class TypeReader {
   }
 }
 
+/** A schema and those that it wraps, from the outside in. */
+function layersOf(schema: Schema): Schema[] {
+  const { type, innerType } = schema._zod.def;
+  return WRAPPERS.includes(type) ? [schema, ...layersOf(innerType)] : [schema];
+}
+
 /** On a list or a message, `.readonly()` says only that the value is frozen. */
-export function isReadOnly(schema: unknown, { kind }: TypeDescription): boolean {
-  if (kind === 'list' || kind === 'message') return false;
-  let { def } = (schema as Schema)._zod;
-  while (def.type !== 'readonly' && WRAPPERS.includes(def.type)) def = def.innerType._zod.def;
-  return def.type === 'readonly';
+export function isReadOnly(schema: Schema, type: TypeDescription): boolean {
+  return isScalar(type) && layersOf(schema).some(({ _zod }) => _zod.def.type === 'readonly');
 }
 
 function schemaOf(value: unknown, place: string): Schema {
@@ -176,6 +172,12 @@ export function hasDefaults(
     return type.kind === 'message' && hasDefaults(messageNamed(type.name, messages), messages);
   });
 }
+
+export const isScalar = ({ kind }: TypeDescription): boolean =>
+  kind !== 'list' && kind !== 'message';
+
+export const isRequired = (field: Omit<FieldDescription, 'name'>): boolean =>
+  !field.optional && field.default === undefined;
 
 /** What a list holds, however deep; any other type is its own item. */
 export function itemOf(type: TypeDescription): TypeDescription {

@@ -1,8 +1,5 @@
-import type {
-  FieldDescription,
-  RuleDescription,
-  TypeDescription,
-} from '../../../base/model/index.js';
+import type { FieldDescription, TypeDescription } from '../../../base/model/index.js';
+import { isRequired } from '../read/types.js';
 
 type JsonSchema = Record<string, unknown>;
 
@@ -49,31 +46,23 @@ export function typeSchema(type: TypeDescription): JsonSchema {
   if (type.kind === 'date') schema.format = 'date-time';
   if (type.kind === 'enum') schema.enum = nullable ? [...type.values, null] : type.values;
   if (type.kind === 'list') schema.items = typeSchema(type.of);
-  for (const rule of type.rules) {
-    const [keyword, value] = keywordOf(type.kind, rule);
-    if (keyword === undefined) continue;
+  const add = (keyword: string, value: unknown): void => {
     if (keyword in schema)
       schema.allOf = [...((schema.allOf as unknown[]) ?? []), { [keyword]: value }];
     else schema[keyword] = value;
+  };
+  for (const { rule, value, flags } of type.rules) {
+    const keyword = KEYWORDS[type.kind]?.[rule];
+    if (rule in FORMATS) add('format', FORMATS[rule]);
+    // JSON Schema has no flags, and a pattern without them would refuse what the server takes.
+    else if (keyword && (!flags || flags === 'u')) add(keyword, value);
   }
   return schema;
-}
-
-function keywordOf(
-  kind: string,
-  { rule, value, flags }: RuleDescription,
-): [string | undefined, unknown] {
-  if (rule in FORMATS) return ['format', FORMATS[rule]];
-  // JSON Schema has no flags, and a pattern without them would refuse what the server takes.
-  return [flags && flags !== 'u' ? undefined : KEYWORDS[kind]?.[rule], value];
 }
 
 export function fieldSchema({ type, description, default: initial }: FieldDescription): JsonSchema {
   return { ...typeSchema(type), description, default: initial };
 }
-
-export const isRequired = (field: FieldDescription): boolean =>
-  !field.optional && field.default === undefined;
 
 export function objectSchema(fields: FieldDescription[], strict: boolean): JsonSchema {
   const required = fields.filter(isRequired).map(({ name }) => name);

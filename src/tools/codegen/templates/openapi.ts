@@ -8,7 +8,8 @@ import type {
 import { type EntityRoute, type Need, needOf, routesOf } from '../../../features/rest/index.js';
 import { listMethod, pascalCase } from '../names.js';
 import { outlinesOf } from '../outlines.js';
-import { fieldSchema, isRequired, objectSchema, reference, typeSchema } from './json-schema.js';
+import { isRequired } from '../read/types.js';
+import { fieldSchema, objectSchema, reference, typeSchema } from './json-schema.js';
 import { json } from './source.js';
 
 interface Route {
@@ -33,45 +34,32 @@ const ID: FieldDescription = {
   type: { kind: 'integer', nullable: false, rules: [] },
   optional: false,
 };
+const text = { type: 'string' };
+const count = { type: 'integer', minimum: 0 };
+
+function inQuery(name: string, schema: object, description: string): object {
+  return { name, in: 'query', description, schema };
+}
+
+function allRequired(properties: Record<string, object>): object {
+  return { type: 'object', properties, required: Object.keys(properties) };
+}
 
 const PARAMETERS = {
-  id: { name: 'id', in: 'path', required: true, schema: integer },
-  limit: {
-    name: 'limit',
-    in: 'query',
-    description: 'The most rows to give. The server has a default and a ceiling.',
-    schema: { type: 'integer', minimum: 0 },
-  },
-  offset: {
-    name: 'offset',
-    in: 'query',
-    description: 'Rows to skip.',
-    schema: { type: 'integer', minimum: 0 },
-  },
-  sort: {
-    name: 'sort',
-    in: 'query',
-    description: 'Field names with commas between; - before one reverses it.',
-    schema: { type: 'string' },
-  },
+  id: parameterOf(ID, 'path'),
+  limit: inQuery('limit', count, 'The most rows to give. The server has a default and a ceiling.'),
+  offset: inQuery('offset', count, 'Rows to skip.'),
+  sort: inQuery('sort', text, 'Field names with commas between; - before one reverses it.'),
 };
 
-const FAILURE = {
-  type: 'object',
-  properties: {
-    error: {
-      type: 'object',
-      properties: {
-        status: { type: 'integer' },
-        code: { type: 'string' },
-        message: { type: 'string' },
-        fields: { type: 'object', additionalProperties: { type: 'string' } },
-      },
-      required: ['status', 'code', 'message', 'fields'],
-    },
-  },
-  required: ['error'],
-};
+const FAILURE = allRequired({
+  error: allRequired({
+    status: { type: 'integer' },
+    code: text,
+    message: text,
+    fields: { type: 'object', additionalProperties: text },
+  }),
+});
 
 export function openApiFiles(model: ModelDescription): Record<string, string> {
   const { name: title, version, description, entities, groups } = model;
@@ -113,31 +101,28 @@ export function openApiFiles(model: ModelDescription): Record<string, string> {
       },
       securitySchemes: { bearer: { type: 'http', scheme: 'bearer' } },
     },
-    // What the admin page needs, and OpenAPI has no words for.
-    'x-verticle-entities': entities.map(
-      ({ name, key, message, path, operations, listedAlone, fields }) => ({
-        name,
-        key,
-        message,
-        path,
-        operations,
-        listedAlone,
-        findBy: fields.filter(({ findBy }) => findBy).map(({ name }) => name),
-        // Left out if empty, so that code from an earlier release stays fresh for `--check`.
-        ...(fields.some(({ readOnly }) => readOnly) && {
-          readOnly: fields.filter(({ readOnly }) => readOnly).map(({ name }) => name),
-        }),
-        parents: fields.flatMap(({ name, parent }) => (parent ? [{ field: name, ...parent }] : [])),
-      }),
-    ),
+    'x-verticle-entities': entities.map(adminViewOf),
   };
   return { 'openapi.json': json(document) };
 }
 
+/** What the admin page needs, and OpenAPI has no words for. */
+function adminViewOf(entity: EntityDescription): object {
+  const { name, key, message, path, operations, listedAlone, fields } = entity;
+  const marked = (mark: 'findBy' | 'readOnly'): string[] =>
+    fields.filter((field) => field[mark]).map(({ name }) => name);
+  const findBy = marked('findBy');
+  // Left out if empty, so that code from an earlier release stays fresh for `--check`.
+  const readOnly = marked('readOnly').length > 0 ? marked('readOnly') : undefined;
+  const parents = fields.flatMap(({ name, parent }) =>
+    parent ? [{ field: name, ...parent }] : [],
+  );
+  return { name, key, message, path, operations, listedAlone, findBy, readOnly, parents };
+}
+
 function operationOf(tag: string, key: string, route: Route): object {
   const { id, summary, parameters = [], body, status = 200, data, isPage, need } = route;
-  const properties = isPage ? { data, total: integer } : { data };
-  const success = { type: 'object', properties, required: Object.keys(properties) };
+  const success = allRequired(isPage ? { data, total: integer } : { data });
   return {
     tags: [tag],
     operationId: `${key}_${id}`,
