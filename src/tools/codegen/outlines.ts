@@ -1,5 +1,6 @@
 import type {
   EntityDescription,
+  FieldDescription,
   MessageDescription,
   ModelDescription,
   TypeDescription,
@@ -33,6 +34,21 @@ export function outlinesOf({
     return { path, table, operations, authority: given, fields: Object.fromEntries(specs) };
   };
   return new Map(entities.map((entity) => [entity, outlineOf(entity)]));
+}
+
+/** The query parameters that filter a list. `below` is the parent field that its path fixes. */
+export function filtersOf({ fields }: EntityDescription, below?: string): FieldDescription[] {
+  return fields.flatMap(({ name, type, optional, findBy, parent }) => {
+    const equal = { name, type: { ...type, nullable: false, rules: [] }, optional: true };
+    const isNull: FieldDescription = {
+      name: `${name}[null]`,
+      type: { kind: 'boolean', nullable: false, rules: [] },
+      optional: true,
+      description: `Whether ${name} is ${type.nullable ? 'null' : 'absent'}.`,
+    };
+    const mayBeNull = (findBy || parent) && (type.nullable || optional) && name !== below;
+    return [...(findBy ? [equal] : []), ...(mayBeNull ? [isNull] : [])];
+  });
 }
 
 function datePaths(type: TypeDescription, messages: MessageDescription[]): string[][] {

@@ -7,7 +7,8 @@ import type {
   TypeDescription,
 } from '../../../base/model/index.js';
 import { listMethod } from '../names.js';
-import { hasDefaults } from '../read/types.js';
+import { filtersOf } from '../outlines.js';
+import { hasDefaults, isRequired } from '../read/types.js';
 import { SchemaWriter, schemaName } from './schemas.js';
 import { block, comment, HEADER, importsFor, key, literal } from './source.js';
 
@@ -124,12 +125,9 @@ function entityMethods(entity: EntityDescription, types: TypeWriter): ClientMeth
     code: `api.${name}(${literal(path)})`,
   });
   const id = 'number';
-  const filters = fields.flatMap(({ name, type, optional, findBy, parent }) => [
-    ...(findBy ? [`${key(name)}?: ${types.type({ ...type, nullable: false }, true)}`] : []),
-    ...((findBy || parent) && (type.nullable || optional)
-      ? [`${key(`${name}[null]`)}?: boolean`]
-      : []),
-  ]);
+  const filters = filtersOf(entity).map(
+    ({ name, type }) => `${key(name)}?: ${types.type(type, true)}`,
+  );
   /** The type of a new row, in which these fields are optional, and may also be `or`. */
   const loosened = (base: string, some: FieldDescription[], or = ''): string => {
     if (some.length === 0) return base;
@@ -164,7 +162,7 @@ function entityMethods(entity: EntityDescription, types: TypeWriter): ClientMeth
 
 function endpointMethod(endpoint: EndpointDescription, types: TypeWriter): ClientMethod {
   const { key: name, method, path, params, query, body, result, description } = endpoint;
-  const needsQuery = query.some((field) => !field.optional && field.default === undefined);
+  const needsQuery = query.some(isRequired);
   const parts = [
     params.length > 0 && `params: ${types.inline(params)}`,
     query.length > 0 && `query${needsQuery ? '' : '?'}: ${types.inline(query)}`,

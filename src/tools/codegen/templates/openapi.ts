@@ -7,7 +7,7 @@ import type {
 } from '../../../base/model/index.js';
 import { type EntityRoute, type Need, needOf, routesOf } from '../../../features/rest/index.js';
 import { listMethod, pascalCase } from '../names.js';
-import { outlinesOf } from '../outlines.js';
+import { filtersOf, outlinesOf } from '../outlines.js';
 import { isRequired } from '../read/types.js';
 import { fieldSchema, objectSchema, reference, typeSchema } from './json-schema.js';
 import { json } from './source.js';
@@ -37,7 +37,7 @@ const ID: FieldDescription = {
 const text = { type: 'string' };
 const count = { type: 'integer', minimum: 0 };
 
-function inQuery(name: string, schema: object, description: string): object {
+function listOption(name: string, schema: object, description: string): object {
   return { name, in: 'query', description, schema };
 }
 
@@ -46,10 +46,14 @@ function allRequired(properties: Record<string, object>): object {
 }
 
 const PARAMETERS = {
-  id: parameterOf(ID, 'path'),
-  limit: inQuery('limit', count, 'The most rows to give. The server has a default and a ceiling.'),
-  offset: inQuery('offset', count, 'Rows to skip.'),
-  sort: inQuery('sort', text, 'Field names with commas between; - before one reverses it.'),
+  id: { name: 'id', in: 'path', required: true, schema: integer },
+  limit: listOption(
+    'limit',
+    count,
+    'The most rows to give. The server has a default and a ceiling.',
+  ),
+  offset: listOption('offset', count, 'Rows to skip.'),
+  sort: listOption('sort', text, 'Field names with commas between; - before one reverses it.'),
 };
 
 const FAILURE = allRequired({
@@ -137,10 +141,12 @@ function operationOf(tag: string, key: string, route: Route): object {
   };
 }
 
-function parameterOf(field: FieldDescription, place: 'path' | 'query'): object {
-  const { name, description } = field;
-  const schema = fieldSchema({ ...field, description: undefined });
-  return { name, in: place, description, required: isRequired(field) || undefined, schema };
+function parametersIn(place: 'path' | 'query', fields: FieldDescription[]): object[] {
+  return fields.map((field) => {
+    const { name, description } = field;
+    const schema = fieldSchema({ ...field, description: undefined });
+    return { name, in: place, description, required: isRequired(field) || undefined, schema };
+  });
 }
 
 /** Null clears an optional field. */
@@ -153,22 +159,6 @@ function changeOf(field: FieldDescription): FieldDescription {
 function ignoredIfReadOnly(field: StoredFieldDescription): FieldDescription {
   if (!field.readOnly) return field;
   return { ...field, optional: true, default: undefined, description: 'Read-only: it is ignored.' };
-}
-
-function filtersOf({ fields }: EntityDescription, below?: string): object[] {
-  return fields.flatMap(({ name, type, optional, findBy, parent }) => {
-    const equal = { name, type: { ...type, nullable: false, rules: [] }, optional: true };
-    const isNull: FieldDescription = {
-      name: `${name}[null]`,
-      type: { kind: 'boolean', nullable: false, rules: [] },
-      optional: true,
-      description: `Whether ${name} is ${type.nullable ? 'null' : 'absent'}.`,
-    };
-    const mayBeNull = (findBy || parent) && (type.nullable || optional) && name !== below;
-    return [...(findBy ? [equal] : []), ...(mayBeNull ? [isNull] : [])].map((filter) =>
-      parameterOf(filter, 'query'),
-    );
-  });
 }
 
 function entityRoutes(entity: EntityDescription, routes: EntityRoute[]): Route[] {
@@ -200,7 +190,8 @@ function entityRoutes(entity: EntityDescription, routes: EntityRoute[]): Route[]
     .toSorted((a, b) => rank(a) - rank(b))
     .map(({ name: id, method, path, below, need }) => {
       const parameters = path === entity.path ? [] : [shared('id')];
-      if (id === 'list') parameters.push(...filtersOf(entity, below), ...PAGING);
+      if (id === 'list')
+        parameters.push(...parametersIn('query', filtersOf(entity, below)), ...PAGING);
       const route = { id, method, path, need, parameters, data: row, ...described[id] };
       const parent = fields.find((field) => field.name === below)?.parent;
       if (!below || !parent) return route;
@@ -216,10 +207,7 @@ function endpointRoute(endpoint: EndpointDescription): Route {
     path,
     id: key,
     summary: description ?? name,
-    parameters: [
-      ...params.map((field) => parameterOf(field, 'path')),
-      ...query.map((field) => parameterOf(field, 'query')),
-    ],
+    parameters: [...parametersIn('path', params), ...parametersIn('query', query)],
     body: body && typeSchema(body),
     data: result ? typeSchema(result) : { type: 'null' },
     need: needOf(authority),

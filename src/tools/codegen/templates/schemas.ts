@@ -38,11 +38,8 @@ export class SchemaWriter {
         if (!rows.has(name))
           return comment(description) + declare(name, this.object(fields, strict));
         const row = `z.object({ id: z.int(), ...${schemaName(`New${name}`)}.shape })`;
-        return (
-          declare(`New${name}`, this.object(fields.slice(1), true), true) +
-          comment(description) +
-          declare(name, row)
-        );
+        const input = declare(`New${name}`, this.object(fields.slice(1), true), true);
+        return input + comment(description) + declare(name, row);
       })
       .join('');
   }
@@ -119,8 +116,6 @@ function ruleSource(given: RuleDescription): string {
   const { rule, value, flags, message } = given;
   if (FORMATS.includes(rule)) return `.check(${formatSource(given)})`;
   const argument = rule === 'regex' ? new Code(String(new RegExp(value as string, flags))) : value;
-  return `.${rule}(${[argument, message]
-    .filter((part) => part !== undefined)
-    .map(literal)
-    .join(', ')})`;
+  const parts = [argument, message].filter((part) => part !== undefined);
+  return `.${rule}(${parts.map(literal).join(', ')})`;
 }
