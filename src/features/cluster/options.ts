@@ -56,9 +56,7 @@ export interface Server {
   login: { user: string; password: string } | { token: string } | undefined;
 }
 
-type Defaulted = 'nodeTimeout' | 'outageTimeout' | 'lockLease' | 'sweepPeriod';
-export type Settings = ClusterOptions &
-  Record<Defaulted, number> & { name: string; servers: Server[] };
+export type Settings = ClusterOptions & typeof TIMES & { name: string; servers: Server[] };
 
 const TEXTS = ['user', 'password', 'token', 'nkeySeed', 'jwt', 'credentialsFile'] as const;
 const TIMES = { nodeTimeout: 4000, outageTimeout: 10_000, lockLease: 5000, sweepPeriod: 30_000 };
@@ -74,7 +72,7 @@ export function settingsOf(urls: string | readonly string[], options: ClusterOpt
   }
   if (replicas !== undefined) checkInteger('replicas', replicas, 1, 5);
   const times = { ...TIMES };
-  for (const key of Object.keys(TIMES) as Defaulted[]) {
+  for (const key of Object.keys(TIMES) as (keyof typeof TIMES)[]) {
     times[key] = checkInteger(key, options[key] ?? TIMES[key], 100, 2 ** 30);
   }
   const list = Array.isArray(urls) ? urls : String(urls ?? '').split(',');

@@ -8,7 +8,7 @@ import {
 } from '@nats-io/jetstream';
 import { headers, type MsgHdrs, nanos } from '@nats-io/transport-node';
 import { digest } from '../digest.js';
-import type { JetStreamCalls, RunOptions, StreamSpec } from './jetstream.js';
+import type { JetStreamCalls, RunOptions, StreamSpec, Work } from './jetstream.js';
 import { scan } from './scan.js';
 
 const KEY = 'Verticle-Key';
@@ -88,30 +88,26 @@ export class Bucket {
   write(space: string, key: string, entry: Entry | undefined, revision: number): Promise<Written> {
     const subject = this.#subject(space, key);
     const msgID = revision > 0 ? String(revision) : undefined;
-    return this.streams.run(
-      this.#stream,
-      async ({ client }, repeated) => {
-        const head = headers();
-        if (entry) head.set(KEY, writeKey(key));
-        else head.set(OPERATION, 'DEL');
-        if (entry?.expiresAt) head.set(EXPIRES, String(entry.expiresAt));
-        try {
-          const options = { headers: head, msgID, expect: { lastSubjectSequence: revision } };
-          const { seq, duplicate } = await client.publish(subject, entry?.text, options);
-          if (!duplicate) return seq;
-        } catch (error) {
-          if (!(error instanceof JetStreamApiError && CONFLICTS.includes(error.code))) throw error;
-        }
-        return repeated ? 'unsure' : 'conflict';
-      },
-      this.options,
-    );
+    return this.#run(async ({ client }, repeated) => {
+      const head = headers();
+      if (entry) head.set(KEY, writeKey(key));
+      else head.set(OPERATION, 'DEL');
+      if (entry?.expiresAt) head.set(EXPIRES, String(entry.expiresAt));
+      try {
+        const options = { headers: head, msgID, expect: { lastSubjectSequence: revision } };
+        const { seq, duplicate } = await client.publish(subject, entry?.text, options);
+        if (!duplicate) return seq;
+      } catch (error) {
+        if (!(error instanceof JetStreamApiError && CONFLICTS.includes(error.code))) throw error;
+      }
+      return repeated ? 'unsure' : 'conflict';
+    });
   }
 
   /** NATS 2.9 takes quadratic time to deliver by a wildcard, so the table is found in other ways. */
   async keys(space: string): Promise<string[]> {
     const table = `${this.#prefix}.${digest(space)}.`;
-    const { state } = await this.streams.run(this.#stream, ({ manager }) =>
+    const { state } = await this.#run(({ manager }) =>
       manager.streams.info(this.#stream.config.name, { subjects_filter: `${table}*` }),
     );
     const subjects = Object.keys(state.subjects ?? {});
@@ -136,7 +132,7 @@ export class Bucket {
   /** Removes what has expired or been deleted. By revision, so a newer write is never touched. */
   sweep(): Promise<void> {
     const remove = ({ seq }: JsMsg): Promise<unknown> =>
-      this.streams.run(this.#stream, ({ manager }) =>
+      this.#run(({ manager }) =>
         manager.streams.deleteMessage(this.#stream.config.name, seq, false).catch((error) => {
           if (!(error instanceof JetStreamApiError)) throw error;
         }),
@@ -148,12 +144,13 @@ export class Bucket {
   }
 
   #last(subject: string): Promise<StoredMsg | null> {
-    return this.streams.run(
-      this.#stream,
-      ({ manager }) =>
-        manager.streams.getMessage(this.#stream.config.name, { last_by_subj: subject }),
-      this.options,
+    return this.#run(({ manager }) =>
+      manager.streams.getMessage(this.#stream.config.name, { last_by_subj: subject }),
     );
+  }
+
+  #run<T>(work: Work<T>): Promise<T> {
+    return this.streams.run(this.#stream, work, this.options);
   }
 
   #subject(space: string, key: string): string {

@@ -41,7 +41,7 @@ export interface StreamSpec {
   prepare?(jetStream: JetStreamConnection, config: StreamConfig): Promise<unknown>;
 }
 
-type Work<T> = (jetStream: JetStreamConnection, repeated: boolean) => Promise<T>;
+export type Work<T> = (jetStream: JetStreamConnection, repeated: boolean) => Promise<T>;
 
 export interface RunOptions {
   /** Goes past the line of other calls: for a lease, or for what waits long at the server. */
