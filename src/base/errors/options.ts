@@ -33,6 +33,7 @@ const GUARDS = [
     'hook',
     'hooks',
     'limits',
+    'scopes',
     'secret',
     'secure',
     'sameSite',

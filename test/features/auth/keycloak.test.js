@@ -71,7 +71,7 @@ describe('on Keycloak', needsKeycloak(), () => {
     const own = await api.verify((await api.clientCredentials()).accessToken);
     assert.equal(own.claims.preferred_username, 'service-account-api');
     const assertion = {
-      privateKey: partnerKey.privateKey,
+      ...partnerKey,
       keyId: partnerKey.kid,
       claims: { iss: 'https://partner.invalid', sub: 'm-1' },
     };
