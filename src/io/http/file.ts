@@ -36,17 +36,14 @@ export async function openFile(
       .filter(([, value]) => value),
   );
   const name = root === undefined ? basename(toPath(path)) : String(path);
+  const url = `/${encodeURIComponent(name.replace(/^\/+/, ''))}`;
   const ask = (changes?: object) =>
-    send(
-      { method: 'GET', headers: { ...headers, ...changes } } as never,
-      `/${encodeURIComponent(name.replace(/^\/+/, ''))}`,
-      {
-        root: root === undefined ? dirname(toPath(path)) : toPath(root),
-        dotfiles: root === undefined ? 'allow' : 'ignore',
-        index: false,
-        cacheControl: false,
-      },
-    );
+    send({ method: 'GET', headers: { ...headers, ...changes } } as never, url, {
+      root: root === undefined ? dirname(toPath(path)) : toPath(root),
+      dotfiles: root === undefined ? 'allow' : 'ignore',
+      index: false,
+      cacheControl: false,
+    });
   let found = await ask();
   // More last bytes than a file has are all of it.
   if (found.statusCode === 416 && /^bytes=\s*-0*[1-9]/.test(headers.range))

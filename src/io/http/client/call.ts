@@ -101,23 +101,13 @@ export function redirected(call: Call, { status, text }: ReplyHead): Call | unde
     foreign ? HARMLESS.test(name) : payload || !name.startsWith('content-'),
   );
   const method = toGet ? 'GET' : call.method;
-  return {
-    method,
-    origin,
-    path,
-    headers: new Map(kept),
-    payload,
-    anonymous: call.anonymous || foreign,
-  };
+  const anonymous = call.anonymous || foreign;
+  return { method, origin, path, headers: new Map(kept), payload, anonymous };
 }
 
 /** For messages: with no password and no query. */
-export function describe({
-  method,
-  origin,
-  path,
-}: Pick<Call, 'method' | 'origin' | 'path'>): string {
-  return `${method} ${origin}${path.replace(/\?.*/, '')}`;
+export function describe(call: Pick<Call, 'method' | 'origin' | 'path'>): string {
+  return `${call.method} ${call.origin}${call.path.replace(/\?.*/, '')}`;
 }
 
 export function failureOf(call: Call, cause: unknown): unknown {
@@ -125,7 +115,6 @@ export function failureOf(call: Call, cause: unknown): unknown {
   if (cause instanceof VerticleError) return cause;
   const { code } = Object(cause);
   const message = `${describe(call)} failed: ${messageOf(cause) || code}`;
-  if (/^UND_ERR_\w+_TIMEOUT$/.test(code))
-    return new VerticleError('CALL_TIMEOUT', message, { cause });
-  return new VerticleError('CALL_FAILED', message, { cause });
+  const timedOut = /^UND_ERR_\w+_TIMEOUT$/.test(code);
+  return new VerticleError(timedOut ? 'CALL_TIMEOUT' : 'CALL_FAILED', message, { cause });
 }

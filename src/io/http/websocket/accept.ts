@@ -54,13 +54,13 @@ export function websocket<P>(
 ): Handler<P> {
   const [options, handler] = given.length === 1 ? [{}, given[0]] : given;
   if (typeof handler !== 'function') throw invalidArgument('websocket needs a function last.');
-  const handshake = new Handshake(ctx, options);
+  const handshake = handshakeFor(ctx, options);
   return (req, res) => {
-    const protocol = handshake.check(req);
+    const accept = handshake(req, res);
     res.prepared = async () => {
       // Middleware has answered with a status of its own, on the way out.
       if (res.statusCode !== 200) return;
-      const socket = await handshake.accept(req, res, protocol);
+      const socket = await accept();
       (async () => handler(socket, req))().catch(socket.fail);
     };
     return res;
@@ -74,59 +74,31 @@ export async function acceptWebSocket(
   res: Response,
   options: WebSocketOptions = {},
 ): Promise<WebSocket> {
-  const handshake = new Handshake(ctx, options);
-  return handshake.accept(req, res, handshake.check(req));
+  const accept = handshakeFor(ctx, options)(req, res);
+  return accept();
 }
 
-class Handshake {
-  readonly #settings: Required<WebSocketSettings>;
-  readonly #origins: string[];
+/** Refuses an unfit request at once, and gives the function that accepts a fit one. */
+type Handshake = (req: Request<unknown>, res: Response) => () => Promise<WebSocket>;
 
-  constructor(
-    private readonly ctx: AnyContext,
-    private readonly options: WebSocketOptions,
-  ) {
-    checkOptions(options, ctx);
-    this.#settings = checkSettings(options);
-    this.#origins = (options.origins ?? []).map((origin) => {
-      const url = URL.canParse(origin) ? new URL(origin) : undefined;
-      if (url?.host && !origin.includes('*')) return `${url.protocol}//${url.host}`;
-      throw invalidArgument(`origins has "${origin}", but needs the form https://app.example.com.`);
-    });
-  }
+function handshakeFor(ctx: AnyContext, options: WebSocketOptions): Handshake {
+  checkOptions(options, ctx);
+  const settings = checkSettings(options);
+  const { maxMessageBytes: maxPayload, compression } = settings;
+  const origins = (options.origins ?? []).map(checkOrigin);
 
-  /** Gives the subprotocol. */
-  check(req: Request<unknown>): string | undefined {
-    checkUpgrade(req);
-    if (!this.#allowsOrigin(req)) {
-      throw new HttpError(403, 'Pages of this origin may not connect.', { code: 'FOREIGN_ORIGIN' });
-    }
-    const { protocols } = this.options;
-    const wanted = req.header('sec-websocket-protocol');
-    if (!wanted || !protocols) return undefined;
-    const names = wanted.split(',').map((name) => name.trim());
-    const protocol = protocols.find((name) => names.includes(name));
-    if (protocol) return protocol;
-    throw new HttpError(400, `The subprotocols here are: ${protocols.join(', ')}.`);
-  }
-
-  async accept(
-    req: Request<unknown>,
-    res: Response,
-    protocol: string | undefined,
-  ): Promise<WebSocket> {
+  // Apart from the check below, whose scope would keep the request alive as long as the socket.
+  const accept = async (req: Request<unknown>, res: Response, protocol: string | undefined) => {
     const { WebSocket } = await import('./socket.js');
-    const { maxMessageBytes: maxPayload, compression } = this.#settings;
     const { ws, socket: wire } = await upgrade(req, res, { maxPayload, compression, protocol });
-    const socket = new WebSocket(this.ctx, ws, this.#settings, wire);
+    const socket = new WebSocket(ctx, ws, settings, wire);
     const undo = req.exchange.server.onShutdown(({ reason }) => {
-      void (reason === 'reload'
-        ? socket.close(1012, 'Restarting')
-        : socket.close(1001, 'Stopping'));
+      if (reason === 'reload') void socket.close(1012, 'Restarting');
+      else void socket.close(1001, 'Stopping');
     });
     ws.once('close', undo);
-    if (this.options.closeOnLoginEnd && req.user) {
-      const unwatch = LoginWatch.of(this.ctx).watch(req.user, () => {
+    if (options.closeOnLoginEnd && req.user) {
+      const unwatch = LoginWatch.of(ctx).watch(req.user, () => {
         // A peer may go on sending until it answers the close.
         ws.removeAllListeners('message');
         void socket.close(...LOGIN_ENDED_CLOSE);
@@ -134,12 +106,36 @@ class Handshake {
       socket.onClose(unwatch);
     }
     return socket;
-  }
+  };
 
-  /** Only a browser sends `Origin`, and only a browser adds a user's cookies to a stranger's request. */
-  #allowsOrigin(req: Request<unknown>): boolean {
-    const origin = req.header('origin')?.toLowerCase();
-    if (origin === undefined || this.options.dangerouslyAllowAnyOrigin === true) return true;
-    return isOwnOrigin(origin, req.host, req.scheme) || this.#origins.includes(origin);
-  }
+  return (req, res) => {
+    checkUpgrade(req);
+    if (options.dangerouslyAllowAnyOrigin !== true && isForeign(req, origins)) {
+      throw new HttpError(403, 'Pages of this origin may not connect.', { code: 'FOREIGN_ORIGIN' });
+    }
+    const protocol = chooseProtocol(req, options.protocols);
+    return () => accept(req, res, protocol);
+  };
+}
+
+function checkOrigin(origin: string): string {
+  const url = URL.parse(origin);
+  if (url?.host && !origin.includes('*')) return `${url.protocol}//${url.host}`;
+  throw invalidArgument(`origins has "${origin}", but needs the form https://app.example.com.`);
+}
+
+/** Only a browser sends `Origin`, and only a browser adds a user's cookies to a stranger's request. */
+function isForeign(req: Request<unknown>, trusted: string[]): boolean {
+  const origin = req.header('origin')?.toLowerCase();
+  if (origin === undefined) return false;
+  return !isOwnOrigin(origin, req.host, req.scheme) && !trusted.includes(origin);
+}
+
+function chooseProtocol(req: Request<unknown>, offered?: readonly string[]): string | undefined {
+  const wanted = req.header('sec-websocket-protocol');
+  if (!wanted || !offered) return undefined;
+  const names = wanted.split(',').map((name) => name.trim());
+  const protocol = offered.find((name) => names.includes(name));
+  if (protocol) return protocol;
+  throw new HttpError(400, `The subprotocols here are: ${offered.join(', ')}.`);
 }
