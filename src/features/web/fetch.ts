@@ -28,17 +28,10 @@ export function fromFetch(app: Fetch | { fetch: Fetch }, options: FetchOptions =
     if (FORBIDDEN.has(method)) throw new HttpError(501);
     const headers = Object.entries(req.headers) as [string, string][];
     const bodiless = method === 'GET' || method === 'HEAD';
-    const request = new globalThis.Request(
-      urlOf(req, options.keepPrefix ? req.path : req.subPath),
-      {
-        method,
-        headers,
-        signal: req.signal,
-        body: bodiless ? null : (Readable.toWeb(req.stream()) as ReadableStream),
-        duplex: 'half',
-      },
-    );
-    return handle(request, { req });
+    const url = urlOf(req, options.keepPrefix ? req.path : req.subPath);
+    const body = bodiless ? null : (Readable.toWeb(req.stream()) as ReadableStream);
+    const init = { method, headers, signal: req.signal, body, duplex: 'half' } as const;
+    return handle(new globalThis.Request(url, init), { req });
   };
 }
 

@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
-import { type AnyContext, holdFile } from '../../core/runtime/index.js';
+import { holdFile } from '../../core/runtime/index.js';
 import { type Request, toPath } from '../../io/http/index.js';
 import { abandoned, type FilePart, type FormOptions, formParts } from './form-parts.js';
 
@@ -79,8 +79,27 @@ export function readForm(req: Request, options: FormOptions = {}): Promise<Form>
 
 async function collect(req: Request, options: FormOptions): Promise<Form> {
   const directory = toPath(options.tempDirectory ?? tmpdir());
-  const temporary = new TemporaryFiles(req.exchange.server.ctx, directory);
-  req.exchange.onDone(() => void temporary.close());
+  const removals: (() => Promise<void>)[] = [];
+  let over = false;
+  const removeAll = (): Promise<unknown> => {
+    over = true;
+    return Promise.all(removals.splice(0).map((removal) => removal()));
+  };
+  const save = async (part: FilePart): Promise<UploadedFile> => {
+    const path = join(directory, `verticle-upload-${randomUUID()}`);
+    const letGo = holdFile(req.exchange.server.ctx, path);
+    const handle = await open(path, 'wx', 0o600).catch((error) => {
+      letGo();
+      throw error;
+    });
+    removals.push(() => remove(path).then(letGo));
+    const sink = handle.createWriteStream();
+    if (over) part.stream.destroy(abandoned());
+    await pipeline(part.stream, sink);
+    return new UploadedFile(part, path, sink.bytesWritten);
+  };
+  req.exchange.onDone(() => void removeAll());
+
   const entries: [string, string | UploadedFile][] = [];
   const fields: Record<string, string | undefined> = Object.create(null);
   try {
@@ -89,13 +108,13 @@ async function collect(req: Request, options: FormOptions): Promise<Form> {
         fields[part.name] ??= part.value;
         entries.push([part.name, part.value]);
       } else {
-        const file = await temporary.save(part);
+        const file = await save(part);
         // A browser sends this for a file input that was left empty.
         if (file.fileName !== '' || file.size > 0) entries.push([part.name, file]);
       }
     }
   } catch (error) {
-    await temporary.close();
+    await removeAll();
     throw error;
   }
   return {
@@ -105,35 +124,6 @@ async function collect(req: Request, options: FormOptions): Promise<Form> {
     values: (name) =>
       entries.flatMap(([key, value]) => (key === name && typeof value === 'string' ? value : [])),
   };
-}
-
-class TemporaryFiles {
-  readonly #removals: (() => Promise<void>)[] = [];
-  #closed = false;
-
-  constructor(
-    private readonly ctx: AnyContext,
-    private readonly directory: string,
-  ) {}
-
-  async save(part: FilePart): Promise<UploadedFile> {
-    const path = join(this.directory, `verticle-upload-${randomUUID()}`);
-    const letGo = holdFile(this.ctx, path);
-    const handle = await open(path, 'wx', 0o600).catch((error) => {
-      letGo();
-      throw error;
-    });
-    this.#removals.push(() => remove(path).then(letGo));
-    const sink = handle.createWriteStream();
-    if (this.#closed) part.stream.destroy(abandoned());
-    await pipeline(part.stream, sink);
-    return new UploadedFile(part, path, sink.bytesWritten);
-  }
-
-  async close(): Promise<void> {
-    this.#closed = true;
-    await Promise.all(this.#removals.splice(0).map((removal) => removal()));
-  }
 }
 
 function remove(path: string): Promise<void> {

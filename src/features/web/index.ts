@@ -7,7 +7,6 @@ export {
   type Response,
 } from '../../io/http/index.js';
 export { type AccessLogOptions, accessLog } from './access-log.js';
-export type { ErrorHandler } from './catching.js';
 export { fromConnect } from './connect.js';
 export { type CookieJarOptions, type CookieOptions, type Cookies, cookies } from './cookies.js';
 export { type CorsOptions, cors } from './cors.js';
@@ -23,7 +22,7 @@ export {
   formParts,
 } from './form-parts.js';
 export { accepts, consumes, produces } from './media.js';
-export type { Middleware, Next } from './middleware.js';
+export type { ErrorHandler, Middleware, Next } from './middleware.js';
 export type { OriginList } from './origins.js';
 export {
   clientKey,

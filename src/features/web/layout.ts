@@ -1,9 +1,8 @@
 import type { Handler } from '../../io/http/index.js';
 import { type Guard, guardedAcross, guardedFiles, guardOf } from './guards.js';
-import { compose, type FileFinder, type Middleware, traitsOf } from './middleware.js';
+import { compose, type FileFinder, type Middleware, type Traits, traitsOf } from './middleware.js';
 import { pathBelow } from './pattern.js';
 import { prefixMatcher } from './prefix.js';
-import { conditionsOf } from './route-set.js';
 import { type Layout, notFound } from './route-table.js';
 
 interface RouteDefinition {
@@ -102,8 +101,9 @@ function addRoutes(layout: Layout, definition: Definition, place: MountPoint, al
       return compose([...steps, guardedFiles(find, prefix, all, passed)], absent);
     };
     const inner = files ? serve(files) : across(reach, compose(steps, endOf(route, base)));
+    const conditions: Traits = Object.assign({}, ...steps.map(traitsOf));
     const flat = {
-      ...conditionsOf(steps),
+      ...conditions,
       method,
       base,
       outer,

@@ -44,17 +44,15 @@ export function produces(...types: string[]): Middleware {
 
 /** The one of `types` that the `Accept` header rates highest; among equals, the first. */
 export function accepts<Type extends string>(req: Request, ...types: Type[]): Type | undefined {
-  const ranges = ratedItems(req.header('accept'), 1).map(({ name, quality }) => ({
-    range: name === '*' ? '*/*' : name,
-    quality,
-  }));
+  const ranges = ratedItems(req.header('accept'), 1);
   if (ranges.length === 0) return types[0];
+  for (const range of ranges) if (range.name === '*') range.name = '*/*';
   // The most exact range that covers a type is the one that rates it.
   ranges.sort(
-    (a, b) => a.range.split('*').length - b.range.split('*').length || b.quality - a.quality,
+    (a, b) => a.name.split('*').length - b.name.split('*').length || b.quality - a.quality,
   );
   const qualities = types.map(
-    (type) => ranges.find(({ range }) => covers(range, essenceOf(type)))?.quality ?? 0,
+    (type) => ranges.find(({ name }) => covers(name, essenceOf(type)))?.quality ?? 0,
   );
   const best = Math.max(...qualities);
   return best > 0 ? types[qualities.indexOf(best)] : undefined;

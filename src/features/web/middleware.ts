@@ -1,3 +1,4 @@
+import { httpErrorOf } from '../../base/errors/index.js';
 import type { Handler, Params, Request, Response } from '../../io/http/index.js';
 
 /** Resolves to the result of what follows. */
@@ -43,6 +44,19 @@ function link(step: Middleware, rest: Handler): Handler {
 
 function stateOf(res: Response): number {
   return res.begun ? -1 : res.hasStatus ? res.statusCode : 0;
+}
+
+/** What it returns is the response. If it returns nothing or throws, the router above gets the error. */
+export type ErrorHandler = (error: unknown, req: Request, res: Response) => unknown;
+
+export function catching(handler: ErrorHandler): Middleware {
+  return (req, res, next) =>
+    next().catch(async (error) => {
+      if (res.begun) throw error;
+      const result = await handler(error, req, res.resetFor(httpErrorOf(error)));
+      if (result === undefined && !res.begun) throw error;
+      return result ?? res;
+    });
 }
 
 export interface FoundFile {

@@ -104,11 +104,8 @@ class Splitter implements AsyncIterableIterator<Buffer> {
   #contentEnd(): number {
     const held = this.#held;
     const { length } = this.#delimiter;
-    for (
-      let at = held.indexOf(this.#delimiter);
-      at >= 0;
-      at = held.indexOf(this.#delimiter, at + 1)
-    ) {
+    const find = (from: number): number => held.indexOf(this.#delimiter, from);
+    for (let at = find(0); at >= 0; at = find(at + 1)) {
       const after = held.toString('latin1', at + length, at + length + 2);
       if (after.length < 2) return at;
       // A longer boundary that starts alike, as a nested one may, is content.

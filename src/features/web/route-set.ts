@@ -1,7 +1,7 @@
 import { invalidArgument } from '../../base/errors/index.js';
 import { decodeComponent, type Params } from '../../io/http/index.js';
 import { negotiate, type Variant } from './media.js';
-import { type Middleware, traitsOf } from './middleware.js';
+import type { Middleware } from './middleware.js';
 import { pathBelow, segmentsOf } from './pattern.js';
 import { type Match, RouteTree } from './route-tree.js';
 
@@ -26,10 +26,6 @@ interface Expression {
   /** The segments of the route's base, and one more. */
   depth: number;
   rest: (path: string) => string;
-}
-
-export function conditionsOf(steps: readonly object[]): Omit<Variant, 'handler'> {
-  return Object.assign({}, ...steps.map(traitsOf));
 }
 
 /** The routes that answer one method: paths first, then regular expressions, then catch-alls. */

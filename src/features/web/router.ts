@@ -8,9 +8,8 @@ import {
   type Response,
   toHandler,
 } from '../../io/http/index.js';
-import { catching, type ErrorHandler } from './catching.js';
 import { type Definition, layOut } from './layout.js';
-import { type Middleware, traitsOf } from './middleware.js';
+import { catching, type ErrorHandler, type Middleware, traitsOf } from './middleware.js';
 import { checkPath, checkPrefix } from './pattern.js';
 import { prefixMatcher } from './prefix.js';
 import { ANY_METHOD, RouteTable } from './route-table.js';

@@ -69,8 +69,22 @@ export function staticFiles(directory: string | URL, options: StaticOptions = {}
   const seconds = Math.floor(checkInteger('maxAge', options.maxAge ?? 0, 0) / 1000);
   const caching = seconds ? `max-age=${seconds}${immutable ? ', immutable' : ''}` : 'no-cache';
 
+  const fileOf = async (name: string): Promise<Entry | undefined> => {
+    const entry = await entryOf(root, name);
+    return entry?.kind === 'file' ? entry : undefined;
+  };
+
+  const codingOf = async (req: Request, res: Response, name: string) => {
+    const codings = Object.keys(EXTENSIONS);
+    const copies = await Promise.all(codings.map((one) => fileOf(name + EXTENSIONS[one])));
+    const offered = codings.filter((_, at) => copies[at]);
+    if (offered.length === 0) return undefined;
+    vary(res, 'accept-encoding');
+    return negotiateEncoding(req.header('accept-encoding'), offered);
+  };
+
   const send = async (req: Request, res: Response, name: string): Promise<unknown> => {
-    const coding = precompressed ? await codingOf(req, res, root, name) : undefined;
+    const coding = precompressed ? await codingOf(req, res, name) : undefined;
     if (coding) res.header('content-type', await typeOf(name)).header('content-encoding', coding);
     const sent = await res.sendFile(join(root, coding ? name + EXTENSIONS[coding] : name));
     if (!res.getHeader('cache-control')) {
@@ -91,13 +105,10 @@ export function staticFiles(directory: string | URL, options: StaticOptions = {}
     const entry = await lookUp(root, name);
     const asFolder = /^[^?]*\/(?:\?|$)/.test(req.url) || req.path === '/';
     if (entry?.kind === 'file' && !asFolder) return page(entry);
-    const first =
-      entry?.kind === 'folder' && index && (await entryOf(root, join(entry.name, index)));
-    if (first && first.kind === 'file') {
-      return asFolder ? page(first) : { ...page(first), send: addSlash };
-    }
-    const other = fallback && wantsPage(req, name) && (await entryOf(root, fallback));
-    return other && other.kind === 'file' ? page(other) : undefined;
+    const first = entry?.kind === 'folder' && index && (await fileOf(join(entry.name, index)));
+    if (first) return asFolder ? page(first) : { ...page(first), send: addSlash };
+    const other = fallback && wantsPage(req, name) && (await fileOf(fallback));
+    return other ? page(other) : undefined;
   };
 
   const handler: StaticHandler = async (req, res, next) => {
@@ -144,20 +155,6 @@ async function entryOf(root: string, name: string): Promise<Entry | undefined> {
     if (ABSENT.includes(`${(error as NodeJS.ErrnoException).code}`)) return undefined;
     throw error;
   }
-}
-
-async function codingOf(
-  req: Request,
-  res: Response,
-  root: string,
-  name: string,
-): Promise<string | undefined> {
-  const codings = Object.keys(EXTENSIONS);
-  const copies = await Promise.all(codings.map((one) => entryOf(root, name + EXTENSIONS[one])));
-  const offered = codings.filter((_, at) => copies[at]?.kind === 'file');
-  if (offered.length === 0) return undefined;
-  vary(res, 'accept-encoding');
-  return negotiateEncoding(req.header('accept-encoding'), offered);
 }
 
 async function typeOf(name: string): Promise<string> {
