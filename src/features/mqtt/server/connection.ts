@@ -21,7 +21,8 @@ export interface Transport {
 export interface PacketHandler {
   /** Sees a first byte before the rest of its packet is waited for. It may throw a `Violation`. */
   expect(first: number): void;
-  packet(reader: Reader, start: number): void;
+  /** `reader` stands past the fixed header. */
+  packet(reader: Reader): void;
   failed(error: unknown): void;
   /** The client has gone, and all that it sent is handled. */
   ended(): void;
@@ -168,7 +169,7 @@ export class MqttConnection {
           throw new Violation(Reason.PACKET_TOO_LARGE, what);
         }
         if (end > to) break;
-        this.handler.packet(new Reader(buffer, body, end), at);
+        this.handler.packet(new Reader(buffer, body, end, at));
         at = end;
       }
     } catch (error) {

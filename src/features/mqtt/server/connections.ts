@@ -3,9 +3,8 @@ import type { Socket } from 'node:net';
 import { isThenable } from '../../../base/util/index.js';
 import type { AnyContext } from '../../../core/runtime/index.js';
 import { MqttConnection, type Transport } from './connection.js';
-import { MqttEndpoint } from './endpoint.js';
-import { Handshake, type ValidConnect } from './handshake.js';
-import { InboundPackets } from './inbound.js';
+import type { MqttEndpoint } from './endpoint.js';
+import { Handshake } from './handshake.js';
 import { type MqttServerOptions, type Settings, settingsOf } from './options.js';
 
 /** The connections of one server on one instance. */
@@ -66,10 +65,8 @@ export class MqttConnections {
     this.settings.log.debug({ err }, 'An MQTT connection failed');
   };
 
-  readonly #onConnect = (connection: MqttConnection, connect: ValidConnect): void => {
-    const endpoint = new MqttEndpoint(connection, connect, this.settings);
-    connection.handler = new InboundPackets(endpoint, this.settings);
-    this.#all.set(connection, endpoint);
+  readonly #onConnect = (endpoint: MqttEndpoint): void => {
+    this.#all.set(endpoint.connection, endpoint);
     const result = this.handler(endpoint);
     if (isThenable(result)) result.then(undefined, (error) => endpoint.crashed(error));
   };

@@ -17,8 +17,7 @@ import type {
   Payload,
   ProtocolVersion,
 } from '../types.js';
-import { Aliases } from '../wire/aliases.js';
-import { ackPacket, type Binary, MAX_PACKET_ID, Type } from '../wire/bytes.js';
+import { ACKS, type AckType, ackPacket, type Binary, MAX_PACKET_ID, Type } from '../wire/bytes.js';
 import { encode, refusal } from '../wire/codec.js';
 import {
   type Content,
@@ -26,15 +25,13 @@ import {
   type Publication,
   publicationOf,
 } from '../wire/content.js';
-import { encodePublish } from '../wire/publish.js';
+import type { Connect } from '../wire/packets.js';
+import { Aliases, encodePublish } from '../wire/publish.js';
 import type { MqttConnection } from './connection.js';
 import { EndpointEvents } from './events.js';
-import type { ValidConnect } from './handshake.js';
 import { InflightMessages } from './inflight.js';
 import type { Settings } from './options.js';
 
-/** @internal */
-export const ACKS = { 4: 'puback', 5: 'pubrec', 6: 'pubrel', 7: 'pubcomp' } as const;
 const NONE = Object.freeze({});
 
 /** @internal */
@@ -74,9 +71,9 @@ export class MqttEndpoint extends EndpointEvents {
   #state: 'held' | 'authenticating' | 'connected' | 'closed' = 'authenticating';
 
   /** @internal */
-  constructor(connection: MqttConnection, connect: ValidConnect, settings: Settings) {
+  constructor(connection: MqttConnection, connect: Connect, clientId: string, settings: Settings) {
     super();
-    const { packet, version, clientId, will } = connect;
+    const { packet, version, will } = connect;
     this.clientId = clientId;
     this.username = packet.username;
     this.passwordBytes = packet.password;
@@ -228,12 +225,7 @@ export class MqttEndpoint extends EndpointEvents {
   }
 
   /** @internal */
-  acknowledge(
-    type: keyof typeof ACKS,
-    id: number,
-    reason: number,
-    properties?: AckProperties,
-  ): void {
+  acknowledge(type: AckType, id: number, reason: number, properties?: AckProperties): void {
     checkInteger('A packet id', id, 1, MAX_PACKET_ID);
     const reasonCode = this.protocolVersion === 5 ? reason : 0;
     if (type === Type.PUBREC ? reasonCode >= FAILURE : type !== Type.PUBREL) {

@@ -6,33 +6,31 @@ import { encode, refusal } from '../wire/codec.js';
 import { type Connect, readConnect, readVersion } from '../wire/packets.js';
 import type { Reader } from '../wire/reader.js';
 import type { MqttConnection, PacketHandler } from './connection.js';
+import { MqttEndpoint } from './endpoint.js';
+import { InboundPackets } from './inbound.js';
 import type { Settings } from './options.js';
 
-/** A CONNECT that is in order. */
-export interface ValidConnect extends Connect {
-  readonly version: ProtocolVersion;
-  readonly clientId: string;
-}
-
-/** Has a connection until its CONNECT is read. */
+/** Has a connection until its CONNECT is read, and then makes its endpoint. */
 export class Handshake implements PacketHandler {
   #version: ProtocolVersion = 4;
 
   constructor(
     private readonly connection: MqttConnection,
     private readonly settings: Settings,
-    private readonly onConnect: (connection: MqttConnection, connect: ValidConnect) => void,
+    private readonly onConnect: (endpoint: MqttEndpoint) => void,
   ) {}
 
   expect(first: number): void {
     if (first !== Type.CONNECT << 4) throw protocolError('The first packet is not CONNECT');
   }
 
-  packet(reader: Reader, start: number): void {
-    const version = readVersion(reader);
-    this.#version = version;
-    const connect = readConnect({ reader, start, version });
-    this.onConnect(this.connection, { ...connect, version, clientId: this.#clientId(connect) });
+  packet(reader: Reader): void {
+    const { connection, settings } = this;
+    this.#version = readVersion(reader);
+    const connect = readConnect(reader, this.#version);
+    const endpoint = new MqttEndpoint(connection, connect, this.#clientId(connect), settings);
+    connection.handler = new InboundPackets(endpoint, settings);
+    this.onConnect(endpoint);
   }
 
   failed(error: unknown): void {

@@ -1,10 +1,9 @@
 import { FAILURE, malformed, protocolError, Reason, Violation } from '../reasons.js';
 import type { MqttAck, MqttMessage } from '../types.js';
-import { Flags, MAX_PACKET_ID, PINGRESP, Type } from '../wire/bytes.js';
+import { ACKS, type AckType, Flags, MAX_PACKET_ID, PINGRESP, Type } from '../wire/bytes.js';
 import { decodeProperties } from '../wire/codec.js';
 import { type IncomingPublication, toBuffer } from '../wire/content.js';
 import {
-  type Frame,
   readAck,
   readAuth,
   readDisconnect,
@@ -15,7 +14,7 @@ import {
 import { NO_PROPERTIES, scanProperties } from '../wire/properties.js';
 import type { Reader } from '../wire/reader.js';
 import type { PacketHandler } from './connection.js';
-import { ACKS, type MqttEndpoint } from './endpoint.js';
+import type { MqttEndpoint } from './endpoint.js';
 import type { Events } from './events.js';
 import type { Settings } from './options.js';
 
@@ -64,18 +63,18 @@ export class InboundPackets implements PacketHandler {
     if ((first & mask) !== flags) throw malformed('The flags of a packet are wrong');
   }
 
-  packet(reader: Reader, start: number): void {
-    const first = reader.buffer[start] as number;
+  packet(reader: Reader): void {
+    const first = reader.buffer[reader.start] as number;
     const type = first >> 4;
-    const frame: Frame = { reader, start, version: this.endpoint.protocolVersion };
-    reader.buffer[start] = first & ~Flags.DUP;
+    const version = this.endpoint.protocolVersion;
+    reader.buffer[reader.start] = first & ~Flags.DUP;
     if (type === Type.PUBLISH) this.#publish(reader, first);
-    else if (type <= Type.PUBCOMP) this.#acknowledged(type as keyof typeof ACKS, readAck(frame));
-    else if (type === Type.SUBSCRIBE) this.#subscribe(frame);
-    else if (type === Type.UNSUBSCRIBE) this.#unsubscribe(frame);
-    else if (type === Type.PINGREQ) this.#ping(frame);
-    else if (type === Type.AUTH) this.#auth(frame);
-    else this.#disconnect(frame);
+    else if (type <= Type.PUBCOMP) this.#acknowledged(type as AckType, readAck(reader, version));
+    else if (type === Type.SUBSCRIBE) this.#subscribe(readSubscribe(reader, version));
+    else if (type === Type.UNSUBSCRIBE) this.#unsubscribe(readUnsubscribe(reader, version));
+    else if (type === Type.PINGREQ) this.#ping(reader);
+    else if (type === Type.AUTH) this.#auth(readAuth(reader, version));
+    else this.#disconnect(readDisconnect(reader, version));
   }
 
   failed(error: unknown): void {
@@ -135,7 +134,7 @@ export class InboundPackets implements PacketHandler {
     return false;
   }
 
-  #acknowledged(type: keyof typeof ACKS, ack: MqttAck): void {
+  #acknowledged(type: AckType, ack: MqttAck): void {
     const { endpoint } = this;
     const name = ACKS[type];
     if (endpoint.receiver) endpoint.receiver.acknowledged(type, ack);
@@ -150,27 +149,24 @@ export class InboundPackets implements PacketHandler {
     else endpoint.pubrel(ack.packetId);
   }
 
-  #subscribe(frame: Frame): void {
-    const request = readSubscribe(frame);
+  #subscribe(request: Events['subscribe']): void {
     const granted = request.subscriptions.map(({ qos }) => qos);
     this.#tell('subscribe', request, () => this.endpoint.suback(request.packetId, granted));
   }
 
-  #unsubscribe(frame: Frame): void {
-    const request = readUnsubscribe(frame);
+  #unsubscribe(request: Events['unsubscribe']): void {
     const codes = request.filters.map(() => Reason.SUCCESS);
     this.#tell('unsubscribe', request, () => this.endpoint.unsuback(request.packetId, codes));
   }
 
-  #ping({ reader }: Frame): void {
+  #ping(reader: Reader): void {
     reader.finish();
     this.endpoint.connection.write(PINGRESP);
     this.endpoint.emit('ping', undefined);
   }
 
-  #auth(frame: Frame): void {
+  #auth(auth: Events['auth']): void {
     const { endpoint } = this;
-    const auth = readAuth(frame);
     const method = endpoint.properties.authenticationMethod;
     if (method === undefined || auth.properties.authenticationMethod !== method) {
       throw protocolError('AUTH must name the method that CONNECT named');
@@ -180,9 +176,8 @@ export class InboundPackets implements PacketHandler {
     endpoint.emit('auth', auth);
   }
 
-  #disconnect(frame: Frame): void {
+  #disconnect(disconnect: Events['disconnect']): void {
     const { endpoint } = this;
-    const disconnect = readDisconnect(frame);
     if (disconnect.properties.sessionExpiryInterval && !endpoint.properties.sessionExpiryInterval) {
       throw protocolError('DISCONNECT gives an expiry to a session that had none');
     }

@@ -20,6 +20,9 @@ export const Type = {
   AUTH: 15,
 } as const;
 
+export const ACKS = { 4: 'puback', 5: 'pubrec', 6: 'pubrel', 7: 'pubcomp' } as const;
+export type AckType = keyof typeof ACKS;
+
 /**
  * How one message travels on one connection, in a small integer: the four flags of its PUBLISH,
  * one of our own, and then its packet id.

@@ -24,14 +24,8 @@ import type { Publication } from './content.js';
 import { NO_PROPERTIES, scanProperties } from './properties.js';
 import type { Reader } from './reader.js';
 
-/** One packet: `start` is its first byte, and `reader` stands past its fixed header. */
-export interface Frame {
-  readonly reader: Reader;
-  readonly start: number;
-  readonly version: number;
-}
-
 export interface Connect {
+  readonly version: ProtocolVersion;
   readonly packet: IConnectPacket;
   readonly will: Publication | undefined;
 }
@@ -48,27 +42,26 @@ export function readVersion(reader: Reader): ProtocolVersion {
 }
 
 /** Reads what follows the version. */
-export function readConnect(frame: Frame): Connect {
-  const { reader, version } = frame;
+export function readConnect(reader: Reader, version: ProtocolVersion): Connect {
   const flags = reader.byte();
   reader.uint16();
   if (version === 5) scanProperties(reader, 'CONNECT');
   reader.text();
-  const will = flags & 0x04 ? readWill(frame, flags) : undefined;
+  const will = flags & 0x04 ? readWill(reader, version, flags) : undefined;
   if (flags & 0x80) reader.text();
   else if (flags & 0x40 && version < 5) throw malformed('There is a password but no user name');
   if (flags & 0x40) reader.skip(reader.uint16());
-  const packet = decodeChecked<IConnectPacket>(frame);
+  const packet = decodeChecked<IConnectPacket>(reader, version);
   if (
     packet.properties?.authenticationData &&
     packet.properties.authenticationMethod === undefined
   ) {
     throw protocolError('There is authentication data but no method');
   }
-  return { packet, will };
+  return { version, packet, will };
 }
 
-function readWill({ reader, version }: Frame, flags: number): Publication {
+function readWill(reader: Reader, version: number, flags: number): Publication {
   const { passed, expiry } = version === 5 ? scanProperties(reader, 'will') : NO_PROPERTIES;
   const topic = readTopic(reader.text());
   const payload = reader.since(reader.skip(reader.uint16()));
@@ -82,17 +75,9 @@ export function readTopic(topic: string): string {
   throw new Violation(Reason.TOPIC_NAME_INVALID, 'A topic is empty, too deep, or has a wildcard');
 }
 
-function readFilter(reader: Reader): void {
-  if (isFilter(reader.text())) return;
-  throw new Violation(
-    Reason.TOPIC_FILTER_INVALID,
-    'A topic filter is not well formed, or too deep',
-  );
-}
-
-export function readSubscribe(frame: Frame): MqttSubscribe {
-  const packetId = readFilters(frame, 'SUBSCRIBE');
-  const packet = decodeChecked<ISubscribePacket>(frame);
+export function readSubscribe(reader: Reader, version: number): MqttSubscribe {
+  const packetId = readFilters(reader, version, 'SUBSCRIBE');
+  const packet = decodeChecked<ISubscribePacket>(reader, version);
   const subscriptions = packet.subscriptions.map(({ topic, qos, nl, rap, rh }) => {
     if (nl && isShared(topic)) throw protocolError('A shared subscription has No Local');
     const options = { noLocal: !!nl, retainAsPublished: !!rap, retainHandling: rh ?? 0 };
@@ -101,48 +86,52 @@ export function readSubscribe(frame: Frame): MqttSubscribe {
   return { packetId, subscriptions, properties: packet.properties ?? NONE };
 }
 
-export function readUnsubscribe(frame: Frame): MqttUnsubscribe {
-  const packetId = readFilters(frame, 'UNSUBSCRIBE');
-  const { unsubscriptions, properties = NONE } = decodeChecked<IUnsubscribePacket>(frame);
+export function readUnsubscribe(reader: Reader, version: number): MqttUnsubscribe {
+  const packetId = readFilters(reader, version, 'UNSUBSCRIBE');
+  const { unsubscriptions, properties = NONE } = decodeChecked<IUnsubscribePacket>(reader, version);
   return { packetId, filters: unsubscriptions, properties };
 }
 
-function readFilters({ reader, version }: Frame, place: 'SUBSCRIBE' | 'UNSUBSCRIBE'): number {
+function readFilters(reader: Reader, version: number, place: 'SUBSCRIBE' | 'UNSUBSCRIBE'): number {
   const packetId = reader.packetId();
   if (version === 5) scanProperties(reader, place);
   if (reader.done) throw protocolError(`A ${place} has no topic filter`);
   while (!reader.done) {
-    readFilter(reader);
+    if (!isFilter(reader.text())) {
+      const what = 'A topic filter is not well formed, or too deep';
+      throw new Violation(Reason.TOPIC_FILTER_INVALID, what);
+    }
     if (place === 'SUBSCRIBE') reader.byte();
   }
   return packetId;
 }
 
-export function readAck(frame: Frame): MqttAck {
-  const packetId = frame.reader.packetId();
-  if (frame.reader.done) return { packetId, reasonCode: 0, properties: NONE };
-  return { packetId, ...readReason<IPubackPacket>(frame, 'acknowledgement') };
+export function readAck(reader: Reader, version: number): MqttAck {
+  const packetId = reader.packetId();
+  if (reader.done) return { packetId, reasonCode: 0, properties: NONE };
+  return { packetId, ...readReason<IPubackPacket>(reader, version, 'acknowledgement') };
 }
 
-export const readDisconnect = (frame: Frame): MqttDisconnect =>
-  readReason<IDisconnectPacket>(frame, 'DISCONNECT');
-export const readAuth = (frame: Frame): MqttAuth => readReason<IAuthPacket>(frame, 'AUTH');
+export const readDisconnect = (reader: Reader, version: number): MqttDisconnect =>
+  readReason<IDisconnectPacket>(reader, version, 'DISCONNECT');
+export const readAuth = (reader: Reader, version: number): MqttAuth =>
+  readReason<IAuthPacket>(reader, version, 'AUTH');
 
 /** A reason code and then properties, where a packet may end before either. */
 function readReason<T extends IPubackPacket | IDisconnectPacket | IAuthPacket>(
-  frame: Frame,
+  reader: Reader,
+  version: number,
   place: 'acknowledgement' | 'DISCONNECT' | 'AUTH',
 ): { reasonCode: number; properties: NonNullable<T['properties']> } {
-  const { reader, version } = frame;
   if (reader.done) return { reasonCode: 0, properties: NONE };
   if (version === 5) reader.byte();
   if (version === 5 && !reader.done) scanProperties(reader, place);
-  const { reasonCode = 0, properties = NONE } = decodeChecked<T>(frame);
+  const { reasonCode = 0, properties = NONE } = decodeChecked<T>(reader, version);
   return { reasonCode, properties };
 }
 
 /** It decodes a copy, because the application may keep parts, and the buffer is used again. */
-function decodeChecked<T extends Packet>({ reader, start, version }: Frame): T {
+function decodeChecked<T extends Packet>(reader: Reader, version: number): T {
   reader.finish();
-  return decode<T>(Buffer.from(reader.buffer.subarray(start, reader.end)), version);
+  return decode<T>(Buffer.from(reader.buffer.subarray(reader.start, reader.end)), version);
 }

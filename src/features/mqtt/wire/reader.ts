@@ -8,6 +8,8 @@ export class Reader {
     readonly buffer: Buffer,
     public at: number,
     readonly end: number,
+    /** Where the packet's fixed header is. */
+    readonly start: number = at,
   ) {}
 
   get done(): boolean {
