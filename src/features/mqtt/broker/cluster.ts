@@ -61,7 +61,7 @@ export class BrokerCluster {
     const peers = (): BrokerPeer[] => [...this.peers.values()];
     this.ctx.own({
       name: 'the links to other MQTT nodes',
-      drain: () => within(PEER_TIMEOUT, Promise.all(peers().map((peer) => peer.emptied()))),
+      drain: () => within(PEER_TIMEOUT, Promise.all(peers().map((peer) => peer.sending))),
       close: () => peers().map((peer) => peer.close()),
     });
   }

@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { ReplyError } from '../../../base/errors/index.js';
 import { Fifo } from '../../../base/util/index.js';
 import type { AnyContext } from '../../../core/runtime/index.js';
@@ -40,10 +41,10 @@ const RESEND_AFTER = 5000;
 /** The broker of another node: an ordered line to it, which survives a lost request. */
 export class BrokerPeer {
   readonly announced = new Map<string, number>();
+  /** Resolves once all has been sent, or the broker has gone. */
+  sending: Promise<void> | undefined;
   readonly #waiting = new Fifo<{ event: PeerEvent; bytes: number }>();
   #bytes = 0;
-  #sending = false;
-  #idle: (() => void) | undefined;
   #closed = false;
 
   constructor(
@@ -65,16 +66,7 @@ export class BrokerPeer {
     const bytes = size + 128;
     this.#waiting.push({ event, bytes });
     this.#bytes += bytes;
-    if (!this.#sending) setImmediate(() => void this.#sendAll());
-    this.#sending = true;
-  }
-
-  /** Resolves once all has been sent, or the broker has gone. */
-  emptied(): Promise<void> {
-    return new Promise((resolve) => {
-      this.#idle = resolve;
-      if (!this.#sending) resolve();
-    });
+    this.sending ??= this.#sendAll();
   }
 
   close(unsent: PeerEvent[] = []): void {
@@ -84,6 +76,7 @@ export class BrokerPeer {
   }
 
   async #sendAll(): Promise<void> {
+    await nextTurn();
     while (this.#waiting.length > 0 && !this.#closed) {
       const events: PeerEvent[] = [];
       const before = this.#bytes;
@@ -94,8 +87,7 @@ export class BrokerPeer {
       }
       await this.#deliver(this.cluster.wrap(events));
     }
-    this.#sending = false;
-    this.#idle?.();
+    this.sending = undefined;
   }
 
   async #deliver(batch: PeerBatch): Promise<void> {
