@@ -1,11 +1,52 @@
 import { AsyncResource } from 'node:async_hooks';
+import type { MqttSubscription } from './types.js';
 import type { Binary } from './wire/bytes.js';
-import type { Content } from './wire/content.js';
+import type { Content, Publication } from './wire/content.js';
 
 /** What a message counts for, in the bytes that either end may have on the way. */
 export const MESSAGE_OVERHEAD = 64;
 
 export const MAX_CLIENT_NUMBER: number = 2 ** 30 - 1;
+
+/** A client that has logged in. */
+export interface ClientConnect {
+  clientId: string;
+  clean: boolean;
+  /** Seconds that its session outlives the connection. */
+  expiry: number;
+  receiveMaximum: number;
+  will: Publication | undefined;
+  willDelay: number;
+  /** Who it logged in as. A session goes on only for the same. */
+  owner: string;
+  /** Serialized at once, so that claims that cannot cross threads fail this client and not a whole batch. */
+  user: Uint8Array | undefined;
+}
+
+/** `held` waits a little for a client that we sent away to come back. */
+export type WillFate = 'discarded' | 'due' | 'held';
+
+/** What the two ends of one connection say to each other, beside messages and acknowledgements. */
+export interface BrokerEnd {
+  /** A number stands for a refusal. */
+  subscribe(
+    packetId: number,
+    subscriptions: (MqttSubscription | number)[],
+    identifier: number,
+  ): void;
+  unsubscribe(packetId: number, filters: readonly string[]): void;
+  /** The client's socket has taken this much of what it was sent. */
+  written(bytes: number): void;
+  tooLarge(): void;
+  /** `expiry` is a new one, from DISCONNECT. */
+  disconnected(will: WillFate, expiry?: number): void;
+}
+
+export interface ListenerEnd {
+  connack(sessionPresent: boolean): void;
+  answer(type: 'suback' | 'unsuback', packetId: number, codes: number[]): void;
+  close(reason: number): void;
+}
 
 /** Three numbers for each entry: its kind, its client and one more. The rest of it is in `values`. */
 export type LinkBatch = [numbers: Uint8Array, values: unknown[]];
@@ -24,9 +65,9 @@ const CONNECT = 6;
  * has to say crosses their lease in one send, and a message for many clients crosses once: a send for
  * each would cost several times what the delivery does.
  */
-export class BrokerLink<Client extends LinkedClient<unknown>, Connect = never> {
+export class BrokerLink<Client extends LinkedClient<unknown>> {
   readonly clients = new Map<number, Client>();
-  onConnect: ((id: number, connect: Connect) => void) | undefined;
+  onConnect: ((id: number, connect: ClientConnect) => void) | undefined;
   #numbers: number[] = [];
   #values: unknown[] = [];
   #content: Content | undefined;
@@ -102,7 +143,7 @@ export class BrokerLink<Client extends LinkedClient<unknown>, Connect = never> {
         const [method, ...args] = values[next++] as [string, ...unknown[]];
         const client: object | undefined = this.clients.get(id);
         if (client) Reflect.apply(Reflect.get(client, method), client, args);
-      } else this.onConnect?.(id, values[next++] as Connect);
+      } else this.onConnect?.(id, values[next++] as ClientConnect);
     }
   }
 }
@@ -112,7 +153,7 @@ type ArgsOf<Method> = Method extends (...args: infer Args) => void ? Args : neve
 /** One connection at one end of a link. `Other` is the same connection at the other end. */
 export abstract class LinkedClient<Other> {
   constructor(
-    private readonly link: Pick<BrokerLink<never>, 'add' | 'setContent'>,
+    protected readonly link: BrokerLink<LinkedClient<unknown>>,
     readonly id: number,
   ) {}
 
@@ -137,7 +178,7 @@ export abstract class LinkedClient<Other> {
     this.link.add(ACK, this.id, (type << 24) | (reason << 16) | packetId);
   }
 
-  sendConnect(connect: unknown): void {
+  sendConnect(connect: ClientConnect): void {
     this.link.add(CONNECT, this.id, 0, connect);
   }
 

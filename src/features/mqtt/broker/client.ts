@@ -1,7 +1,6 @@
 import { deserialize } from 'node:v8';
 import type { Identity } from '../../../base/identity/index.js';
-import type { BrokerEnd, ClientConnect, ListenerEnd, WillFate } from '../client-calls.js';
-import { type BrokerLink, LinkedClient } from '../link.js';
+import type { BrokerEnd, BrokerLink, ClientConnect, WillFate } from '../link.js';
 import { Reason } from '../reasons.js';
 import { isShared } from '../topics.js';
 import type { MqttSubscription } from '../types.js';
@@ -9,30 +8,22 @@ import { Flags, Type } from '../wire/bytes.js';
 import type { Content } from '../wire/content.js';
 import type { Broker } from './broker.js';
 import { ApplicationMessage } from './message.js';
-import type { MqttSession, SessionClient } from './session.js';
+import { type MqttSession, SessionClient } from './session.js';
 
 /** A connection, as the broker sees it: it acts on what the client sends. */
-export class ConnectedClient extends LinkedClient<ListenerEnd> implements BrokerEnd, SessionClient {
+export class ConnectedClient extends SessionClient implements BrokerEnd {
   readonly clientId: string;
   readonly user: Identity | undefined;
-  session: MqttSession | undefined;
-  unwritten = 0;
-  leaving = false;
-  closing = false;
-  gone = false;
-  onGone: (() => void) | undefined;
-  readonly #all: Map<number, ConnectedClient>;
 
   constructor(
     private readonly broker: Broker,
-    link: BrokerLink<ConnectedClient, ClientConnect>,
+    link: BrokerLink<ConnectedClient>,
     id: number,
     readonly connect: ClientConnect,
   ) {
     super(link, id);
     this.clientId = connect.clientId;
     this.user = connect.user && deserialize(connect.user);
-    this.#all = link.clients.set(id, this);
   }
 
   receiveMessage(content: Content, flags: number, expiry: number): void {
@@ -111,14 +102,9 @@ export class ConnectedClient extends LinkedClient<ListenerEnd> implements Broker
   }
 
   disconnected(will: WillFate, expiry?: number): void {
-    this.#all.delete(this.id);
+    this.link.clients.delete(this.id);
     this.broker.sessions.leave(this, will, expiry);
     this.broker.sessions.trim();
-  }
-
-  close(reason: number): void {
-    if (!this.closing) this.send('close', reason);
-    this.closing = true;
   }
 }
 

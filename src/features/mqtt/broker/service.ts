@@ -1,7 +1,6 @@
 import { VerticleError } from '../../../base/errors/index.js';
 import { reportError, type ServiceClient } from '../../../core/extend/index.js';
 import { type Context, exposeSamples } from '../../../core/runtime/index.js';
-import type { ClientConnect } from '../client-calls.js';
 import type { Limits } from '../limits.js';
 import { BrokerLink, type LinkBatch } from '../link.js';
 import type { Rules } from '../rules.js';
@@ -51,7 +50,7 @@ export default function brokerService(
     }
     if (rules) broker.limits = limits;
     const dropRules = rules && broker.rules.add(rules);
-    const link = new BrokerLink<ConnectedClient, ClientConnect>(
+    const link = new BrokerLink<ConnectedClient>(
       (batch) => listener.send('receive', batch).catch((error) => reportError(ctx, error)),
       (flush) => broker.afterCommit(flush),
     );
@@ -59,6 +58,7 @@ export default function brokerService(
     link.onConnect = (id, connect) => {
       const client = new ConnectedClient(broker, link, id, connect);
       client.leaving = leaving;
+      link.clients.set(id, client);
       void broker.admit(client);
     };
     listener.onClose(() => {

@@ -1,8 +1,7 @@
 import type { Identity } from '../../../base/identity/index.js';
 import { Fifo } from '../../../base/util/index.js';
-import type { ClientConnect, ListenerEnd } from '../client-calls.js';
 import type { Limits } from '../limits.js';
-import { type LinkedClient, MESSAGE_OVERHEAD } from '../link.js';
+import { type ClientConnect, LinkedClient, type ListenerEnd, MESSAGE_OVERHEAD } from '../link.js';
 import { FAILURE, Reason } from '../reasons.js';
 import type { QoS } from '../types.js';
 import { type Binary, Flags, MAX_PACKET_ID, Type } from '../wire/bytes.js';
@@ -17,20 +16,24 @@ export interface Subscription extends SubscriptionState {
 }
 
 /** The connection of a session. */
-export interface SessionClient extends LinkedClient<ListenerEnd> {
-  readonly connect: ClientConnect;
-  readonly user: Identity | undefined;
+export abstract class SessionClient extends LinkedClient<ListenerEnd> {
+  abstract readonly connect: ClientConnect;
+  abstract readonly user: Identity | undefined;
   /** Set while the session is this connection's. */
   session: MqttSession | undefined;
   /** Bytes sent to it that its socket has not taken yet. */
-  unwritten: number;
+  unwritten = 0;
   /** Its listener is stopping, and waits to hear that it can be closed. */
-  readonly leaving: boolean;
+  leaving = false;
   /** It has been told to close, and is sent nothing more. */
-  readonly closing: boolean;
-  gone: boolean;
+  closing = false;
+  gone = false;
   onGone: (() => void) | undefined;
-  close(reason: number): void;
+
+  close(reason: number): void {
+    if (!this.closing) this.send('close', reason);
+    this.closing = true;
+  }
 }
 
 /** What all parts of a broker share. */

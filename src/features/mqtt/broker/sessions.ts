@@ -1,5 +1,5 @@
 import { alarm, within } from '../../../base/util/index.js';
-import type { ClientConnect, WillFate } from '../client-calls.js';
+import type { ClientConnect, WillFate } from '../link.js';
 import { Reason } from '../reasons.js';
 import type { SessionSnapshot } from './records.js';
 import type { SubscriptionRouter } from './router.js';

@@ -1,12 +1,17 @@
 import { serialize } from 'node:v8';
 import { identityOf } from '../../../base/identity/index.js';
 import { isThenable } from '../../../base/util/index.js';
-import type { BrokerEnd, ClientConnect, ListenerEnd } from '../client-calls.js';
-import { type BrokerLink, LinkedClient, MESSAGE_OVERHEAD } from '../link.js';
+import {
+  type BrokerEnd,
+  type BrokerLink,
+  LinkedClient,
+  type ListenerEnd,
+  MESSAGE_OVERHEAD,
+} from '../link.js';
 import { Reason } from '../reasons.js';
 import type { MqttEndpoint } from '../server/endpoint.js';
 import type { MqttAck, MqttClose, MqttSubscribe, MqttSubscription } from '../types.js';
-import { type Binary, Flags, MAX_PACKET_ID, Type } from '../wire/bytes.js';
+import { type AckType, type Binary, Flags, MAX_PACKET_ID, Type } from '../wire/bytes.js';
 import { type Content, type IncomingPublication, sizeOf } from '../wire/content.js';
 import { grant, mayPublish } from './access.js';
 import type { MqttClient, Policy } from './options.js';
@@ -78,7 +83,7 @@ export class ListenerClient extends LinkedClient<BrokerEnd> implements ListenerE
   }
 
   receiveAck(type: number, packetId: number, reason: number): void {
-    this.endpoint.acknowledge(type as 4, packetId, reason);
+    this.endpoint.acknowledge(type as AckType, packetId, reason);
   }
 
   /** It says where the broker overrules what the client asked for. */
@@ -129,7 +134,7 @@ export class ListenerClient extends LinkedClient<BrokerEnd> implements ListenerE
       willDelay: endpoint.will?.properties.willDelayInterval ?? 0,
       owner: listener.policy.authenticate ? owner : '',
       user: user && serialize(user),
-    } satisfies ClientConnect);
+    });
     listener.charge(this, will ? sizeOf(will) : 0);
   }
 
