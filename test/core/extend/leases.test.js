@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { after, describe, test } from 'node:test';
+import { Worker } from 'node:worker_threads';
 import { HttpError, VerticleError } from 'verticle';
 import {
   leaseService,
@@ -318,4 +319,14 @@ test("verticles of a thread share a value, and an error goes to its verticle's o
     reportError(inner, 'oops');
   });
   assert.deepEqual(errors, ['oops']);
+});
+
+test('services that stop together have each of their threads ended once', async (t) => {
+  const { ctx: own } = await runtimeFor(t);
+  await Promise.all(upTo(3).map((n) => leaseService(own, LEDGER, { name: `ledger ${n}` })));
+  const terminate = t.mock.method(Worker.prototype, 'terminate');
+  await own.close();
+  const ended = terminate.mock.calls.map((call) => call.this);
+  assert.ok(ended.length >= 3);
+  assert.equal(ended.length, new Set(ended).size);
 });

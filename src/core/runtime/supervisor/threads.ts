@@ -89,8 +89,15 @@ export class Threads {
     await spread;
   }
 
+  /** Services that stop together name the same threads. Each is ended once, and all wait for that. */
   async retire(threads: Thread[]): Promise<void> {
-    for (const thread of threads) thread.retired = true;
+    const running = threads.filter(({ retired }) => !retired);
+    const ended = this.#end(running);
+    for (const thread of running) thread.retired = ended;
+    await Promise.all(threads.map(({ retired }) => retired));
+  }
+
+  async #end(threads: Thread[]): Promise<void> {
     await within(RETIRE_TIMEOUT, Promise.allSettled(threads.map(({ rpc }) => rpc.call('retire'))));
     // A thread that is stuck in native code cannot be ended, and must not hold up the stop.
     await within(

@@ -12,8 +12,8 @@ export class Thread {
   readonly name: string;
   readonly rpc: Rpc<HostCalls>;
   readonly instances: Set<Instance> = new Set();
-  /** Set once it is ended on purpose, so that its exit is no death. */
-  retired = false;
+  /** Set once it is ended on purpose, so that its exit is no death. Resolves when it has ended. */
+  retired: Promise<void> | undefined;
   gone = false;
 
   constructor(
