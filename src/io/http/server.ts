@@ -10,6 +10,7 @@ import {
 import { FramingLines } from './http1/framing.js';
 import type { HttpLimits } from './limits.js';
 import type { Proxies } from './proxies.js';
+import { SocketWriter } from './socket-writer.js';
 
 const LONGEST_TICK = 500;
 
@@ -25,6 +26,7 @@ export interface ServerConnection {
 /** One instance's HTTP server, whatever the engines. One coarse clock serves all timeouts and the date. */
 export class HttpServer {
   readonly verticle: string;
+  readonly writer: SocketWriter;
   readonly report: (error: unknown) => void;
   now = 0;
   dateLine = '';
@@ -51,6 +53,7 @@ export class HttpServer {
     readonly probes: Pick<Probes, 'serve'>,
   ) {
     this.verticle = instanceInfo(ctx).name;
+    this.writer = SocketWriter.of(ctx);
     this.report = errorReporter(ctx);
     const shortest = Math.min(limits.headTimeout, limits.bodyTimeout, limits.idleTimeout);
     const period = Math.min(LONGEST_TICK, Math.ceil(shortest / 4));

@@ -2,6 +2,7 @@ import { connect, isIP, type OnReadOpts, type Socket } from 'node:net';
 import { type ConnectionOptions, connect as connectSecurely, createSecureContext } from 'node:tls';
 import { checkDuration, checkInteger } from '../../../base/errors/index.js';
 import { boundedCache, type Cache, Deadlines } from '../../../base/util/index.js';
+import type { SocketWriter } from '../socket-writer.js';
 import { ClientConnection, type ConnectionOwner } from './connection.js';
 import type { HttpClientOptions } from './options.js';
 import type { CallAgent, RunningCall } from './running-call.js';
@@ -29,6 +30,7 @@ export class Agent implements CallAgent {
   constructor(
     options: HttpClientOptions,
     tls: ConnectionOptions,
+    readonly writer: SocketWriter,
     readonly onFinished: (call: RunningCall) => void,
   ) {
     const { maxConnections = 128, keepAliveTimeout = 4000, connectTimeout = 10_000 } = options;

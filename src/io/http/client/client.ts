@@ -9,6 +9,7 @@ import {
 import type { Ambient, Probes } from '../../../core/bus/index.js';
 import { type AnyContext, ambientOf, instanceInfo, probesOf } from '../../../core/runtime/index.js';
 import { checkName } from '../fields.js';
+import { SocketWriter } from '../socket-writer.js';
 import { Agent } from './agent.js';
 import { type Call, type HeaderMap, headersOf } from './call.js';
 import { payloadOf } from './content.js';
@@ -54,7 +55,7 @@ export class HttpClient {
     this.#headers = headers;
     this.#settings = settingsOf(options, DEFAULTS);
     this.#maxPending = checkInteger('maxPending', maxPending, 1);
-    this.#agent = new Agent(options, tls, (call) => {
+    this.#agent = new Agent(options, tls, SocketWriter.of(ctx), (call) => {
       this.#pending.delete(call);
       if (this.#pending.size === 0) this.#onIdle?.();
     });

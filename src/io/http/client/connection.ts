@@ -1,5 +1,6 @@
 import type { OnReadOpts, Socket } from 'node:net';
 import type { Deadlines, Expiring, TimeoutList } from '../../../base/util/index.js';
+import { descriptorOf, type SocketWriter } from '../socket-writer.js';
 import type { ReplyHead } from './head.js';
 import { type ReplyEvents, ReplyParser } from './parser.js';
 import type { RunningCall } from './running-call.js';
@@ -13,6 +14,7 @@ const MAX_KEEP_ALIVE = 600_000;
 export interface ConnectionOwner {
   readonly agent: {
     readonly deadlines: Deadlines;
+    readonly writer: SocketWriter;
     readonly connectTimeout: number;
     readonly keepAliveTimeout: number;
     sendSoon(connection: ClientConnection): void;
@@ -43,6 +45,7 @@ export class ClientConnection implements Expiring, ReplyEvents {
   #call: RunningCall | undefined;
   #upload: Upload | undefined;
   #connected = false;
+  #descriptor = -1;
   #reused = false;
   /** The request has begun to go out. */
   #asked = false;
@@ -62,6 +65,7 @@ export class ClientConnection implements Expiring, ReplyEvents {
     this.#pool = pool;
     this.#socket = pool.connect(call, this.#read, () => {
       this.#connected = true;
+      this.#descriptor = descriptorOf(this.#socket);
       this.timeoutList?.remove(this);
       this.#send();
     });
@@ -92,7 +96,7 @@ export class ClientConnection implements Expiring, ReplyEvents {
     this.#answered = false;
     this.#parser.expect(method === 'HEAD');
     if (payload) this.#upload = new Upload(this.#socket, running, this.#watch);
-    else this.#socket.write(running.head, 'latin1');
+    else this.#pool.agent.writer.write(this.#socket, this.#descriptor, running.head);
     this.#watch();
   }
 

@@ -16,7 +16,7 @@ export class Pipeline {
     private readonly socket: Socket,
     private readonly handler: Handler,
   ) {
-    this.output = new Output(socket);
+    this.output = new Output(socket, server.writer);
   }
 
   get hasRoom(): boolean {
