@@ -48,9 +48,9 @@ test('importing the core loads no feature and no library', () => {
     'address',
     'bus',
     'errors',
-    'fifo',
     'identity',
     'runtime',
+    'util',
     'values',
   ]);
 });
