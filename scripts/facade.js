@@ -3,7 +3,8 @@ import { init, parse } from 'es-module-lexer';
 
 await init;
 
-const INTERNAL = /\/\*\* @internal[^/]*\*\/\s*export (?:\{([^}]*)\}|(?:async function|function|const) (\w+))/g;
+const INTERNAL =
+  /\/\*\* @internal[^/]*\*\/\s*export (?:\{([^}]*)\}|(?:async function|function|const) (\w+))/g;
 
 /** What users import in place of a folder's index: its exports, less those marked for other folders. */
 export function facadeOf(indexSource, compiledIndex) {
