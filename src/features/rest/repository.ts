@@ -10,7 +10,7 @@ import { checkId, invalid, parse, parseChanges, parseReplacement } from './valid
 
 type Values = Record<string, unknown>;
 
-/** @internal Where a repository's statements run. */
+/** Where a repository's statements run. */
 export interface Runner {
   /** For a statement that is known to write nothing and to take no lock. */
   read<Row>(query: CompiledQuery): Promise<QueryResult<Row>>;
