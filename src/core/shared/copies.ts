@@ -13,12 +13,12 @@ const OVERHEAD = 256;
 
 /** What was at a key. */
 interface Copy {
+  readonly space: string;
+  readonly key: string;
   readonly present: boolean;
   /** Never handed out, if it is kept. */
   readonly value: unknown;
   readonly bytes: number;
-  readonly spaceHash: number;
-  readonly keyHash: number;
   readonly version: number;
   /** On this thread's clock, and never later than the entry's own end. */
   readonly expiresAt: number;
@@ -26,7 +26,7 @@ interface Copy {
 
 /** This node's own tables. A thread answers repeated reads from its copies. */
 export class NodeTables implements Tables {
-  #kept: Cache<string, Copy> | undefined;
+  #kept: Cache<number, Copy> | undefined;
   readonly #slice = new TimeSlice();
   readonly #measure = Measure.forReuse();
 
@@ -55,8 +55,11 @@ export class NodeTables implements Tables {
     bytes > MAX_COPY_BYTES ? value : copy(value, 'value', this.#measure);
 
   #look<T>(space: string, key: string, answer: (found: Copy) => T): Promise<T> {
-    const found = this.#kept?.get(nameOf(space, key));
-    if (found && found.version === this.versions.of(found.spaceHash, found.keyHash)) {
+    const spaceHash = hashOf(space);
+    const keyHash = hashOf(key);
+    const found = this.#kept?.get(slotOf(spaceHash, keyHash));
+    const isSame = found?.key === key && found.space === space;
+    if (isSame && found.version === this.versions.of(spaceHash, keyHash)) {
       const now = clock();
       if (now < found.expiresAt) {
         // A loop that polls a key must not starve the timer or the socket that would change it.
@@ -73,28 +76,28 @@ export class NodeTables implements Tables {
     const version = this.versions.of(spaceHash, keyHash);
     const askedAt = clock();
     const reading = await this.service.read(space, key);
-    const name = nameOf(space, key);
     const value = reading && unpack(reading[0]);
     const found: Copy = {
+      space,
+      // A copy, since a part of a request's head would keep all of it alive.
+      key: structuredClone(key),
       present: reading !== undefined,
       value,
-      bytes: OVERHEAD + bytesOf(name) + bytesOf(value),
-      spaceHash,
-      keyHash,
+      bytes: OVERHEAD + bytesOf(space + key) + bytesOf(value),
       version,
       expiresAt: askedAt + (reading?.[1] ?? Infinity),
     };
     this.#kept ??= boundedCache({ maxSize: MAX_BYTES, maxEntrySize: MAX_COPY_BYTES });
-    this.#kept.set(name, found, { size: found.bytes });
+    this.#kept.set(slotOf(spaceHash, keyHash), found, { size: found.bytes });
     return answer(found);
   }
 }
 
 const isPresent = ({ present }: Copy): boolean => present;
 
-/** The length keeps the two apart, whatever characters they hold. */
-const nameOf = (space: string, key: string): string =>
-  String.fromCharCode(space.length) + space + key;
+/** A small number is found faster than a joined text. Two keys that share one only drive each other out. */
+const slotOf = (spaceHash: number, keyHash: number): number =>
+  (Math.imul(spaceHash, 31) ^ keyHash) & 0x3fffffff;
 
 /** What a value takes in memory, on the high side. Its JSON can be twenty times shorter. */
 function bytesOf(value: unknown): number {

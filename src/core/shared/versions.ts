@@ -37,7 +37,7 @@ export class Versions {
 export function hashOf(text: string): number {
   let hash = 0x811c9dc5 | 0;
   for (let at = 0; at < text.length; at++) hash = Math.imul(hash ^ text.charCodeAt(at), 0x01000193);
-  return (hash ^ (hash >>> 16)) & 0xffff;
+  return (hash ^ (hash >>> 16)) & 0x3fffffff;
 }
 
 const keySlot = (spaceHash: number, keyHash: number): number => (spaceHash ^ keyHash) % KEY_SLOTS;

@@ -49,6 +49,8 @@ export class Pool implements ConnectionOwner {
   readonly #ending = new AbortController();
   readonly #sweeper = setInterval(() => this.#closeIdle(), IDLE_TIMEOUT / 2).unref();
   #opening = 0;
+  /** As last read: it is too costly to read for each statement. */
+  #limit = 0;
   /** The server's last word, while it has no room for a further connection. */
   #refusal: Error | undefined = undefined;
   #watch: NodeJS.Timeout | undefined = undefined;
@@ -57,7 +59,7 @@ export class Pool implements ConnectionOwner {
   constructor(
     readonly pg: Pg,
     private readonly login: (cancel: AbortSignal) => Promise<OpenSocket>,
-    private readonly limit: () => number,
+    private readonly readLimit: () => number,
   ) {
     setMaxListeners(0, this.#ending.signal);
   }
@@ -141,7 +143,7 @@ export class Pool implements ConnectionOwner {
     const { cost, plainRead, preparable } = statement;
     if (cost === undefined || cost >= SLOW || step) return undefined;
     // With one connection, all wait for each other anyway.
-    return plainRead || (preparable && this.limit() === 1) ? cost : undefined;
+    return plainRead || (preparable && this.#limit === 1) ? cost : undefined;
   }
 
   /** The first with little to do. Else, if no other connection is to be had, the one with the least. */
@@ -170,10 +172,11 @@ export class Pool implements ConnectionOwner {
 
   #hasRoom(): boolean {
     if (this.#refusal && (this.#opening > 0 || performance.now() < this.#retryAt)) return false;
-    return this.#all.size + this.#opening < this.limit();
+    return this.#all.size + this.#opening < this.#limit;
   }
 
   #grow(): void {
+    if (this.#waiting.length > 0) this.#limit = this.readLimit();
     while (this.#opening < this.#waiting.length && this.#hasRoom()) void this.#open();
   }
 
@@ -204,6 +207,7 @@ export class Pool implements ConnectionOwner {
 
   #look(): void {
     this.#watch = undefined;
+    this.#limit = this.readLimit();
     for (const connection of this.#shared.filter(({ busyFor }) => busyFor >= STUCK)) {
       this.#unshare(connection);
       const [stuck, ...behind] = connection.requests();
