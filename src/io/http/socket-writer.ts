@@ -1,4 +1,4 @@
-// Node's stream makes a native object for each write, which is a twentieth of a small request's cost.
+// Node's stream makes a native object for each write, which is some 4% of a small request's cost.
 // So a busy thread hands small writes to the system itself, and leaves all else to the stream.
 import { createRequire } from 'node:module';
 import type { Socket } from 'node:net';
@@ -10,6 +10,9 @@ const MAX_DIRECT_BYTES = 16 * 1024;
 
 /** Gives how many bytes the system took, or -1. */
 type Send = (descriptor: number, text: string) => number;
+
+/** What `write` calls, once it has checked its arguments and looked the encoding up. */
+type Latin1Buffer = Buffer & { latin1Write(text: string, offset: number, length: number): number };
 
 export class SocketWriter {
   #writes = 0;
@@ -40,10 +43,11 @@ function loadSend(): Send | undefined {
   try {
     const koffi = createRequire(import.meta.url)('koffi');
     const send = koffi.load(null).func('intptr_t send(int, uintptr_t, size_t, int)');
-    const bytes = Buffer.allocUnsafeSlow(MAX_DIRECT_BYTES);
+    const bytes = Buffer.allocUnsafeSlow(MAX_DIRECT_BYTES) as Latin1Buffer;
     const address = Number(koffi.address(bytes));
     if (!Number.isSafeInteger(address)) return undefined;
-    return (descriptor, text) => send(descriptor, address, bytes.write(text, 'latin1'), 0);
+    return (descriptor, text) =>
+      send(descriptor, address, bytes.latin1Write(text, 0, text.length), 0);
   } catch {
     // It is an optional dependency.
     return undefined;
