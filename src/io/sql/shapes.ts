@@ -74,7 +74,14 @@ export class ShapeCompiler implements QueryCompiler {
     // The commonest kinds are spelt out, which is faster. None of them has two parts with values.
     if (kind === 'SelectionNode') this.#walk(node.selection);
     else if (kind === 'ColumnNode') this.#step((node.column as Node).name);
-    else if (kind === 'ReferenceNode') {
+    else if (kind === 'OperatorNode') this.#step(node.operator);
+    else if (kind === 'WhereNode') this.#walk(node.where);
+    else if (kind === 'FromNode') this.#walk(node.froms);
+    else if (kind === 'TableNode') {
+      const { schema, identifier } = node.table as Record<string, Node | undefined>;
+      this.#step(schema?.name);
+      this.#step(identifier?.name);
+    } else if (kind === 'ReferenceNode') {
       this.#walk(node.table);
       this.#walk(node.column);
     } else if (kind === 'ValueNode' && !node.immediate) {
