@@ -116,7 +116,7 @@ test(
     const browser = await launchChromium(t);
     const [page, dashboard] = [await browser.newPage(), await browser.newPage()];
     await dashboard.goto((await shell.printed(/Console: (\S+)/))[1]);
-    await dashboard.locator('#tree .node').nth(1).waitFor();
+    await dashboard.locator('#tree [data-node][data-state]').nth(1).waitFor();
     await page.goto(second);
     await page.locator('output', { hasText: 'open' }).waitFor();
     await step(/TOKEN=/);
