@@ -27,7 +27,7 @@ const IDLE_AT = 4;
 type WithoutSocket<Event> = Event extends unknown ? Omit<Event, 'socket'> : never;
 
 /** One client of a bridge. Frames keep their order in each direction, however long a hook takes. */
-export class Connection implements ChannelListener {
+export class BridgeConnection implements ChannelListener {
   /** Who is logged in, until that login ends. */
   user: User | undefined;
   readonly consumers: Map<string, SharedConsumer> = new Map();
@@ -52,7 +52,7 @@ export class Connection implements ChannelListener {
   constructor(
     readonly bridge: Bridge,
     readonly channel: ClientChannel,
-    private readonly handleFrame: (connection: Connection, text: string) => unknown,
+    private readonly handleFrame: (connection: BridgeConnection, text: string) => unknown,
   ) {
     this.#incoming = new SerialQueue(bridge.report, () => channel.resume());
     channel.listener = this;
@@ -273,7 +273,7 @@ export class Connection implements ChannelListener {
   }
 }
 
-function socketOf(connection: Connection): BridgeSocket {
+function socketOf(connection: BridgeConnection): BridgeSocket {
   const { channel } = connection;
   return {
     ...channel.client,

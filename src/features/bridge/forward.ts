@@ -1,6 +1,6 @@
 import { isRecord } from '../../base/values/index.js';
 import type { BusMessage, Message, MessageHeaders, RequestOptions } from '../../core/bus/index.js';
-import type { Connection } from './connection.js';
+import type { BridgeConnection } from './connection.js';
 import type { Refusal } from './frame-format.js';
 import { ruleFor } from './rules.js';
 import type { MaybePromise } from './serial-queue.js';
@@ -13,13 +13,13 @@ const MAX_SENDING = 16;
 /** Within the bus's own limit on nesting. */
 const MAX_DEPTH = 127;
 
-export function hasRoom({ consumers, requests, bridge }: Connection): boolean {
+export function hasRoom({ consumers, requests, bridge }: BridgeConnection): boolean {
   return consumers.size + (requests?.size ?? 0) < bridge.maxHandlersPerSocket;
 }
 
 /** Puts a client's message on the bus: as a reply if that is what its address is for, else by the rules. */
 export function forward(
-  connection: Connection,
+  connection: BridgeConnection,
   frame: Addressed,
   kind: 'send' | 'publish',
 ): MaybePromise<Refusal | undefined> {
@@ -58,7 +58,7 @@ export function forward(
 }
 
 function awaitReply(
-  connection: Connection,
+  connection: BridgeConnection,
   address: string,
   replyAddress: string,
   reply: Promise<Message>,
@@ -75,7 +75,7 @@ function awaitReply(
   connection.requests.add(answered);
 }
 
-function awaitRoom(connection: Connection, queued: Promise<void>): MaybePromise<undefined> {
+function awaitRoom(connection: BridgeConnection, queued: Promise<void>): MaybePromise<undefined> {
   const settled = queued
     .catch((error) => {
       if (error?.code === 'QUEUE_FULL') connection.refuse('queue_full');

@@ -4,7 +4,7 @@ import { isRecord } from '../../base/values/index.js';
 import { instanceInfo } from '../../core/runtime/index.js';
 import type { ClientChannel } from '../sockjs/index.js';
 import type { Bridge } from './bridge.js';
-import { Connection } from './connection.js';
+import { BridgeConnection } from './connection.js';
 import { type Addressed, forward, hasRoom } from './forward.js';
 import type { Refusal } from './frame-format.js';
 import { type MaybePromise, then } from './serial-queue.js';
@@ -15,7 +15,7 @@ import type { BridgeEvent, Frame } from './types.js';
 const MAX_REPLY_ADDRESS = 36;
 
 type Outcome = MaybePromise<Refusal | undefined>;
-type Action = (connection: Connection, frame: Addressed) => Outcome;
+type Action = (connection: BridgeConnection, frame: Addressed) => Outcome;
 
 const ACTIONS = new Map<string, ['SEND' | 'PUBLISH' | 'REGISTER' | 'UNREGISTER', Action]>([
   ['send', ['SEND', (connection, frame) => forward(connection, frame, 'send')]],
@@ -25,11 +25,11 @@ const ACTIONS = new Map<string, ['SEND' | 'PUBLISH' | 'REGISTER' | 'UNREGISTER',
 ]);
 
 export function acceptClient(bridge: Bridge, channel: ClientChannel): void {
-  new Connection(bridge, channel, handleFrame);
+  new BridgeConnection(bridge, channel, handleFrame);
 }
 
 /** Does what one frame from a client asks, or tells the client why not. */
-function handleFrame(connection: Connection, text: string): MaybePromise {
+function handleFrame(connection: BridgeConnection, text: string): MaybePromise {
   const frame = parse(text);
   if (!frame) return connection.refuse('invalid_json');
   const { replyAddress } = frame;
@@ -38,7 +38,7 @@ function handleFrame(connection: Connection, text: string): MaybePromise {
   });
 }
 
-function dispatch(connection: Connection, frame: Frame): Outcome {
+function dispatch(connection: BridgeConnection, frame: Frame): Outcome {
   const { bridge } = connection;
   if (typeof frame.type !== 'string') return 'missing_type';
   if (frame.type === 'ping') return ping(connection);
@@ -55,7 +55,7 @@ function dispatch(connection: Connection, frame: Frame): Outcome {
 }
 
 /** Checks the frame as the hook has left it. */
-function act(connection: Connection, frame: Frame, action: Action): Outcome {
+function act(connection: BridgeConnection, frame: Frame, action: Action): Outcome {
   const { address, replyAddress } = frame;
   if (typeof address !== 'string') return 'missing_address';
   if (
@@ -68,13 +68,13 @@ function act(connection: Connection, frame: Frame, action: Action): Outcome {
   return action(connection, frame as Addressed);
 }
 
-function ping(connection: Connection): Outcome {
+function ping(connection: BridgeConnection): Outcome {
   const { bridge } = connection;
   if (bridge.format.pong) connection.write(bridge.format.pong);
   return then(connection.allows({ type: 'SOCKET_PING' }), () => undefined);
 }
 
-function register(connection: Connection, frame: Addressed): Outcome {
+function register(connection: BridgeConnection, frame: Addressed): Outcome {
   const { bridge, consumers } = connection;
   const { address } = frame;
   if (connection.closed) return undefined;
@@ -97,13 +97,13 @@ function register(connection: Connection, frame: Addressed): Outcome {
   return then(known, () => then(connection.allows({ type: 'REGISTERED', frame }), () => undefined));
 }
 
-function unregister(connection: Connection, { address }: Addressed): Outcome {
+function unregister(connection: BridgeConnection, { address }: Addressed): Outcome {
   if (connection.leave(address)) return undefined;
   const permitted = connection.bridge.outbound.forAddress(address).length > 0;
   return permitted ? 'unknown_address' : 'access_denied';
 }
 
-function sync(connection: Connection, frame: Frame): undefined {
+function sync(connection: BridgeConnection, frame: Frame): undefined {
   if (frame.movable === true) connection.markMovable();
   return void connection.write({
     type: 'ack',
@@ -112,7 +112,7 @@ function sync(connection: Connection, frame: Frame): undefined {
 }
 
 /** A token logs in or renews, and `null` logs out. A bad token leaves the earlier login as it is. */
-async function logIn(connection: Connection, token: unknown): Promise<Refusal | undefined> {
+async function logIn(connection: BridgeConnection, token: unknown): Promise<Refusal | undefined> {
   const { bridge } = connection;
   const before = connection.user?.id;
   if (token === null) connection.logOut();

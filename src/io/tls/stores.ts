@@ -11,7 +11,7 @@ export interface KeyPair {
 
 type Access = Omit<KeyStore, 'file'>;
 
-interface Store {
+interface StoreContent {
   /** By alias, in lower case as Java has it. Only the key that is used is decrypted. */
   keys: Map<string, () => KeyPair>;
   certificates: string[];
@@ -48,7 +48,11 @@ export async function keyPairIn(
   return pair();
 }
 
-async function open(loaded: Loaded, options: Access, passwordOption: string): Promise<Store> {
+async function open(
+  loaded: Loaded,
+  options: Access,
+  passwordOption: string,
+): Promise<StoreContent> {
   const magic = loaded.bytes.toString('hex', 0, 4);
   if (magic !== JKS_MAGIC && !isPkcs12(loaded)) {
     const hint = magic === JCEKS_MAGIC ? '. Convert it with keytool -importkeystore' : '';
@@ -64,11 +68,11 @@ async function open(loaded: Loaded, options: Access, passwordOption: string): Pr
   }
 }
 
-async function openJks(loaded: Loaded, options: Access): Promise<Store> {
+async function openJks(loaded: Loaded, options: Access): Promise<StoreContent> {
   const { parseJks, decrypt } = (await import('jks-js')).default;
   const { password = '', keyPassword = password } = options;
   const pem = ({ value }: { value: Buffer }): string => new X509Certificate(value).toString();
-  const store: Store = { keys: new Map(), certificates: [] };
+  const store: StoreContent = { keys: new Map(), certificates: [] };
   for (const entry of parseJks(loaded.bytes, password)) {
     if ('cert' in entry) {
       store.certificates.push(pem(entry.cert));
@@ -87,7 +91,7 @@ async function openJks(loaded: Loaded, options: Access): Promise<Store> {
   return store;
 }
 
-async function openPkcs12(loaded: Loaded, { password }: Access): Promise<Store> {
+async function openPkcs12(loaded: Loaded, { password }: Access): Promise<StoreContent> {
   // The package's own `toPem` needs every entry named, and keeps one certificate of a chain.
   // @ts-expect-error: this file of it has no types
   const { default: Parser } = await import('jks-js/lib/keystore/PKCS12Parser.js');
@@ -102,7 +106,7 @@ async function openPkcs12(loaded: Loaded, { password }: Access): Promise<Store> 
     };
   });
   const certificates = entries.flatMap(({ certificate }) => certificate ?? []);
-  const keys: Store['keys'] = new Map();
+  const keys: StoreContent['keys'] = new Map();
   for (const { alias, id, key } of entries) {
     const own = entries.find((entry) => entry.certificate && entry.id === id)?.certificate;
     if (key && own) keys.set(alias, () => ({ key, cert: chainOf(own, certificates).join('') }));

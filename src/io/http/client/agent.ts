@@ -22,7 +22,7 @@ export class Agent implements CallAgent {
   readonly sessions: Cache<string, Buffer> = boundedCache({ max: MAX_SESSIONS });
   readonly #tls: ConnectionOptions;
   readonly #secured = new Map<boolean, ConnectionOptions>();
-  readonly #pools = new Map<string, Pool>();
+  readonly #pools = new Map<string, OriginPool>();
   #taken: ClientConnection[] = [];
   #polled: ClientConnection[] = [];
   #flushing: NodeJS.Immediate | undefined;
@@ -42,16 +42,16 @@ export class Agent implements CallAgent {
     this.#tls = tls;
   }
 
-  poolFor(origin: string): Pool {
+  poolFor(origin: string): OriginPool {
     let pool = this.#pools.get(origin);
     if (!pool) {
-      pool = new Pool(this, origin);
+      pool = new OriginPool(this, origin);
       this.#pools.set(origin, pool);
     }
     return pool;
   }
 
-  forget(pool: Pool): void {
+  forget(pool: OriginPool): void {
     if (this.#pools.get(pool.origin) === pool) this.#pools.delete(pool.origin);
   }
 
@@ -91,7 +91,7 @@ export class Agent implements CallAgent {
 }
 
 /** The connections to one origin, and the calls that wait for one. */
-class Pool implements ConnectionOwner {
+class OriginPool implements ConnectionOwner {
   readonly #secure: boolean;
   readonly #host: string;
   readonly #port: number;

@@ -4,9 +4,9 @@ import type { DatabaseError } from 'pg';
 import { messageOf, VerticleError } from '../../../base/errors/index.js';
 import { boundedCache, Fifo } from '../../../base/util/index.js';
 import type { OpenSocket } from './login.js';
+import { PendingQuery } from './pending-query.js';
 import type { Pg } from './pg.js';
 import { MessageReader, readError, readParameterTypes } from './reader.js';
-import { Request } from './request.js';
 import { RowDecoder } from './rows.js';
 import { Statement } from './statement.js';
 import { MessageWriter } from './writer.js';
@@ -49,31 +49,31 @@ class Flight {
   failure: { error: unknown } | undefined = undefined;
 
   constructor(
-    readonly request: Request,
+    readonly request: PendingQuery,
     readonly cost: number,
     /** When a reply can be back at the earliest. */
     readonly dueAt: number,
   ) {}
 }
 
-export interface ConnectionOwner {
+export interface PostgresConnectionOwner {
   readonly pg: Pg;
   /** The least that was measured, in milliseconds. */
   readonly roundTrip: number;
   /** All that was sent has been answered. */
-  drained(connection: Connection): void;
-  lost(connection: Connection): void;
+  drained(connection: PostgresConnection): void;
+  lost(connection: PostgresConnection): void;
 }
 
 /** Sends requests one behind the other, and gives each its own reply. Each ends in a Sync, so it fails alone. */
-export class Connection {
+export class PostgresConnection {
   readonly pooled: boolean;
   /** The milliseconds that the server should need for what is in flight. */
   load = 0;
   inTransaction = false;
   /** Why it is of no more use. */
   lostBy: Error | undefined = undefined;
-  readonly #owner: ConnectionOwner;
+  readonly #owner: PostgresConnectionOwner;
   readonly #open: OpenSocket;
   readonly #flights = new Fifo<Flight>();
   readonly #out = new MessageWriter();
@@ -91,7 +91,7 @@ export class Connection {
   #readAt = 0;
   #answeredAt = 0;
 
-  constructor(owner: ConnectionOwner, open: OpenSocket) {
+  constructor(owner: PostgresConnectionOwner, open: OpenSocket) {
     this.#owner = owner;
     this.#open = open;
     this.pooled = open.pooled;
@@ -124,19 +124,19 @@ export class Connection {
   }
 
   /** What is in flight, in order. */
-  requests(): Request[] {
+  requests(): PendingQuery[] {
     const flights = this.#flights.takeAll();
     for (const flight of flights) this.#flights.push(flight);
     return flights.map(({ request }) => request);
   }
 
   /** It leaves at the end of this turn of the loop, in one write with those that follow. */
-  pipeline(request: Request): void {
+  pipeline(request: PendingQuery): void {
     if (this.#out.isEmpty) setImmediate(this.#flush);
     this.#write(request, true);
   }
 
-  send(request: Request, mayPrepare = true): void {
+  send(request: PendingQuery, mayPrepare = true): void {
     this.#write(request, mayPrepare);
     this.#flush();
   }
@@ -164,7 +164,7 @@ export class Connection {
     if (!this.#out.isEmpty && !this.lostBy) this.#open.socket.write(this.#out.take());
   };
 
-  #write(request: Request, mayPrepare: boolean): void {
+  #write(request: PendingQuery, mayPrepare: boolean): void {
     const { statement, values, step } = request;
     const out = this.#out;
     if (out.isEmpty) this.#beginBatch();
@@ -292,8 +292,12 @@ function mayBeOutdated(error: unknown): boolean {
   return MAYBE_OUTDATED.test(`${(error as DatabaseError).code}`);
 }
 
-function undoFence(): Request {
-  const undo = new Request(new Statement(`rollback to ${FENCE}; release ${FENCE}`), [], undefined);
+function undoFence(): PendingQuery {
+  const undo = new PendingQuery(
+    new Statement(`rollback to ${FENCE}; release ${FENCE}`),
+    [],
+    undefined,
+  );
   // If it fails, so does the statement behind it.
   undo.result.catch(() => {});
   return undo;

@@ -8,17 +8,17 @@ import {
 import { checkInteger, invalidArgument, VerticleError } from '../../../base/errors/index.js';
 import type { AnyContext } from '../../../core/runtime/index.js';
 import { type Connector, DRIVER_BASE, dialectOf } from '../connector.js';
-import type { Connection } from './connection.js';
+import type { PostgresConnection } from './connection.js';
 import { cannotConnect } from './login.js';
+import { DESCRIBE, PendingQuery, type PortalStep, type Step } from './pending-query.js';
 import { loadPg } from './pg.js';
-import type { Pool } from './pool.js';
+import type { PostgresPool } from './pool.js';
 import { joinPool, type PostgresSettings } from './pools.js';
-import { DESCRIBE, type PortalStep, Request, type Step } from './request.js';
 import { isAmbiguousDay, parametersOf, withLocalDays } from './types.js';
 
 const COMMIT = CompiledQuery.raw('commit');
 
-type Send = (request: Request) => void;
+type Send = (request: PendingQuery) => void;
 
 export async function openPostgres(
   ctx: AnyContext,
@@ -47,7 +47,7 @@ export async function openPostgres(
 }
 
 function run(
-  pool: Pool,
+  pool: PostgresPool,
   send: Send,
   sql: string,
   values: readonly unknown[],
@@ -60,15 +60,15 @@ function run(
 }
 
 function ask(
-  pool: Pool,
+  pool: PostgresPool,
   send: Send,
   sql: string,
   values: readonly unknown[],
   step: Step | undefined,
 ): Promise<QueryResult<never>> {
-  let request: Request;
+  let request: PendingQuery;
   try {
-    request = new Request(pool.statementOf(sql), parametersOf(pool.pg, values), step);
+    request = new PendingQuery(pool.statementOf(sql), parametersOf(pool.pg, values), step);
   } catch (error) {
     return Promise.reject(error);
   }
@@ -80,8 +80,8 @@ function ask(
 }
 
 /** One user's view of the pool. What it still holds when it closes is disconnected, which rolls back. */
-function driverOf(pool: Pool, transactionTimeout: number, closed: AbortSignal): Driver {
-  const held = new Set<Connection>();
+function driverOf(pool: PostgresPool, transactionTimeout: number, closed: AbortSignal): Driver {
+  const held = new Set<PostgresConnection>();
   closed.addEventListener('abort', () => {
     pool.dropClosed();
     for (const connection of held) connection.close(closed.reason);
@@ -111,8 +111,8 @@ class Borrowed implements DatabaseConnection {
   #reserved = false;
 
   constructor(
-    private readonly pool: Pool,
-    readonly connection: Connection,
+    private readonly pool: PostgresPool,
+    readonly connection: PostgresConnection,
     private readonly transactionTimeout: number,
   ) {}
 

@@ -2,10 +2,10 @@ import { setMaxListeners } from 'node:events';
 import { VerticleError } from '../../../base/errors/index.js';
 import { Fifo } from '../../../base/util/index.js';
 import { databaseClosed } from '../connector.js';
-import { Connection, type ConnectionOwner } from './connection.js';
+import { PostgresConnection, type PostgresConnectionOwner } from './connection.js';
 import { CONNECT_TIMEOUT, type OpenSocket } from './login.js';
+import { PendingQuery } from './pending-query.js';
 import type { Pg } from './pg.js';
-import { Request } from './request.js';
 import { statementCache } from './statement.js';
 
 /** Times are in milliseconds. This much work on a connection is reason to use another. */
@@ -21,12 +21,12 @@ const TOO_MANY_CONNECTIONS = '53300';
 /** Wants a connection to itself, until it gives it back. */
 interface Borrower {
   settled: boolean;
-  resolve(connection: Connection): void;
+  resolve(connection: PostgresConnection): void;
   reject(error: unknown): void;
 }
 
 interface Waiter {
-  wish: Request | Borrower;
+  wish: PendingQuery | Borrower;
   closed: AbortSignal | undefined;
   since: number;
 }
@@ -35,16 +35,16 @@ interface Waiter {
  * The connections of one thread. Only quick plain reads share one. All else could wait for a lock whose
  * holder waits for what is behind it, and could not be sent again, so it has a connection to itself.
  */
-export class Pool implements ConnectionOwner {
+export class PostgresPool implements PostgresConnectionOwner {
   readonly statementOf: ReturnType<typeof statementCache> = statementCache();
   roundTrip: number = Number.POSITIVE_INFINITY;
   queryTimeout = 0;
-  readonly #all = new Set<Connection>();
+  readonly #all = new Set<PostgresConnection>();
   /** The last one in is used first, so that a caller who awaits each statement stays in one session. */
-  readonly #idle: { connection: Connection; since: number }[] = [];
+  readonly #idle: { connection: PostgresConnection; since: number }[] = [];
   /** Those that are busy, and take more. */
-  readonly #shared: Connection[] = [];
-  readonly #lent = new Set<Connection>();
+  readonly #shared: PostgresConnection[] = [];
+  readonly #lent = new Set<PostgresConnection>();
   readonly #waiting = new Fifo<Waiter>();
   readonly #ending = new AbortController();
   readonly #sweeper = setInterval(() => this.#closeIdle(), IDLE_TIMEOUT / 2).unref();
@@ -65,7 +65,7 @@ export class Pool implements ConnectionOwner {
   }
 
   /** While it waits, it fails once `closed` aborts and `dropClosed` is called. */
-  submit(wish: Request | Borrower, closed?: AbortSignal): void {
+  submit(wish: PendingQuery | Borrower, closed?: AbortSignal): void {
     // Nobody passes a waiter, except one for whom a connection is being opened.
     if (this.#waiting.length <= this.#opening && this.#place(wish)) return;
     this.#waiting.push({ wish, closed, since: performance.now() });
@@ -73,13 +73,13 @@ export class Pool implements ConnectionOwner {
     this.#keepWatch();
   }
 
-  borrow(closed: AbortSignal): Promise<Connection> {
+  borrow(closed: AbortSignal): Promise<PostgresConnection> {
     return new Promise((resolve, reject) =>
       this.submit({ settled: false, resolve, reject }, closed),
     );
   }
 
-  giveBack(connection: Connection): void {
+  giveBack(connection: PostgresConnection): void {
     if (!this.#lent.delete(connection)) return;
     if (connection.inTransaction || connection.inFlight > 0) connection.close(databaseClosed());
     else this.drained(connection);
@@ -100,14 +100,14 @@ export class Pool implements ConnectionOwner {
     for (const connection of this.#all) connection.close(databaseClosed());
   }
 
-  drained(connection: Connection): void {
+  drained(connection: PostgresConnection): void {
     if (this.#lent.has(connection)) return;
     this.#unshare(connection);
     this.#idle.push({ connection, since: performance.now() });
     this.#serveWaiters();
   }
 
-  lost(connection: Connection): void {
+  lost(connection: PostgresConnection): void {
     this.#all.delete(connection);
     this.#lent.delete(connection);
     this.#unshare(connection);
@@ -116,17 +116,17 @@ export class Pool implements ConnectionOwner {
     this.#grow();
   }
 
-  #place(wish: Request | Borrower): boolean {
-    const cost = wish instanceof Request ? this.#costIfShared(wish) : undefined;
+  #place(wish: PendingQuery | Borrower): boolean {
+    const cost = wish instanceof PendingQuery ? this.#costIfShared(wish) : undefined;
     const shared = cost === undefined ? undefined : this.#sharedFor(cost);
     if (shared) {
-      shared.pipeline(wish as Request);
+      shared.pipeline(wish as PendingQuery);
       this.#keepWatch();
       return true;
     }
     const connection = this.#idle.pop()?.connection;
     if (!connection) return false;
-    if (!(wish instanceof Request)) {
+    if (!(wish instanceof PendingQuery)) {
       this.#lent.add(connection);
       wish.resolve(connection);
     } else if (cost === undefined || connection.pooled || connection.inTransaction) {
@@ -139,7 +139,7 @@ export class Pool implements ConnectionOwner {
   }
 
   /** Nothing for a request that must have a connection to itself. */
-  #costIfShared({ statement, step }: Request): number | undefined {
+  #costIfShared({ statement, step }: PendingQuery): number | undefined {
     const { cost, plainRead, preparable } = statement;
     if (cost === undefined || cost >= SLOW || step) return undefined;
     // With one connection, all wait for each other anyway.
@@ -147,8 +147,8 @@ export class Pool implements ConnectionOwner {
   }
 
   /** The first with little to do. Else, if no other connection is to be had, the one with the least. */
-  #sharedFor(cost: number): Connection | undefined {
-    let best: Connection | undefined;
+  #sharedFor(cost: number): PostgresConnection | undefined {
+    let best: PostgresConnection | undefined;
     for (const connection of this.#shared) {
       if (connection.inFlight >= MAX_IN_FLIGHT || connection.busyFor >= SLOW) continue;
       if (connection.load + cost <= EASY_LOAD) return connection;
@@ -157,7 +157,7 @@ export class Pool implements ConnectionOwner {
     return best && this.#idle.length === 0 && !this.#hasRoom() ? best : undefined;
   }
 
-  #unshare(connection: Connection): void {
+  #unshare(connection: PostgresConnection): void {
     const at = this.#shared.indexOf(connection);
     if (at >= 0) this.#shared.splice(at, 1);
   }
@@ -188,7 +188,7 @@ export class Pool implements ConnectionOwner {
       this.#refusal = undefined;
       this.roundTrip = Math.min(this.roundTrip, open.roundTrip);
       this.queryTimeout = open.queryTimeout;
-      const connection = new Connection(this, open);
+      const connection = new PostgresConnection(this, open);
       this.#all.add(connection);
       this.drained(connection);
     } catch (error) {

@@ -8,7 +8,7 @@ import {
 } from '../../../core/runtime/index.js';
 import { loginTo } from './login.js';
 import type { Pg } from './pg.js';
-import { Pool } from './pool.js';
+import { PostgresPool } from './pool.js';
 
 /** What a node's event loops, and its workers, divide among them by default. A server allows 100. */
 const CONNECTIONS_OF_LOOPS = 50;
@@ -28,7 +28,7 @@ export function joinPool(
   ctx: AnyContext,
   pg: Pg,
   settings: PostgresSettings,
-): { pool: Pool; leave(): void } {
+): { pool: PostgresPool; leave(): void } {
   const { url, maxConnections, transactionTimeout } = settings;
   const { thread, onWorker } = instanceInfo(ctx);
   const { notes } = consumerLookup(ctx);
@@ -45,9 +45,17 @@ export function joinPool(
     return Math.max(LEAST_SHARE, Math.min(MOST_SHARE, even));
   };
 
-  const pools = perThread(ctx, joinPool, () => new Map<string, { pool: Pool; users: number }>());
+  const pools = perThread(
+    ctx,
+    joinPool,
+    () => new Map<string, { pool: PostgresPool; users: number }>(),
+  );
   const shared = pools.get(key) ?? {
-    pool: new Pool(pg, loginTo(pg, url, transactionTimeout), () => maxConnections ?? share()),
+    pool: new PostgresPool(
+      pg,
+      loginTo(pg, url, transactionTimeout),
+      () => maxConnections ?? share(),
+    ),
     users: 0,
   };
   pools.set(key, shared);

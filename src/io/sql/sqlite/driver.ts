@@ -23,7 +23,7 @@ export async function openSqlite(
     ? leaseThreads(ctx, path, 0)
     : leaseThreads(ctx, resolve(path), readers));
   const client = new SqliteClient(leases, closed);
-  const connect = () => new Connection(client, timeout);
+  const connect = () => new SqliteConnection(client, timeout);
   return {
     kind: 'sqlite',
     dialect: sqliteDialect(connect, { timeout, changesSchema: false }),
@@ -33,23 +33,23 @@ export async function openSqlite(
   };
 }
 
-function sqliteDialect(connect: () => Connection, options: TransactionOptions): Dialect {
+function sqliteDialect(connect: () => SqliteConnection, options: TransactionOptions): Dialect {
   return dialectOf('sqlite', {
     ...DRIVER_BASE,
     acquireConnection: async () => connect(),
     // One writer at a time meets every isolation level.
-    async beginTransaction(connection: Connection, { accessMode }) {
+    async beginTransaction(connection: SqliteConnection, { accessMode }) {
       await connection.begin(options);
       if (accessMode !== 'read only') return;
       await connection.executeQuery(CompiledQuery.raw('pragma query_only = on'));
     },
-    commitTransaction: (connection: Connection) => connection.end('commit'),
-    rollbackTransaction: (connection: Connection) => connection.end('rollback'),
-    releaseConnection: async (connection: Connection) => connection.release(),
+    commitTransaction: (connection: SqliteConnection) => connection.end('commit'),
+    rollbackTransaction: (connection: SqliteConnection) => connection.end('rollback'),
+    releaseConnection: async (connection: SqliteConnection) => connection.release(),
   });
 }
 
-class Connection implements DatabaseConnection {
+class SqliteConnection implements DatabaseConnection {
   #transaction: number | undefined;
 
   constructor(

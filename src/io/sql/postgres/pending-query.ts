@@ -15,7 +15,7 @@ export const DESCRIBE = { step: 'describe' } as const;
 export type Step = PortalStep | typeof DESCRIBE;
 
 /** A statement with its values, and the promise of its result. */
-export class Request {
+export class PendingQuery {
   readonly result: Promise<QueryResult<never>>;
   settled = false;
   #resolve!: (result: QueryResult<never> | Promise<never>) => void;
