@@ -22,7 +22,8 @@ const { status } = spawnSync(
   [
     '--test',
     '--test-reporter=spec',
-    '--test-concurrency=2',
+    // Tests wait for much of their time, so two cores carry four files.
+    '--test-concurrency=4',
     '--test-timeout=300000',
     ...flags,
     ...files,
