@@ -48,6 +48,9 @@ async function measure(bench, route, service) {
   }
   const noSamples = () => Object.fromEntries(contenders.map(({ name }) => [name, []]));
 
+  // While the others warmed up, each has idled, and closed its connections.
+  for (let round = 0; round < 2; round++) await wrkInTurns(bench, contenders, load);
+
   const samples = noSamples();
   const stopProfile = bench.profile(contenders[0].server);
   for (let round = 0; round < Math.min(ROUNDS, bench.rounds); round++) {
